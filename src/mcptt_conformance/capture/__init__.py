@@ -1,0 +1,1 @@
+"""Capture files to packets and back. The only user of scapy."""

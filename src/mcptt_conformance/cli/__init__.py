@@ -1,0 +1,1 @@
+"""The mcptt-conformance command."""

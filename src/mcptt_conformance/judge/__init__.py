@@ -1,0 +1,1 @@
+"""Packets in, findings out. No I/O and no clock."""

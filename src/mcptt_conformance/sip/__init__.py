@@ -1,0 +1,1 @@
+"""SIP from bytes to messages, transactions and dialogs. No I/O."""

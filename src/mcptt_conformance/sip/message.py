@@ -1,0 +1,192 @@
+"""SIP requests and responses (RFC 3261 7). Nothing is repaired, and bodies stay bytes."""
+
+import re
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from mcptt_conformance.sip import fields
+from mcptt_conformance.sip.errors import SipError
+
+MAX_MESSAGE_BYTES = 65_000
+MAX_HEADERS = 256
+
+Headers = list[tuple[str, str]]
+
+COMPACT_NAMES = {
+    "a": "accept-contact", "c": "content-type", "e": "content-encoding", "f": "from", "i": "call-id",
+    "k": "supported", "l": "content-length", "m": "contact", "o": "event", "s": "subject", "t": "to",
+    "u": "allow-events", "v": "via", "x": "session-expires",
+}  # fmt: skip
+_SPELLINGS = {
+    "call-id": "Call-ID", "cseq": "CSeq", "min-se": "Min-SE", "rack": "RAck", "rseq": "RSeq",
+    "sip-etag": "SIP-ETag", "sip-if-match": "SIP-If-Match", "www-authenticate": "WWW-Authenticate",
+}  # fmt: skip
+REASONS = {
+    100: "Trying", 180: "Ringing", 183: "Session Progress", 200: "OK", 202: "Accepted", 400: "Bad Request",
+    401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
+    407: "Proxy Authentication Required", 415: "Unsupported Media Type", 422: "Session Interval Too Small",
+    423: "Interval Too Brief", 480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist",
+    486: "Busy Here", 487: "Request Terminated", 488: "Not Acceptable Here", 489: "Bad Event",
+    491: "Request Pending", 500: "Server Internal Error", 501: "Not Implemented",
+}  # fmt: skip
+
+_START_LINE = re.compile(r"SIP/2\.0 ([1-6][0-9][0-9])(?: (.*))?|([A-Za-z][\w.!%*+`'~-]*) (\S+) SIP/2\.0")
+_LOOKS_LIKE_SIP = re.compile(rb"(?:\r?\n){0,8}(?:SIP/2\.0 [0-9]{3}|[A-Za-z]{3,20} \S+ SIP/2\.0\r?\n)")
+_BRANCH = re.compile(r";\s*branch\s*=\s*([^\s;,]+)", re.IGNORECASE)
+_FOLD = re.compile(r"\n[ \t]+")
+HEAD_END = re.compile(rb"\n\r?\n")
+
+
+@dataclass(slots=True)
+class Message:
+    """A request when `method` is set, else a response. Header names are kept in long form and lower case."""
+
+    method: str = ""
+    uri: str = ""
+    status: int = 0
+    reason: str = ""
+    headers: dict[str, list[str]] = field(default_factory=dict)
+    body: bytes = b""
+
+    def get(self, name: str) -> str:
+        values = self.headers.get(name)
+        return values[0] if values else ""
+
+    def items(self, name: str) -> list[str]:
+        """Every value of a header that is a comma-separated list."""
+        return [item for value in self.headers.get(name, ()) for item in fields.split_list(value)]
+
+    def add(self, headers: Iterable[tuple[str, str]]) -> None:
+        for name, value in headers:
+            self.headers.setdefault(name.lower(), []).append(value)
+
+    def put(self, name: str, value: str) -> None:
+        self.headers[name] = [value]
+
+    def copy(self) -> "Message":
+        headers = {name: list(values) for name, values in self.headers.items()}
+        return Message(self.method, self.uri, self.status, self.reason, headers, self.body)
+
+    @property
+    def call_id(self) -> str:
+        return self.get("call-id")
+
+    @property
+    def cseq(self) -> tuple[int, str]:
+        count, method = self.get("cseq").split()
+        return int(count), method
+
+    @property
+    def branch(self) -> str:
+        return via_branch(self.get("via").partition(",")[0])
+
+    @property
+    def from_tag(self) -> str:
+        return fields.tag(self.get("from"))
+
+    @property
+    def to_tag(self) -> str:
+        return fields.tag(self.get("to"))
+
+    @property
+    def succeeded(self) -> bool:
+        return 200 <= self.status < 300
+
+    @property
+    def summary(self) -> str:
+        if self.method:
+            return "re-INVITE" if self.method == "INVITE" and self.to_tag else self.method
+        return f"{self.status} {self.reason[:60]}".strip()
+
+    def encode(self, compact: bool = False) -> bytes:
+        short = {long: letter for letter, long in COMPACT_NAMES.items()} if compact else {}
+        start = f"{self.method} {self.uri} SIP/2.0" if self.method else f"SIP/2.0 {self.status} {self.reason}"
+        lines = [start]
+        # RFC 3261 7.3.1 recommends Via first.
+        headers = {"via": [], **self.headers, "content-length": [str(len(self.body))]}
+        for name, values in headers.items():
+            spelling = short.get(name) or _SPELLINGS.get(name) or name.title()
+            lines += [f"{spelling}: {value}" for value in values]
+        head = "\r\n".join(lines)
+        if not head.count("\n") == head.count("\r") == len(lines) - 1:
+            raise ValueError("a line break in a header value would start a header of its own")
+        return head.encode() + b"\r\n\r\n" + self.body
+
+
+def via_branch(via: str) -> str:
+    match = _BRANCH.search(via)
+    return match[1] if match else ""
+
+
+def looks_like_sip(data: bytes) -> bool:
+    return _LOOKS_LIKE_SIP.match(data) is not None
+
+
+def new_token() -> str:
+    return secrets.token_hex(6)
+
+
+def parse_headers(text: str) -> dict[str, list[str]]:
+    """Header lines, of a message or of a MIME part."""
+    text = text.replace("\r\n", "\n").removesuffix("\r")
+    if "\r" in text:
+        raise SipError("a header holds a carriage return")
+    if "\n " in text or "\n\t" in text:
+        text = _FOLD.sub(" ", text)
+    lines = text.split("\n") if text else []
+    if len(lines) > MAX_HEADERS:
+        raise SipError(f"more than {MAX_HEADERS} headers, the limit")
+    headers: dict[str, list[str]] = {}
+    for line in lines:
+        name, colon, value = line.partition(":")
+        name = name.rstrip().lower()
+        if not colon or not name:
+            raise SipError(f"the line {line[:40]!r} is no header")
+        if len(name) == 1:
+            name = COMPACT_NAMES.get(name, name)
+        if name in headers:
+            headers[name].append(value.strip(" \t"))
+        else:
+            headers[name] = [value.strip(" \t")]
+    return headers
+
+
+def parse(data: bytes) -> Message:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise SipError(f"a message of {len(data)} bytes, over the limit of {MAX_MESSAGE_BYTES}")
+    data = data.lstrip(b"\r\n")
+    end = HEAD_END.search(data)
+    start_line, _, rest = (data[: end.start()] if end else data).decode(errors="replace").partition("\n")
+    start = _START_LINE.fullmatch(start_line.removesuffix("\r"))
+    if not start:
+        raise SipError(f"{start_line[:40]!r} is no SIP start line")
+    if not end:
+        raise SipError("no empty line ends the headers")
+    headers = parse_headers(rest)
+    for name in ("via", "from", "to", "call-id", "cseq"):
+        if name not in headers:
+            raise SipError(f"no {name.title()} header")
+    cseq = headers["cseq"][0].split()
+    if len(cseq) != 2 or fields.number(cseq[0]) is None:
+        raise SipError(f"the CSeq {headers['cseq'][0][:40]!r} is not a number and a method")
+    body = data[end.end() :]
+    if declared := headers.pop("content-length", None):
+        length = fields.number(declared[0])
+        if length is None or length > len(body):
+            raise SipError(f"Content-Length is {declared[0][:20]!r}, but {len(body)} bytes follow")
+        body = body[:length]
+    reason = (start[2] or "").replace("\r", " ")
+    return Message(start[3] or "", start[4] or "", int(start[1] or 0), reason, headers, body)
+
+
+def response_to(request: Message, status: int, to_tag: str = "") -> Message:
+    """RFC 3261 8.2.6, and 12.1.1 for Record-Route."""
+    copied = ["via", "from", "to", "call-id", "cseq"]
+    if request.method in ("INVITE", "SUBSCRIBE") and 100 < status < 300:
+        copied.append("record-route")
+    headers = {name: list(request.headers[name]) for name in copied if name in request.headers}
+    response = Message(status=status, reason=REASONS.get(status, "Other"), headers=headers)
+    if to_tag and status > 100 and not request.to_tag:
+        response.put("to", f"{request.get('to')};tag={to_tag}")
+    return response

@@ -1,0 +1,90 @@
+"""Message bodies as a flat list of typed parts (RFC 2046 5.1, RFC 5621)."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mcptt_conformance.sip import fields
+from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.message import HEAD_END, Message, new_token, parse_headers
+
+MAX_PARTS = 64
+MAX_NESTING = 8
+
+# What may follow a delimiter: the closing dashes, or padding and the end of the line.
+_AFTER_DELIMITER = re.compile(rb"(--)|[ \t]*\r?\n")
+
+
+class Part(NamedTuple):
+    media_type: str
+    content: bytes
+
+
+def read_parts(message: Message) -> list[Part]:
+    parts: list[Part] = []
+    if message.body:
+        _collect(message.get("content-type"), message.body, parts, 0)
+    return parts
+
+
+def find_part(parts: Sequence[Part], media_type: str) -> bytes | None:
+    for part in parts:
+        if part.media_type == media_type:
+            return part.content
+    return None
+
+
+def write_parts(message: Message, parts: Sequence[Part], always_multipart: bool = False) -> None:
+    if not parts:
+        message.headers.pop("content-type", None)
+        message.body = b""
+    elif len(parts) == 1 and not always_multipart:
+        message.put("content-type", parts[0].media_type)
+        message.body = parts[0].content
+    else:
+        boundary = "part"
+        while any(f"--{boundary}".encode() in part.content for part in parts):
+            boundary = new_token()
+        message.put("content-type", f"multipart/mixed;boundary={boundary}")
+        pieces = [
+            f"--{boundary}\r\nContent-Type: {part.media_type}\r\n\r\n".encode() + part.content + b"\r\n"
+            for part in parts
+        ]
+        message.body = b"".join(pieces) + f"--{boundary}--\r\n".encode()
+
+
+def _collect(content_type: str, body: bytes, parts: list[Part], depth: int) -> None:
+    media_type = fields.main_value(content_type)
+    if not media_type.startswith("multipart/"):
+        if len(parts) == MAX_PARTS:
+            raise SipError(f"more than {MAX_PARTS} MIME parts, the limit")
+        parts.append(Part(media_type, body))
+        return
+    if depth == MAX_NESTING:
+        raise SipError(f"multipart bodies nested deeper than {MAX_NESTING}, the limit")
+    boundary = fields.parameters(content_type).get("boundary")
+    if not boundary:
+        raise SipError("a multipart body with no boundary")
+    for piece in _pieces(body, boundary.encode()):
+        head = HEAD_END.search(b"\n" + piece)
+        text, content = (piece[: max(head.start() - 1, 0)], piece[head.end() - 1 :]) if head else (piece, b"")
+        headers = parse_headers(text.rstrip(b"\r\n").decode(errors="replace"))
+        _collect(headers.get("content-type", ["text/plain"])[0], content, parts, depth + 1)
+
+
+def _pieces(body: bytes, boundary: bytes) -> list[bytes]:
+    delimiter = b"\n--" + boundary
+    pieces: list[bytes] = []
+    for chunk in (b"\n" + body).split(delimiter)[1:]:
+        after = _AFTER_DELIMITER.match(chunk)
+        if after is None:
+            # A longer word that only starts like the boundary is content.
+            if pieces:
+                pieces[-1] += delimiter + chunk
+        elif after[1]:
+            break
+        else:
+            pieces.append(chunk[after.end() :])
+    if not pieces:
+        raise SipError("a multipart body in which its boundary never appears")
+    return [piece.removesuffix(b"\r") for piece in pieces]

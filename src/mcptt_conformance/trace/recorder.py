@@ -1,0 +1,42 @@
+"""The trace of a live scenario: sockets add to it on one thread, steps wait on it from another."""
+
+import threading
+import time
+
+from mcptt_conformance.trace.packet import Address, Packet, Transport
+
+MAX_PACKETS = 20_000
+MAX_BYTES_PER_PACKET = 2_000
+"""An average over MAX_PACKETS, which bounds the memory of a trace."""
+
+
+class Recorder:
+    def __init__(self, limit: int = MAX_PACKETS) -> None:
+        self.packets: list[Packet] = []
+        self.limit = limit
+        self.overflowed = False
+        self.names: dict[Address, str] = {}
+        """The suite's own addresses, and the party that each stands for."""
+        self._bytes = 0
+        self._changed = threading.Condition()
+        # Wall-clock times that never step backwards, so that they can be compared.
+        self._epoch = time.time() - time.monotonic()
+
+    def now(self) -> float:
+        return self._epoch + time.monotonic()
+
+    def record(
+        self, source: Address, destination: Address, transport: Transport, payload: bytes, gap: str = ""
+    ) -> None:
+        with self._changed:
+            self._bytes += len(payload)
+            if len(self.packets) >= self.limit or self._bytes > self.limit * MAX_BYTES_PER_PACKET:
+                self.overflowed = True
+            else:
+                frame = len(self.packets) + 1
+                self.packets.append(Packet(frame, self.now(), source, destination, transport, payload, gap))
+            self._changed.notify_all()
+
+    def wait_for_more(self, known: int, timeout: float) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: len(self.packets) > known or self.overflowed, timeout)
