@@ -1,0 +1,143 @@
+"""Finds SIP and Diameter messages in one direction of a TCP connection, wherever the capture joins it."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from mcptt_conformance.capture.timeline import PARTIAL, UNFRAMED, Loss, Route, Stamp, Timeline
+from mcptt_conformance.mcptt.diameter import DiameterError, DiameterFramer, looks_like_diameter
+from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.message import looks_like_sip
+from mcptt_conformance.sip.stream import SipFramer
+
+SIGNALLING_PORTS = frozenset({5060, 3868})
+_METHODS = (
+    rb"(?:INVITE|ACK|BYE|CANCEL|OPTIONS|REGISTER|PRACK|SUBSCRIBE|NOTIFY|PUBLISH|INFO|REFER|MESSAGE|UPDATE)"
+)
+# A body need not end with a line break, so only known methods show where a request starts. The header
+# name that must follow tells a message from a message/sipfrag body.
+_SIP_START = re.compile(
+    rb"(?:" + _METHODS + rb" \S{1,900} SIP/2\.0|SIP/2\.0 [0-9]{3}[^\r\n]{0,900})\r?\n[\w.-]{1,80}[ \t]*:"
+)
+# Version, length, flags, a command code in an assigned range, three identifiers, and an AVP header.
+_DIAMETER_START = re.compile(
+    rb"\x01\x00..[\x00\x10\x20\x30\x40\x50\x60\x70\x80\x90\xc0\xd0](?:\x00[\x01-\x03]|\x80\x00|\xff\xff).{13}"
+    rb"\x00\x00..[\x00\x20\x40\x60\x80\xa0\xc0\xe0]\x00",
+    re.DOTALL,
+)
+_SIP_TRACE = re.compile(rb"SIP/2\.0|\n(?i:call-id) ?:|" + _METHODS + rb" (?:sips?|tel|urn):")
+_SEARCH_OVERLAP = 1024
+# Twice the largest message: a stream that shows no start in this much is something else.
+_MAX_SEARCHED = 130_000
+
+
+@dataclass(slots=True)
+class Connection:
+    """What both directions have shown."""
+
+    protocol: Literal["", "sip", "diameter", "other"] = ""
+    opaque: Loss | None = None
+    last_gap_time: float | None = None
+
+
+def has_trace_of_sip(data: bytes) -> bool:
+    return _SIP_TRACE.search(data) is not None
+
+
+class MessageFinder:
+    def __init__(self, timeline: Timeline, route: Route, connection: Connection) -> None:
+        self._timeline, self._route, self._connection = timeline, route, connection
+        self._framer: SipFramer | DiameterFramer | None = None
+        self._searched = b""
+        self._searched_count = 0
+        self._skipped: Stamp | None = None
+        """Where the bytes began that no message accounts for."""
+        self._excused = False
+        """A gap already stands for the bytes up to the next message."""
+        self._unreported: tuple[Stamp, Loss] | None = None
+        """A loss from before the stream was known to be signalling."""
+
+    @property
+    def held_bytes(self) -> int:
+        return len(self._framer.pending if self._framer else self._searched)
+
+    @property
+    def is_unfinished(self) -> bool:
+        return not self._excused and bool(self._framer.pending if self._framer else self._skipped)
+
+    def feed(self, stamp: Stamp, data: bytes) -> None:
+        while data:
+            data = self._frame(self._framer, stamp, data) if self._framer else self._search(stamp, data)
+
+    def lose(self, stamp: Stamp, loss: Loss) -> None:
+        """The bytes that come next are not in the capture."""
+        self._report(stamp, loss)
+        self._framer, self._searched, self._skipped, self._excused = None, b"", None, True
+
+    def pause(self, stamp: Stamp) -> None:
+        """Nothing has followed `stamp` for a while, and perhaps nothing will."""
+        if self.is_unfinished:
+            self._report(self._skipped or stamp, PARTIAL)
+            self._excused = True
+        elif self._unreported:
+            self._report(*self._unreported)
+
+    def _report(self, stamp: Stamp, loss: Loss) -> None:
+        partial = self._framer.pending if self._framer else self._searched
+        if (
+            self._connection.protocol in ("sip", "diameter")
+            or not SIGNALLING_PORTS.isdisjoint((self._route.source.port, self._route.destination.port))
+            or has_trace_of_sip(partial)
+        ):
+            self._unreported = None
+            self._timeline.add_gap(stamp, self._route, loss, partial)
+        else:
+            self._unreported = self._unreported or (stamp, loss)
+
+    def _frame(self, framer: SipFramer | DiameterFramer, stamp: Stamp, data: bytes) -> bytes:
+        """Returns the bytes that must be searched, when the framing is lost."""
+        is_sip, refused = isinstance(framer, SipFramer), b""
+        try:
+            for message in framer.feed(data):
+                if is_sip and not looks_like_sip(message):
+                    refused = message
+                    break
+                self._excused = False
+                self._timeline.add(stamp, self._route, message, is_sip)
+            else:
+                return b""
+        except (SipError, DiameterError):
+            pass
+        framer.pending = refused + framer.pending
+        self.lose(stamp, UNFRAMED)
+        return framer.pending[1:]
+
+    def _search(self, stamp: Stamp, data: bytes) -> bytes:
+        """Returns the bytes from the start of a message on, if there is one."""
+        connection, searched = self._connection, self._searched + data
+        start = self._find_start(searched)
+        if searched[:start].strip(b"\r\n"):
+            self._skipped = self._skipped or stamp
+        else:
+            self._skipped = None
+        if start is None:
+            self._searched = searched[-_SEARCH_OVERLAP:]
+            self._searched_count += len(data)
+            if self._searched_count > _MAX_SEARCHED and not connection.protocol:
+                connection.protocol = "other"
+            return b""
+        connection.protocol = "diameter" if searched[start] == 1 else "sip"
+        self.pause(stamp)
+        self._framer = DiameterFramer() if connection.protocol == "diameter" else SipFramer()
+        self._searched, self._skipped, self._excused = b"", None, False
+        return searched[start:]
+
+    def _find_start(self, data: bytes) -> int | None:
+        protocol = self._connection.protocol
+        if protocol != "sip":
+            for match in _DIAMETER_START.finditer(data):
+                if looks_like_diameter(match[0]):
+                    return match.start()
+        if protocol != "diameter" and b"SIP/2.0" in data and (found := _SIP_START.search(data)):
+            return found.start()
+        return None
