@@ -35,7 +35,7 @@ class RtpFlow:
 
 
 @lru_cache(maxsize=_MAX_FLOWS)
-def _route(flow: bytes, transport: Transport) -> Route:
+def route_of(flow: bytes, transport: Transport) -> Route:
     """`flow` is both hosts and then both ports, as they are on the wire."""
     half = len(flow) // 2 - 2
     source, destination = struct.unpack("!HH", flow[-4:])
@@ -120,7 +120,7 @@ class Decoder:
         if protocol == UDP and len(data) >= 8:
             self._add_udp(stamp, hosts, data, size, cut, depth)
         elif protocol == TCP and len(data) >= tcp.HEADER_BYTES:
-            self._streams.add(stamp, _route(hosts + data[:4], "tcp"), data, size, cut)
+            self._streams.add(stamp, route_of(hosts + data[:4], "tcp"), data, size, cut)
         elif protocol in (IP_IN_IP, IPV6_IN_IP) and self.add_ip(stamp, data, cut, depth + 1):
             pass
         elif protocol == _ESP:
@@ -135,12 +135,14 @@ class Decoder:
             if not SIGNALLING_PORTS.isdisjoint(struct.unpack_from("!HH", data)):
                 self._timeline.note(_SCTP_NOTE)
         elif len(data) < size and (protocol in _CARRIERS or protocol == _FRAGMENT):
-            self._timeline.add_gap(stamp, _route(hosts + _NO_PORTS, "tcp" if protocol == TCP else "udp"), cut)
+            self._timeline.add_gap(
+                stamp, route_of(hosts + _NO_PORTS, "tcp" if protocol == TCP else "udp"), cut
+            )
 
     def _add_udp(self, stamp: Stamp, hosts: bytes, data: bytes, size: int, cut: Loss, depth: int) -> None:
         size = min(size, data[4] << 8 | data[5] or size)
         flow, data, size = hosts + data[:4], data[8:size], size - 8
-        route, is_cut = _route(flow, "udp"), len(data) < size
+        route, is_cut = route_of(flow, "udp"), len(data) < size
         ports = route.source.port, route.destination.port
         if not is_cut and looks_like_sip(data):
             self._timeline.add(stamp, route, data, is_sip=True)
@@ -174,7 +176,7 @@ class Decoder:
         if not is_cut and (clear := tunnels.null_esp_payload(data)):
             self._add_payload(stamp, hosts, *clear, len(clear[1]), cut, depth + 1)
             return
-        route = _route(hosts + _NO_PORTS, "udp")
+        route = route_of(hosts + _NO_PORTS, "udp")
         pair = frozenset((route.source.host, route.destination.host))
         if pair not in self._last_esp_gap or abs(stamp[1] - self._last_esp_gap[pair]) >= 1:
             if len(self._last_esp_gap) >= _MAX_FLOWS:

@@ -23,6 +23,7 @@ _FILE_HEADER_BYTES = 24
 _MAX_RECORD_BYTES = 16 << 20
 _MAX_INTERFACES = 65_536
 _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_TIMED_BLOCKS = (_ENHANCED_PACKET, _OLD_PACKET)
 # Journal entries and custom blocks hold no packet, yet Wireshark gives them frame numbers.
 _NUMBERED_BLOCKS = (9, 0xBAD, 0x40000BAD)
 _TIME_RESOLUTION, _TIME_OFFSET = 9, 14
@@ -109,7 +110,7 @@ def _pcapng(name: str, chunks: Iterator[bytes], on_break: Callable[[str, int], N
                 if position + length > filled:
                     break
                 start, position = position, position + length
-                if kind in (_ENHANCED_PACKET, _OLD_PACKET):
+                if kind in _TIMED_BLOCKS:
                     index, high, low, size = packet_header(buffer, start)
                     if kind == _OLD_PACKET:
                         (index,) = struct.unpack_from(order + "H", buffer, start + 8)

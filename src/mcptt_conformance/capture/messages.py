@@ -76,11 +76,12 @@ class MessageFinder:
 
     def pause(self, stamp: Stamp) -> None:
         """Nothing has followed `stamp` for a while, and perhaps nothing will."""
+        # A stream may prove to be signalling only long after its unreadable start.
+        if self._unreported:
+            self._report(self._timeline.in_order(self._unreported[0]), self._unreported[1])
         if self.is_unfinished:
-            self._report(self._skipped or stamp, PARTIAL)
+            self._report(self._timeline.in_order(self._skipped or stamp), PARTIAL)
             self._excused = True
-        elif self._unreported:
-            self._report(*self._unreported)
 
     def _report(self, stamp: Stamp, loss: Loss) -> None:
         partial = self._framer.pending if self._framer else self._searched
@@ -116,7 +117,7 @@ class MessageFinder:
         """Returns the bytes from the start of a message on, if there is one."""
         connection, searched = self._connection, self._searched + data
         start = self._find_start(searched)
-        if searched[:start].strip(b"\r\n"):
+        if searched[:start].strip(b"\r\n\0"):
             self._skipped = self._skipped or stamp
         else:
             self._skipped = None

@@ -6,17 +6,21 @@ from functools import partial
 from operator import itemgetter
 
 from mcptt_conformance.capture import links
-from mcptt_conformance.capture.decoder import RTP_INTERVAL, Decoder
+from mcptt_conformance.capture.decoder import RTP_INTERVAL, Decoder, route_of
 from mcptt_conformance.capture.errors import CaptureError
 from mcptt_conformance.capture.formats import Frame, read_frames
 from mcptt_conformance.capture.source import display_name, read_chunks, total_size
-from mcptt_conformance.capture.timeline import FILE_BROKEN, Route, Timeline
+from mcptt_conformance.capture.timeline import FILE_BROKEN, Route, Timeline, new_packet
+from mcptt_conformance.sip.message import looks_like_sip
 from mcptt_conformance.trace.packet import Address, Packet
 
 __all__ = ["CaptureError", "CaptureReader"]
 
 _RELEASE_SECONDS = 0.5
 _RELEASE_BYTES = 2 << 20
+_PACKET_OVERHEAD = 200
+_RTP_HEADER_BYTES = 12
+_NEVER_PEEKED = 1 << 29
 _NOWHERE = Route(Address("0.0.0.0", 0), Address("0.0.0.0", 0), "udp")
 _MERGED_NOTE = "Frame numbers are those of the files merged by time, as mergecap writes them."
 
@@ -40,7 +44,7 @@ class CaptureReader:
         timeline = Timeline()
         decoder = Decoder(timeline)
         self.notes = timeline.notes
-        keep, rtp_flows = timeline.held.append, decoder.rtp_flows
+        keep, find_flow = timeline.held.append, decoder.rtp_flows.get
         peeked_link, peek, peek_size = -1, links.UDP_PEEKS[links.ETHERNET].unpack_from, 0
         number, latest, release_time, kept_bytes = 0, 0.0, 0.0, 0
         for time, link, data in self._open(timeline):
@@ -55,30 +59,30 @@ class CaptureReader:
                 release_time, kept_bytes = time + _RELEASE_SECONDS, 0
             if link != peeked_link:
                 layout = links.UDP_PEEKS.get(link)
-                peeked_link, peek_size = link, layout.size if layout else 1 << 29
+                peeked_link, peek_size = link, layout.size if layout else _NEVER_PEEKED
                 peek = layout.unpack_from if layout else peek
-            # Most of a large capture is RTP of a known flow, which is settled here without a call.
+                payload_at = peek_size - _RTP_HEADER_BYTES
+            # Nearly all of a large capture is RTP or SIP on plain UDP, so those skip the decoder's calls.
             if len(data) >= peek_size:
                 ethertype, version, fragment, protocol, flow_key, size, first, second = peek(data)
-                flow = rtp_flows.get(flow_key)
-                if (
-                    flow is not None
-                    and 0x80 <= first < 0xC0
-                    and (second < 192 or second > 223)
-                    and protocol == 17
-                    and version == 0x45
-                    and ethertype == 0x0800
-                    and not fragment & 0x3FFF
-                    and size >= 20
-                ):
-                    if not -RTP_INTERVAL < time - flow.last_kept < RTP_INTERVAL:
-                        flow.last_kept = time
-                        payload = data[peek_size - 12 : peek_size - 20 + size]
-                        keep(Packet(number, time, flow.source, flow.destination, "udp", payload))
-                        kept_bytes += size + 200
-                    continue
+                if protocol == 17 and version == 0x45 and ethertype == 0x0800 and not fragment & 0x3FFF:
+                    if first < 0x80:
+                        payload = data[payload_at : payload_at + size - 8]
+                        if len(payload) == size - 8 and looks_like_sip(payload):
+                            timeline.add((number, time), route_of(flow_key, "udp"), payload, True)
+                            kept_bytes += size + _PACKET_OVERHEAD
+                            continue
+                    elif (flow := find_flow(flow_key)) and first < 0xC0 and (second < 192 or second > 223):
+                        if abs(time - flow.last_kept) >= RTP_INTERVAL and size >= 20:
+                            flow.last_kept = time
+                            payload = data[payload_at : payload_at + size - 8]
+                            keep(
+                                new_packet((number, time, flow.source, flow.destination, "udp", payload, ""))
+                            )
+                            kept_bytes += size + _PACKET_OVERHEAD
+                        continue
             decoder.add_ip((number, time), links.ip_packet(link, data))
-            kept_bytes += len(data) + 200
+            kept_bytes += len(data) + _PACKET_OVERHEAD
         decoder.finish()
         self.frames, self.last_time = number, latest
         self.sip_messages, self.undecoded = timeline.sip_messages, timeline.undecoded

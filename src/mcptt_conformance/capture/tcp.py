@@ -7,6 +7,7 @@ from heapq import heappop, heappush
 
 from mcptt_conformance.capture.messages import Connection, MessageFinder
 from mcptt_conformance.capture.timeline import SEGMENTS_MISSING, TLS, WEBSOCKET, Loss, Route, Stamp, Timeline
+from mcptt_conformance.trace.packet import Address
 
 HEADER_BYTES = 14
 """As much of a header as is needed."""
@@ -47,19 +48,26 @@ class _Stream:
         return abs(self.position(sequence) - (self.next or 0)) < _MAX_DISTANCE
 
     def add(self, position: int, stamp: Stamp, size: int, data: bytes, cut: Loss) -> None:
-        heappush(self.early, (position, stamp, size, data, cut))
-        self.early_bytes += len(data) + _SEGMENT_OVERHEAD
-        self.deliver()
+        if position == self.next and not self.early:
+            self._take(0, stamp, size, data, cut)
+            self.next = position + size
+        else:
+            heappush(self.early, (position, stamp, size, data, cut))
+            self.early_bytes += len(data) + _SEGMENT_OVERHEAD
+            self.deliver()
 
-    def add_claim(self, sequence: int, stamp: Stamp) -> bool:
-        """An acknowledgement or an empty segment shows that the bytes before `sequence` were sent."""
+    def add_claim(self, sequence: int, stamp: Stamp, is_own: bool) -> bool:
+        """An empty segment, or the peer's ACK, shows that the bytes before `sequence` were sent."""
         position = self.position(sequence)
-        # A FIN takes up one number, and may itself be missing.
         if self.end is not None:
             position = min(position, self.end)
-        if not self.is_near(sequence) or (self.next is not None and position <= self.next + 1):
-            return False
-        if self.next is None and not self.early:
+        if self.next is None:
+            # The peer may be acknowledging what was sent before the capture began.
+            is_news = is_own or bool(self.early and position > self.early[0][0])
+        else:
+            # A FIN takes up one number, and may itself be missing.
+            is_news = position > self.next + 1
+        if not is_news or not self.is_near(sequence):
             return False
         self.add(position, stamp, 0, b"", SEGMENTS_MISSING)
         return True
@@ -69,34 +77,38 @@ class _Stream:
             position, stamp, size, data, cut = heappop(self.early)
             self.early_bytes -= len(data) + _SEGMENT_OVERHEAD
             if position + size > self.next:
-                self.stamp = max(self.stamp, stamp)
-                self.finder.feed(self.stamp, data[self.next - position :])
-                if len(data) < size:
-                    self.finder.lose(self.stamp, cut)
+                self._take(self.next - position, stamp, size, data, cut)
                 self.next = position + size
 
     def give_up(self, horizon: float) -> None:
         """Stops waiting for whatever has been missing since before `horizon`."""
-        if self.next is None and self.early:
-            self.next = min((segment[0] for segment in self.early if segment[2]), default=self.early[0][0])
-            self.deliver()
         overdue = max((segment[0] for segment in self.early if segment[1][1] <= horizon), default=None)
         in_hole = False
-        while self.early and self.next is not None and overdue is not None and self.early[0][0] <= overdue:
+        while self.early and overdue is not None and self.early[0][0] <= overdue:
             position, stamp, size, _, _ = self.early[0]
-            if not in_hole and (size or position > self.next + 1):
+            # One number may be a FIN's, or come from a keep-alive probe that began the stream.
+            slack = 0 if size and self.stamp[0] else 1
+            if self.next is not None and position > self.next + slack and not in_hole:
                 self.finder.lose(stamp, SEGMENTS_MISSING)
+            in_hole = self.next is not None
             self.next = position
             self.deliver()
-            in_hole = self.next == position
+            in_hole &= self.next == position
         if self.stamp[1] <= horizon and not self.early:
             self.finder.pause(self.stamp)
+
+    def _take(self, repeated: int, stamp: Stamp, size: int, data: bytes, cut: Loss) -> None:
+        if stamp > self.stamp:
+            self.stamp = stamp
+        self.finder.feed(self.stamp, data[repeated:])
+        if len(data) < size:
+            self.finder.lose(self.stamp, cut)
 
 
 class TcpStreams:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        self._streams: OrderedDict[Route, _Stream] = OrderedDict()
+        self._streams: OrderedDict[tuple[Address, Address], _Stream] = OrderedDict()
         self._waiting: dict[_Stream, None] = {}
         self._held_bytes = 0
 
@@ -107,7 +119,7 @@ class TcpStreams:
         if not 20 <= header_size <= size or flags & _RST:
             return
         data, size = segment[header_size:], size - header_size
-        reverse = self._streams.get(Route(route.destination, route.source, "tcp"))
+        reverse = self._streams.get((route.destination, route.source))
         if flags & _SYN:
             sequence = (sequence + 1) % 2**32
         stream = self._stream(route, sequence, flags, reverse)
@@ -120,13 +132,13 @@ class TcpStreams:
         if size:
             stream.add(stream.position(sequence), stamp, size, data, cut)
         else:
-            stream.add_claim(sequence, stamp)
+            stream.add_claim(sequence, stamp, is_own=True)
         self._account(stream)
         if (
             reverse
             and flags & _ACK
             and reverse.connection is stream.connection
-            and reverse.add_claim(ack, stamp)
+            and reverse.add_claim(ack, stamp, is_own=False)
         ):
             self._account(reverse)
         while len(self._streams) > _MAX_STREAMS or self._held_bytes > _MAX_HELD_BYTES:
@@ -137,9 +149,7 @@ class TcpStreams:
             if stream.connection.protocol == "other":
                 del self._waiting[stream]
             else:
-                # Without a SYN, the first segment seen is given the same time as any other to be overtaken.
-                if stream.next is not None or any(segment[1][1] <= horizon for segment in stream.early):
-                    stream.give_up(horizon)
+                stream.give_up(horizon)
                 self._account(stream)
 
     def finish(self) -> None:
@@ -149,14 +159,17 @@ class TcpStreams:
             self._close(stream)
 
     def _stream(self, route: Route, sequence: int, flags: int, reverse: _Stream | None) -> _Stream:
-        stream = self._streams.get(route)
+        key = route.source, route.destination
+        stream = self._streams.get(key)
         opens = bool(flags & _SYN)
         is_reused = False
         if stream:
-            self._streams.move_to_end(route)
+            self._streams.move_to_end(key)
             if opens:
                 is_reused = stream.syn != sequence and (
-                    stream.next is not None or not stream.is_near(sequence)
+                    stream.next is not None
+                    or stream.connection.protocol == "other"
+                    or not stream.is_near(sequence)
                 )
             else:
                 is_reused = stream.connection.protocol != "other" and not stream.is_near(sequence)
@@ -165,7 +178,7 @@ class TcpStreams:
         if not stream or is_reused:
             is_fresh = is_reused and opens and not flags & _ACK
             connection = reverse.connection if reverse and not is_fresh else Connection()
-            stream = self._streams[route] = _Stream(self._timeline, route, connection, sequence)
+            stream = self._streams[key] = _Stream(self._timeline, route, connection, sequence)
         if opens and stream.next is None:
             stream.syn, stream.next = sequence, stream.position(sequence)
             stream.deliver()

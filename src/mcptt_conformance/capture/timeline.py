@@ -1,6 +1,8 @@
 """Collects what was decoded, counts it, and lets it go in time order."""
 
 from bisect import bisect_left
+from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -16,6 +18,9 @@ _MAX_HELD_BYTES = 32 << 20
 _MAX_NOTES = 20
 _MAX_GAP_PAYLOAD = 2000
 _time, _payload = attrgetter("time"), attrgetter("payload")
+
+new_packet: Callable[[tuple[object, ...]], Packet] = partial(tuple.__new__, Packet)
+"""A Packet from all its fields, in half the time of its constructor."""
 
 
 class Loss(NamedTuple):
@@ -67,14 +72,16 @@ class Timeline:
 
     def add(self, stamp: Stamp, route: Route, payload: bytes, is_sip: bool = False) -> None:
         self.sip_messages += is_sip
-        self.held.append(Packet(*stamp, *route, payload))
+        self.held.append(new_packet((*stamp, *route, payload, "")))
 
     def add_gap(self, stamp: Stamp, route: Route, loss: Loss, payload: bytes = b"") -> None:
         self.undecoded += 1
         self.note(loss.note)
-        # A stream may prove to be signalling only long after its unreadable start.
-        time = max(stamp[1], self._released_until)
-        self.held.append(Packet(stamp[0], time, *route, payload[:_MAX_GAP_PAYLOAD], loss.reason))
+        self.held.append(new_packet((*stamp, *route, payload[:_MAX_GAP_PAYLOAD], loss.reason)))
+
+    def in_order(self, stamp: Stamp) -> Stamp:
+        """`stamp`, moved up to the packets that have already been let go if it is older."""
+        return stamp[0], max(stamp[1], self._released_until)
 
     def note(self, sentence: str) -> None:
         if sentence and sentence not in self.notes and len(self.notes) < _MAX_NOTES:
@@ -93,6 +100,5 @@ class Timeline:
         count = bisect_left(held, horizon + 1e-6, key=_time)
         released = held[:count]
         del held[:count]
-        if released:
-            self._released_until = released[-1].time
+        self._released_until = released[-1].time if released else min(self._released_until, horizon)
         return released

@@ -1,0 +1,17 @@
+import pytest
+
+from tests.capture.traffic import Reading
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Reads each of its arguments as the content of one file."""
+    folder = tmp_path_factory.mktemp("captures")
+
+    def read_contents(*contents):
+        paths = [folder / f"capture{index}" for index in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content)
+        return Reading(*paths)
+
+    return read_contents
