@@ -7,7 +7,7 @@ from typing import NamedTuple
 CAPABILITIES_EXCHANGE, AA, SESSION_TERMINATION, WATCHDOG, DISCONNECT = 257, 265, 275, 280, 282
 RX_APPLICATION = 16777236
 VENDOR_3GPP, VENDOR_ETSI = 10415, 13019
-SESSION_ID, RESERVATION_PRIORITY, MEDIA_COMPONENT, MCPTT_IDENTIFIER = 263, 458, 517, 547
+SESSION_ID, RESULT_CODE, RESERVATION_PRIORITY, MEDIA_COMPONENT, MCPTT_IDENTIFIER = 263, 268, 458, 517, 547
 MAX_MESSAGE_BYTES = 65_000
 
 _NAMES = {CAPABILITIES_EXCHANGE: "CE", AA: "AA", SESSION_TERMINATION: "ST", WATCHDOG: "DW", DISCONNECT: "DP"}
@@ -40,6 +40,10 @@ class DiameterMessage(NamedTuple):
 
     def text(self, code: int) -> str:
         return next((avp.data.decode(errors="replace") for avp in self.avps if avp.code == code), "")
+
+    @property
+    def result(self) -> int | None:
+        return next((int.from_bytes(avp.data) for avp in self.avps if avp.code == RESULT_CODE), None)
 
     @property
     def priority(self) -> int | None:

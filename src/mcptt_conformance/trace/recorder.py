@@ -11,11 +11,12 @@ MAX_BYTES_PER_PACKET = 2_000
 
 
 class Recorder:
-    def __init__(self, limit: int = MAX_PACKETS) -> None:
-        self.packets: list[Packet] = []
-        self.limit = limit
+    def __init__(self, prologue: "Recorder | None" = None) -> None:
+        """`prologue` holds what a run exchanges only once, such as a client's registration."""
+        self.packets: list[Packet] = list(prologue.packets) if prologue else []
+        self.limit = MAX_PACKETS
         self.overflowed = False
-        self.names: dict[Address, str] = {}
+        self.names: dict[Address, str] = dict(prologue.names) if prologue else {}
         """The suite's own addresses, and the party that each stands for."""
         self._bytes = 0
         self._changed = threading.Condition()

@@ -1,0 +1,89 @@
+"""The other XML bodies: affiliation (PIDF), service settings and location."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from lxml import etree
+
+from mcptt_conformance.mcptt import xml
+from mcptt_conformance.sip.multipart import Part
+
+PIDF_TYPE = "application/pidf+xml"
+SETTINGS_TYPE = "application/poc-settings+xml"
+LOCATION_TYPE = "application/vnd.3gpp.mcptt-location-info+xml"
+
+_PIDF = "urn:ietf:params:xml:ns:pidf"
+_AFFILIATION = "urn:3gpp:ns:mcpttPresInfo:1.0"
+
+
+class Affiliations(NamedTuple):
+    entity: str
+    groups: frozenset[str]
+    """Those asked for in a PUBLISH, or confirmed in a NOTIFY."""
+    publication_id: str
+    tuple_id: str
+
+
+def _add(parent: xml.Element | None, name: str, namespace: str = "", **attributes: str) -> xml.Element:
+    """Always the default namespace: one real server ignores a prefixed <affiliation>."""
+    namespace = namespace or (xml.split_name(parent)[0] if parent is not None else "")
+    element = etree.Element(f"{{{namespace}}}{name}", attributes, nsmap={None: namespace})  # type: ignore[dict-item]
+    if parent is not None:
+        parent.append(element)
+    return element
+
+
+def _presence(entity: str, tuple_id: str, entries: Iterable[dict[str, str]], publication_id: str) -> Part:
+    root = _add(None, "presence", _PIDF, entity=entity)
+    status = _add(_add(root, "tuple", id=tuple_id), "status")
+    for attributes in entries:
+        _add(status, "affiliation", _AFFILIATION, **attributes)
+    if publication_id:
+        _add(root, "p-id", _AFFILIATION).text = publication_id
+    return Part(PIDF_TYPE, xml.write(root))
+
+
+def user_affiliations(
+    user: str, client_id: str, groups: Iterable[str], publication_id: str, confirmed: bool = False
+) -> Part:
+    status = {"status": "affiliated"} if confirmed else {}
+    return _presence(user, client_id, ({"group": group, **status} for group in groups), publication_id)
+
+
+def group_affiliation(group: str, user: str, client_id: str, affiliated: bool, publication_id: str) -> Part:
+    """The per-group form, which a partner server or an IWF sends to the group's host."""
+    return _presence(group, user, [{"client": client_id}] if affiliated else [], publication_id)
+
+
+def read_affiliations(data: bytes, confirmed_only: bool = False) -> Affiliations | None:
+    try:
+        root = xml.parse(data)
+    except xml.XmlError:
+        return None
+    entity = root.get("entity", "")
+    groups = frozenset(
+        element.get("group", entity)
+        for element in xml.named(root, "affiliation")
+        if not confirmed_only or element.get("status", "affiliated") == "affiliated"
+    )
+    publication_id = next((each.text or "" for each in xml.named(root, "p-id")), "")
+    return Affiliations(
+        entity, groups, publication_id, next((each.get("id", "") for each in xml.named(root, "tuple")), "")
+    )
+
+
+def settings(client_id: str) -> Part:
+    root = _add(None, "poc-settings", "urn:oma:params:xml:ns:poc:poc-settings")
+    _add(_add(_add(root, "entity", id=client_id), "am-settings"), "answer-mode").text = "automatic"
+    return Part(SETTINGS_TYPE, xml.write(root))
+
+
+def emergency_location() -> Part:
+    """The smallest report, at 0 degrees north and east: in open sea, so that nobody is sent there."""
+    root = _add(None, "location-info", "urn:3gpp:ns:mcpttLocationInfo:1.0")
+    coordinate = _add(
+        _add(_add(root, "Report", ReportType="Emergency"), "CurrentLocation"), "CurrentCoordinate"
+    )
+    for axis in ("longitude", "latitude"):
+        _add(_add(coordinate, axis), "threebytes").text = "0"
+    return Part(LOCATION_TYPE, xml.write(root))

@@ -1,0 +1,86 @@
+"""Floor control messages (RTCP APP packets named MCPT, TS 24.380 8) and the RTP that a talker sends."""
+
+import struct
+from dataclasses import dataclass
+from enum import IntEnum
+
+_APP, _NAME, _ASKS_FOR_ACK = 204, b"MCPT", 0x10
+
+
+class Kind(IntEnum):
+    REQUEST = 0
+    GRANTED = 1
+    TAKEN = 2
+    DENY = 3
+    RELEASE = 4
+    IDLE = 5
+    REVOKE = 6
+    QUEUE_POSITION = 9
+    ACK = 10
+
+
+class Field(IntEnum):
+    PRIORITY = 0
+    DURATION = 1
+    REJECT_CAUSE = 2
+    GRANTED_PARTY = 4
+    SEQUENCE_NUMBER = 8
+    SOURCE = 10
+    MESSAGE_TYPE = 12
+    FLOOR_INDICATOR = 13
+
+
+@dataclass(frozen=True)
+class FloorMessage:
+    kind: int
+    ssrc: int
+    fields: tuple[tuple[int, bytes], ...] = ()
+    asks_for_ack: bool = False
+
+    @property
+    def summary(self) -> str:
+        names = {kind.value: kind.name.replace("_", " ").title() for kind in Kind}
+        return f"Floor {names.get(self.kind, f'message {self.kind}')}"
+
+    def encode(self) -> bytes:
+        body = b"".join(
+            bytes([key, len(value)]) + value + bytes(-(2 + len(value)) % 4) for key, value in self.fields
+        )
+        first = 0x80 | self.kind | (_ASKS_FOR_ACK if self.asks_for_ack else 0)
+        return struct.pack("!BBHI4s", first, _APP, 2 + len(body) // 4, self.ssrc, _NAME) + body
+
+
+def read(data: bytes) -> list[FloorMessage]:
+    """The floor messages in a datagram, which may hold several or none."""
+    messages = []
+    while len(data) >= 12 and data[0] >> 6 == 2:
+        first, packet_type, words, ssrc, name = struct.unpack_from("!BBHI4s", data)
+        packet, data = data[: 4 * words + 4], data[4 * words + 4 :]
+        if packet_type == _APP and name == _NAME:
+            messages.append(
+                FloorMessage(first & 0x0F, ssrc, _fields(packet[12:]), bool(first & _ASKS_FOR_ACK))
+            )
+    return messages
+
+
+def _fields(data: bytes) -> tuple[tuple[int, bytes], ...]:
+    fields = []
+    while len(data) >= 2 and 2 + data[1] <= len(data):
+        size = 2 + data[1]
+        fields.append((data[0], data[2:size]))
+        data = data[size + -size % 4 :]
+    return tuple(fields)
+
+
+def is_rtp(data: bytes) -> bool:
+    # RFC 5761 4: RTCP's packet types lie where RTP's second byte never does.
+    return len(data) >= 12 and data[0] >> 6 == 2 and not 192 <= data[1] <= 223
+
+
+def speech_packet(payload_type: int, ssrc: int, count: int) -> bytes:
+    """20 ms of AMR-WB at 6.6 kbit/s, bandwidth-efficient (RFC 4867 4.3), with all speech bits zero."""
+    marker = 0x80 if count == 0 else 0
+    header = struct.pack(
+        "!BBHII", 0x80, marker | payload_type & 0x7F, count % 2**16, count * 320 % 2**32, ssrc
+    )
+    return header + b"\xf0\x40" + bytes(16)

@@ -1,0 +1,142 @@
+"""The mcptt-info body: written in schema form, read leniently with its defects kept apart."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from lxml import etree
+
+from mcptt_conformance.mcptt import structure, xml
+from mcptt_conformance.mcptt.structure import BOOLEANS, NAMESPACE, Defect
+
+MEDIA_TYPE = "application/vnd.3gpp.mcptt-info+xml"
+
+# Field, element and value element, in the order of annex F.1.
+_ELEMENTS = [
+    ("access_token", "mcptt-access-token", "mcpttString"),
+    ("session_type", "session-type", ""),
+    ("request_uri", "mcptt-request-uri", "mcpttURI"),
+    ("calling_user", "mcptt-calling-user-id", "mcpttURI"),
+    ("called_party", "mcptt-called-party-id", "mcpttURI"),
+    ("calling_group", "mcptt-calling-group-id", "mcpttURI"),
+    ("emergency", "emergency-ind", "mcpttBoolean"),
+    ("alert", "alert-ind", "mcpttBoolean"),
+    ("imminent_peril", "imminentperil-ind", "mcpttBoolean"),
+    ("originated_by", "originated-by", "mcpttURI"),
+    ("client_id", "mcptt-client-id", "mcpttString"),
+    ("alert_received", "alert-ind-rcvd", "mcpttBoolean"),
+    ("emergency_received", "emergency-ind-rcvd", "mcpttBoolean"),
+]
+_BY_ELEMENT = {element: (name, holder) for name, element, holder in _ELEMENTS}
+
+
+@dataclass(frozen=True, slots=True)
+class Info:
+    """An absent element is None or empty. Absent is not the same as false."""
+
+    access_token: str = ""
+    session_type: str = ""
+    request_uri: str = ""
+    calling_user: str = ""
+    called_party: str = ""
+    calling_group: str = ""
+    emergency: bool | None = None
+    alert: bool | None = None
+    imminent_peril: bool | None = None
+    originated_by: str = ""
+    client_id: str = ""
+    alert_received: bool | None = None
+    emergency_received: bool | None = None
+    encrypted: tuple[str, ...] = ()
+    """Elements whose value is encrypted."""
+    unreadable: tuple[str, ...] = ()
+    """Elements that are there but give no value; `mcpttinfo` when the whole body gives none."""
+    defects: tuple[Defect, ...] = ()
+
+    @property
+    def is_receipt(self) -> bool:
+        return self.alert_received is not None or self.emergency_received is not None
+
+    @property
+    def indicators(self) -> str:
+        values = [(element, getattr(self, name)) for name, element, _ in _ELEMENTS]
+        return ", ".join(f"{name}={str(value).lower()}" for name, value in values if isinstance(value, bool))
+
+    def defects_in(self, release: int | None) -> list[Defect]:
+        """With no release, what is wrong in every release."""
+        releases = (17, 18) if release is None else (release,)
+        return [defect for defect in self.defects if all(each in defect.releases for each in releases)]
+
+
+EMPTY = Info()
+
+
+def unreadable_body(problem: str) -> Info:
+    return Info(unreadable=("mcpttinfo",), defects=(Defect("mcpttinfo", f"cannot be read: {problem}"),))
+
+
+@lru_cache(maxsize=1024)
+def write(info: Info, bare_booleans: bool = False, prefix: str | None = None) -> bytes:
+    def add(parent: xml.Element, name: str) -> xml.Element:
+        return etree.SubElement(parent, f"{{{NAMESPACE}}}{name}")
+
+    root = etree.Element(f"{{{NAMESPACE}}}mcpttinfo", nsmap={prefix: NAMESPACE})  # type: ignore[dict-item]
+    parameters = add(root, "mcptt-Params")
+    for name, element_name, holder in _ELEMENTS:
+        value = getattr(info, name)
+        if value is None or value == "":
+            continue
+        element = add(add(parameters, "anyExt") if name == "emergency_received" else parameters, element_name)
+        if holder and not (bare_booleans and holder == "mcpttBoolean"):
+            element.set("type", "Normal")
+            element = add(element, holder)
+        element.text = str(value).lower() if isinstance(value, bool) else value
+    return xml.write(root)
+
+
+@lru_cache(maxsize=512)
+def read(data: bytes) -> Info:
+    defects: list[Defect] = []
+    try:
+        root = xml.parse(data)
+    except xml.XmlError as error:
+        try:
+            root = xml.parse(data.strip(b"\x00\r\n\t "))
+        except xml.XmlError:
+            return unreadable_body(str(error))
+        defects.append(Defect("mcpttinfo", "is not well-formed: stray bytes stand before or after it"))
+    defects += structure.defects(root)
+
+    found: dict[str, set[str | bool | None]] = {}
+    encrypted = []
+    for name, element in _parameters(root):
+        if element.get("type", "").lower() == "encrypted":
+            encrypted.append(name)
+            continue
+        text = "".join(map(str, element.itertext())).strip()
+        boolean = _BY_ELEMENT[name][1] == "mcpttBoolean"
+        found.setdefault(name, set()).add(BOOLEANS.get(text.lower()) if boolean else text)
+
+    values: dict[str, Any] = {}
+    unreadable = []
+    for name, readings in found.items():
+        if len(readings) == 1 and None not in readings:
+            values[_BY_ELEMENT[name][0]] = readings.pop()
+        else:
+            unreadable.append(name)
+            if all(defect.element != name for defect in defects):
+                defects.append(Defect(name, "holds no value that can be read as true or false"))
+    return Info(**values, encrypted=tuple(encrypted), unreadable=tuple(unreadable), defects=tuple(defects))
+
+
+def _parameters(root: xml.Element) -> list[tuple[str, xml.Element]]:
+    """The known elements. In anyExt only the receipt counts: anything else may stand there."""
+    ours = (NAMESPACE, "", xml.split_name(root)[0])
+    known = []
+    for holder in root.iter("{*}mcptt-Params", "{*}anyExt"):
+        extension = holder.tag.endswith("anyExt")
+        for element in holder:
+            namespace, name = xml.split_name(element)
+            if namespace in ours and name in _BY_ELEMENT and (not extension or name == "emergency-ind-rcvd"):
+                known.append((name, element))
+    return known

@@ -1,0 +1,47 @@
+"""The one XML parser: no DTD, no entities, no network, bounded depth."""
+
+from collections.abc import Iterator
+
+from lxml import etree
+
+MAX_DEPTH = 32
+DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\r\n'
+
+Element = etree._Element
+
+_PARSER = etree.XMLParser(
+    resolve_entities=False, load_dtd=False, no_network=True, remove_comments=True, remove_pis=True
+)
+_TOO_DEEP = etree.XPath("boolean(" + "/*" * (MAX_DEPTH + 1) + ")")
+
+
+class XmlError(Exception):
+    """The bytes are not XML that can be read safely."""
+
+
+def parse(data: bytes) -> Element:
+    try:
+        root = etree.fromstring(data, _PARSER)
+    except (etree.XMLSyntaxError, ValueError) as error:
+        if "depth" in str(error).lower():
+            raise XmlError(f"elements nested deeper than {MAX_DEPTH}, the limit") from None
+        raise XmlError(f"not well-formed XML: {str(error).removesuffix(' (<string>, line 1)')}") from None
+    if root.getroottree().docinfo.doctype:  # type: ignore[union-attr]
+        raise XmlError("a DTD, which is never read")
+    if data.count(b"<") > MAX_DEPTH and _TOO_DEEP(root):
+        raise XmlError(f"elements nested deeper than {MAX_DEPTH}, the limit")
+    return root
+
+
+def split_name(element: Element) -> tuple[str, str]:
+    """The namespace and the local name."""
+    namespace, _, name = element.tag.rpartition("}")
+    return namespace[1:], name
+
+
+def named(root: Element, name: str) -> Iterator[Element]:
+    return root.iter(f"{{*}}{name}")
+
+
+def write(root: Element) -> bytes:
+    return DECLARATION + etree.tostring(root, encoding="UTF-8", xml_declaration=False)

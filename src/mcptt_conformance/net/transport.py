@@ -1,0 +1,149 @@
+"""SIP over UDP, TCP and TLS on one local port (RFC 3261 18)."""
+
+import asyncio
+import os
+import ssl
+from collections.abc import Callable
+from typing import cast
+
+from mcptt_conformance.net.datagrams import Datagrams
+from mcptt_conformance.net.site import Site
+from mcptt_conformance.profile.model import Location
+from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.stream import SipFramer
+from mcptt_conformance.trace.packet import Address, Transport
+
+MAX_CONNECTIONS = 256
+_PING, _PONG = b"\r\n\r\n", b"\r\n"
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, owner: "SipTransport", kind: Transport) -> None:
+        self._owner = owner
+        self._kind = kind
+        self._framer = SipFramer()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._stream = cast(asyncio.Transport, transport)
+        self._peer = Address(*(transport.get_extra_info("peername") or ("", 0))[:2])
+        self._local = Address(self._owner.address.host, transport.get_extra_info("sockname")[1])
+        self._location = Location(self._kind, *self._peer)
+        self._owner.site.label(self._local, self._owner.name)
+        if self._owner.closed or len(self._owner.connections) >= MAX_CONNECTIONS:
+            self._stream.abort()
+        else:
+            self._owner.connections[self._location] = self
+
+    def data_received(self, data: bytes) -> None:
+        site = self._owner.site
+        if data == _PING and not self._framer.pending:
+            if site.allows(self._peer.host):
+                self._stream.write(_PONG)
+            return
+        try:
+            for message in self._framer.feed(data):
+                site.record(self._peer, self._local, self._kind, message)
+                self._owner.on_message(message, self._location)
+        except SipError as error:
+            site.record(self._peer, self._local, self._kind, self._framer.pending[:2000], gap=str(error))
+            self._framer.pending = b""
+            self._stream.abort()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self._owner.connections.get(self._location) is self:
+            del self._owner.connections[self._location]
+            self._owner.on_failure(self._location, f"the connection was closed ({exc or 'by the peer'})")
+
+    def send(self, data: bytes) -> None:
+        if not self._stream.is_closing():
+            self._owner.site.record(self._local, self._peer, self._kind, data)
+            self._stream.write(data)
+
+    def close(self) -> None:
+        # A TLS close would wait for the peer's, and hold the socket meanwhile.
+        self._stream.abort() if self._kind == "tls" else self._stream.close()
+
+
+class SipTransport:
+    def __init__(
+        self,
+        site: Site,
+        port: int,
+        name: str,
+        on_message: Callable[[bytes, Location], None],
+        on_failure: Callable[[Location, str], None],
+    ) -> None:
+        self.site = site
+        self.name = name
+        self.on_message = on_message
+        self.on_failure = on_failure
+        self.closed = False
+        self.connections: dict[Location, _Connection] = {}
+        self._waiting: dict[Location, list[bytes]] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._server: asyncio.Server | None = None
+        datagrams, self._listener = site.open_sip_sockets(port)
+        self._udp = Datagrams(
+            site, datagrams, name, lambda data, sender: on_message(data, Location("udp", *sender))
+        )
+        self.address = self._udp.address
+
+    async def listen(self) -> None:
+        context = self.site.tls_server
+        self._server = await asyncio.get_running_loop().create_server(
+            lambda: _Connection(self, "tls" if context else "tcp"), sock=self._listener, ssl=context
+        )
+
+    def send(self, data: bytes, to: Location) -> None:
+        if self.closed:
+            return
+        if not self.site.may_send_to(to.host):
+            self.on_failure(to, "the profile does not allow that host (network.allow_hosts)")
+        elif to.transport == "udp":
+            self._udp.send(data, Address(to.host, to.port))
+        elif to in self._waiting:
+            self._waiting[to].append(data)
+        elif to in self.connections:
+            self.connections[to].send(data)
+        else:
+            self._waiting[to] = [data]
+            task = asyncio.create_task(self._connect(to))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+
+    def close(self) -> None:
+        self.closed = True
+        self._udp.close()
+        (self._server or self._listener).close()
+        for task in self._tasks:
+            task.cancel()
+        connections, self.connections = self.connections, {}
+        for connection in connections.values():
+            connection.close()
+
+    async def _connect(self, to: Location) -> None:
+        secure = to.transport == "tls"
+        try:
+            async with asyncio.timeout(self.site.timeout):
+                _, connection = await asyncio.get_running_loop().create_connection(
+                    lambda: _Connection(self, to.transport),
+                    to.host,
+                    to.port,
+                    local_addr=(self.site.bind, 0),
+                    ssl=self.site.tls_client if secure else None,
+                    server_hostname=self.site.server_name if secure else None,
+                )
+        except OSError as error:
+            del self._waiting[to]
+            self.on_failure(to, _explain(error))
+        else:
+            for data in self._waiting.pop(to):
+                connection.send(data)
+
+
+def _explain(error: OSError) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its TLS certificate was not accepted: {error.verify_message} (tls.ca_file, tls.server_name)"
+    if isinstance(error, ssl.SSLError):
+        return f"the TLS handshake failed: {error.reason}"
+    return f"cannot connect: {os.strerror(error.errno) if error.errno else str(error) or 'no answer'}"

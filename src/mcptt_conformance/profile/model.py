@@ -1,0 +1,329 @@
+"""The profile's keys and their types. docs/profile.md explains each."""
+
+import ipaddress
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self, cast
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.trace.packet import Transport
+
+Role = Literal["server", "client", "iwf"]
+Right = Literal[
+    "cancel-emergency",
+    "cancel-own-emergency",
+    "cancel-imminent-peril",
+    "cancel-own-imminent-peril",
+    "cancel-alert",
+]
+Capability = Literal[
+    "emergency-cancel-no-call",
+    "imminent-peril-cancel-no-call",
+    "tng2",
+    "iwf",
+    "partner-home",
+    "partner-host",
+    "rx",
+    "multicast",
+    "large-group",
+    "state-report",
+    "dispatcher",
+    "group-affiliation",
+    "single-affiliation",
+]
+MANDATORY_FROM_RELEASE: dict[str, int] = {"emergency-cancel-no-call": 18, "imminent-peril-cancel-no-call": 19}
+
+_ENDPOINT = re.compile(r"(udp|tcp|tls)://(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9._-]+))(?::([0-9]{1,5}))?")
+
+
+class Location(NamedTuple):
+    transport: Transport
+    host: str
+    port: int
+
+
+def parse_location(text: str) -> Location:
+    match = _ENDPOINT.fullmatch(text)
+    if not match or not 0 < int(match[4] or 1) < 65536:
+        raise ValueError("must look like udp://host:port, tcp://host:port or tls://[::1]:port")
+    default_port = 5061 if match[1] == "tls" else 5060
+    return Location(cast(Transport, match[1]), match[2] or match[3], int(match[4] or default_port))
+
+
+def _matching(pattern: str, complaint: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(complaint)
+        return text
+
+    return AfterValidator(check)
+
+
+def _location(text: str) -> str:
+    if text:
+        parse_location(text)
+    return text
+
+
+def _ip_address(text: str) -> str:
+    return str(ipaddress.ip_address(text)) if text else text
+
+
+def _secret_source(value: Any) -> Any:
+    if isinstance(value, str):
+        raise ValueError(
+            'must not hold the secret itself: use { env = "NAME" }, { file = "PATH" } or { command = [...] }'
+        )
+    return value
+
+
+Uri = Annotated[
+    str, _matching(r"(sips?|tel):[!#-;=?-~]+", "must be a sip:, sips: or tel: URI with no spaces")
+]
+Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]*", "must be one line of plain text")]
+Priority = Annotated[str, _matching(r"[\w!%*+`'~-]+\.[\w!%*+`'~-]+", "must look like mcpttp.15")]
+LocationText = Annotated[str, AfterValidator(_location)]
+IpText = Annotated[str, AfterValidator(_ip_address)]
+Seconds = Annotated[float, Field(gt=0, le=3600)]
+Port = Annotated[int, Field(ge=0, le=65535)]
+Command = list[Annotated[str, _matching(r"[^\x00]*", "must not hold a NUL")]]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
+
+
+class SecretSource(Section):
+    env: Line = ""
+    file: Line = ""
+    command: Command = []
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(map(bool, (self.env, self.file, self.command))) != 1:
+            raise ValueError("must have exactly one of env, file and command")
+        return self
+
+
+Secret = Annotated[SecretSource | None, BeforeValidator(_secret_source)]
+
+
+class Sut(Section):
+    role: Role = "server"
+    name: Line = ""
+    version: Line = ""
+    address: LocationText = ""
+    release: Annotated[int, Field(ge=16, le=19)] = 19
+    psi: Uri = "sip:mcptt@mcx.example"
+    capabilities: list[Capability] = []
+
+
+class User(Section):
+    sip: Uri
+    mcptt_id: Uri
+    client_id: Line = ""
+    rights: list[Right] = []
+    port: Port = 0
+    username: Line = ""
+    password: Secret = None
+    token: Secret = None
+
+
+class Users(Section):
+    client1: User
+    client2: User
+    client3: User
+    client4: User
+    observer: User
+    outsider: User
+    partner: User
+    remote: User
+
+
+class Groups(Section):
+    prearranged: Uri
+    second: Uri
+    chat: Uri
+    timed: Uri
+    interworking: Uri
+    interworking_single: Uri
+    partner_hosted: Uri
+    large: Uri
+    unknown: Uri
+
+
+class Priorities(Section):
+    emergency: Priority = "mcpttp.15"
+    imminent_peril: Priority = "mcpttp.8"
+    normal: Priority = "mcpttp.0"
+
+    def by_state(self) -> dict[State, str]:
+        values = {
+            State.NORMAL: self.normal,
+            State.EMERGENCY: self.emergency,
+            State.IMMINENT_PERIL: self.imminent_peril,
+        }
+        return {state: value.lower() for state, value in values.items()}
+
+
+class Timeouts(Section):
+    response: Seconds = 5
+    quiet: Seconds = 1
+    slow_answer: Seconds = 1
+    order_tolerance: Seconds = 0.05
+    retransmit: Seconds = 0.5
+    registration: Seconds = 60
+    command: Seconds = 30
+    tng2: Seconds = 30
+
+
+class Setup(Section):
+    # The key is `register`; the name would hide a method that every pydantic model has.
+    registration: bool = Field(default=True, alias="register")
+    settings: bool = True
+    affiliate: bool = True
+    subscribe: bool = True
+    token_in: Literal["publish", "register"] = "publish"
+    location: bool = True
+    probe: Literal["auto", "invitation", "priority-join", "unauthorised-cancel"] = "auto"
+    command: Command = []
+    reset_command: Command = []
+
+
+class Concessions(Section):
+    bare_booleans: bool = False
+
+
+class Network(Section):
+    bind: IpText = ""
+    advertise: IpText = ""
+    proxy: LocationText = ""
+    allow_hosts: list[Line] = []
+    media_ports: Annotated[list[Port], Field(max_length=2)] = []
+    port: Port = 0
+    suite_is_core: bool = False
+    digest: Literal["MD5", "SHA-256"] = "MD5"
+
+    @model_validator(mode="after")
+    def _port_range(self) -> Self:
+        if self.media_ports and not (
+            len(self.media_ports) == 2 and 0 < self.media_ports[0] < self.media_ports[1]
+        ):
+            raise ValueError("media_ports must be [first, last]")
+        return self
+
+
+class Tls(Section):
+    verify: bool = True
+    ca_file: Line = ""
+    certificate: Line = ""
+    key: Line = ""
+    server_name: Line = ""
+
+
+class ClientControl(Section):
+    control: Literal["command", "operator"] = "command"
+    command: Command = []
+
+
+class Gateway(Section):
+    psi: Uri
+    port: Port = 0
+
+
+class LmrUser(Section):
+    lmr_id: Line
+    mcptt_id: Uri
+
+
+class Iwf(Gateway):
+    group_identity: Uri
+    users: Annotated[list[LmrUser], Field(min_length=1)]
+
+
+class Rx(Section):
+    port: Port = 3868
+    origin_host: Line = "pcrf.mcx.example"
+    peer_host: Line = "mcptt.mcx.example"
+    realm: Line = "mcx.example"
+
+
+class LargeGroup(Section):
+    size: Annotated[int, Field(ge=2, le=5000)] = 20
+    member_sip: Uri
+    member_id: Uri
+    limit: Seconds | None = None
+    password: Secret = None
+
+    @model_validator(mode="after")
+    def _numbered(self) -> Self:
+        if "{n}" not in self.member_sip or "{n}" not in self.member_id:
+            raise ValueError("member_sip and member_id must hold {n}, the member's number")
+        return self
+
+    def members(self) -> list[User]:
+        return [
+            User.model_construct(
+                sip=self.member_sip.replace("{n}", str(n)),
+                mcptt_id=self.member_id.replace("{n}", str(n)),
+                password=self.password,
+            )
+            for n in range(1, self.size + 1)
+        ]
+
+
+class Pool(Section):
+    size: Annotated[int, Field(ge=1, le=64)] = 1
+    port_step: Annotated[int, Field(ge=1, le=10_000)] = 100
+
+
+class Profile(Section):
+    format: Literal[1]
+    sut: Sut = Sut()
+    users: Users
+    groups: Groups
+    priorities: Priorities = Priorities()
+    timeouts: Timeouts = Timeouts()
+    setup: Setup = Setup()
+    concessions: Concessions = Concessions()
+    network: Network = Network()
+    tls: Tls = Tls()
+    client: ClientControl = ClientControl()
+    iwf: Iwf
+    partner: Gateway
+    rx: Rx = Rx()
+    large_group: LargeGroup
+    pool: Pool = Pool()
+    folder: str = ""
+    """Where relative paths and commands start: the profile's own folder, unless it says otherwise."""
+
+    def claims(self, capability: str) -> bool:
+        """What the release makes mandatory counts as claimed, so that it cannot be left out."""
+        mandatory = self.sut.release >= MANDATORY_FROM_RELEASE.get(capability, 100)
+        return mandatory or capability in self.sut.capabilities
+
+    def path(self, text: str) -> Path:
+        return Path(self.folder) / Path(text).expanduser()
+
+    def named_users(self) -> dict[str, User]:
+        return dict(self.users)
+
+    def concessions_made(self) -> list[str]:
+        """Settings that make the test easier than the specifications, or less safe."""
+        made = {
+            "indicators are sent as bare booleans, against annex F.1": self.concessions.bare_booleans,
+            "registration is done out of band": not self.setup.registration,
+            "service settings are done out of band": not self.setup.settings,
+            "affiliation is done out of band": not self.setup.affiliate,
+            "the TLS certificate is not verified": not self.tls.verify,
+        }
+        return [text for text, applies in made.items() if applies]
