@@ -1,0 +1,254 @@
+"""For a capture, does what a scenario's Then steps do: picks the rules that an exchange exercises."""
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.rules import (
+    client,
+    client_states,
+    elements,
+    iwf,
+    members,
+    order,
+    outcome,
+    relay,
+    responses,
+    state,
+)
+from mcptt_conformance.judge.story.beliefs import Belief
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Probe
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import RAISED, State
+from mcptt_conformance.sip.fields import identity
+
+# No policy explains these answers to a well-formed cancel: the server did not take the request.
+_NOT_TAKEN = (405, 415, 481, 501)
+
+
+def _decided(findings: Findings) -> Findings:
+    """For rules that the traffic may simply not exercise."""
+    return [finding for finding in findings if finding.outcome != "inconclusive"]
+
+
+def of_server(story: Story, cancel: Cancel) -> Findings:
+    request = cancel.request
+    if request.will_be_repeated:
+        return []
+    findings = outcome.answered(story, cancel)
+    if request.final is None or story.transactions.meddler(request):
+        return findings
+    flow = cancel.procedure.response_flow
+    findings += responses.names_user(story, request, flow, cancel.user)
+    findings += responses.names_group(story, request, flow, request.group)
+    if cancel.forwarded and cancel.state is State.EMERGENCY:
+        findings += relay.passed_on(story, request, cancel.forwarded, _carried(story, request))
+        findings += _decided(relay.passed_back(story, request, cancel.forwarded, cancel.forwarded.succeeded))
+    if cancel.state is None or (cancel.was_raised is False and not cancel.is_forbidden_mix):
+        return findings  # No source gives an outcome for cancelling a state that the group is not in.
+    alert_may_be_meant = cancel.by_message and cancel.cancels_alert and not cancel.authorised
+    if alert_may_be_meant and not cancel.all_notices():
+        return findings
+    if outcome.refusal_ground(cancel) and not cancel.own_talk and request.status not in _NOT_TAKEN:
+        return findings + _must_be_refused(story, cancel, cancel.state)
+    if request.succeeded:
+        return findings + _accepted(story, cancel, cancel.state)
+    leg_was_up = cancel.by_message or cancel.user in cancel.in_call
+    if (request.status in _NOT_TAKEN and leg_was_up) or (
+        cancel.authorised and cancel.was_raised and not cancel.own_talk
+    ):
+        return findings + outcome.accepted(story, cancel)
+    if request.status == 403 and cancel.authorised is None:
+        findings += outcome.refusal_shows_state(cancel) if cancel.was_raised else []
+        findings += _nobody_told(story, cancel, cancel.state)
+    return findings
+
+
+def _carried(story: Story, request: Transaction) -> dict[str, str]:
+    carried = relay.elements_of(request)
+    if request.upstream and request.user not in story.parties.bound:
+        del carried["MCPTT ID"]
+    return carried
+
+
+def _nobody_told(story: Story, cancel: Cancel, raised: State) -> Findings:
+    findings = _decided(members.not_told(story, cancel, sorted(cancel.members), raised))
+    # The server refused for a reason of its own, so its authorisation step is what is at stake.
+    return [finding._replace(requirement=cancel.procedure.authorisation) for finding in findings]
+
+
+def _must_be_refused(story: Story, cancel: Cancel, raised: State) -> Findings:
+    findings = outcome.refused(story, cancel)
+    if cancel.is_forbidden_mix and cancel.request.status == 403:
+        findings += outcome.carries_warning(cancel, flows.INVALID_COMBINATION)
+    if not cancel.request.succeeded:
+        findings += _decided(members.not_told(story, cancel, sorted(cancel.members), raised))
+        if cancel.raised_bearers and not cancel.bearers_ambiguous and cancel.group.latest_cancel is cancel:
+            findings += [
+                each for each in state.bearers_lowered(story, cancel, False) if each.outcome == "pass"
+            ]
+    return findings
+
+
+def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
+    request, notices = cancel.request, cancel.all_notices()
+    told = {notice.user for notice in notices} - cancel.unaffiliated - {cancel.user}
+    if not notices and (cancel.was_raised is None or not cancel.members):
+        reason = "the capture shows no other member" if cancel.was_raised else (
+            f"the server never showed that the group was in the {raised.value} state"
+        )  # fmt: skip
+        check = Check(
+            [cancel.procedure.tells_members], "The request reaches the other members", "a request to each"
+        )
+        return check.give("inconclusive", reason, request.packet)
+    findings = outcome.accepted(story, cancel)
+    for user in sorted((cancel.members - cancel.departed) | told):
+        findings += members.told_once(story, cancel, user, raised)
+        if user in told:
+            findings += _notice(story, cancel, user)
+    findings += _decided(
+        members.not_told(story, cancel, sorted(cancel.unaffiliated & cancel.group.unaffiliated), raised)
+    )
+    if cancel.in_call:
+        findings += [
+            each for each in state.call_stays_up(story, cancel) if _is_prompt(story, cancel, each.outcome)
+        ]
+    elif cancel.by_message and not cancel.invitations:
+        findings += _decided(state.sets_up_no_call(story, cancel))
+    if cancel.lowered_bearers and not cancel.bearers_ambiguous and len(story.groups) <= 2:
+        findings += state.bearers_lowered(story, cancel, True)
+    for step, earlier in order.bounds_of(cancel):
+        if earlier != order.BEARER_CHANGE or not cancel.bearers_ambiguous:
+            findings += _ordered(story, cancel, step, earlier)
+    return findings + _afterwards(story, cancel)
+
+
+def _is_prompt(story: Story, cancel: Cancel, verdict: str) -> bool:
+    """A server also ends calls for inactivity, so only a BYE that follows at once is laid on the cancel."""
+    byes = [leg.bye.packet.time for leg in cancel.in_call.values() if leg.bye]
+    return verdict == "pass" or (verdict != "inconclusive" and min(byes) < cancel.request.packet.time + 1)
+
+
+def _ordered(story: Story, cancel: Cancel, step: str, earlier: str) -> Findings:
+    never_reset = all(cancel.state in probe.shows for probe in cancel.probes if probe.shows)
+    if earlier == order.STATE_RESET and never_reset:
+        return []  # That is a fault of the reset step, not of the order.
+    return _decided(order.comes_after(story, cancel, step, earlier))
+
+
+def _notice(story: Story, cancel: Cancel, user: str) -> Findings:
+    notice = cancel.notices(user)[0]
+    findings = elements.names_canceller(story, cancel, notice, cancel.user)
+    findings += elements.names_group(story, cancel, notice, cancel.group.id)
+    findings += _decided(members.response_taken(story, cancel, user))
+    if user in cancel.in_call and user not in cancel.departed:
+        findings += elements.carried_by(story, cancel, notice, "re-INVITE")
+        if State.NORMAL in story.facts.priorities:
+            findings += _decided(state.leg_priority(story, cancel, user, State.NORMAL))
+    elif notice.method == "MESSAGE":
+        findings += elements.carried_by(story, cancel, notice, "MESSAGE")
+    if cancel.state is State.EMERGENCY:
+        findings += _alert(story, cancel, user)
+        if hops := relay.delivery_of(cancel, user):
+            findings += relay.passed_on(story, *hops, _carried(story, hops[0]))
+            findings += _decided(relay.passed_back(story, *hops, hops[1].succeeded))
+    return findings
+
+
+def _alert(story: Story, cancel: Cancel, user: str) -> Findings:
+    owner = identity(cancel.request.info.originated_by)
+    if not cancel.cancels_alert or cancel.alert_authorised is False or _is_partial(cancel):
+        return elements.alert_ended(story, cancel, user, False) if cancel.alerts else []
+    is_outstanding = (story.parties.user(owner) or cancel.user) in cancel.alerts
+    if not is_outstanding or (cancel.by_message and cancel.alert_authorised is None):
+        return []
+    findings = elements.alert_ended(story, cancel, user, True)
+    return findings + (elements.names_alert_owner(story, cancel, user, owner) if owner else [])
+
+
+def _is_partial(cancel: Cancel) -> bool:
+    final = cancel.request.final
+    return final is not None and flows.INFO_PENDING in flows.warning_codes(final.message)
+
+
+def _afterwards(story: Story, cancel: Cancel) -> Findings:
+    if cancel.by_message and cancel.state is State.EMERGENCY:
+        element = "alert-ind-rcvd" if cancel.cancels_alert else "emergency-ind-rcvd"
+        return outcome.receipt_follows(story, cancel, element)
+    if cancel.cancels_alert and (cancel.alert_authorised is False or _is_partial(cancel)):
+        return outcome.carries_warning(cancel, flows.INFO_PENDING) + outcome.info_follows(story, cancel, True)
+    return []
+
+
+def of_state(story: Story, probe: Probe) -> Findings:
+    cause, expected = probe.cause, probe.expected
+    since = cause.bye if isinstance(cause, CallEnd) else cause.request.packet if cause else None
+    if since is None or story.evidence.gap_between(since, probe.trigger.packet.time):
+        return []
+    if isinstance(cause, CallEnd) and expected in RAISED:
+        # TNG2 or a cancel may have ended it unseen, if the members' traffic is missing or long ago.
+        recent = probe.trigger.packet.time < since.time + story.facts.patience
+        findings = _decided(state.after_call_end(cause, probe, expected, holds=True))
+        return [finding for finding in findings if recent or finding.outcome == "pass"]
+    if isinstance(cause, Cancel) and not story.transactions.meddler(cause.request):
+        if expected in RAISED:
+            return _decided(state.after_cancel(story, cause, probe, expected, holds=True))
+        if cause.state and cause.was_raised and not outcome.refusal_ground(cause):
+            return _decided(state.after_cancel(story, cause, probe, cause.state, holds=False))
+    return []
+
+
+def of_client_request(story: Story, request: Transaction, belief: Belief) -> Findings:
+    info, priorities = request.info, story.facts.priorities
+    is_call, cancelled = request.method == "INVITE", flows.cancelled_state(info)
+    findings = client.mixes_indicators_legally(request) if is_call and info.indicators else []
+    if cancelled and (request.in_dialog or not is_call):
+        procedure = story.cancels.procedure(story.groups[request.group], cancelled)
+        findings += (
+            client.sends_one_cancel(story, procedure, cancelled, [request], request.packet, request.user)
+            if not request.will_be_repeated
+            else []
+        )
+        findings = [
+            each
+            for each in findings
+            if each.requirement != procedure.user_starts or procedure is procedures.INTERWORKING
+        ]
+        findings += client.sent_as(story, procedure, request, request.user)
+        findings += client.names_group(procedure, request, request.group)
+        if State.NORMAL in priorities:
+            findings += client.has_priority(story, procedure, request, State.NORMAL)
+        if is_call and request.final:
+            findings += client.takes_response(story, procedure, request)
+    elif is_call and info.imminent_peril and client_states.guard_holds(belief):
+        findings += client_states.sends_indicator(story, belief, [request], request.packet, request.user)
+    elif is_call and info.imminent_peril:
+        findings += client_states.withholds_indicator(
+            story, belief, [request], request.packet, None, request.user
+        )
+    elif is_call and not request.in_dialog and not info.indicators and not info.encrypted:
+        meg, mig = belief["MEG"], belief["MIG"]
+        if (
+            State.IMMINENT_PERIL in priorities
+            and meg.value == 1
+            and (mig.value == 2 or (mig.value == 1 and mig.because))
+        ):
+            findings += _decided(client_states.ordinary_call_priority(story, belief, request, mig.value == 2))
+        if State.EMERGENCY in priorities and meg.value == 1 and meg.because:
+            findings += client_states.left_emergency(story, belief, request)
+    return findings
+
+
+def of_answer(story: Story, notice: Transaction, cancelled: State, told_of_raise: bool) -> Findings:
+    if notice.will_be_repeated:
+        return []
+    procedure = story.cancels.procedure(story.groups[notice.group], cancelled)
+    if not notice.relayed:
+        findings, flow = client.acknowledges(story, procedure, notice), procedure.response_flow
+    elif cancelled is State.IMMINENT_PERIL and story.parties.is_iwf(notice.user):
+        findings, flow = iwf.responds(story, notice, told_of_raise), procedures.IWF_RESPONSE
+    else:
+        return []
+    canceller = flows.canceller_named(notice.info)
+    findings += responses.names_user(story, notice, flow, story.parties.user(canceller) or canceller)
+    return findings + responses.names_group(story, notice, flow, notice.group)

@@ -1,0 +1,99 @@
+"""What the judge is told beforehand, because the traffic cannot show it. All of it is optional."""
+
+from dataclasses import dataclass, field
+
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.profile.model import Profile
+from mcptt_conformance.sip.fields import identity
+
+_NAMES = {
+    "observer": "the observer",
+    "outsider": "the outsider",
+    "partner": "the partner's dispatcher",
+    "remote": "the partner's member",
+}
+IWF_AS_A_WHOLE = "the IWF"
+
+
+def party_name(key: str) -> str:
+    """How the features call the user that the profile calls `key`."""
+    return _NAMES.get(key) or key.replace("client", "client ")
+
+
+@dataclass
+class Facts:
+    live: bool = False
+    """The suite stood at every other end and has waited, so what the trace lacks was not sent."""
+    release: int | None = None
+    priorities: dict[State, str] = field(default_factory=dict)
+    mcptt_ids: dict[str, str] = field(default_factory=dict)
+    """By SIP identity and by MCPTT ID."""
+    names: dict[str, str] = field(default_factory=dict)
+    rights: dict[str, frozenset[str]] = field(default_factory=dict)
+    partner_users: set[str] = field(default_factory=set)
+    iwf_identities: set[str] = field(default_factory=set)
+    iwf_psi: str = ""
+    lmr_ids: set[str] = field(default_factory=set)
+    interworking_groups: set[str] = field(default_factory=set)
+    unknown_group: str = ""
+    prober: str = ""
+    """The user whose cancels only probe the state."""
+    patience: float = 5.0
+    tolerance: float = 0.05
+    t1: float = 0.5
+
+    @classmethod
+    def declared_in(cls, profile: Profile, live: bool) -> "Facts":
+        """A default priority is a guess, which only a live run may use: there the suite sends it."""
+        priorities = profile.priorities.by_state()
+        if not live:
+            declared = profile.priorities.model_fields_set
+            priorities = {
+                state: value for state, value in priorities.items() if state.name.lower() in declared
+            }
+        facts = cls(
+            live=live,
+            release=profile.sut.release,
+            priorities=priorities,
+            partner_users={identity(user.mcptt_id) for user in (profile.users.partner, profile.users.remote)},
+            iwf_psi=identity(profile.iwf.psi),
+            lmr_ids={user.lmr_id for user in profile.iwf.users},
+            interworking_groups={
+                identity(profile.groups.interworking),
+                identity(profile.groups.interworking_single),
+            },
+            unknown_group=identity(profile.groups.unknown),
+            patience=profile.timeouts.response,
+            tolerance=profile.timeouts.order_tolerance,
+            t1=profile.timeouts.retransmit,
+        )
+        facts.interworking_groups.discard(identity(profile.groups.prearranged))
+        if profile.setup.probe == "unauthorised-cancel":
+            facts.prober = identity(profile.users.observer.mcptt_id)
+        for key, user in profile.named_users().items():
+            facts.add_user(user.sip, user.mcptt_id, party_name(key))
+            facts.rights[identity(user.mcptt_id)] = frozenset(user.rights)
+        lmr_users = {f"LMR user {n}": user.mcptt_id for n, user in enumerate(profile.iwf.users, 1)}
+        for name, mcptt_id in {IWF_AS_A_WHOLE: profile.iwf.group_identity, **lmr_users}.items():
+            facts.add_user(mcptt_id, mcptt_id, name)
+            facts.iwf_identities.add(identity(mcptt_id))
+        return facts
+
+    def add_user(self, sip: str, mcptt_id: str, name: str) -> None:
+        user = identity(mcptt_id)
+        self.mcptt_ids[identity(sip)] = self.mcptt_ids[user] = user
+        self.names[user] = name
+
+    def name(self, user: str) -> str:
+        return self.names.get(user, user or "nobody")
+
+    def may_cancel(self, user: str, state: State, raised_it: bool) -> bool | None:
+        if user not in self.rights:
+            return None
+        what = state.value.replace(" ", "-")
+        return f"cancel-{what}" in self.rights[user] or (
+            raised_it and f"cancel-own-{what}" in self.rights[user]
+        )
+
+    def may_cancel_alerts(self, user: str) -> bool | None:
+        return "cancel-alert" in self.rights[user] if user in self.rights else None

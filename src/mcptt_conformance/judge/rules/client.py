@@ -1,0 +1,158 @@
+"""A client's side of both cancels."""
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.findings import Check, Findings, Outcome
+from mcptt_conformance.judge.procedures import Procedure
+from mcptt_conformance.judge.rules import responses
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.trace.packet import Packet
+
+
+def sends_one_cancel(
+    story: Story, procedure: Procedure, state: State, sent: list[Transaction], since: Packet, user: str
+) -> Findings:
+    """`sent` is every INVITE and MESSAGE of the client since its user asked for the cancel."""
+    requirements = [
+        procedure.user_starts,
+        procedure.sends_request,
+        f"{procedure.request_flow}/client-to-server",
+    ]
+    check = Check(
+        requirements, "The user's cancel becomes a request", f"a request with {state.element}=false"
+    )
+    cancels = [
+        each for each in sent if flows.indicator(each.info, state) is False and not each.will_be_repeated
+    ]
+    if not cancels:
+        if sent and sent[0].info.encrypted:
+            return check.give("inconclusive", f"the {sent[0]} has encrypted XML", sent[0].packet)
+        if sent:
+            return check._replace(requirements=requirements[1:]).judge(
+                False, f"only a {sent[0]}", sent[0].packet
+            )
+        return story.evidence.missing(check, since, user, from_user=True)
+    once = Check([procedure.sends_request], "Only one request is sent", "one request")
+    return check.judge(True, str(cancels[0]), cancels[0].packet) + once.judge(
+        len(cancels) == 1, " and ".join(map(str, cancels[:3])), cancels[-1].packet
+    )
+
+
+def sends_no_cancel(
+    story: Story, requirement: str, sent: list[Transaction], since: Packet, alive: Packet | None, user: str
+) -> Findings:
+    check = Check([requirement], "No cancel is sent unless the user asks for it", "no cancel request")
+    for request in sent:
+        if flows.cancelled_state(request.info) and (request.in_dialog or request.method == "MESSAGE"):
+            return check.judge(False, str(request), request.packet)
+    return story.evidence.silent(check, since, user, alive, from_user=True)
+
+
+def carried_by(procedure: Procedure, request: Transaction, method: str) -> Findings:
+    check = Check([f"{procedure.request_flow}/client-to-server"], f"The request is a {method}", method)
+    return check.judge(request.message.summary == method, str(request), request.packet)
+
+
+def has_priority(story: Story, procedure: Procedure, request: Transaction, state: State) -> Findings:
+    value, values = story.facts.priorities[state], flows.priorities_of(request.message)
+    claim = f"The request has {state.value} priority"
+    check = Check([f"{procedure.request_flow}/client-to-server"], claim, f"Resource-Priority {value}")
+    seen = f"{', '.join(values) or 'no Resource-Priority'} in the {request}"
+    if not values and state is State.NORMAL:
+        # No source asks for the header on a MESSAGE; on a re-INVITE its absence asks for no priority either.
+        return check.give("pass" if request.method == "MESSAGE" else "warning", seen, request.packet)
+    return check.judge(value in values, seen, request.packet)
+
+
+def sent_as(story: Story, procedure: Procedure, request: Transaction, user: str) -> Findings:
+    message = request.message
+    uris = [*message.items("p-preferred-identity"), request.info.calling_user]
+    if not uris[0] or not request.in_dialog:
+        uris += (
+            [] if request.in_dialog or "p-preferred-identity" in message.headers else [message.get("from")]
+        )
+    named = {story.parties.user(uri) or identity(uri) for uri in uris if uri} | {request.user}
+    check = Check(
+        [f"{procedure.request_flow}/mcptt-id"],
+        "The request is sent as the client's own user",
+        story.name(user),
+    )
+    if user not in story.parties.bound and any(not story.parties.user(uri) for uri in uris if uri):
+        return []
+    seen = f"{' and '.join(sorted(map(story.name, named)))} in the {request}"
+    return check.judge(named == {user}, seen, request.packet)
+
+
+def names_group(procedure: Procedure, request: Transaction, group: str) -> Findings:
+    check = Check(
+        [f"{procedure.request_flow}/group-id"], "The request names the chosen group", group or "a group"
+    )
+    if "mcptt-request-uri" in request.info.encrypted:
+        return check.give("inconclusive", f"the {request} has encrypted XML", request.packet)
+    named = flows.group_named(request.info, towards_host=True)
+    return check.judge(
+        bool(named) and named == group, f"{named or 'no group'} in the {request}", request.packet
+    )
+
+
+def alert_indicator(request: Transaction, present: bool, for_another: bool) -> Findings:
+    note = procedures.ANOTHER_USERS_ALERT if for_another else procedures.OWN_ALERT
+    requirements = [procedures.ALERT_INDICATOR, *([note] if present else [])]
+    claim = "The Alert indicator is there when, and only when, the user cancels an alert"
+    check = Check(requirements, claim, "alert-ind=false" if present else "no alert-ind=false")
+    return check.judge((request.info.alert is False) == present, str(request), request.packet)
+
+
+def names_alert_owner(request: Transaction, owner: str) -> Findings:
+    requirement = procedures.ANOTHER_USERS_ALERT if owner else procedures.OWN_ALERT
+    check = Check(
+        [requirement], "originated-by names another user's alert, and only that", owner or "no originated-by"
+    )
+    named = identity(request.info.originated_by)
+    holds = named == owner or (not owner and named == request.user)
+    return check.judge(holds, f"{named or 'no originated-by'} in the {request}", request.packet)
+
+
+def acknowledges(story: Story, procedure: Procedure, notice: Transaction) -> Findings:
+    requirements = [procedure.acknowledges, f"{procedure.response_flow}/client-to-server"]
+    findings = responses.answered_once(
+        story, notice, requirements, "The client answers the cancel request once"
+    )
+    if notice.final and not story.transactions.meddler(notice):
+        requirements = [procedure.acknowledges, f"{procedure.request_flow}/server-to-client"]
+        check = Check(requirements, "The client takes the cancel request", f"200 to the {notice}")
+        findings += check.judge(notice.succeeded, str(notice.final), notice.final.packet, notice.packet)
+    return findings
+
+
+def takes_response(story: Story, procedure: Procedure, request: Transaction) -> Findings:
+    check = Check(
+        [f"{procedure.response_flow}/server-to-client"], "The client acknowledges the response", "an ACK"
+    )
+    if request.final is None:
+        return check.give("inconclusive", "there was no response to take", request.packet)
+    if request.ack is None:
+        return story.evidence.missing(
+            check, request.final.packet, request.user, f"no ACK for {request.final}", True
+        )
+    return check.judge(True, str(request.ack), request.ack.packet)
+
+
+def tells_user(procedure: Procedure, told: bool | None, notice: Transaction) -> Findings:
+    check = Check([procedure.tells_user], "The user is told of the cancel", "a notice to the user")
+    if told is None:
+        return check.give(
+            "inconclusive", "not observable: the client cannot report its notices", notice.packet
+        )
+    return check.judge(told, "the user was told" if told else f"nothing after the {notice}", notice.packet)
+
+
+def mixes_indicators_legally(request: Transaction) -> Findings:
+    check = Check(
+        [procedures.INDICATOR_MIX], "The indicators of a request may stand together", "a mix of 6.3.3.1.17"
+    )
+    outcome: Outcome = "fail" if flows.is_forbidden_mix(request.info) else "pass"
+    return check.give(outcome, str(request), request.packet)

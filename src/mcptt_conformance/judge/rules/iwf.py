@@ -1,0 +1,60 @@
+"""An IWF's side of TS 23.283 10.6.3.4. Its stage 3 was not at hand, so only what stage 2 states can fail."""
+
+import re
+from collections.abc import Iterator
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.rules import responses
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.story.transactions import Seen, Transaction
+from mcptt_conformance.sip.fields import identity
+
+
+def responds(story: Story, notice: Transaction, in_peril: bool) -> Findings:
+    """`in_peril` is whether the IWF had accepted an imminent peril call on the group."""
+    requirements = [procedures.IWF_RESPONDS, f"{procedures.IWF_RESPONSE}/iwf-to-server"]
+    taken = f"{procedures.IWF_REQUEST}/server-to-iwf"
+    if not in_peril:
+        requirements.append(procedures.IWF_WITHOUT_PERIL)
+    if len(notice.answers) < 2:
+        requirements.append(taken)
+    claim = f"The IWF gives one response for {story.name(notice.user)}"
+    findings = responses.answered_once(story, notice, requirements, claim)
+    if notice.final and not notice.succeeded:
+        check = Check([taken], "The IWF accepts the request", f"200 to the {notice}", "warning")
+        findings += check.judge(False, str(notice.final), notice.final.packet)
+    return findings
+
+
+def _own_identities(seen: Seen) -> Iterator[tuple[str, str]]:
+    """Where the IWF speaks of its users: as the caller in a request, and as the called party in a response."""
+    info, message = seen.body.info, seen.message
+    if message.method and info.calling_user:
+        yield "mcptt-calling-user-id", info.calling_user
+    if not message.method and info.called_party:
+        yield "mcptt-called-party-id", info.called_party
+
+
+def shows_only_mapped_identities(story: Story, sent: list[Seen]) -> Findings:
+    facts = story.facts
+    check = Check(
+        [procedures.IWF_IDENTITIES], "Only mapped MCPTT identities appear", "identities from iwf.users"
+    )
+    # An LMR ID may be part of the MCPTT ID that it is mapped to, so only another URI counts as a leak.
+    leak = re.compile(rf"(?:^|:)\+?(?:{'|'.join(map(re.escape, sorted(facts.lmr_ids)))})(?:@|$)")
+    for seen in sent:
+        for place, uri in _own_identities(seen):
+            if identity(uri) not in facts.iwf_identities:
+                return check.judge(False, f"{uri} in the {place} of {seen}", seen.packet)
+        uris = {
+            "P-Asserted-Identity": seen.message.items("p-asserted-identity"),
+            "mcptt-info": [seen.body.info.request_uri],
+        }
+        for place, values in uris.items():
+            for uri in map(identity, values):
+                if uri not in facts.iwf_identities and leak.search(uri):
+                    return check.judge(False, f"the LMR identity {uri} in the {place} of {seen}", seen.packet)
+    if not sent:
+        return check.give("inconclusive", "the IWF sent nothing")
+    return check.judge(True, f"{len(sent)} messages", sent[-1].packet)

@@ -1,0 +1,177 @@
+"""Who is told of a cancel and who is not, and how the server takes their answers."""
+
+from collections.abc import Iterable
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.findings import Check, Findings, Outcome
+from mcptt_conformance.judge.rules import outcome
+from mcptt_conformance.judge.story.groups import Cancel, Group
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import EMPTY
+from mcptt_conformance.sip.fields import parse_via
+
+# One or two repeats may be lost answers. Four in a row are not, even on a path that loses a tenth.
+PERSISTENT_REPEATS = 4
+
+
+def is_for_iwf(story: Story, cancel: Cancel, user: str) -> bool:
+    return cancel.procedure is procedures.INTERWORKING and story.parties.is_iwf(user)
+
+
+def request_flow(story: Story, cancel: Cancel, user: str) -> str:
+    return procedures.IWF_REQUEST if is_for_iwf(story, cancel, user) else cancel.procedure.request_flow
+
+
+def _step_and_direction(story: Story, cancel: Cancel, user: str) -> tuple[str, str]:
+    procedure = cancel.procedure
+    if is_for_iwf(story, cancel, user):
+        return procedures.IWF_TOLD, f"{procedures.IWF_REQUEST}/server-to-iwf"
+    between_servers = story.parties.is_remote(user) and cancel.state is State.EMERGENCY
+    hop = "server-to-server" if between_servers else "server-to-client"
+    return procedure.tells_members, f"{procedure.request_flow}/{hop}"
+
+
+def _unreadable(story: Story, requests: list[Transaction]) -> tuple[Transaction, str] | None:
+    """A request that may be the cancel, had its body been readable where we saw it."""
+    for request in requests:
+        if request.info.encrypted:
+            return request, f"the {request} has encrypted XML"
+        vias = request.message.items("via")
+        if request.info is EMPTY and len(vias) > 1 and (proxy := parse_via(vias[0])):
+            return (
+                request,
+                f"the {request} has no mcptt-info part; the proxy at {proxy.host} may have removed it",
+            )
+    return None
+
+
+def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings:
+    step, direction = _step_and_direction(story, cancel, user)
+    name = story.name(user)
+    check = Check(
+        [step, direction],
+        f"The request reaches {name}",
+        f"a request with {state.element}=false",
+        cancel.breach,
+    )
+    notices, others = cancel.notices(user, state), cancel.requests.get(user, [])
+    if not notices:
+        if unreadable := _unreadable(story, others):
+            return check.give("inconclusive", unreadable[1], unreadable[0].packet)
+        if cancel.request.status >= 300 and not cancel.all_notices():
+            return check.give(
+                "inconclusive", f"the cancel was not taken: {cancel.request.final}", cancel.request.packet
+            )
+        if user in cancel.departed:
+            return check.give("inconclusive", f"{name} left before being told", cancel.request.packet)
+        if others:
+            return check.judge(False, f"only a {others[-1]}", others[-1].packet, cancel.request.packet)
+        since = cancel.request.final.packet if cancel.request.final else cancel.request.packet
+        return story.evidence.missing(check, since, user, f"none after the {cancel.request}")
+    if meddler := story.transactions.meddler(notices[0]):
+        return check.give("inconclusive", meddler, notices[0].hops[-1].packet)
+    # Along with an alert cancel, only one source says that a single request tells of both.
+    breach: Outcome = "warning" if cancel.by_message and cancel.cancels_alert else cancel.breach
+    once = Check([step], f"The request reaches {name} only once", "one request", breach)
+    return check.judge(True, str(notices[0]), notices[0].packet) + once.judge(
+        len(notices) == 1, " and ".join(map(str, notices[:3])), notices[-1].packet, notices[0].packet
+    )
+
+
+def not_told(story: Story, cancel: Cancel, users: Iterable[str], state: State) -> Findings:
+    """For a cancel that must be refused, or for users who are not affiliated."""
+    ground = outcome.refusal_ground(cancel)
+    breach = cancel.stage3_breach if ground == procedures.INDICATOR_MIX else cancel.breach
+    alive = cancel.request.final.packet if cancel.request.final else None
+    findings = []
+    for user in users:
+        requirement = (
+            procedures.IWF_TOLD if is_for_iwf(story, cancel, user) else cancel.procedure.affiliations
+        )
+        check = Check(
+            [ground or requirement], f"No cancel request reaches {story.name(user)}", "nothing", breach
+        )
+        requests = cancel.requests.get(user, [])
+        if notices := cancel.notices(user, state):
+            findings += check.judge(False, str(notices[0]), notices[0].packet, cancel.request.packet)
+        elif unreadable := _unreadable(story, requests):
+            findings += check.give("inconclusive", unreadable[1], unreadable[0].packet)
+        else:
+            findings += story.evidence.silent(check, cancel.request.packet, user, alive)
+    return findings
+
+
+def iwf_total(story: Story, cancel: Cancel, count: int) -> Findings:
+    """Every request that went to the IWF, whomever it names."""
+    check = Check(
+        [procedures.IWF_TOLD],
+        "The IWF gets one request for each affiliation",
+        f"{count} in all",
+        cancel.breach,
+    )
+    notices = [
+        each for each in cancel.all_notices() if each.relayed and each.user not in story.facts.partner_users
+    ]
+    if not notices and cancel.request.status >= 300:
+        return check.give(
+            "inconclusive", f"the cancel was not taken: {cancel.request.final}", cancel.request.packet
+        )
+    return check.judge(
+        len(notices) == count,
+        f"{len(notices)}",
+        *(each.packet for each in notices[::-1][:8]),
+        cancel.request.packet,
+    )
+
+
+def repeats_after_answer(notice: Transaction, t1: float) -> int:
+    """Copies that come close together are the network's duplicates, and count as one."""
+    count, latest = 0, notice.final.packet.time if notice.final else float("inf")
+    for repeat in notice.repeats:
+        if repeat.time > latest + t1 / 2:
+            count, latest = count + 1, repeat.time
+    return count
+
+
+def response_taken(story: Story, cancel: Cancel, user: str) -> Findings:
+    flow = cancel.procedure.response_flow
+    requirement = f"{flow}/server-to-server" if story.parties.is_remote(user) else f"{flow}/client-to-server"
+    if is_for_iwf(story, cancel, user):
+        requirement = f"{procedures.IWF_RESPONSE}/iwf-to-server"
+    elif story.parties.is_remote(user) and cancel.state is not State.EMERGENCY:
+        return []
+    check = Check(
+        [requirement], f"The server takes the response of {story.name(user)}", "an ACK, and no more copies"
+    )
+    notice = next(iter(cancel.notices(user)), None)
+    if notice is None or notice.final is None:
+        return check.give("inconclusive", "there was no response to take", cancel.request.packet)
+    repeats = repeats_after_answer(notice, story.facts.t1)
+    if repeats >= PERSISTENT_REPEATS:
+        seen = f"{repeats} more copies of the {notice} after {notice.final}"
+        return check.judge(False, seen, notice.repeats[-1], notice.final.packet)
+    if notice.method == "INVITE" and notice.ack is None:
+        return story.evidence.missing(check, notice.final.packet, user, f"no ACK for {notice.final}")
+    return check.judge(True, str(notice.ack or notice.final), notice.final.packet)
+
+
+def told_of_expiry(story: Story, group: Group, user: str, limit: float) -> Findings:
+    """6.3.3.1.16: by re-INVITE in the call, else by MESSAGE, and not much before `limit` has passed."""
+    in_call = any(leg.user == user for leg in group.legs)
+    expected = f"a {'re-INVITE' if in_call else 'MESSAGE'} with emergency-ind=false after {limit:g} s"
+    check = Check([procedures.TNG2], f"When TNG2 runs out, {story.name(user)} is told", expected)
+    notice = group.expiry.notices.get(user) if group.expiry else None
+    raised = group.expiry.raised if group.expiry else group.raising
+    if raised is None:
+        return check.give("inconclusive", "no emergency was raised")
+    if notice is None:
+        return story.evidence.missing(check, raised.packet, user)
+    after = notice.packet.time - raised.packet.time
+    holds = (
+        notice.in_dialog == in_call
+        and notice.info.emergency is False
+        and after > limit * 0.9 - story.facts.tolerance
+    )
+    return check.judge(holds, f"{notice} after {after:.1f} s", notice.packet, raised.packet)

@@ -1,0 +1,86 @@
+"""The NOTEs' lower bounds. One mechanism judges every "this step comes after that one"."""
+
+from typing import NamedTuple
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.rules import members, state
+from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.trace.packet import Packet
+
+RESPONSE, MEMBERS_TOLD, IWF_TOLD = "the response", "the request to members", "the request to the IWF"
+STATE_RESET, BEARER_CHANGE = "the state reset", "the bearer change"
+STEPS = (RESPONSE, MEMBERS_TOLD, IWF_TOLD, STATE_RESET, BEARER_CHANGE)
+
+
+class Span(NamedTuple):
+    """A step took place after `not_before` and no later than `not_after`. A message is both at once."""
+
+    not_before: Packet | None = None
+    not_after: Packet | None = None
+
+
+def _span(story: Story, cancel: Cancel, step: str) -> Span:
+    if step == STATE_RESET:
+        # No message shows the reset. A probe that finds the state raised was sent before it; any other, after.
+        probes = [each for each in cancel.probes if cancel.state and not state.unusable(each, cancel.state)]
+        before = [probe.trigger.packet for probe in probes if cancel.state in probe.shows]
+        after = [probe.trigger.packet for probe in probes if cancel.state not in probe.shows]
+        return Span(max(before, default=None), min(after, default=None))
+    if step == BEARER_CHANGE:
+        first = min(cancel.lowered_bearers.values(), default=None)
+    elif step == RESPONSE:
+        first = cancel.request.final.packet if cancel.request.final and cancel.request.succeeded else None
+    else:
+        notices = cancel.all_notices()
+        wanted = (
+            each for each in notices if members.is_for_iwf(story, cancel, each.user) == (step == IWF_TOLD)
+        )
+        first = next((notice.packet for notice in wanted), None)
+    return Span(first, first)
+
+
+def bounds_of(cancel: Cancel) -> list[tuple[str, str]]:
+    """Every bound of the cancel's procedure, as (step, what it comes after)."""
+    told = [MEMBERS_TOLD, *([IWF_TOLD] if cancel.procedure is procedures.INTERWORKING else [])]
+    after_bearer = [*told, *([RESPONSE] if cancel.procedure.response_awaits_bearer else [])]
+    return [(step, STATE_RESET) for step in (RESPONSE, *told)] + [
+        (step, BEARER_CHANGE) for step in after_bearer
+    ]
+
+
+def comes_after(story: Story, cancel: Cancel, step: str, earlier: str) -> Findings:
+    procedure = cancel.procedure
+    requirement = procedure.response_order if step == RESPONSE else procedure.members_order
+    if earlier == BEARER_CHANGE and procedure is not procedures.INTERWORKING:
+        requirement = procedure.bearer
+    tolerance = story.facts.tolerance
+    claim = f"{step[0].upper()}{step[1:]} comes after {earlier}"
+    check = Check([requirement], claim, f"{earlier} first, within {tolerance * 1000:g} ms", cancel.breach)
+    later, first = _span(story, cancel, step), _span(story, cancel, earlier)
+    if later.not_after and first.not_before:
+        lead = first.not_before.time - later.not_after.time
+        # A probe that we sent after seeing a message cannot have overtaken it, so it needs no tolerance.
+        certain = (
+            earlier == STATE_RESET and story.facts.live and first.not_before.frame > later.not_after.frame
+        )
+        if lead > tolerance or certain:
+            what = "a probe still found the state raised" if earlier == STATE_RESET else f"{earlier} came"
+            seen = f"{step} (message {later.not_after.frame}); {lead * 1000:.0f} ms later {what} (message {first.not_before.frame})"
+            return check.judge(False, seen, later.not_after, first.not_before)
+    if later.not_before is None:
+        return check.give("inconclusive", f"{step} was not seen", cancel.request.packet)
+    if first.not_after is None or first.not_after.time > later.not_before.time + max(
+        tolerance, _probe_delay(story, earlier)
+    ):
+        return check.give(
+            "inconclusive", f"nothing shows whether {earlier} had taken place by then", later.not_before
+        )
+    seen = f"{earlier} by message {first.not_after.frame}, {step} in message {later.not_before.frame}"
+    return check.judge(True, seen, later.not_before, first.not_after)
+
+
+def _probe_delay(story: Story, earlier: str) -> float:
+    """The suite sends its probe in the same turn as it reads the message, however busy the machine is."""
+    return story.facts.patience if earlier == STATE_RESET and story.facts.live else 0.0

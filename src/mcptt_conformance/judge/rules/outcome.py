@@ -1,0 +1,169 @@
+"""The server's answer to the canceller: accepted or refused as it should be, and in the right form."""
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.findings import Check, Findings, Outcome, weakest
+from mcptt_conformance.judge.rules import responses
+from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.sip.fields import main_value
+
+
+def refusal_ground(cancel: Cancel) -> str:
+    """The requirement under which this cancel must leave the state alone; empty when there is none."""
+    if cancel.is_forbidden_mix:
+        return procedures.INDICATOR_MIX
+    if not cancel.names_known_group:
+        return f"{cancel.procedure.request_flow}/group-id"
+    if cancel.state is None:
+        return cancel.procedure.outlives_call
+    if cancel.authorised is False:
+        return cancel.procedure.authorisation
+    return procedures.TALKER if cancel.blocking_talk else ""
+
+
+def acceptance_grounds(cancel: Cancel) -> list[str]:
+    """The NOTEs that this cancel exercises by being accepted."""
+    grounds = [procedures.TALKER] if cancel.other_talk else []
+    if cancel.cancels_alert and cancel.alert_authorised is not False:
+        grounds.append(
+            procedures.ANOTHER_USERS_ALERT if cancel.request.info.originated_by else procedures.OWN_ALERT
+        )
+        if cancel.by_message and cancel.state:
+            grounds.append(cancel.procedure.outlives_call)
+    elif cancel.state is State.EMERGENCY and cancel.alerts - {cancel.user}:
+        grounds.append(procedures.ANOTHER_USERS_ALERT)
+    return grounds
+
+
+def _between_servers(cancel: Cancel, flow: str) -> list[str]:
+    return [f"{flow}/server-to-server"] if cancel.request.relayed and cancel.state is State.EMERGENCY else []
+
+
+def answered(story: Story, cancel: Cancel) -> Findings:
+    procedure = cancel.procedure
+    requirements = _between_servers(cancel, procedure.response_flow) or [
+        f"{procedure.response_flow}/server-to-client"
+    ]
+    if cancel.request.final is None:
+        requirements.append(procedure.confirms)
+    return responses.answered_once(
+        story, cancel.request, requirements, "The canceller gets one final response"
+    )
+
+
+def accepted(story: Story, cancel: Cancel) -> Findings:
+    request, procedure = cancel.request, cancel.procedure
+    if request.final is None or story.transactions.meddler(request):
+        return []
+    taken = _between_servers(cancel, procedure.request_flow) or [procedure.takes_request]
+    grounds = acceptance_grounds(cancel)
+    if cancel.state is None:
+        requirements = grounds
+    elif request.succeeded:
+        requirements = [
+            *taken,
+            *grounds,
+            procedure.confirms,
+            *_between_servers(cancel, procedure.response_flow),
+        ]
+    elif cancel.all_notices():
+        requirements = [procedure.confirms]
+    elif request.status == 403:
+        requirements = grounds or [*taken, procedure.authorisation]
+    else:
+        requirements = taken
+    expected = f"200 to {story.name(cancel.user)}'s {request}"
+    check = Check(
+        requirements or taken, "An authorised cancel is taken and confirmed", expected, cancel.breach
+    )
+    if flows.warning_codes(request.final.message) & flows.PROTECTION_WARNINGS:
+        return check.give(
+            "inconclusive", f"{request.final}: the server demands encrypted XML", request.final.packet
+        )
+    remark = "; it does not take this body's media type" if request.status == 415 else ""
+    return check.judge(request.succeeded, f"{request.final}{remark}", request.final.packet, request.packet)
+
+
+def refused(story: Story, cancel: Cancel) -> Findings:
+    request, procedure = cancel.request, cancel.procedure
+    final = request.final
+    if final is None or story.transactions.meddler(request):
+        return []
+    ground = refusal_ground(cancel) or procedure.authorisation
+    claim = {
+        procedures.INDICATOR_MIX: "A forbidden mix of indicators is refused",
+        procedures.TALKER: "A cancel is refused while a member in emergency transmits",
+        procedure.authorisation: "An unauthorised user's cancel is refused",
+    }.get(ground, "A cancel that names no known group is refused")
+    status = "403" if cancel.names_known_group else "a refusal"
+    breach = cancel.stage3_breach if ground == procedures.INDICATOR_MIX else cancel.breach
+    requirements = [ground, *_between_servers(cancel, procedure.response_flow)]
+    check = Check(requirements, claim, f"{status} to {story.name(cancel.user)}'s {request}", breach)
+    seen, talk = str(final), cancel.blocking_talk
+    if talk:
+        seen += f", while {story.name(talk.user)} had held the floor since message {talk.granted.frame}"
+    evidence = (final.packet, request.packet, *((talk.granted, talk.speech) if talk else ()))
+    if request.status < 400 or not cancel.names_known_group:
+        return check.judge(request.status >= 400, seen, *evidence)
+    # For a MESSAGE, the refusal's status and body rest on one source.
+    check = check._replace(breach="warning" if cancel.by_message else cancel.stage3_breach)
+    findings = check.judge(request.status == 403, seen, *evidence)
+    return findings + (refusal_shows_state(cancel) if ground != procedures.INDICATOR_MIX else [])
+
+
+def refusal_shows_state(cancel: Cancel) -> Findings:
+    final = cancel.request.final
+    if final is None or cancel.state is not State.EMERGENCY or cancel.request.status != 403:
+        return []
+    breach: Outcome = "warning" if cancel.by_message else cancel.stage3_breach
+    check = Check(
+        [procedures.RESULT], "A refusal says that the emergency goes on", "emergency-ind=true", breach
+    )
+    if final.body.info.encrypted:
+        return check.give("inconclusive", f"{final} has encrypted XML", final.packet)
+    return check.judge(final.body.info.emergency is True, str(final), final.packet)
+
+
+def carries_warning(cancel: Cancel, code: int) -> Findings:
+    final = cancel.request.final
+    if final is None:
+        return []
+    requirement = procedures.INDICATOR_MIX if cancel.is_forbidden_mix else procedures.INFO_AFTER_WARNING
+    codes = flows.warning_codes(final.message)
+    check = Check([requirement], f"The response has warning {code}", f"warning {code}", cancel.stage3_breach)
+    seen = f"warning {', '.join(map(str, sorted(codes)))}" if codes else "no MCPTT warning"
+    return check.judge(code in codes, f"{seen} in {final}", final.packet)
+
+
+def info_follows(story: Story, cancel: Cancel, alert: bool) -> Findings:
+    expected = f"an INFO of package {flows.INFO_PACKAGE} with alert-ind={str(alert).lower()}"
+    claim = "An INFO tells the canceller what became of the alert"
+    check = Check([procedures.INFO_AFTER_WARNING], claim, expected, cancel.stage3_breach)
+    infos = [each for each in cancel.infos if each.info.alert is not None] or cancel.infos
+    if not infos:
+        return story.evidence.missing(check, cancel.request.packet, cancel.user)
+    package = main_value(infos[0].message.get("info-package"))
+    holds = infos[0].info.alert is alert and package == flows.INFO_PACKAGE
+    return check.judge(holds, f"{infos[0]} of package {package or 'none'}", infos[0].packet)
+
+
+def receipt_follows(story: Story, cancel: Cancel, element: str) -> Findings:
+    """`element` is emergency-ind-rcvd or alert-ind-rcvd. The receipt of an alert cancel rests on one source."""
+    for_alert = element == "alert-ind-rcvd"
+    breach = weakest(cancel.breach, "warning" if for_alert else "fail")
+    check = Check(
+        [procedures.RECEIPT], "A cancel by MESSAGE gets a receipt", f"a MESSAGE with {element}=true", breach
+    )
+    if not cancel.receipts:
+        return story.evidence.missing(check, cancel.request.packet, cancel.user)
+    receipt = cancel.receipts[0]
+    received = receipt.info.alert_received if for_alert else receipt.info.emergency_received
+    findings = check.judge(received is True, str(receipt), receipt.packet)
+    if sent := cancel.request.info.client_id:
+        copied = Check([procedures.RECEIPT], "The receipt repeats the request's client ID", sent, "warning")
+        findings += copied.judge(
+            receipt.info.client_id == sent, receipt.info.client_id or "none", receipt.packet
+        )
+    return findings

@@ -1,0 +1,67 @@
+"""A home server between its user and the group's host (TS 23.379 10.6.2.2.2 and 10.6.2.2.2a)."""
+
+from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.procedures import EMERGENCY
+from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.sip.fields import identity
+
+REQUEST = f"{EMERGENCY.request_flow}/server-to-server"
+RESPONSE = f"{EMERGENCY.response_flow}/server-to-server"
+
+
+def elements_of(request: Transaction) -> dict[str, str]:
+    """The flow's three elements as this hop carries them."""
+    info = request.info
+    direct_from_user = request.upstream and not request.relayed
+    return {
+        "MCPTT ID": request.user if direct_from_user else flows.canceller_named(info),
+        "MCPTT group ID": flows.group_named(info, request.upstream)
+        or (request.group if request.in_dialog else ""),
+        "Alert indicator": "present" if info.alert is False else "absent",
+        "Originated by": identity(info.originated_by),
+    }
+
+
+def passed_on(
+    story: Story, received: Transaction, sent: Transaction | None, expected: dict[str, str]
+) -> Findings:
+    receiver = "the group's host" if received.upstream else story.name(received.user)
+    check = Check([REQUEST], f"The home server passes the request on to {receiver}", "emergency-ind=false")
+    if sent is None:
+        return story.evidence.missing(check, received.packet, received.user)
+    findings = check.judge(sent.info.emergency is False, str(sent), sent.packet, received.packet)
+    for element, value in expected.items():
+        check = Check([REQUEST], f"The {element} survives the hop to {receiver}", value or "none")
+        carried = elements_of(sent)[element]
+        if sent.info.encrypted:
+            findings += check.give("inconclusive", f"the {sent} has encrypted XML", sent.packet)
+        else:
+            findings += check.judge(
+                carried == value, f"{carried or 'none'} in the {sent}", sent.packet, received.packet
+            )
+    return findings
+
+
+def passed_back(story: Story, received: Transaction, sent: Transaction, success: bool) -> Findings:
+    """The response to `sent` should reach the sender of `received` with the same Result."""
+    expected = "success" if success else "403 with emergency-ind=true" if received.upstream else "failure"
+    check = Check([RESPONSE], "The Result travels back unchanged", expected)
+    if sent.final is None:
+        return check.give("inconclusive", f"the {sent} got no response to pass back", sent.packet)
+    if received.final is None:
+        return story.evidence.missing(check, sent.final.packet, received.user)
+    holds = received.succeeded if success else received.status == sent.status and not received.succeeded
+    if not success and sent.final.body.info.emergency:
+        holds = holds and received.final.body.info.emergency is True
+    return check.judge(
+        holds, f"{received.final}, after {sent.final}", received.final.packet, sent.final.packet
+    )
+
+
+def delivery_of(cancel: Cancel, user: str) -> tuple[Transaction, Transaction] | None:
+    """A request to `user` that is seen on both hops: from the host, and from the home server."""
+    hops = {each.relayed: each for each in cancel.requests.get(user, ()) if each.info.emergency is False}
+    return (hops[True], hops[False]) if len(hops) == 2 else None

@@ -1,0 +1,77 @@
+"""Follows who is affiliated to which group (TS 24.379 9.2)."""
+
+from mcptt_conformance.judge.story.groups import Groups
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt import documents
+from mcptt_conformance.sip.fields import identity, main_value, parameters, split_address
+from mcptt_conformance.sip.multipart import find_part
+
+
+def listed_groups(transaction: Transaction) -> set[str] | None:
+    """The groups in a PUBLISH or NOTIFY of affiliations; None for any other request."""
+    message = transaction.message
+    if main_value(message.get("event")) != "presence":
+        return None
+    if transaction.method == "PUBLISH" and message.get("expires") == "0":
+        return set()
+    data = find_part(transaction.hops[0].body.parts, documents.PIDF_TYPE)
+    listed = documents.read_affiliations(data, transaction.method == "NOTIFY") if data else None
+    return {identity(group) for group in listed.groups} if listed else None
+
+
+class Affiliations:
+    def __init__(self, groups: Groups) -> None:
+        self._groups = groups
+        self._asked: dict[str, set[str]] = {}
+        self._subscribed: set[str] = set()
+        self._latest_notify: dict[str, tuple[str, int]] = {}
+
+    def on_request(self, transaction: Transaction, listed: set[str]) -> None:
+        user = transaction.user
+        if transaction.method == "NOTIFY":
+            self._notified(transaction, listed)
+        elif transaction.relayed:
+            group = self._groups[identity(transaction.info.request_uri)]
+            group.unaffiliated.discard(user)
+            if not listed:
+                group.deaffiliate(user)
+        else:
+            self._ask(user, listed)
+
+    def on_success(self, transaction: Transaction) -> None:
+        user, message = transaction.user, transaction.message
+        if transaction.method == "REGISTER":
+            expires = parameters(split_address(message.get("contact"))[1]).get(
+                "expires", message.get("expires")
+            )
+            if expires == "0":
+                self._ask(user, set())
+        elif transaction.method == "SUBSCRIBE" and main_value(message.get("event")) == "presence":
+            (self._subscribed.discard if message.get("expires") == "0" else self._subscribed.add)(user)
+        elif transaction.method == "PUBLISH" and (transaction.relayed or user not in self._subscribed):
+            # With no subscription the 200 is all that there is to go by.
+            for group in listed_groups(transaction) or ():
+                self._groups[group].affiliate(user)
+
+    def implicitly(self, user: str, group: str) -> None:
+        self._asked.setdefault(user, set()).add(group)
+        self._groups[group].affiliate(user)
+
+    def _ask(self, user: str, groups: set[str]) -> None:
+        for group in self._asked.get(user, set()) - groups:
+            self._groups[group].deaffiliate(user)
+        for group in groups:
+            self._groups[group].unaffiliated.discard(user)
+        self._asked[user] = groups
+
+    def _notified(self, transaction: Transaction, listed: set[str]) -> None:
+        user, position = transaction.user, (transaction.message.call_id, transaction.message.cseq[0])
+        latest = self._latest_notify.get(user)
+        if latest and latest[0] == position[0] and latest[1] > position[1]:
+            return
+        self._latest_notify[user] = position
+        for group in self._asked.get(user, set()) - listed:
+            self._groups[group].affiliated.discard(user)
+        for group in listed:
+            if user not in self._groups[group].unaffiliated:
+                self.implicitly(user, group)

@@ -1,0 +1,146 @@
+"""What each client should believe, from what it has sent and been told (TS 24.379 6.2.8.1, annex G)."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.procedures import EMERGENCY, IMMINENT_PERIL
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+
+GUARD = "24.379/6.2.8.1.9/step-1"
+INDICATOR_SENT = "24.379/6.2.8.1.9/step-1a"
+CONFIRM_PENDING = "24.379/6.2.8.1.9/step-1b"
+ORDINARY_CALL = "24.379/6.2.8.1.9/note"
+MIGC = {value: f"24.379/G.8/migc-{value}" for value in (1, 2, 3)}
+
+
+class Held(NamedTuple):
+    value: int
+    because: tuple[str, ...] = ()
+    """The requirements that put the client there, and that it breaks by acting otherwise."""
+
+
+Belief = Mapping[str, Held]
+"""MEG, MIG and MIGC by their numbers in annex G, and MES as 0 (clear) or 1 (set)."""
+UNTOLD: Belief = {"MEG": Held(1), "MIG": Held(1), "MIGC": Held(1), "MES": Held(0)}
+
+
+class Change(NamedTuple):
+    machine: str
+    to: int | None
+    """None leaves the value, and only adds a reason for it."""
+    because: tuple[str, ...] = ()
+    only_from: tuple[int, ...] = (0, 1, 2, 3, 4)
+
+
+_EMERGENCY_RESPONSE = (procedures.RESULT, f"{EMERGENCY.response_flow}/server-to-client")
+_PERIL_RESPONSE = (f"{IMMINENT_PERIL.response_flow}/server-to-client",)
+_TOLD_OF_PERIL_CANCEL = (f"{IMMINENT_PERIL.request_flow}/server-to-client",)
+_EMERGENCY_TAKES_OVER = [Change("MEG", 2), Change("MIG", 1), Change("MIGC", 1)]
+
+TRANSITIONS: dict[str, list[Change]] = {
+    "emergency sent": [Change("MES", 1), Change("MEG", 4, only_from=(1, 3))],
+    "emergency accepted": _EMERGENCY_TAKES_OVER,
+    "emergency refused": [Change("MEG", 1, only_from=(4,))],
+    "emergency told": _EMERGENCY_TAKES_OVER,
+    "emergency cancel sent": [Change("MEG", 3)],
+    "emergency cancel accepted": [Change("MEG", 1, _EMERGENCY_RESPONSE)],
+    "emergency cancel refused": [Change("MEG", 2, _EMERGENCY_RESPONSE)],
+    "emergency cancel told": [
+        Change("MEG", 1, (f"{EMERGENCY.request_flow}/server-to-client",)),
+        Change("MES", None, (procedures.ANOTHER_USERS_ALERT,), only_from=(1,)),
+    ],
+    "own alert cancelled": [Change("MES", 0, (EMERGENCY.confirms, procedures.OWN_ALERT))],
+    "imminent peril sent": [
+        Change("MIGC", 2, (INDICATOR_SENT, MIGC[2])),
+        Change("MIG", 2, (CONFIRM_PENDING, MIGC[2]), only_from=(2,)),
+        Change("MIG", 4, (CONFIRM_PENDING, MIGC[2]), only_from=(1, 3)),
+    ],
+    "imminent peril accepted": [Change("MIGC", 3, (MIGC[3],), (2,)), Change("MIG", 2, (MIGC[3],), (2, 4))],
+    "imminent peril refused": [Change("MIGC", 1, (MIGC[1],)), Change("MIG", 1, (MIGC[1],), only_from=(4,))],
+    "imminent peril told": [Change("MIG", 2)],
+    "imminent peril cancel sent": [Change("MIG", 3)],
+    "imminent peril cancel accepted": [Change("MIG", 1, _PERIL_RESPONSE), Change("MIGC", 1, (MIGC[1],))],
+    "imminent peril cancel refused": [Change("MIG", 2, _PERIL_RESPONSE)],
+    "imminent peril cancel told": [Change("MIG", 1, _TOLD_OF_PERIL_CANCEL), Change("MIGC", 1, (MIGC[1],))],
+    "ordinary call accepted": [Change("MIG", None, (ORDINARY_CALL,), (2,))],
+    "ordinary call in peril": [Change("MIGC", None, (ORDINARY_CALL,), (1,))],
+    "call ended": [
+        Change("MEG", None, (EMERGENCY.outlives_call,), only_from=(2,)),
+        Change("MIG", None, (IMMINENT_PERIL.outlives_call,), only_from=(2,)),
+        Change("MIGC", 1, (MIGC[1],), only_from=(2, 3)),
+    ],
+}
+
+
+def _asked_for(transaction: Transaction) -> str:
+    if raised := flows.raised_state(transaction.info):
+        return raised.value
+    cancelled = flows.cancelled_state(transaction.info)
+    is_cancel = cancelled and (transaction.in_dialog or transaction.method == "MESSAGE")
+    return f"{cancelled.value} cancel" if cancelled and is_cancel else ""
+
+
+class Beliefs:
+    def __init__(self) -> None:
+        self._held: dict[str, dict[str, Belief]] = {}
+        self._registrations: dict[str, str] = {}
+
+    def of(self, user: str, group: str) -> Belief:
+        return self._held.get(user, {}).get(group, UNTOLD)
+
+    def on_request(self, transaction: Transaction) -> None:
+        user = transaction.user
+        if transaction.method == "REGISTER":
+            # A new Call-ID means that the client has restarted (RFC 3261 10.2.4), and may have forgotten.
+            if self._registrations.get(user) != transaction.message.call_id:
+                self._registrations[user] = transaction.message.call_id
+                self._held.pop(user, None)
+        elif transaction.method == "BYE":
+            self._apply(transaction, "call ended")
+        elif transaction.upstream and transaction.method in ("INVITE", "MESSAGE") and _asked_for(transaction):
+            self._apply(transaction, f"{_asked_for(transaction)} sent")
+
+    def on_final(self, transaction: Transaction) -> None:
+        """What a client is told counts once it has answered, so that a crossing request is not blamed."""
+        if transaction.method not in ("INVITE", "MESSAGE", "INFO"):
+            return
+        asked = _asked_for(transaction)
+        if transaction.upstream:
+            self._on_answer(transaction, asked)
+        elif not transaction.succeeded or transaction.info.is_receipt:
+            return
+        elif asked:
+            self._apply(transaction, f"{asked} told")
+        elif transaction.method == "INVITE" and not transaction.in_dialog:
+            # An invitation with no indicator leaves open what the client should now believe.
+            self._held.get(transaction.user, {}).pop(transaction.group, None)
+
+    def _on_answer(self, transaction: Transaction, asked: str) -> None:
+        partly = bool(
+            transaction.final and flows.INFO_PENDING in flows.warning_codes(transaction.final.message)
+        )
+        if asked:
+            granted = transaction.succeeded and not (partly and asked == State.IMMINENT_PERIL.value)
+            self._apply(transaction, f"{asked} {'accepted' if granted else 'refused'}")
+            own_alert = transaction.info.alert is False and not transaction.info.originated_by
+            if granted and own_alert and not partly and asked.endswith("cancel"):
+                self._apply(transaction, "own alert cancelled")
+        elif transaction.succeeded and transaction.method == "INVITE" and not transaction.in_dialog:
+            if self.of(transaction.user, transaction.group)["MIG"].value == 2:
+                self._apply(transaction, "ordinary call in peril")
+                self._apply(transaction, "ordinary call accepted")
+
+    def _apply(self, transaction: Transaction, event: str) -> None:
+        before = self.of(transaction.user, transaction.group)
+        after = dict(before)
+        for change in TRANSITIONS[event]:
+            held = before[change.machine]
+            if held.value in change.only_from:
+                reasons = tuple(dict.fromkeys(held.because + change.because))
+                after[change.machine] = (
+                    Held(held.value, reasons) if change.to is None else Held(change.to, change.because)
+                )
+        self._held.setdefault(transaction.user, {})[transaction.group] = after

@@ -1,0 +1,96 @@
+"""Follows the legs of group calls, and who holds the floor and sends speech on them."""
+
+from mcptt_conformance.judge.story.groups import Group, Groups, Leg, Talk
+from mcptt_conformance.judge.story.transactions import Seen, Transaction
+from mcptt_conformance.mcptt import floor
+from mcptt_conformance.mcptt.floor import Kind
+from mcptt_conformance.trace.packet import Address, Packet
+
+# Well below the silence after which a floor control server ends a talk burst.
+SPEECH_PAUSE_SECONDS = 1.0
+_ENDS_GRANT = (Kind.IDLE, Kind.REVOKE, Kind.TAKEN, Kind.RELEASE)
+
+
+class Calls:
+    def __init__(self, groups: Groups) -> None:
+        self._groups = groups
+        self._by_call_id: dict[str, Leg] = {}
+        self._by_media: dict[Address, Leg] = {}
+
+    def leg_of(self, transaction: Transaction) -> Leg | None:
+        return self._by_call_id.get(transaction.message.call_id)
+
+    def on_invite(self, transaction: Transaction) -> None:
+        leg = self.leg_of(transaction)
+        if leg is None:
+            message = transaction.message
+            server_tag = message.to_tag if transaction.upstream else message.from_tag
+            leg = Leg(transaction.user, transaction.group, transaction.relayed, server_tag)
+            self._by_call_id[message.call_id] = leg
+        if transaction.upstream:
+            self._learn_media(leg, transaction.hops[0])
+
+    def on_invite_answered(self, transaction: Transaction, final: Seen) -> None:
+        leg = self.leg_of(transaction)
+        if leg is None:
+            return
+        legs = self._groups[leg.group].legs
+        if not final.message.succeeded:
+            if leg not in legs:
+                self._forget(transaction, leg)
+            return
+        leg.server_tag = leg.server_tag or final.message.to_tag
+        if leg not in legs:
+            legs.append(leg)
+        if not transaction.upstream:
+            self._learn_media(leg, final)
+        elif (answer := final.body.sdp) and answer.floor_has("mc_granted"):
+            leg.granted = final.packet
+
+    def on_bye(self, transaction: Transaction) -> bool:
+        """Whether that ended the group's call."""
+        leg = self.leg_of(transaction)
+        if leg is None:
+            return False
+        leg.bye = transaction
+        self._forget(transaction, leg)
+        group = self._groups[leg.group]
+        if leg not in group.legs:
+            return False
+        group.legs.remove(leg)
+        if not group.legs:
+            group.talkers.clear()
+        return not group.legs
+
+    def on_media(self, packet: Packet) -> None:
+        sender = self._by_media.get(packet.source)
+        if floor.is_rtp(packet.payload):
+            if sender and sender.granted:
+                sender.speech = packet
+                self._groups[sender.group].talkers.add(sender.user)
+        elif leg := sender or self._by_media.get(packet.destination):
+            for message in floor.read(packet.payload):
+                if message.kind == Kind.GRANTED and leg is not sender:
+                    leg.granted = leg.granted or packet
+                elif message.kind in _ENDS_GRANT:
+                    leg.granted = leg.speech = None
+
+    @staticmethod
+    def talk_in(group: Group, time: float) -> Talk | None:
+        for leg in group.legs:
+            if leg.granted and leg.speech and time - leg.speech.time < SPEECH_PAUSE_SECONDS:
+                return Talk(leg.user, leg.granted, leg.speech)
+        return None
+
+    def _learn_media(self, leg: Leg, seen: Seen) -> None:
+        if (description := seen.body.sdp) and not leg.relayed:
+            for stream in (description.audio, description.floor):
+                if stream and self._by_media.get(stream.address) is not leg:
+                    leg.media.append(stream.address)
+                    self._by_media[stream.address] = leg
+
+    def _forget(self, transaction: Transaction, leg: Leg) -> None:
+        del self._by_call_id[transaction.message.call_id]
+        for address in leg.media:
+            if self._by_media.get(address) is leg:
+                del self._by_media[address]

@@ -1,0 +1,79 @@
+"""Whether the absence of a message proves that it was not sent."""
+
+from collections import deque
+
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.trace.packet import Packet
+
+# A party that is sent other signalling this long after a cancel was passed over, not merely served late.
+OVERTAKEN_SECONDS = 0.5
+_RELEVANT_SECONDS = 32.0
+_HTTPS_PORTS = {443, 8443}
+_UNKNOWN_HOST = "0.0.0.0"
+
+
+class Evidence:
+    def __init__(self, facts: Facts) -> None:
+        self.end = 0.0
+        """The time up to which the trace reaches."""
+        self._gaps: deque[Packet] = deque(maxlen=10_000)
+        self.nonsense: deque[tuple[Packet, str]] = deque(maxlen=1000)
+        """Signalling that arrived whole and is not SIP, with the reason."""
+        self.last_heard: dict[tuple[str, bool], float] = {}
+        """By user and direction: True for what the user sent."""
+        self._facts = facts
+
+    def note_gap(self, gap: Packet) -> None:
+        """Provisioning and sign-in run over HTTPS beside the signalling, and hide none of it."""
+        if not {gap.source.port, gap.destination.port} & _HTTPS_PORTS:
+            self._gaps.append(gap)
+
+    def gap_between(self, since: Packet, until: float) -> Packet | None:
+        """An unreadable packet to or from either end of `since`, from just before it."""
+        hosts = {since.source.host, since.destination.host, _UNKNOWN_HOST}
+        for gap in self._gaps:
+            if since.time - 1 <= gap.time <= until and (
+                gap.source.host in hosts or gap.destination.host in hosts
+            ):
+                return gap
+        return None
+
+    def doubt(self, since: Packet, user: str, from_user: bool = False) -> str:
+        """Why a message to or from `user` may have followed `since` unseen; empty when it cannot have."""
+        if gap := self.gap_between(since, since.time + _RELEVANT_SECONDS):
+            return f"the evidence is incomplete: {gap.gap} (message {gap.frame})"
+        if self._facts.live:
+            return ""
+        heard = self.last_heard.get((user, from_user))
+        if heard is None:
+            return f"the capture shows no traffic {'from' if from_user else 'to'} {self._facts.name(user)}"
+        if heard < since.time + OVERTAKEN_SECONDS and self.end < since.time + self._facts.patience:
+            return f"the capture ends {self.end - since.time:.1f} s after message {since.frame}, too soon to tell"
+        return ""
+
+    def missing(
+        self, check: Check, since: Packet, user: str, seen: str = "", from_user: bool = False
+    ) -> Findings:
+        """The findings for a message that `check` expects and the trace lacks."""
+        if doubt := self.doubt(since, user, from_user):
+            return check.give("inconclusive", doubt, since)
+        seen = seen or f"none after message {since.frame}"
+        return check.judge(False, seen + self.nonsense_since(since.time), since)
+
+    def silent(
+        self, check: Check, since: Packet, user: str, alive: Packet | None, from_user: bool = False
+    ) -> Findings:
+        """The findings for a message that `check` forbids and the trace lacks. `alive` shows that it could act."""
+        doubt = (
+            self.doubt(since, user, from_user)
+            if alive
+            else "silence proves nothing: the system did not answer"
+        )
+        return check.give("inconclusive" if doubt else "pass", doubt or "none", alive or since)
+
+    def nonsense_since(self, time: float) -> str:
+        for packet, reason in self.nonsense:
+            if packet.time >= time:
+                return f"; message {packet.frame} from {packet.source} cannot be read as SIP: {reason}"
+        return ""

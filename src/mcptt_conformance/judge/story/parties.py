@@ -1,0 +1,93 @@
+"""Learns who is who, and decides for each request whose it is and which way it goes."""
+
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt.flows import MCPTT_TAG
+from mcptt_conformance.mcptt.info import EMPTY
+from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.message import Message
+
+
+class Parties:
+    def __init__(self, facts: Facts) -> None:
+        self._facts = facts
+        self._mcptt_ids = dict(facts.mcptt_ids)
+        self._remote = facts.partner_users | facts.iwf_identities
+        self._contacts: dict[str, str] = {}
+        self.gateways: dict[str, str] = {}
+        """For each user behind another server or an IWF, the identity under which that system sends."""
+        self.bound = set(facts.mcptt_ids.values())
+        """Users whose MCPTT ID is known, not assumed from their SIP identity."""
+
+    def user(self, uri: str) -> str:
+        """The MCPTT ID behind a SIP identity, contact or MCPTT ID; empty if it is no known user's."""
+        key = identity(uri)
+        return self._mcptt_ids.get(key) or self._mcptt_ids.get(self._contacts.get(key, ""), "")
+
+    def is_remote(self, user: str) -> bool:
+        return user in self._remote
+
+    def is_iwf(self, user: str) -> bool:
+        """Traffic cannot tell an IWF from a partner server, so an undeclared one counts as an IWF."""
+        return user in self._remote and user not in self._facts.partner_users
+
+    def place(self, transaction: Transaction) -> None:
+        """Sets user, direction and hop of a request that belongs to no known call."""
+        message, info = transaction.message, transaction.info
+        if transaction.method == "REGISTER":
+            transaction.user = self._register(message)
+        elif transaction.method in ("PUBLISH", "SUBSCRIBE"):
+            self._place_service_request(transaction)
+        elif recipient := self.user(message.get("to")) or self.user(message.uri):
+            transaction.user, transaction.upstream = recipient, False
+            transaction.relayed = recipient in self._remote
+        elif info.calling_group or info.is_receipt or "isfocus" in message.get("contact"):
+            self._place_unknown_recipient(transaction)
+        elif info.calling_user and (
+            "p-asserted-identity" in message.headers or not self.user(message.get("from"))
+        ):
+            transaction.user = self.user(info.calling_user) or identity(info.calling_user)
+            transaction.relayed = True
+        elif self.user(info.request_uri) or transaction.method == "NOTIFY":
+            self._place_unknown_recipient(transaction)
+        else:
+            sender = message.get("p-preferred-identity") or message.get("from")
+            # Only an MCPTT request shows its sender to be a user: a stray BYE may be the server's.
+            transaction.user = self.user(sender) if info is EMPTY else self._learn(sender)
+
+    def _learn(self, uri: str) -> str:
+        return self._mcptt_ids.setdefault(identity(uri), identity(uri))
+
+    def _register(self, message: Message) -> str:
+        address_of_record = identity(message.get("to"))
+        # A third-party REGISTER has the core's own contact.
+        if identity(message.get("from")) == address_of_record or MCPTT_TAG in message.get("contact"):
+            self._contacts[identity(message.get("contact").partition(",")[0])] = address_of_record
+        return self._learn(address_of_record)
+
+    def _place_service_request(self, transaction: Transaction) -> None:
+        info, sender = transaction.info, identity(transaction.message.get("from"))
+        if info.calling_user:
+            user = transaction.user = self._learn(info.calling_user)
+            transaction.relayed = True
+            if user not in self.bound or user in self._remote:
+                self._remote.add(user)
+                self.gateways[user] = sender
+            return
+        own_id = identity(info.request_uri) if transaction.method == "PUBLISH" else ""
+        if own_id and sender not in self._facts.mcptt_ids:
+            self.bind(sender, own_id)
+        transaction.user = self._learn(sender)
+
+    def bind(self, sip_identity: str, mcptt_id: str) -> None:
+        self._mcptt_ids[sip_identity] = self._mcptt_ids[mcptt_id] = mcptt_id
+        self.bound.add(mcptt_id)
+
+    def _place_unknown_recipient(self, transaction: Transaction) -> None:
+        """A request away from the host, whose To header names no known user."""
+        addressee, named = identity(transaction.message.get("to")), self.user(transaction.info.request_uri)
+        transaction.upstream = False
+        if named or addressee in self.gateways.values():
+            transaction.user, transaction.relayed = named, True
+        else:
+            transaction.user = self._learn(addressee)

@@ -1,0 +1,201 @@
+"""Takes packets in order, from a live run or a capture alike, and keeps what they mean."""
+
+from typing import Protocol
+
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.story.affiliations import Affiliations, listed_groups
+from mcptt_conformance.judge.story.bearers import Bearers
+from mcptt_conformance.judge.story.beliefs import Belief, Beliefs
+from mcptt_conformance.judge.story.calls import Calls
+from mcptt_conformance.judge.story.cancels import Cancels
+from mcptt_conformance.judge.story.evidence import Evidence
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Group, Groups, Probe
+from mcptt_conformance.judge.story.parties import Parties
+from mcptt_conformance.judge.story.probes import Probes
+from mcptt_conformance.judge.story.transactions import Seen, Transaction, Transactions
+from mcptt_conformance.mcptt import diameter, flows
+from mcptt_conformance.mcptt.flows import RAISED, State
+from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.message import Message, looks_like_sip, parse
+from mcptt_conformance.trace.packet import Packet
+
+_WITH_MCPTT_INFO = ("INVITE", "MESSAGE", "INFO")
+
+
+class Listener(Protocol):
+    """Told of each thing as it begins. The story keeps only what is current, so a listener keeps the rest."""
+
+    def on_request(self, transaction: Transaction, belief: Belief) -> None: ...
+    def on_final(self, transaction: Transaction, final: Seen) -> None: ...
+    def on_cancel(self, cancel: Cancel) -> None: ...
+    def on_probe(self, probe: Probe) -> None: ...
+
+
+class Story:
+    def __init__(self, facts: Facts, listener: Listener) -> None:
+        self.facts = facts
+        self.evidence = Evidence(facts)
+        self.transactions = Transactions()
+        self.parties = Parties(facts)
+        self.groups = Groups()
+        self.calls = Calls(self.groups)
+        self.bearers = Bearers(facts)
+        self.beliefs = Beliefs()
+        self.cancels = Cancels(facts, self.parties, self.bearers)
+        self._affiliations = Affiliations(self.groups)
+        self._probes = Probes(facts)
+        self._listener = listener
+
+    def name(self, user: str) -> str:
+        return self.facts.name(user)
+
+    def add(self, packet: Packet) -> None:
+        payload = packet.payload
+        self.evidence.end = max(self.evidence.end, packet.time)
+        if packet.gap:
+            self.evidence.note_gap(packet)
+        elif payload and payload[0] >> 6 == 2:
+            self.calls.on_media(packet)
+        elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
+            if session := self.bearers.add(packet):
+                self.cancels.on_bearer_lowered(session, packet)
+        elif payload.strip(b"\r\n\0 "):
+            try:
+                message = parse(payload)
+            except SipError as error:
+                self.evidence.nonsense.append((packet, str(error)))
+                if not self.facts.live and looks_like_sip(payload):
+                    self.evidence.note_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
+            else:
+                self._add_message(packet, message)
+
+    def _add_message(self, packet: Packet, message: Message) -> None:
+        if message.method:
+            if transaction := self.transactions.add_request(packet, message):
+                self._on_request(transaction)
+        elif transaction := self.transactions.answered_by(message):
+            if message.status >= 200 and self.transactions.add_final(transaction, packet, message):
+                self._on_final(transaction, transaction.answers[0])
+        elif not self.facts.live and message.cseq[1] in _WITH_MCPTT_INFO:
+            self.evidence.note_gap(packet._replace(gap="the capture holds a response and not its request"))
+
+    def _place(self, transaction: Transaction) -> None:
+        if leg := self.calls.leg_of(transaction):
+            transaction.user, transaction.group, transaction.relayed = leg.user, leg.group, leg.relayed
+            from_server = transaction.message.from_tag == leg.server_tag
+            if not leg.server_tag:
+                from_server = transaction.in_dialog and bool(self.parties.user(transaction.message.get("to")))
+            transaction.upstream = not from_server
+            return
+        self.parties.place(transaction)
+        if transaction.method in _WITH_MCPTT_INFO:
+            transaction.group = flows.group_named(transaction.info, transaction.upstream)
+            asked = identity(transaction.info.request_uri)
+            if not transaction.group and asked in self.groups:
+                transaction.group = asked
+
+    def _on_request(self, transaction: Transaction) -> None:
+        self._place(transaction)
+        method, user = transaction.method, transaction.user
+        self.evidence.last_heard[user, transaction.upstream] = transaction.packet.time
+        self._listener.on_request(transaction, self.beliefs.of(user, transaction.group))
+        if not transaction.relayed:
+            self.beliefs.on_request(transaction)
+        if method in _WITH_MCPTT_INFO:
+            group = self.groups[transaction.group]
+            group.is_chat |= transaction.info.session_type == "chat"
+            if transaction.upstream:
+                self._on_user_request(transaction, group)
+            else:
+                self._on_server_request(transaction, group)
+            if method == "INVITE":
+                self.calls.on_invite(transaction)
+        elif method == "BYE":
+            self._on_bye(transaction)
+        elif method in ("PUBLISH", "NOTIFY") and (listed := listed_groups(transaction)) is not None:
+            for group in map(self.groups.__getitem__, listed if method == "PUBLISH" else ()):
+                if group.legs and user not in group.affiliated:
+                    self._listener.on_probe(self._probes.by_invitation(transaction, group))
+            self._affiliations.on_request(transaction, listed)
+
+    def _on_user_request(self, transaction: Transaction, group: Group) -> None:
+        info = transaction.info
+        is_call = transaction.method == "INVITE"
+        starts_call = is_call and not transaction.in_dialog
+        cancelled = flows.cancelled_state(info)
+        if is_call and transaction.in_dialog and cancelled and transaction.user == self.facts.prober:
+            self._listener.on_probe(
+                self._probes.by_response(transaction, group, "unauthorised-cancel", (cancelled,))
+            )
+        elif self._is_cancel(transaction, group):
+            if cancel := self.cancels.on_cancel(transaction, group):
+                self._listener.on_cancel(cancel)
+        elif is_call and flows.raised_state(info):
+            self.cancels.on_raise(transaction, group)
+        elif starts_call and group.id and not info.encrypted and not info.unreadable:
+            self._listener.on_probe(self._probes.on_plain_call(transaction, group))
+
+    @staticmethod
+    def _is_cancel(transaction: Transaction, group: Group) -> bool:
+        """A forbidden mix during a raised state counts too: like a refused cancel, it must change nothing."""
+        info = transaction.info
+        if transaction.method == "MESSAGE":
+            return bool(flows.cancelled_state(info)) or info.alert is False
+        threatens_state = group.state in RAISED and flows.is_forbidden_mix(info)
+        return (
+            transaction.method == "INVITE"
+            and transaction.in_dialog
+            and bool(flows.cancelled_state(info) or threatens_state)
+        )
+
+    def _on_server_request(self, transaction: Transaction, group: Group) -> None:
+        invitation = transaction.method == "INVITE" and not transaction.in_dialog
+        if invitation and self._probes.on_invitation(transaction, group):
+            return
+        if not flows.cancelled_state(transaction.info) and not transaction.info.is_receipt:
+            self.cancels.on_state_shown(transaction, group, self._probes.states_in(transaction, group))
+        if not invitation:
+            self.cancels.on_member_request(transaction, group)
+        elif group.latest_cancel and not group.latest_cancel.probes:
+            group.latest_cancel.invitations.append(transaction)
+
+    def _on_bye(self, transaction: Transaction) -> None:
+        group = self.groups[transaction.group]
+        cancel = group.latest_cancel
+        if (
+            cancel
+            and transaction.upstream
+            and cancel.in_call.get(transaction.user) is self.calls.leg_of(transaction)
+        ):
+            cancel.departed.add(transaction.user)
+        if self.calls.on_bye(transaction) and group.state in RAISED:
+            group.cause = CallEnd(transaction.packet, self.cancels.procedure(group, group.state))
+
+    def _on_final(self, transaction: Transaction, final: Seen) -> None:
+        self.evidence.last_heard[transaction.user, not transaction.upstream] = final.packet.time
+        self._listener.on_final(transaction, final)
+        if transaction.method not in _WITH_MCPTT_INFO:
+            if final.message.succeeded:
+                self._affiliations.on_success(transaction)
+            return
+        if transaction.method == "INVITE":
+            self.calls.on_invite_answered(transaction, final)
+        if not transaction.relayed:
+            self.beliefs.on_final(transaction)
+        if transaction.upstream:
+            self.cancels.on_final(transaction, final)
+            self._probes.on_final(transaction, final)
+            if final.message.succeeded:
+                self._on_user_request_accepted(transaction, self.groups[transaction.group])
+
+    def _on_user_request_accepted(self, transaction: Transaction, group: Group) -> None:
+        info = transaction.info
+        state = flows.raised_state(info) if transaction.method == "INVITE" else None
+        if state and group.raising and group.latest_cancel is None:
+            self.cancels.on_raise_accepted(transaction, group, state)
+        if info.alert:
+            group.alerts.add(transaction.user)
+        joins_chat = group.is_chat and transaction.method == "INVITE" and not transaction.in_dialog
+        if info.alert or joins_chat or state in (State.EMERGENCY, State.IMMINENT_PERIL):
+            self._affiliations.implicitly(transaction.user, group.id)

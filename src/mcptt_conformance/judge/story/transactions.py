@@ -1,0 +1,159 @@
+"""Folds retransmissions and proxy hops into one transaction for each request."""
+
+from collections import deque
+from typing import NamedTuple
+
+from mcptt_conformance.mcptt.flows import Body, read_body
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.sip.message import Message, via_branch
+from mcptt_conformance.trace.packet import Address, Packet
+
+REMEMBERED_SECONDS = 64.0
+_MAX_SIGHTINGS = 32
+
+
+class Seen(NamedTuple):
+    packet: Packet
+    message: Message
+    body: Body
+
+    def __str__(self) -> str:
+        indicators = self.body.info.indicators
+        return f"{self.message.summary}{f' with {indicators}' if indicators else ''} (message {self.packet.frame})"
+
+
+class Transaction:
+    """A request as its sender sent it, and what came of it."""
+
+    __slots__ = (
+        "ack", "answers", "final", "group", "hops", "in_dialog", "info", "message", "method", "packet",
+        "relayed", "repeats", "upstream", "user",
+    )  # fmt: skip
+
+    def __init__(self, first: Seen) -> None:
+        self.hops = [first]
+        self.packet: Packet = first.packet
+        self.message: Message = first.message
+        self.method: str = first.message.method
+        self.info: Info = first.body.info
+        self.in_dialog = bool(first.message.to_tag)
+        self.repeats: list[Packet] = []
+        self.answers: list[Seen] = []
+        """One final response for each status that the receiver sent."""
+        self.final: Seen | None = None
+        self.ack: Seen | None = None
+        # Set by the story:
+        self.user = ""
+        """The MCPTT ID of the user on whose behalf, or for whom, the request travels."""
+        self.group = ""
+        self.upstream = True
+        """Towards the group's host."""
+        self.relayed = False
+        """Between two servers, or a server and an IWF."""
+
+    def __str__(self) -> str:
+        return str(self.hops[0])
+
+    @property
+    def status(self) -> int:
+        return self.final.message.status if self.final else 0
+
+    @property
+    def succeeded(self) -> bool:
+        return 200 <= self.status < 300
+
+    @property
+    def will_be_repeated(self) -> bool:
+        """Refused only for now: the sender is expected to try again with a new request."""
+        if self.status == 500 and self.final:
+            return "retry-after" in self.final.message.headers
+        return self.status in (401, 407, 422, 491)
+
+    @property
+    def packets(self) -> list[Packet]:
+        sightings = [*self.hops, *self.answers, *([self.ack] if self.ack else [])]
+        return [seen.packet for seen in sightings] + self.repeats
+
+
+def _origin_branch(message: Message) -> str:
+    return via_branch(message.headers["via"][-1].rpartition(",")[2])
+
+
+class Transactions:
+    def __init__(self) -> None:
+        self.proxies: set[Address] = set()
+        """Addresses that were seen to pass a request on."""
+        self._by_sequence: dict[tuple[str, str, int, str], Transaction] = {}
+        self._by_branch: dict[tuple[str, str], Transaction] = {}
+        self._ages: deque[tuple[float, tuple[str, str, int, str], tuple[str, str]]] = deque()
+
+    def add_request(self, packet: Packet, message: Message) -> Transaction | None:
+        """Gives the transaction if this request starts one."""
+        count, method = message.cseq
+        sequence = (message.call_id, message.from_tag, count, "INVITE" if method == "ACK" else method)
+        known = self._by_sequence.get(sequence)
+        if method == "ACK":
+            if known and known.ack is None:
+                known.ack = Seen(packet, message, read_body(message))
+            return None
+        branch = (message.branch or str(sequence), method)
+        if known and self._by_branch.get(branch) is known:
+            if packet.destination == known.packet.destination and len(known.repeats) < _MAX_SIGHTINGS:
+                known.repeats.append(packet)
+            return None
+        seen = Seen(packet, message, read_body(message))
+        self._forget_before(packet.time - REMEMBERED_SECONDS)
+        self._ages.append((packet.time, sequence, branch))
+        if known and self._is_next_hop(known, seen):
+            self.proxies.add(known.hops[-1].packet.destination)
+            if len(known.hops) < _MAX_SIGHTINGS:
+                known.hops.append(seen)
+            self._by_branch[branch] = known
+            return None
+        transaction = self._by_sequence[sequence] = self._by_branch[branch] = Transaction(seen)
+        return transaction
+
+    def answered_by(self, message: Message) -> Transaction | None:
+        count, method = message.cseq
+        sequence = (message.call_id, message.from_tag, count, method)
+        return self._by_branch.get((message.branch or str(sequence), method))
+
+    def add_final(self, transaction: Transaction, packet: Packet, message: Message) -> bool:
+        """Whether this is the transaction's first final response."""
+        first = transaction.final
+        if first is None:
+            transaction.final = Seen(packet, message, read_body(message))
+            transaction.answers.append(transaction.final)
+        elif packet.source.host == first.packet.source.host and message.branch == first.message.branch:
+            if all(answer.message.status != message.status for answer in transaction.answers):
+                transaction.answers.append(Seen(packet, message, read_body(message)))
+        return first is None
+
+    def meddler(self, transaction: Transaction) -> str:
+        """Names the proxy that changed the request's indicators, or refused it in the receiver's place."""
+        for before, after in zip(transaction.hops, transaction.hops[1:], strict=False):
+            if before.body.info.indicators != after.body.info.indicators:
+                proxy, frame = before.packet.destination, after.packet.frame
+                return f"the proxy at {proxy} removed or changed the mcptt-info part (message {frame})"
+        last = transaction.hops[-1].packet.destination
+        # These statuses tell of the path, not of an MCPTT function's decision.
+        about_the_path = transaction.status in (401, 407, 408, 483, 502, 503, 504, 513)
+        if transaction.status >= 300 and (about_the_path or last in self.proxies):
+            return f"the hop at {last} stopped the request with {transaction.final}"
+        return ""
+
+    @staticmethod
+    def _is_next_hop(known: Transaction, seen: Seen) -> bool:
+        if _origin_branch(seen.message) == _origin_branch(known.message):
+            return True
+        # A proxy that hides topology drops the Via headers before its own.
+        sender = seen.packet.source.host
+        return sender != known.packet.source.host and any(
+            sender == hop.packet.destination.host for hop in known.hops
+        )
+
+    def _forget_before(self, time: float) -> None:
+        while self._ages and self._ages[0][0] < time:
+            _, sequence, branch = self._ages.popleft()
+            if self._by_sequence.get(sequence) is self._by_branch.pop(branch, None):
+                self._by_sequence.pop(sequence, None)
