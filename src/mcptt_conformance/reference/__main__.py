@@ -1,0 +1,11 @@
+"""How the suite starts a reference: one line of JSON in, one line out. Users call `reference ROLE`."""
+
+import json
+import sys
+
+from mcptt_conformance.reference import switches
+from mcptt_conformance.reference.process import serve
+
+order = json.loads(sys.stdin.readline())
+chosen = switches.find(order["faults"], "fault") + switches.find(order["variants"], "variant")
+serve(order["profile"], "reference", chosen, None, lambda listening: print(json.dumps(listening), flush=True))

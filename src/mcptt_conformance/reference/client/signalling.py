@@ -1,0 +1,102 @@
+"""The reference client's plain SIP: registration, affiliation, and sending in or outside a call."""
+
+import asyncio
+from dataclasses import replace
+
+from mcptt_conformance.mcptt import documents, flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.agent import Agent
+from mcptt_conformance.net.call import Call
+from mcptt_conformance.net.endpoint import Endpoint, Incoming
+from mcptt_conformance.net.site import Site
+from mcptt_conformance.profile.model import Location, Profile
+from mcptt_conformance.profile.secrets import Secrets, client_id
+from mcptt_conformance.sip.fields import identity, parse_uri
+from mcptt_conformance.sip.message import Headers, Message, new_token
+from mcptt_conformance.sip.multipart import Part
+
+
+class Signalling:
+    def __init__(self, profile: Profile, listen: Location, server: Location) -> None:
+        self.profile = profile
+        self.user = profile.users.client1
+        self.calls: list[Call] = []
+        self.priorities = profile.priorities.by_state()
+        site = Site(profile, listen.host)
+        site.allow(server.host)
+        self.endpoint = Endpoint(site, listen.port, "client", self.on_request)
+        self.endpoint.encode = self.encode
+        self.agent = Agent(self.endpoint, self.user.sip, server, Secrets(profile).credentials(self.user))
+
+    def on_request(self, incoming: Incoming) -> None:
+        incoming.respond(200 if incoming.request.method == "NOTIFY" else 405)
+
+    def on_dialog_request(self, call: Call, incoming: Incoming) -> None:
+        incoming.respond(501)
+
+    def on_call_end(self, call: Call) -> None:
+        self.calls.remove(call)
+
+    def encode(self, message: Message) -> bytes:
+        return message.encode()
+
+    def write(self, info: Info) -> Part:
+        return flows.info_part(info)
+
+    def headers(self) -> Headers:
+        return [*flows.FROM_CLIENT, ("p-preferred-identity", f"<{self.user.sip}>")]
+
+    def sign_on_requests(self) -> list[Message]:
+        psi, groups, own_id = self.profile.sut.psi, self.profile.groups, client_id(self.user)
+        own = self.write(Info(request_uri=self.user.mcptt_id, client_id=own_id))
+        wanted = [groups.prearranged, groups.second, groups.interworking]
+        affiliations = documents.user_affiliations(self.user.mcptt_id, own_id, wanted, new_token())
+
+        def service(method: str, event: str, parts: list[Part]) -> Message:
+            headers = [*self.headers(), self.agent.contact, ("event", event), ("expires", flows.FOR_EVER)]
+            return self.agent.new_request(method, psi, headers, [own, *parts])
+
+        domain = f"sip:{(parse_uri(self.user.sip) or parse_uri(psi) or ('', 'localhost'))[1]}"
+        return [
+            self.agent.new_request(
+                "REGISTER", domain, [self.agent.contact, ("expires", "3600")], to=self.user.sip
+            ),
+            service("PUBLISH", "poc-settings", [documents.settings(own_id)]),
+            service("SUBSCRIBE", "presence", []),
+            service("PUBLISH", "presence", [affiliations]),
+        ]
+
+    async def sign_on(self) -> None:
+        for request in self.sign_on_requests():
+            await self.agent.send(request)
+
+    def call_on(self, group: str) -> Call | None:
+        return next((call for call in self.calls if call.group == identity(group) and call.is_up), None)
+
+    def new_call(self, group: str) -> Call:
+        call = Call(self.agent, identity(group), self.on_dialog_request)
+        call.on_end = lambda: self.on_call_end(call)
+        self.calls.append(call)
+        return call
+
+    def addressed(self, info: Info, group: str) -> Info:
+        return replace(info, request_uri=group, client_id=client_id(self.user))
+
+    async def invite(self, group: str, info: Info, priority: State) -> Message:
+        """A re-INVITE in a call that is up and idle, else a new call."""
+        headers = [*self.headers(), *flows.priority_header(self.priorities, priority)]
+        parts = [self.write(self.addressed(replace(info, session_type="prearranged"), group))]
+        call, patience = self.call_on(group), self.profile.timeouts.registration
+        if call and not call.is_inviting:
+            return await call.reinvite(headers, parts, patience)
+        return await self.new_call(group).dial(self.profile.sut.psi, headers, parts, timeout=patience)
+
+    async def message(self, group: str, info: Info) -> Message:
+        location = [documents.emergency_location()] if info.alert else []
+        parts = [self.write(self.addressed(info, group)), *location]
+        request = self.agent.new_request("MESSAGE", self.profile.sut.psi, self.headers(), parts)
+        return await self.agent.send(request, timeout=self.profile.timeouts.registration)
+
+    async def hang_up(self, group: str) -> None:
+        await asyncio.gather(*(call.hang_up() for call in list(self.calls) if group in ("", call.group)))

@@ -1,0 +1,98 @@
+"""The users and groups that the reference server knows, taken from the same profile as the suite's."""
+
+import asyncio
+from dataclasses import dataclass, field
+
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.net.call import Call
+from mcptt_conformance.profile.model import Location, Profile, User
+from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.sip.dialog import Dialog
+from mcptt_conformance.sip.digest import Credentials
+from mcptt_conformance.sip.fields import identity
+
+
+@dataclass(eq=False)
+class Account:
+    mcptt_id: str
+    sip: str
+    rights: frozenset[str] = frozenset()
+    credentials: Credentials | None = None
+    token: str = ""
+    gateway: str = ""
+    """The identity of the partner server or IWF behind which the user is."""
+    is_lmr: bool = False
+    hop: Location | None = None
+    target: str = ""
+    path: list[str] = field(default_factory=list)
+    has_settings: bool = False
+    subscription: Dialog | None = None
+
+
+@dataclass(eq=False)
+class Group:
+    id: str
+    members: set[Account]
+    is_chat: bool = False
+    tng2: float | None = None
+    host: Location | None = None
+    """Where the partner server that hosts the group listens; None for a group of our own."""
+    host_identity: str = ""
+    affiliated: dict[Account, None] = field(default_factory=dict)
+    legs: dict[Account, Call] = field(default_factory=dict)
+    state: State = State.NORMAL
+    raisers: list[Account] = field(default_factory=list)
+    alerts: set[Account] = field(default_factory=set)
+    talker: Account | None = None
+    last_speech: float = 0.0
+    expiry: asyncio.TimerHandle | None = None
+
+    @property
+    def session_type(self) -> str:
+        return "chat" if self.is_chat else "prearranged"
+
+
+class Directory:
+    def __init__(self, profiles: list[Profile], listen_host: str) -> None:
+        """One profile for each worker of the pool."""
+        self.accounts: dict[str, Account] = {}
+        """By SIP identity and by MCPTT ID."""
+        self.groups: dict[str, Group] = {}
+        self.gateways: set[str] = set()
+        for profile in profiles:
+            self._provision(profile, listen_host)
+
+    def _provision(self, profile: Profile, listen_host: str) -> None:
+        secrets = Secrets(profile)
+
+        def add(user: User, gateway: str = "", is_lmr: bool = False) -> Account:
+            account = Account(user.mcptt_id, user.sip, frozenset(user.rights), secrets.credentials(user))
+            account.token, account.gateway, account.is_lmr = secrets.token(user), gateway, is_lmr
+            account = self.accounts.setdefault(identity(user.mcptt_id), account)
+            return self.accounts.setdefault(identity(user.sip), account)
+
+        users, groups, iwf, partner = profile.users, profile.groups, profile.iwf, profile.partner
+        add(users.outsider)
+        members = {
+            add(user) for user in (users.client1, users.client2, users.client3, users.client4, users.observer)
+        }
+        visitors = {add(user, partner.psi) for user in (users.partner, users.remote)}
+        lmr_ids = [iwf.group_identity, *(user.mcptt_id for user in iwf.users)]
+        radios = {
+            add(User.model_construct(sip=each, mcptt_id=each), iwf.psi, is_lmr=True) for each in lmr_ids
+        }
+        crowd = set(map(add, profile.large_group.members()))
+        self.gateways |= {identity(partner.psi), identity(iwf.psi)}
+        partner_host = Location("udp", profile.network.advertise or listen_host, partner.port)
+        for group in (
+            Group(groups.timed, members, tng2=profile.timeouts.tng2),
+            Group(groups.interworking, members | radios),
+            Group(groups.interworking_single, members | radios),
+            Group(groups.prearranged, members | visitors),
+            Group(groups.second, members),
+            Group(groups.chat, members, is_chat=True),
+            Group(groups.large, members | crowd),
+            Group(groups.partner_hosted, members, host=partner_host, host_identity=partner.psi),
+        ):
+            known = self.groups.setdefault(identity(group.id), group)
+            known.members = known.members | group.members

@@ -1,0 +1,81 @@
+"""The register of faults and variants, and how they are switched on."""
+
+import importlib
+import re
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
+from typing import Literal, NamedTuple, TypeVar
+
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.profile.model import Role
+
+T = TypeVar("T", bound=type)
+Kind = Literal["fault", "variant", "mode"]
+_MODULES = (
+    "server_flows",
+    "server_steps",
+    "server_interworking",
+    "server_variants",
+    "modes",
+    "client",
+    "iwf",
+)
+
+
+class Switch(NamedTuple):
+    name: str
+    kind: Kind
+    role: Role
+    requirement: str
+    """The requirement under which a fault must be caught."""
+    description: str
+    behaviour: type
+    without: tuple[str, ...] = ()
+    """Capabilities that a system with this behaviour would not claim."""
+
+
+_REGISTER: dict[str, Switch] = {}
+
+
+def switch(kind: Kind, requirement: str = "", without: tuple[str, ...] = ()) -> Callable[[T], T]:
+    """Registers a subclass of a reference. Its name and docstring become the switch's."""
+
+    def register(behaviour: T) -> T:
+        bases = {base.__name__ for base in behaviour.__mro__}
+        role: Role = "server" if "Server" in bases else "client" if "Client" in bases else "iwf"
+        words = re.sub(r"(?<!^)(?=[A-Z])", "-", behaviour.__name__).lower()
+        name = words if role == "server" else f"{role}-{words}"
+        _REGISTER[name] = Switch(name, kind, role, requirement, behaviour.__doc__ or "", behaviour, without)
+        return behaviour
+
+    return register
+
+
+def fault(requirement: str) -> Callable[[T], T]:
+    return switch("fault", requirement)
+
+
+def variant(without: tuple[str, ...] = ()) -> Callable[[T], T]:
+    return switch("variant", without=without)
+
+
+def all_switches() -> dict[str, Switch]:
+    for module in _MODULES:
+        importlib.import_module(f"mcptt_conformance.reference.faults.{module}")
+    return _REGISTER
+
+
+def find(names: Sequence[str], kind: Kind) -> list[Switch]:
+    known = {name: each for name, each in all_switches().items() if each.kind == kind} if names else {}
+    for name in names:
+        if name not in known:
+            nearest = "".join(f" did you mean {each}?" for each in get_close_matches(name, known, n=1))
+            raise InputError(f"--{kind} {name}: no such {kind};{nearest} `list --faults` shows them all")
+    return [known[name] for name in dict.fromkeys(names)]
+
+
+def combined(reference: T, switches: Sequence[Switch]) -> T:
+    behaviours = [each.behaviour for each in switches if issubclass(each.behaviour, reference)]
+    # A subclass must stand before its base.
+    ordered = sorted(behaviours, key=lambda behaviour: -len(behaviour.__mro__))
+    return type(reference.__name__, (*ordered, reference), {})  # type: ignore[return-value]
