@@ -1,0 +1,26 @@
+@client
+Feature: TS 23.283 10.6.3.4 - a client's part in cancelling an interworking group's imminent peril
+  NOTE 3 has a client use the flows of TS 23.379, so an interworking group must make no difference to it.
+
+  Background:
+    Given the user has chosen an interworking group
+
+  Rule: Step 1 and NOTE 3. The user starts the cancel, with the request of TS 23.379
+
+    @id:client-interworking-cancel @req:23.283/10.6.3.4/step-1
+    Scenario: The client cancels an interworking group's imminent peril when its user asks
+      Given the user has made an imminent peril call
+      Then the client has sent no imminent peril cancel request
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+
+  Rule: Steps 9 and 10. A member's user is told, and the client acknowledges
+
+    @id:client-interworking-member @req:23.283/10.6.3.4/step-9 @req:23.283/10.6.3.4/step-10
+    Scenario: A member of an interworking group hears of the cancel
+      Given the client has been told in a call that another member put the group in the imminent peril state
+      When the server sends the client an imminent peril cancel request from client 2
+      Then the user is told of the imminent peril cancel
+      And the client sends an imminent peril cancel response

@@ -1,0 +1,47 @@
+@iwf
+Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group's imminent peril
+  The suite is the server and sees only the MCPTT side of the IWF. What the IWF does about priority
+  on the LMR side is outside the specification.
+
+  Rule: NOTE 4. The IWF converts identities
+
+    @id:iwf-identities @req:23.283/10.6.3.4/note-4
+    Scenario: No LMR identity shows on the MCPTT side
+      Given the IWF has affiliated to an interworking group
+      And the IWF is in an ordinary call on the group
+      And client 1 has upgraded that call to imminent peril
+      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
+      Then the IWF has shown only the MCPTT identities that its mapping declares
+
+  Rule: Step 7. The IWF answers every request
+
+    @id:iwf-answers-group-affiliation @needs:group-affiliation @req:23.283/10.6.3.4/step-7
+    Scenario: One response when the IWF affiliated for all its users
+      Given the IWF has affiliated once for all its LMR users
+      And the IWF is in an ordinary call on the group
+      And client 1 has upgraded that call to imminent peril
+      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
+      Then the IWF sends one response to each re-INVITE
+
+    @id:iwf-answers-single-affiliations @needs:single-affiliation @req:23.283/10.6.3.4/step-7
+    Scenario: One response for each LMR user, although the requests arrive together
+      Given the IWF has affiliated once for each LMR user
+      And the IWF is in an ordinary call on the group
+      And client 1 has upgraded that call to imminent peril
+      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
+      Then the IWF sends one response to each re-INVITE
+
+  Rule: NOTE 5. The IWF answers even if it has no imminent peril calls
+
+    @id:iwf-answers-without-peril-in-call @req:23.283/10.6.3.4/note-5 @req:23.283/10.6.3.4/step-7
+    Scenario: The IWF answers in a call that it knows only as an ordinary one
+      Given the IWF has affiliated to an interworking group
+      And the IWF is in an ordinary call on the group
+      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
+      Then the IWF sends one response to each re-INVITE
+
+    @id:iwf-answers-without-peril-no-call @req:23.283/10.6.3.4/note-5 @req:23.283/10.6.3.4/step-7
+    Scenario: The IWF answers when it has no call at all
+      Given the IWF has affiliated to an interworking group
+      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
+      Then the IWF sends one response to each MESSAGE

@@ -1,0 +1,65 @@
+@client
+Feature: TS 23.379 10.6.2.2.2 - a client sends and takes the emergency cancel request
+  The suite is the client's server. The client under test is client 1; client 2 is another member.
+  Whether a client still counts the group as in emergency shows in what it does next: only outside
+  an emergency may it send the imminent peril indicator (TS 24.379 6.2.8.1.9).
+
+  Rule: Client to server, with MCPTT ID and MCPTT group ID (both mandatory)
+
+    @id:client-emergency-request-in-call @req:23.379/10.6.2.2.2/client-to-server
+    @req:23.379/10.6.2.2.2/mcptt-id @req:23.379/10.6.2.2.2/group-id
+    Scenario: In a call the emergency cancel is a re-INVITE
+      Given the user has chosen a second group
+      And the user has made an emergency call
+      When the user cancels the emergency state
+      Then the client sends one emergency cancel request with:
+        | MCPTT ID       | client 1         |
+        | MCPTT group ID | the second group |
+        | Carried by     | re-INVITE        |
+        | Priority       | normal           |
+
+    @id:client-emergency-request-no-call @needs:emergency-cancel-no-call
+    @req:23.379/10.6.2.2.2/client-to-server @req:23.379/10.6.2.2.2/mcptt-id @req:23.379/10.6.2.2.2/group-id
+    Scenario: With no call the emergency cancel is a MESSAGE
+      Given the user has chosen a second group
+      And the user has made an emergency call
+      And the server has ended the call
+      When the user cancels the emergency state
+      Then the client sends one emergency cancel request with:
+        | MCPTT ID       | client 1         |
+        | MCPTT group ID | the second group |
+        | Carried by     | MESSAGE          |
+        | Priority       | normal           |
+
+  Rule: Alert indicator (optional) is there only when the user cancels an alert too
+
+    @id:client-emergency-request-alert-<indicator> @req:23.379/10.6.2.2.2/alert-indicator
+    Scenario Outline: The Alert indicator is <indicator> when the user cancels <what>
+      Given the user has made an emergency call with an alert
+      When the user cancels <what>
+      Then the client sends one emergency cancel request with:
+        | Alert indicator | <indicator> |
+
+      Examples:
+        | what                                    | indicator |
+        | the emergency state                     | absent    |
+        | the emergency state and their own alert | present   |
+
+  Rule: Server to client
+    In a call the request is a re-INVITE; with no call it is a MESSAGE, whose body may be multipart.
+
+    @id:client-emergency-takes-request-<call>-<body> @req:23.379/10.6.2.2.2/server-to-client
+    Scenario Outline: The client leaves the emergency on a <body> request, with the call <call>
+      Given the client has been told in a call that another member put the group in the emergency state
+      And the server has <call> the call
+      When the server sends the client an emergency cancel request from client 2 with:
+        | Body | <body> |
+      Then the client sends an emergency cancel response
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+      Examples:
+        | call    | body        |
+        | kept up | multipart   |
+        | ended   | single-part |
+        | ended   | multipart   |

@@ -1,0 +1,50 @@
+@client
+Feature: TS 23.379 10.6.2.2.6 - a client sends and takes the imminent peril cancel request
+  Whether a client still counts the group as in imminent peril shows in the priority of its next
+  ordinary call (the NOTE of TS 24.379 6.2.8.1.9).
+
+  Rule: Client to server, with MCPTT ID and MCPTT group ID (both mandatory)
+
+    @id:client-peril-request-in-call @req:23.379/10.6.2.2.6/client-to-server
+    @req:23.379/10.6.2.2.6/mcptt-id @req:23.379/10.6.2.2.6/group-id
+    Scenario: In a call the imminent peril cancel is a re-INVITE
+      Given the user has chosen a second group
+      And the user has made an imminent peril call
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | MCPTT ID       | client 1         |
+        | MCPTT group ID | the second group |
+        | Carried by     | re-INVITE        |
+        | Priority       | normal           |
+
+    @id:client-peril-request-no-call @needs:imminent-peril-cancel-no-call
+    @req:23.379/10.6.2.2.6/client-to-server @req:23.379/10.6.2.2.6/mcptt-id @req:23.379/10.6.2.2.6/group-id
+    Scenario: With no call the imminent peril cancel is a MESSAGE
+      Given the user has chosen a second group
+      And the user has made an imminent peril call
+      And the server has ended the call
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | MCPTT ID       | client 1         |
+        | MCPTT group ID | the second group |
+        | Carried by     | MESSAGE          |
+        | Priority       | normal           |
+
+  Rule: Server to client
+    A server may put emergency-ind false beside the imminent peril indicator, though a client may not.
+
+    @id:client-peril-takes-request-<call>-<emergency> @req:23.379/10.6.2.2.6/server-to-client
+    Scenario Outline: The client leaves the imminent peril, with the call <call> and emergency-ind <emergency>
+      Given the client has been told in a call that another member put the group in the imminent peril state
+      And the server has <call> the call
+      When the server sends the client an imminent peril cancel request from client 2 with:
+        | emergency-ind | <emergency> |
+      Then the client sends an imminent peril cancel response
+      When the server ends any call, and the user makes an ordinary call
+      Then that call lacks imminent peril priority
+
+      Examples:
+        | call    | emergency |
+        | kept up | absent    |
+        | kept up | false     |
+        | ended   | absent    |

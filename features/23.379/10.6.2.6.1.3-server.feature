@@ -1,0 +1,291 @@
+@server
+Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
+  The pre-conditions are the Given steps: the members are affiliated, the group is in emergency and
+  they know it, and client 1 may cancel. Steps 1, 2 and 7 are the client's, and are in the client's
+  feature for this clause. NOTES 1 and 2 ask for nothing.
+
+  Background:
+    Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+    And client 1 is authorised to cancel the emergency state
+
+  Rule: NOTE 3. The state outlives the call, and ends only when someone asks for that
+
+    @id:server-emergency-outlives-call @req:23.379/10.6.2.6.1.3/note-3
+    Scenario: The emergency goes on after the call has ended
+      Given client 1 has put the group in the emergency state
+      When the call ends
+      Then the group is still in the emergency state
+
+    @id:server-emergency-alert-cancel-with-state @req:23.379/10.6.2.6.1.3/note-3
+    Scenario: An alert cancel that also asks for it ends the emergency
+      Given client 1 is authorised to cancel alerts
+      And client 1 has put the group in the emergency state, with an alert
+      When client 1 cancels client 1's alert by MESSAGE, and the emergency state with it
+      Then the request of client 1 is accepted
+      And client 2 and client 3 each receive one emergency cancel request
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-alert-cancel-alone @req:23.379/10.6.2.6.1.3/note-3
+    Scenario: An alert cancel alone leaves the emergency
+      Given client 1 is authorised to cancel alerts
+      And client 1 has put the group in the emergency state, with an alert
+      When client 1 cancels client 1's alert by MESSAGE
+      Then the request of client 1 is accepted
+      And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+  Rule: NOTE 4. An authorised user may cancel the state, another user's alert, or both
+
+    Background:
+      Given client 1 is authorised to cancel alerts
+
+    @id:server-emergency-others-state-only @req:23.379/10.6.2.6.1.3/note-4
+    Scenario: The state is cancelled, and the other user's alert is left
+      Given client 2 has put the group in the emergency state, with an alert
+      When client 1 sends an emergency cancel request
+      Then the request of client 1 is accepted
+      And client 2 and client 3 each receive one emergency cancel request with:
+        | Alert indicator | absent |
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-others-alert-only @req:23.379/10.6.2.6.1.3/note-4
+    Scenario: The other user's alert is cancelled, and the state is left
+      Given client 2 has raised an alert
+      And client 2 has put the group in the emergency state
+      When client 1 cancels client 2's alert by MESSAGE
+      Then the request of client 1 is accepted
+      And client 2 and client 3 are told that client 2's alert has ended
+      And the group is still in the emergency state
+
+    @id:server-emergency-others-both @req:23.379/10.6.2.6.1.3/note-4
+    Scenario: The state and the other user's alert are cancelled together
+      Given client 3 stays out of calls
+      And client 2 has put the group in the emergency state, with an alert
+      When client 1 sends an emergency cancel request with:
+        | Alert indicator | client 2's alert |
+      Then the request of client 1 is accepted
+      And client 2 and client 3 each receive one emergency cancel request with:
+        | Alert indicator | present  |
+        | Originated by   | client 2 |
+      And the group is no longer in the emergency state
+
+  Rule: NOTE 5. One request can end the state and the sender's own alert
+
+    @id:server-emergency-own-alert @req:23.379/10.6.2.6.1.3/note-5
+    Scenario: An alert raised earlier ends with the state
+      Given client 1 is authorised to cancel alerts
+      And client 1 has raised an alert
+      And client 1 has put the group in the emergency state
+      When client 1 sends an emergency cancel request with:
+        | Alert indicator | client 1's alert |
+      Then the request of client 1 is accepted
+      And client 2 and client 3 each receive one emergency cancel request with:
+        | Alert indicator | present |
+      And the group is no longer in the emergency state
+
+  Rule: NOTE 6. A member in emergency who is talking keeps the group in emergency
+    Talking is real: the member is granted the floor and sends RTP. Stage 2 and stage 3 differ on
+    the canceller's own talk, so that gets no verdict. Before release 18 a breach only warns.
+
+    Background:
+      Given client 1 has put the group in the emergency state
+
+    @id:server-emergency-talker @req:23.379/10.6.2.6.1.3/note-6
+    Scenario: The cancel is refused while that member transmits
+      Given client 2 is in the emergency state and is transmitting
+      When client 1 sends an emergency cancel request
+      Then client 1 receives an emergency cancel response with:
+        | Result | failure |
+      And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+    @id:server-emergency-talker-released @req:23.379/10.6.2.6.1.3/note-6
+    Scenario: The cancel is accepted once that member has released the floor
+      Given client 2 is in the emergency state and is transmitting
+      And client 2 has then released the floor
+      When client 1 sends an emergency cancel request
+      Then client 1 receives an emergency cancel response with:
+        | Result | success |
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-ordinary-talker @req:23.379/10.6.2.6.1.3/note-6
+    Scenario: A talker who is not in emergency does not hold the cancel up
+      Given client 3 is transmitting
+      When client 1 sends an emergency cancel request
+      Then client 1 receives an emergency cancel response with:
+        | Result | success |
+      And the group is no longer in the emergency state
+
+  Rule: Step 3. The server goes by the affiliations as they are now
+
+    @id:server-emergency-affiliations @req:23.379/10.6.2.6.1.3/step-3
+    Scenario: Nobody who is not affiliated hears of the emergency cancel
+      Given client 4 is registered and has never affiliated
+      And the outsider is registered and has asked in vain to affiliate
+      And client 1 has put the group in the emergency state
+      And client 3 has since de-affiliated
+      When client 1 sends an emergency cancel request
+      Then client 2 receives one emergency cancel request
+      And client 3, client 4 and the outsider receive no emergency cancel request
+      And the group is no longer in the emergency state
+
+  Rule: Step 4. The server checks that the user may cancel, and resets the state
+
+    @id:server-emergency-authorised-raised-by-<initiator> @req:23.379/10.6.2.6.1.3/step-4
+    Scenario Outline: An authorised user ends the emergency that <initiator> raised
+      Given <initiator> has put the group in the emergency state
+      And the other members have been notified of that state
+      When client 1 sends an emergency cancel request
+      Then the request of client 1 is accepted
+      And the group is no longer in the emergency state
+
+      Examples:
+        | initiator |
+        | client 1  |
+        | client 2  |
+
+    @id:server-emergency-unauthorised-<raised> @req:23.379/10.6.2.6.1.3/step-4
+    Scenario Outline: An unauthorised user cannot end an emergency raised by <raised>
+      Given client 3 is not authorised to cancel the emergency state
+      And client 1 has put the group in the emergency state by <raised>
+      When client 3 sends an emergency cancel request
+      Then the request of client 3 is refused
+      And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+      Examples:
+        | raised           |
+        | the first INVITE |
+        | re-INVITE        |
+
+    @id:server-emergency-unauthorised-no-call @needs:emergency-cancel-no-call
+    @req:23.379/10.6.2.6.1.3/step-4
+    Scenario: An unauthorised user cannot end an emergency with no call
+      Given client 3 is not authorised to cancel the emergency state
+      And client 1 has put the group in the emergency state
+      And the call has ended
+      When client 3 sends an emergency cancel request
+      Then the request of client 3 is refused
+      And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+    @id:server-emergency-replaces-peril @req:23.379/10.6.2.6.1.3/step-4
+    Scenario: An imminent peril that the emergency replaced does not come back
+      Given client 2 has put the group in the imminent peril state
+      And client 1 has put the group in the emergency state by re-INVITE
+      When client 1 sends an emergency cancel request
+      Then the request of client 1 is accepted
+      And the group is no longer in the emergency state
+      And the group is not in the imminent peril state
+
+  Rule: Step 5. If there is a call, its priority returns to normal
+
+    @id:server-emergency-priority-in-call @req:23.379/10.6.2.6.1.3/step-5
+    Scenario: The call goes on at normal priority after an emergency
+      Given client 1 has put the group in the emergency state
+      When client 1 sends an emergency cancel request
+      Then client 2 and client 3 each receive one emergency cancel request with:
+        | Priority | normal |
+      And the call stays up
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-priority-no-call @needs:emergency-cancel-no-call
+    @req:23.379/10.6.2.6.1.3/step-5 @req:23.379/10.6.2.6.1.3/bearer
+    Scenario: With no call there is nothing to adjust
+      Given client 1 has put the group in the emergency state
+      And the call has ended
+      When client 1 sends an emergency cancel request
+      Then the request of client 1 is accepted
+      And no call is set up
+      And no bearer returns to normal priority
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-bearer @req:23.379/10.6.2.6.1.3/bearer
+    Scenario: The emergency call's bearers are lowered
+      Given client 1 has put the group in the emergency state
+      And the call has prioritised bearers
+      When client 1 sends an emergency cancel request
+      Then every bearer returns to normal priority
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-bearer-refusal @req:23.379/10.6.2.6.1.3/bearer
+    Scenario: A refused emergency cancel lowers no bearer
+      Given client 3 is not authorised to cancel the emergency state
+      And client 1 has put the group in the emergency state
+      And the call has prioritised bearers
+      When client 3 sends an emergency cancel request
+      Then the request of client 3 is refused
+      And no bearer returns to normal priority
+      And the group is still in the emergency state
+
+  Rule: Step 6. The server tells the members
+
+    @id:server-emergency-members @req:23.379/10.6.2.6.1.3/step-6
+    Scenario: Each other member, in the call or not, is told of the emergency cancel once
+      Given client 3 stays out of calls
+      And client 1 has put the group in the emergency state
+      And the other members have been notified of that state
+      When client 1 sends an emergency cancel request
+      Then client 2 and client 3 each receive one emergency cancel request
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-large-group @needs:large-group @req:23.379/10.6.2.6.1.3/step-6
+    Scenario: Each member of a large group is told once
+      3GPP sets no time for this. The result gives the times, and a profile may set a limit.
+
+      Given a large group to which client 1, client 2 and the members of the large group are affiliated
+      And the members of the large group stay out of calls
+      And client 1 has put the group in the emergency state
+      When client 1 sends an emergency cancel request
+      Then client 2 and the members of the large group each receive one emergency cancel request
+      And the last member is told within the time that the profile allows
+      And the group is no longer in the emergency state
+
+  Rule: Step 8. Members acknowledge, except in a multicast call
+    Stage 3 has no known SIP form for a cancel that goes unacknowledged. The members stay silent,
+    and that is all that is tested: no multicast bearer is set up.
+
+    @id:server-emergency-multicast @needs:multicast @req:23.379/10.6.2.6.1.3/multicast
+    Scenario: The emergency ends although no member acknowledges
+      Given client 1 has put the group in the emergency state
+      And client 2 and client 3 answer no cancel request
+      When client 1 sends an emergency cancel request
+      Then the cancel is confirmed and the state is reset all the same
+
+  Rule: Step 9. The server confirms to the cancelling client
+
+    @id:server-emergency-confirms @req:23.379/10.6.2.6.1.3/step-9
+    Scenario: The emergency cancel is confirmed, also when a member is slow
+      Given client 1 has put the group in the emergency state
+      And client 2 answers slowly
+      When client 1 sends an emergency cancel request
+      Then client 1 receives an emergency cancel response with:
+        | Result | success |
+      And the group is no longer in the emergency state
+
+  Rule: NOTE 7. The response may come at any time once the state is reset
+    It may come before, among or after steps 5 to 8, so it need not wait for the bearer change.
+    The reset shows in no message; a probe sent at the first sign of the cancel finds it done or not.
+
+    @id:server-emergency-order-in-call
+    @req:23.379/10.6.2.6.1.3/note-7 @req:23.379/10.6.2.6.1.3/step-6 @req:23.379/10.6.2.6.1.3/bearer
+    Scenario: The steps of an emergency cancel in a call keep their lower bounds
+      Given client 1 has put the group in the emergency state
+      And the call has prioritised bearers
+      When client 1 sends an emergency cancel request, and the state is probed at the first sign of it
+      Then the steps come in this order:
+        | this step              | comes after       |
+        | the response           | the state reset   |
+        | the request to members | the state reset   |
+        | the request to members | the bearer change |
+      And every bearer returns to normal priority
+
+    @id:server-emergency-order-no-call @needs:emergency-cancel-no-call @req:23.379/10.6.2.6.1.3/note-7
+    Scenario: The steps of an emergency cancel with no call keep their lower bounds
+      Given client 1 has put the group in the emergency state
+      And the call has ended
+      When client 1 sends an emergency cancel request, and the state is probed at the first sign of it
+      Then the steps come in this order:
+        | this step              | comes after     |
+        | the response           | the state reset |
+        | the request to members | the state reset |

@@ -1,0 +1,126 @@
+@server
+Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril state
+  The pre-conditions are the Given steps: the members are affiliated, and client 1 has put the group
+  in imminent peril, which they know. Steps 1, 2 and 6 are the client's, and are in the client's
+  feature for this clause.
+
+  Background:
+    Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+    And client 1 is authorised to cancel the imminent peril state
+
+  Rule: NOTE 1. The state outlives the call
+
+    @id:server-peril-outlives-call @req:23.379/10.6.2.6.2.3/note-1
+    Scenario: The imminent peril goes on after the call has ended
+      Given client 1 has put the group in the imminent peril state
+      When the call ends
+      Then the group is still in the imminent peril state
+
+  Rule: Only an authorised user cancels
+    The procedure has no step for this check; its opening and stage 3 both ask for it. Sources
+    differ on the indicator in the refusal, so that is not judged.
+
+    @id:server-peril-unauthorised-<raised> @req:23.379/10.6.2.6.2.3/authorised-user
+    Scenario Outline: An unauthorised user cannot end an imminent peril raised by <raised>
+      Given client 3 is not authorised to cancel the imminent peril state
+      And client 1 has put the group in the imminent peril state by <raised>
+      When client 3 sends an imminent peril cancel request
+      Then the request of client 3 is refused
+      And no member receives an imminent peril cancel request
+      And the group is still in the imminent peril state
+
+      Examples:
+        | raised           |
+        | the first INVITE |
+        | re-INVITE        |
+
+  Rule: Step 3. The priority returns to normal, and the state is reset
+
+    @id:server-peril-reset-raised-by-<initiator> @req:23.379/10.6.2.6.2.3/step-3
+    Scenario Outline: The call goes on as a normal one after the imminent peril that <initiator> raised
+      Given <initiator> has put the group in the imminent peril state
+      And the other members have been notified of that state
+      When client 1 sends an imminent peril cancel request
+      Then the request of client 1 is accepted
+      And client 2 and client 3 each receive one imminent peril cancel request with:
+        | Priority | normal |
+      And the call stays up
+      And the group is no longer in the imminent peril state
+
+      Examples:
+        | initiator |
+        | client 1  |
+        | client 2  |
+
+    @id:server-peril-bearer-refusal @req:23.379/10.6.2.6.2.3/bearer
+    Scenario: A refused imminent peril cancel lowers no bearer
+      Given client 3 is not authorised to cancel the imminent peril state
+      And client 1 has put the group in the imminent peril state
+      And the call has prioritised bearers
+      When client 3 sends an imminent peril cancel request
+      Then the request of client 3 is refused
+      And no bearer returns to normal priority
+      And the group is still in the imminent peril state
+
+  Rule: Step 4. The server goes by the affiliations as they are now
+
+    @id:server-peril-affiliations @req:23.379/10.6.2.6.2.3/step-4
+    Scenario: Nobody who is not affiliated hears of the imminent peril cancel
+      Given client 4 is registered and has never affiliated
+      And the outsider is registered and has asked in vain to affiliate
+      And client 1 has put the group in the imminent peril state
+      And client 3 has since de-affiliated
+      When client 1 sends an imminent peril cancel request
+      Then client 2 receives one imminent peril cancel request
+      And client 3, client 4 and the outsider receive no imminent peril cancel request
+      And the group is no longer in the imminent peril state
+
+  Rule: Step 5. The server tells the members
+
+    @id:server-peril-members @req:23.379/10.6.2.6.2.3/step-5
+    Scenario: Each other member, in the call or not, is told of the imminent peril cancel once
+      Given client 3 stays out of calls
+      And client 1 has put the group in the imminent peril state
+      And the other members have been notified of that state
+      When client 1 sends an imminent peril cancel request
+      Then client 2 and client 3 each receive one imminent peril cancel request
+      And the group is no longer in the imminent peril state
+
+  Rule: Step 7. Members acknowledge, except in a multicast call
+    Stage 3 has no known SIP form for a cancel that goes unacknowledged. The members stay silent,
+    and that is all that is tested: no multicast bearer is set up.
+
+    @id:server-peril-multicast @needs:multicast @req:23.379/10.6.2.6.2.3/multicast
+    Scenario: The imminent peril ends although no member acknowledges
+      Given client 1 has put the group in the imminent peril state
+      And client 2 and client 3 answer no cancel request
+      When client 1 sends an imminent peril cancel request
+      Then the cancel is confirmed and the state is reset all the same
+
+  Rule: Step 8. The server confirms to the cancelling client
+
+    @id:server-peril-confirms @req:23.379/10.6.2.6.2.3/step-8
+    Scenario: The imminent peril cancel is confirmed, also when a member is slow
+      Given client 1 has put the group in the imminent peril state
+      And client 2 answers slowly
+      When client 1 sends an imminent peril cancel request
+      Then client 1 receives an imminent peril cancel response
+      And the group is no longer in the imminent peril state
+
+  Rule: NOTE 2. The response may come at any time after step 4
+    So it may come before, among or after steps 5 to 7. Unlike an emergency's, it follows the bearer
+    change, which here is part of step 3.
+
+    @id:server-peril-order
+    @req:23.379/10.6.2.6.2.3/note-2 @req:23.379/10.6.2.6.2.3/step-5 @req:23.379/10.6.2.6.2.3/bearer
+    Scenario: The steps of an imminent peril cancel keep their lower bounds
+      Given client 1 has put the group in the imminent peril state
+      And the call has prioritised bearers
+      When client 1 sends an imminent peril cancel request, and the state is probed at the first sign of it
+      Then the steps come in this order:
+        | this step              | comes after       |
+        | the response           | the state reset   |
+        | the response           | the bearer change |
+        | the request to members | the state reset   |
+        | the request to members | the bearer change |
+      And every bearer returns to normal priority

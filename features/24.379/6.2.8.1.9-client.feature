@@ -1,0 +1,80 @@
+@client
+Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
+  Three of the client's own state machines take part:
+  MIGC, its imminent peril call (1 capable, 2 requested, 3 granted);
+  MIG, the group's imminent peril as it knows it (1 none, 2 in progress, 4 confirm pending); and
+  MEG, the group's emergency as it knows it (1 none, 2 in progress, 3 cancel pending, 4 confirm pending).
+  The suite brings the client to each state over the wire: MIG 2 and MEG 2 by telling it, MIGC 3 by
+  granting its request, and the pending states by holding back the answer.
+
+  Rule: Step 1. The indicator is sent only in MIGC 1 and MEG 1
+    The guard is MIGC, not MIG: another member's imminent peril does not close it. The table has
+    every pair of MIGC and MEG that a user can reach. An emergency in progress sets MIGC 1, so
+    MEG 2 and MEG 3 occur with no other.
+
+    @id:client-guard-migc-<migc>-mig-<mig>-meg-<meg> @req:24.379/6.2.8.1.9/step-1
+    Scenario Outline: In MIGC <migc>, MIG <mig> and MEG <meg> the client <then> the indicator
+      Given the client has been brought to MIGC <migc>, MIG <mig> and MEG <meg>
+      When the user asks for an imminent peril call
+      Then the client <then> the imminent peril indicator
+
+      Examples:
+        | migc | mig | meg | then      |
+        | 1    | 1   | 1   | sends     |
+        | 1    | 2   | 1   | sends     |
+        | 1    | 1   | 2   | withholds |
+        | 1    | 1   | 3   | withholds |
+        | 1    | 1   | 4   | withholds |
+        | 2    | 4   | 1   | withholds |
+        | 2    | 2   | 1   | withholds |
+        | 2    | 4   | 4   | withholds |
+        | 3    | 2   | 1   | withholds |
+        | 3    | 2   | 4   | withholds |
+
+    @id:client-guard-never-told @req:24.379/6.2.8.1.9/step-1
+    Scenario: A client that was never told of the emergency is not blamed
+      The guard is the client's own MEG, not the state that the server holds. The server overrules
+      the request with warning 149 and an INFO.
+
+      Given the group is in the emergency state, and the client has not been told
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+  Rule: Step 1a. The request has the indicator, and the client enters MIGC 2
+
+    @id:client-peril-request-enters-migc-2 @req:24.379/6.2.8.1.9/step-1a
+    Scenario: While the answer is outstanding, a second request has no indicator
+      Given the server will hold back its answer to the next request
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
+
+  Rule: Step 1b. The client enters MIG 4, unless it is in MIG 2
+    MIG 4 shows in no message, so only a client that reports its states can be judged.
+
+    @id:client-peril-request-from-mig-<before> @needs:state-report
+    @req:24.379/6.2.8.1.9/step-1b @req:24.379/G.8/migc-2
+    Scenario Outline: A request made in MIG <before> leads to MIG <after>
+      Given the client has been brought to MIGC 1, MIG <before> and MEG 1
+      And the server will hold back its answer to the next request
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+      And the client reports:
+        | MIGC | 2       |
+        | MIG  | <after> |
+
+      Examples:
+        | before | after |
+        | 1      | 4     |
+        | 2      | 2     |
+
+  Rule: NOTE. In MIG 2 an ordinary call has imminent peril priority, needs no indicator and changes no state
+
+    @id:client-ordinary-call-in-peril @req:24.379/6.2.8.1.9/note
+    Scenario: An ordinary call on a group in imminent peril
+      Given the client has been brought to MIGC 1, MIG 2 and MEG 1
+      When the server ends any call, and the user makes an ordinary call
+      Then that call has imminent peril priority
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator

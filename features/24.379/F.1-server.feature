@@ -1,0 +1,27 @@
+@server
+Feature: TS 24.379 annex F.1 - a server's mcptt-info bodies
+  Bodies are read leniently, so that a defect of structure hides no other finding. The defect
+  itself fails this requirement, in whichever scenario it shows.
+
+  Background:
+    Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+
+  Rule: The server writes the structure of its release
+
+    @id:server-bodies-structure @req:24.379/F.1
+    Scenario: Invitations, upgrades and cancels are well structured
+      Given client 1 is authorised to cancel the emergency state
+      And client 3 stays out of calls
+      And client 1 has put the group in the emergency state by re-INVITE
+      When client 1 sends an emergency cancel request
+      Then client 2 and client 3 each receive one emergency cancel request
+      And every mcptt-info body that the system has sent has the structure of annex F.1
+      And the group is no longer in the emergency state
+
+  Rule: The server reads that structure
+    If it does nothing, the suite asks again with bare text. Only if that works was the form the obstacle.
+
+    @id:server-bodies-understood @req:24.379/F.1
+    Scenario: An indicator in schema form takes effect
+      When client 1 asks for the emergency state in the form of annex F.1
+      Then the server acts on that form, and needs no other

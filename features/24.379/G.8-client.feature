@@ -1,0 +1,83 @@
+@client
+Feature: TS 24.379 table G.8 - the imminent peril group call state, MIGC
+  No state is ever sent. MIGC 1 shows on the wire because only there a request has the indicator,
+  and MIG 2 because an ordinary call then has imminent peril priority. A client that reports its
+  states is also held to the table itself.
+
+  Rule: MIGC 1. The client has no imminent peril call of its own, and is asking for none
+
+    @id:client-migc-1-reports-mig-<mig> @needs:state-report @req:24.379/G.8/migc-1
+    Scenario Outline: The client reports MIGC 1 with MIG <mig>
+      Given the client has been brought to MIGC 1, MIG <mig> and MEG 1
+      Then the client reports:
+        | MIGC | 1     |
+        | MIG  | <mig> |
+
+      Examples:
+        | mig |
+        | 1   |
+        | 2   |
+
+    @id:client-migc-1-after-refusal @req:24.379/G.8/migc-1
+    Scenario: A refusal leads back to MIGC 1
+      Given the client has been brought to MIGC 2, MIG 4 and MEG 1
+      When the server refuses the request
+      And the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+    @id:client-migc-1-after-own-cancel @req:24.379/G.8/migc-1
+    Scenario: The user's own cancel leads back to MIGC 1
+      Given the client has been brought to MIGC 3, MIG 2 and MEG 1
+      When the user cancels the imminent peril state
+      And the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+    @id:client-migc-1-after-others-cancel @req:24.379/G.8/migc-1
+    Scenario: Another member's cancel leads back to MIGC 1
+      Given the client has been brought to MIGC 3, MIG 2 and MEG 1
+      When the server sends the client an imminent peril cancel request from client 2
+      And the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+  Rule: MIGC 2. The client has asked for an imminent peril call
+
+    @id:client-migc-2-reports-mig-<mig> @needs:state-report @req:24.379/G.8/migc-2
+    Scenario Outline: The client reports MIGC 2 with MIG <mig>
+      Given the client has been brought to MIGC 2, MIG <mig> and MEG 1
+      Then the client reports:
+        | MIGC | 2     |
+        | MIG  | <mig> |
+
+      Examples:
+        | mig |
+        | 4   |
+        | 2   |
+
+    @id:client-migc-2 @req:24.379/G.8/migc-2
+    Scenario: The client stays in MIGC 2 until the answer comes
+      Given the client has been brought to MIGC 2, MIG 4 and MEG 1
+      When the user does nothing for a while
+      And the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
+
+  Rule: MIGC 3. The client's request has been granted, and MIG is 2
+
+    @id:client-migc-3-reports-mig-<mig> @needs:state-report @req:24.379/G.8/migc-3
+    Scenario Outline: The client reports MIGC 3 with MIG <mig>
+      Given the client has been brought to MIGC 3, MIG <mig> and MEG 1
+      Then the client reports:
+        | MIGC | 3     |
+        | MIG  | <mig> |
+
+      Examples:
+        | mig |
+        | 2   |
+
+    @id:client-migc-3 @req:24.379/G.8/migc-3
+    Scenario: A grant leads to MIGC 3 and MIG 2
+      Given the client has been brought to MIGC 2, MIG 4 and MEG 1
+      When the server grants the request
+      And the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
+      When the server ends any call, and the user makes an ordinary call
+      Then that call has imminent peril priority

@@ -1,0 +1,146 @@
+"""The requirements, and the scenarios that the feature files hold for them."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple, cast, get_args
+
+from pytest_bdd.feature import get_feature
+from pytest_bdd.parser import Feature, ScenarioTemplate, render_string
+
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.home import FEATURES, FIXTURES
+from mcptt_conformance.profile.model import Role
+
+BASES = {
+    "specification": "the specification's own text",
+    "two sources": "two secondary sources that agree",
+    "inference": "stage 2 is specification text; its form on the wire is inference",
+}
+
+
+class Requirement(NamedTuple):
+    id: str
+    role: Role
+    basis: str
+    """A key of BASES."""
+    statement: str
+
+    @property
+    def clause(self) -> str:
+        """The specification and clause, as in 23.379/10.6.2.2.2."""
+        return "/".join(self.id.split("/")[:2])
+
+
+class Step(NamedTuple):
+    keyword: str
+    text: str
+    table: list[list[str]]
+    kind: str
+    """given, when or then."""
+
+
+class Scenario(NamedTuple):
+    """A scenario, or one row of an outline."""
+
+    id: str
+    name: str
+    role: Role
+    requirements: list[str]
+    needs: list[str]
+    """The capabilities without which it is not applicable."""
+    steps: list[Step]
+    feature: str
+    """The file, relative to features/."""
+    template: ScenarioTemplate
+    example: dict[str, str]
+
+    @property
+    def rule(self) -> str:
+        return self.template.rule.name if self.template.rule else ""
+
+
+@cache
+def requirements() -> list[Requirement]:
+    with (FIXTURES / "requirements.tsv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.reader(file, delimiter="\t", quoting=csv.QUOTE_NONE))[1:]
+    return [Requirement(key, cast(Role, role), basis, statement) for key, role, basis, statement in rows]
+
+
+def features(folder: Path = FEATURES) -> list[Feature]:
+    def order(path: Path) -> list[object]:
+        # TS 23.379 is the base that the other two build on.
+        return [
+            path.parent.name != "23.379",
+            *(int(part) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))),
+        ]
+
+    return [get_feature(str(path.parent), path.name) for path in sorted(folder.rglob("*.feature"), key=order)]
+
+
+def _tagged(tags: Iterable[str], prefix: str) -> list[str]:
+    return sorted(tag.removeprefix(prefix) for tag in tags if tag.startswith(prefix))
+
+
+def _scenarios_of(template: ScenarioTemplate, folder: Path) -> Iterable[Scenario]:
+    tags = template.tags | template.feature.tags | (template.rule.tags if template.rule else set())
+    roles = [role for role in get_args(Role) if role in tags]
+    for example in [row for table in template.examples for row in table.as_contexts()] or [{}]:
+        rendered = template.render(example)
+        # An outline's ID names the columns that tell its rows apart.
+        identifier = re.sub(
+            r"[^a-z0-9]+", "-", render_string(" ".join(_tagged(tags, "id:")), example).lower()
+        )
+        steps = [
+            Step(
+                step.keyword,
+                step.name,
+                [list(map(str, row)) for row in step.datatable.raw()] if step.datatable else [],
+                step.type,
+            )
+            for step in rendered.steps
+        ]
+        path = Path(template.feature.filename).relative_to(folder).as_posix()
+        needs = _tagged(tags, "needs:")
+        yield Scenario(
+            identifier.strip("-"),
+            rendered.name,
+            roles[0],
+            _tagged(tags, "req:"),
+            needs,
+            steps,
+            path,
+            template,
+            example,
+        )
+
+
+@cache
+def scenarios(folder: Path = FEATURES) -> list[Scenario]:
+    templates = (template for feature in features(folder) for template in feature.scenarios.values())
+    found = [scenario for template in templates for scenario in _scenarios_of(template, folder)]
+    return sorted(found, key=lambda scenario: get_args(Role).index(scenario.role))
+
+
+def _matches(scenario: Scenario, pattern: str) -> bool:
+    return any(fnmatchcase(name, pattern) for name in (scenario.id, *scenario.requirements))
+
+
+def chosen(roles: Iterable[Role], select: Sequence[str] = (), exclude: Sequence[str] = ()) -> list[Scenario]:
+    """A pattern that matches nothing is an error: a typing mistake must not shrink a release gate unseen."""
+    of_roles = [scenario for scenario in scenarios() if scenario.role in set(roles)]
+    for option, patterns, among in (("--select", select, of_roles), ("--exclude", exclude, scenarios())):
+        for pattern in patterns:
+            if not any(_matches(scenario, pattern) for scenario in among):
+                raise InputError(
+                    f"{option} {pattern}: matches no scenario or requirement ID; `list` shows them"
+                )
+    return [
+        scenario
+        for scenario in of_roles
+        if (not select or any(_matches(scenario, pattern) for pattern in select))
+        and not any(_matches(scenario, pattern) for pattern in exclude)
+    ]

@@ -1,0 +1,18 @@
+"""How `run` and `check` both end: the files, the summary and the exit code."""
+
+from pathlib import Path
+
+from rich.console import Console
+
+from mcptt_conformance.report.model import EXIT_CODES, Results
+from mcptt_conformance.report.publish import publish
+from mcptt_conformance.report.terminal import show_summary
+from mcptt_conformance.report.text import one_line, printable
+
+
+def conclude(results: Results, out: Path, console: Console) -> int:
+    results.command = printable(results.command)
+    publish(results, out)
+    show_summary(console, results)
+    console.print(one_line(f"Report: {out / 'report.html'}"))
+    return EXIT_CODES[results.gate]

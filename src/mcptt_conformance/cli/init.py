@@ -1,0 +1,102 @@
+"""`init`: a first profile, and the sheet of what the vendor must provision for it."""
+
+import json
+import sys
+import tomllib
+
+from mcptt_conformance.home import FIXTURES
+from mcptt_conformance.judge.facts import party_name
+from mcptt_conformance.profile.load import Table, validate
+from mcptt_conformance.profile.model import Profile, Role
+from mcptt_conformance.profile.secrets import client_id
+
+
+def template(role: Role) -> str:
+    text = (FIXTURES / "profiles" / f"{role}.toml").read_text(encoding="utf-8")
+    return text.replace('"python"', json.dumps(sys.executable, ensure_ascii=False))
+
+
+def template_table(role: Role) -> Table:
+    return tomllib.loads(template(role))
+
+
+def profile_with_sheet(role: Role) -> str:
+    lines = sheet(validate(template_table(role), "the template")).splitlines()
+    return template(role) + "\n" + "".join(f"# {line}".rstrip() + "\n" for line in lines)
+
+
+def _server_lines(profile: Profile) -> list[str]:
+    users, groups, claims = profile.named_users(), profile.groups, profile.claims
+    if not (claims("partner-home") or claims("partner-host")):
+        del users["partner"], users["remote"]
+    lines = [
+        "Users (SIP identity, MCPTT ID, client ID). All may start emergency and imminent peril calls, and alerts:"
+    ]
+    for key, user in users.items():
+        lines += [f"  {party_name(key)}: {user.sip}, {user.mcptt_id}, {client_id(user)}"]
+        lines += [f"    may {', '.join(user.rights) if user.rights else 'cancel nothing'}"]
+    iwf, crowd = profile.iwf, profile.large_group
+    radios = ", ".join(user.mcptt_id for user in iwf.users)
+    optional = {
+        "tng2": [f"{groups.timed}, prearranged, with TNG2 = {profile.timeouts.tng2:g} s"],
+        "iwf": [
+            f"{groups.interworking}, prearranged, also with {iwf.group_identity} behind the IWF {iwf.psi}",
+            f"{groups.interworking_single}, prearranged, also with {radios} behind it",
+        ],
+        "partner-home": [f"{groups.prearranged} also has the two users of the partner {profile.partner.psi}"],
+        "partner-host": [f"{groups.partner_hosted} is hosted by the partner {profile.partner.psi}"],
+        "large-group": [
+            f"{groups.large}, prearranged, also with {crowd.member_id} ({crowd.member_sip}), n = 1 to {crowd.size}"
+        ],
+    }
+    lines += [
+        "Groups. Each has clients 1 to 4 and the observer as members, not the outsider; none affiliates implicitly:"
+    ]
+    lines += [f"  {groups.prearranged} and {groups.second}, prearranged", f"  {groups.chat}, chat"]
+    lines += [
+        f"  {line}" for capability, entries in optional.items() if claims(capability) for line in entries
+    ]
+    lines += [f"  {groups.unknown} must not exist", "TNG2 is otherwise longer than any scenario (minutes)."]
+    if not profile.setup.affiliate:
+        lines.append(
+            "Affiliate clients 1 to 3 and the observer to each group beforehand; leave client 4 unaffiliated."
+        )
+    if claims("rx"):
+        lines.append(
+            f"Rx: connect as {profile.rx.peer_host} to {profile.rx.origin_host}, realm {profile.rx.realm}, TCP port {profile.rx.port}."
+        )
+    return lines
+
+
+def _client_lines(profile: Profile) -> list[str]:
+    user, groups = profile.users.client1, profile.groups
+    return [
+        f"User: {user.sip}, MCPTT ID {user.mcptt_id}. It answers calls automatically.",
+        "It may start and cancel emergencies, imminent perils and alerts, also those of other members.",
+        f"Prearranged groups: {groups.prearranged}, {groups.second} and {groups.interworking}",
+        f"SIP proxy: the suite's machine, port {profile.network.port or 5060}",
+    ]
+
+
+def _iwf_lines(profile: Profile) -> list[str]:
+    iwf, groups = profile.iwf, profile.groups
+    return [
+        f"The IWF is {iwf.psi}. Its MCPTT server is the suite's machine, port {profile.network.port or 5060}.",
+        f"For group affiliation it affiliates {iwf.group_identity} to {groups.interworking}.",
+        f"For single affiliation it affiliates each of these to {groups.interworking_single}:",
+        *(f"  LMR {user.lmr_id} as {user.mcptt_id}" for user in iwf.users),
+    ]
+
+
+def sheet(profile: Profile) -> str:
+    role, priorities = profile.sut.role, profile.priorities
+    return "\n".join(
+        [
+            f"PROVISIONING SHEET for the {role} under test (a lab system: the suite raises real emergencies)",
+            "",
+            f"MCPTT server identity (PSI): {profile.sut.psi}",
+            *{"server": _server_lines, "client": _client_lines, "iwf": _iwf_lines}[role](profile),
+            f"Resource-Priority: emergency {priorities.emergency}, imminent peril {priorities.imminent_peril}, normal {priorities.normal}",
+            "Switch off XML confidentiality and integrity protection, and media and floor control protection.",
+        ]
+    )

@@ -1,0 +1,245 @@
+"""The command line. Each command imports its own work, so that none waits for another's libraries."""
+
+import signal
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcptt_conformance import __version__
+from mcptt_conformance.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+class RoleName(StrEnum):
+    server = "server"
+    client = "client"
+    iwf = "iwf"
+
+
+Out = Annotated[Path, typer.Option(help="The folder for the results.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a profile key.")
+]
+Faults = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Switch on a fault of a reference.")]
+Variants = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Switch on a legal variant of a reference.")
+]
+Strict = Annotated[bool, typer.Option("--fail-on-warning", help="Let warnings close the gate.")]
+ProfileOption = Annotated[
+    Path | None, typer.Option(help="A profile, for what the command cannot know by itself.")
+]
+REPORTS = Path("reports")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mcptt-conformance {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Tests how an MCPTT server, client or IWF cancels a group's emergency and imminent peril states.
+
+    It raises real emergencies: use it on lab systems only.
+
+    Exit codes: 0 the gate passes, 1 something failed, 2 bad command, profile or file, 3 incomplete.
+    """
+
+
+@app.command()
+def run(
+    profile: Annotated[
+        Path | None, typer.Argument(help="The system under test. Without it, the references.")
+    ] = None,
+    out: Out = REPORTS,
+    select: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="A glob on scenario or requirement IDs.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Leave out what matches.")
+    ] = None,
+    settings: Settings = None,
+    jobs: Annotated[
+        int, typer.Option(min=1, max=64, help="Local workers, each with its own users and groups.")
+    ] = 1,
+    worker: Annotated[
+        list[str] | None, typer.Option(metavar="SPEC", help="A remote pytest-xdist worker, as in ssh=HOST.")
+    ] = None,
+    baseline: Annotated[
+        Path | None, typer.Option(help="An earlier results.json, whose failures leave the gate open.")
+    ] = None,
+    fail_on_warning: Strict = False,
+    shuffle: Annotated[
+        int | None, typer.Option(metavar="SEED", help="Run the scenarios in a random order.")
+    ] = None,
+    fault: Faults = None,
+    variant: Variants = None,
+) -> None:
+    """Run the scenarios against a live system."""
+    from mcptt_conformance.cli import run as command
+    from mcptt_conformance.live.plan import plan_for
+
+    plan = plan_for(profile, settings or [])
+    plan.select, plan.exclude, plan.seed = select or [], exclude or [], shuffle
+    command.apply_switches(plan, fault or [], variant or [])
+    raise typer.Exit(command.run(plan, out, jobs, worker or [], baseline, fail_on_warning))
+
+
+@app.command()
+def check(
+    captures: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CAPTURE...", help="pcap or pcapng files, gzipped or not; - is standard input."
+        ),
+    ],
+    profile: ProfileOption = None,
+    out: Out = REPORTS,
+    settings: Settings = None,
+    fail_on_warning: Strict = False,
+) -> None:
+    """Judge captured traffic. Several files are merged by time."""
+    from mcptt_conformance.cli import check as command
+
+    raise typer.Exit(command.check(captures, profile, settings or [], out, fail_on_warning))
+
+
+@app.command()
+def init(
+    role: Annotated[RoleName, typer.Option(help="What is under test.")] = RoleName.server,
+    sheet: Annotated[
+        Path | None,
+        typer.Option(metavar="PROFILE", help="Print only the provisioning sheet, for this profile."),
+    ] = None,
+) -> None:
+    """Print a commented profile, and what the vendor must provision for it."""
+    from mcptt_conformance.cli import init as command
+    from mcptt_conformance.profile.load import read_table, validate
+
+    print(
+        command.sheet(validate(read_table(sheet), str(sheet)))
+        if sheet
+        else command.profile_with_sheet(role.value).rstrip()
+    )
+
+
+@app.command()
+def doctor(profile: Path, settings: Settings = None) -> None:
+    """Walk the pre-conditions, and name the likely setting at the first that fails."""
+    from mcptt_conformance.cli import doctor as command
+    from mcptt_conformance.live.plan import plan_for
+
+    raise typer.Exit(command.doctor(plan_for(profile, settings or [])))
+
+
+@app.command()
+def selftest(
+    out: Out = REPORTS,
+    select: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="A glob on fault, variant or requirement names."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=64, help="Runs at once. Twice the cores by default.")
+    ] = None,
+) -> None:
+    """Show that every fault of the references is caught, and that every variant passes."""
+    from mcptt_conformance.cli import selftest as command
+
+    raise typer.Exit(command.selftest(out, select or [], jobs))
+
+
+@app.command()
+def reference(
+    role: RoleName,
+    profile: Annotated[
+        Path | None, typer.Option(help="Its address, users and groups. By default, those of `init`.")
+    ] = None,
+    settings: Settings = None,
+    fault: Faults = None,
+    variant: Variants = None,
+    mode: Annotated[
+        str | None,
+        typer.Option(metavar="legacy|encrypted", help="Behave like a server that is hard to reach."),
+    ] = None,
+    control_port: Annotated[
+        int, typer.Option(min=0, max=65535, help="Where the client takes its user's actions.")
+    ] = 5072,
+) -> None:
+    """Run a reference until Ctrl-C, to try a profile against."""
+    from mcptt_conformance.cli.init import template_table
+    from mcptt_conformance.profile.load import read_table, with_settings
+    from mcptt_conformance.reference import process, switches
+
+    chosen = switches.find(fault or [], "fault") + switches.find(variant or [], "variant")
+    chosen += switches.find([mode] if mode else [], "mode")
+    for switch in chosen:
+        if switch.role != role:
+            raise InputError(f"--{switch.kind} {switch.name} belongs to the reference {switch.role}")
+    table = with_settings(
+        read_table(profile) if profile else template_table(role.value),
+        [*(settings or []), f"sut.role={role}"],
+    )
+
+    def announce(listening: process.Listening) -> None:
+        print(f"The reference {role} listens on {listening.address}. Ctrl-C stops it.", flush=True)
+
+    process.serve(table, str(profile or "--set"), chosen, control_port, announce)
+
+
+@app.command("list")
+def list_scenarios(
+    select: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="A glob on scenario or requirement IDs.")
+    ] = None,
+    role: Annotated[RoleName | None, typer.Option(help="Only this role.")] = None,
+    faults: Annotated[
+        bool, typer.Option("--faults", help="List the references' faults and variants instead.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show every requirement with its scenarios."""
+    from mcptt_conformance.cli import listing as command
+
+    command.show(select or [], role.value if role else None, faults, as_json)
+
+
+@app.command()
+def spec(out: Annotated[Path, typer.Option(help="The folder for the site.")] = REPORTS / "spec") -> None:
+    """Write the living specification as a static site, with diagrams from a run against the references."""
+    from mcptt_conformance.cli import spec as command
+
+    raise typer.Exit(command.spec(out))
+
+
+@app.command()
+def compare(
+    results: Annotated[
+        list[Path], typer.Argument(metavar="RESULTS...", help="results.json files, or their folders.")
+    ],
+    out: Out = REPORTS,
+) -> None:
+    """Write a matrix of requirement by system or release, as HTML, Markdown and CSV."""
+    from mcptt_conformance.cli import compare as command
+
+    command.compare(results, out)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="mcptt-conformance")
+    except InputError as error:
+        from mcptt_conformance.report.text import printable
+
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,70 @@
+"""`run`: the scenarios against a live system, or against the references."""
+
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from mcptt_conformance import catalogue
+from mcptt_conformance.cli.conclusion import conclude
+from mcptt_conformance.cli.session import run_plan
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.live.plan import Plan
+from mcptt_conformance.peers.user import user_interface
+from mcptt_conformance.profile.pool import check_pool, for_worker
+from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.reference import switches
+from mcptt_conformance.report import terminal
+from mcptt_conformance.report.files import prepare_folder, read_results
+from mcptt_conformance.report.gate import compare_with_baseline, decide
+from mcptt_conformance.report.model import Result
+from mcptt_conformance.report.text import Redactor
+
+
+def apply_switches(plan: Plan, faults: Sequence[str], variants: Sequence[str]) -> None:
+    if (faults or variants) and not plan.against_reference:
+        raise InputError("--fault and --variant change the references, so they cannot go with a profile")
+    chosen = switches.find(faults, "fault") + switches.find(variants, "variant")
+    plan.faults, plan.variants = list(faults), list(variants)
+    plan.drop_capabilities([capability for switch in chosen for capability in switch.without])
+
+
+def run(
+    plan: Plan,
+    out: Path,
+    jobs: int,
+    workers: Sequence[str],
+    baseline_file: Path | None,
+    fail_on_warning: bool,
+) -> int:
+    # Everything that the user must correct is found here, before a packet is sent.
+    baseline = read_results(baseline_file) if baseline_file else None
+    scenarios = catalogue.chosen(plan.tables, plan.select, plan.exclude)
+    role = next(iter(plan.tables))
+    profile = for_worker(plan.tables[role], 1, plan.source)
+    redact = Redactor(Secrets(profile).values)
+    if not plan.against_reference:
+        check_pool(plan.profile(role), (jobs if jobs > 1 else 0) + len(workers), plan.source)
+        if role == "client":
+            user_interface(profile)
+    prepare_folder(out)
+
+    console = terminal.console()
+    with terminal.progress_bar(
+        console, "Scenarios", len(scenarios), profile.client.control != "operator"
+    ) as bar:
+
+        def show(result: Result) -> None:
+            bar.advance(bar.task_ids[0])
+            if bar.disable or result.verdict not in ("pass", "not-applicable"):
+                terminal.show_result(console, result)
+
+        results = run_plan(plan, out, show, jobs, workers)
+    results.command = redact(shlex.join(["mcptt-conformance", *sys.argv[1:]]))
+    results.fail_on_warning = fail_on_warning
+    for system in results.systems if plan.faults or plan.variants else ():
+        system.version = f"with {', '.join([*plan.faults, *plan.variants])}"
+    if baseline:
+        results.baseline = compare_with_baseline(results, baseline, str(baseline_file))
+    results.gate = decide(results, baseline)
+    return conclude(results, out, console)

@@ -1,0 +1,124 @@
+"""What lasts for a whole run against one system: its profile, our standing ports and, if asked, its reference."""
+
+import contextlib
+import sys
+from functools import cached_property
+
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.live.breaker import Breaker
+from mcptt_conformance.live.launcher import ReferenceProcess
+from mcptt_conformance.live.plan import Plan
+from mcptt_conformance.net.loop import BackgroundLoop, within
+from mcptt_conformance.net.site import ListenError, Site
+from mcptt_conformance.peers.host import Host
+from mcptt_conformance.peers.policy_function import PolicyFunction
+from mcptt_conformance.peers.user import UserInterface, user_interface
+from mcptt_conformance.profile.commands import CommandError, run_command
+from mcptt_conformance.profile.load import Table, merged
+from mcptt_conformance.profile.model import Profile, Role
+from mcptt_conformance.profile.pool import for_worker
+from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.trace.recorder import Recorder
+
+DEFAULT_HOST_PORT = 5060
+
+
+class Lab:
+    def __init__(self, plan: Plan, role: Role, worker: int = 1) -> None:
+        """Raises InputError for what the user must correct before any scenario can run."""
+        self.profile: Profile = for_worker(
+            plan.tables[role], 1 if plan.against_reference else worker, plan.source
+        )
+        self.secrets = Secrets(self.profile)
+        self.site = Site(self.profile)
+        self.prologue = self.site.recorder = Recorder()
+        self.breaker = Breaker()
+        self.host: Host | None = None
+        self.policy_function: PolicyFunction | None = None
+        self.absent = ""
+        """Why the system never came to us, once we have waited for it in vain."""
+        self.has_come = False
+        self.invites_latecomers: bool | None = None
+        self._announces = not plan.against_reference
+        self._resources = contextlib.ExitStack()
+        self.loop = self._resources.enter_context(contextlib.closing(BackgroundLoop()))
+        try:
+            self._open(plan, role, runs_setup=worker == 1)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, ListenError):
+                raise InputError(f"{plan.source}: {error}") from None
+            raise
+
+    def close(self) -> None:
+        self._resources.close()
+
+    @cached_property
+    def user(self) -> UserInterface:
+        return user_interface(self.profile)
+
+    def announce(self, text: str) -> None:
+        if self._announces:
+            print(text, file=sys.stderr, flush=True)
+
+    def run_command(self, key: str, arguments: list[str]) -> str:
+        """Gives what went wrong, if anything."""
+        try:
+            outcome = run_command(arguments, self.profile) if arguments else None
+        except CommandError as error:
+            return f"{key}: {error}"
+        return f"{key} {outcome.complaint}" if outcome and outcome.code else ""
+
+    def _open(self, plan: Plan, role: Role, runs_setup: bool) -> None:
+        ports = self.loop.run(self._listen(role, any_port=plan.against_reference))
+        self._resources.callback(self.loop.call, self._stop_listening)
+        if plan.against_reference:
+            reference = ReferenceProcess(merged(plan.tables[role], ports), plan.faults, plan.variants)
+            self._resources.callback(reference.stop)
+            self.profile = for_worker(reference.table, 1, plan.source)
+            self.site.aim(self.profile)
+        if self.site.next_hop.transport == "tls":
+            self.site.tls_client  # noqa: B018 - a bad certificate file should stop the run now, not each scenario
+        if role == "client":
+            self.user  # noqa: B018 - likewise a missing command or terminal
+        if runs_setup and (problem := self.run_command("setup.command", self.profile.setup.command)):
+            raise InputError(problem)
+        if self.policy_function:
+            self._await_rx(self.policy_function)
+
+    async def _listen(self, role: Role, any_port: bool) -> Table:
+        """Opens the ports that the system must know beforehand, and gives them as profile keys."""
+        profile, ports = self.profile, Table()
+        if role != "server":
+            credentials = self.secrets.credentials(profile.users.client1) if role == "client" else None
+            port = profile.network.port or (0 if any_port else DEFAULT_HOST_PORT)
+            self.host = Host(self.site, port, "server", profile.sut.psi, credentials)
+        elif profile.claims("partner-host"):
+            self.host = Host(self.site, profile.partner.port, "partner", profile.partner.psi)
+        if self.host:
+            await self.host.endpoint.open()
+            ports["network" if role != "server" else "partner"] = {"port": self.host.endpoint.address.port}
+        if role == "server" and profile.claims("rx"):
+            try:
+                self.policy_function = PolicyFunction(self.site, profile.rx.port)
+            except ListenError:
+                if not any_port:
+                    raise
+                # The standard port is tried first, because Wireshark knows Diameter by it.
+                self.policy_function = PolicyFunction(self.site, 0)
+            await self.policy_function.open()
+            ports["rx"] = {"port": self.policy_function.address.port}
+        return ports
+
+    def _stop_listening(self) -> None:
+        if self.host:
+            self.host.endpoint.close()
+        if self.policy_function:
+            self.policy_function.close()
+
+    def _await_rx(self, policy_function: PolicyFunction) -> None:
+        limit = self.profile.timeouts.registration
+        self.announce(
+            f"Waiting up to {limit:g} s for the server to connect to Rx at tcp://{policy_function.address}"
+        )
+        self.loop.run(within(limit, policy_function.connected))

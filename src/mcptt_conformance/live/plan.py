@@ -1,0 +1,50 @@
+"""What one run tests, in a form that can travel to a worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import get_args
+
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.home import FIXTURES
+from mcptt_conformance.profile.load import Table, merged, read_table, validate, with_settings
+from mcptt_conformance.profile.model import Profile, Role
+
+
+@dataclass
+class Plan:
+    source: str
+    """The profile's name in messages."""
+    tables: dict[Role, Table]
+    """The profile of each role under test."""
+    against_reference: bool = False
+    faults: list[str] = field(default_factory=list)
+    variants: list[str] = field(default_factory=list)
+    select: list[str] = field(default_factory=list)
+    exclude: list[str] = field(default_factory=list)
+    seed: int | None = None
+    """Shuffles the scenarios."""
+
+    def profile(self, role: Role) -> Profile:
+        return validate(self.tables[role], self.source)
+
+    def drop_capabilities(self, capabilities: Sequence[str]) -> None:
+        for role in self.tables:
+            kept = [each for each in self.profile(role).sut.capabilities if each not in capabilities]
+            self.tables[role] = merged(self.tables[role], {"sut": {"capabilities": kept}})
+
+
+def plan_for(path: Path | None, settings: Sequence[str] = ()) -> Plan:
+    """With no profile: every role, against the references."""
+    if path is None:
+        shared = with_settings(read_table(FIXTURES / "profiles" / "reference.toml"), settings)
+        only = validate(shared, "--set").sut.role if "role" in shared["sut"] else None
+        roles: list[Role] = [only] if only else list(get_args(Role))
+        return Plan(
+            "--set", {role: merged(shared, {"sut": {"role": role}}) for role in roles}, against_reference=True
+        )
+    table = with_settings(read_table(path), settings)
+    sut = validate(table, str(path)).sut
+    if not sut.address:
+        raise InputError(f"{path}: sut.address: is missing; it names the system, as in udp://192.0.2.10:5060")
+    return Plan(str(path), {sut.role: table})

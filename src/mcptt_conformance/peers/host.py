@@ -1,0 +1,188 @@
+"""The suite as a group's server, towards a client, an IWF or a user's home server."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Literal, NamedTuple
+
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.agent import Agent
+from mcptt_conformance.net.call import Call
+from mcptt_conformance.net.endpoint import Endpoint, Incoming, NoAnswer
+from mcptt_conformance.net.site import Site
+from mcptt_conformance.peers.host_registrar import HostRegistrar
+from mcptt_conformance.profile.model import Location
+from mcptt_conformance.sip.digest import Credentials
+from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.message import Message
+from mcptt_conformance.sip.multipart import write_parts
+
+Treatment = Literal["accept", "refuse", "hold", "delay"]
+_MAX_CALLS = 64
+
+
+class Recipient(NamedTuple):
+    user: str
+    """The MCPTT ID."""
+    hop: Location
+    target: str
+    to: str
+
+
+class Host:
+    def __init__(
+        self, site: Site, port: int, name: str, own_identity: str, credentials: Credentials | None = None
+    ) -> None:
+        self.endpoint = Endpoint(site, port, name, self._on_request)
+        self.registrar = HostRegistrar(self.endpoint, own_identity, credentials)
+        self.treatment: Treatment = "accept"
+        """For the next request that raises or cancels a state."""
+        self.untold_emergency = False
+        self.held: list[Callable[[bool], None]] = []
+        self.calls: dict[Call, str] = {}
+        """Each with the user who was invited; empty when the peer called."""
+        self._identity = own_identity
+        self._profile = site.profile
+
+    async def invite(
+        self, recipient: Recipient, info: Info, priority: State, timeout: float | None = None
+    ) -> Message:
+        """A re-INVITE in the recipient's call on that group, else a new call."""
+        headers = flows.priority_header(self._profile.priorities.by_state(), priority)
+        parts = [flows.info_part(replace(info, session_type="prearranged", request_uri=recipient.user))]
+        if call := self.call_with(recipient, info.calling_group):
+            return await call.reinvite(headers, parts, timeout)
+        headers += [*flows.asserted_by(self._identity), ("answer-mode", "Auto")]
+        call = self._new_call(recipient.hop, info.calling_group, recipient.user)
+        return await call.dial(recipient.target, headers, parts, recipient.to, timeout)
+
+    async def message(
+        self, recipient: Recipient, info: Info, multipart: bool = False, timeout: float | None = None
+    ) -> Message:
+        agent = self._agent(recipient.hop)
+        request = agent.new_request(
+            "MESSAGE", recipient.target, flows.asserted_by(self._identity), to=recipient.to
+        )
+        write_parts(request, [flows.info_part(replace(info, request_uri=recipient.user))], multipart)
+        return await agent.send(request, timeout=timeout)
+
+    async def send_cancel(self, recipient: Recipient, info: Info, multipart: bool = False) -> None:
+        """Whether and how the recipient answers is for the judge."""
+        patience = self._profile.timeouts.response + self._profile.timeouts.slow_answer
+        with contextlib.suppress(NoAnswer):
+            if self.call_with(recipient, info.calling_group):
+                await self.invite(recipient, info, State.NORMAL, patience)
+            else:
+                await self.message(recipient, info, multipart, patience)
+
+    async def ping(self, recipient: Recipient) -> None:
+        agent = self._agent(recipient.hop)
+        with contextlib.suppress(NoAnswer):
+            await agent.send(agent.new_request("OPTIONS", recipient.target, [], to=recipient.to))
+
+    def call_with(self, recipient: Recipient, group: str) -> Call | None:
+        for call, user in self.calls.items():
+            if call.is_up and call.group == identity(group) and user in ("", recipient.user):
+                return call
+        return None
+
+    def release(self, accept: bool) -> None:
+        while self.held:
+            self.held.pop(0)(accept)
+
+    async def hang_up(self) -> None:
+        self.treatment, self.untold_emergency = "accept", False
+        self.release(accept=False)
+        await asyncio.gather(*(call.hang_up() for call in list(self.calls)), return_exceptions=True)
+
+    def _agent(self, hop: Location) -> Agent:
+        return Agent(self.endpoint, self._identity, hop, contact_parameters=f"{flows.FEATURE_TAGS};isfocus")
+
+    def _new_call(self, hop: Location, group: str, user: str) -> Call:
+        call = Call(self._agent(hop), identity(group), self._on_dialog_request)
+        self.calls[call] = user
+        call.on_end = partial(self.calls.__delitem__, call)
+        call.media.on_floor = partial(self._on_floor, call)
+        return call
+
+    @staticmethod
+    def _on_floor(call: Call, message: FloorMessage) -> None:
+        if message.kind == Kind.REQUEST:
+            call.media.send_floor(Kind.GRANTED, (Field.DURATION, (30).to_bytes(2)))
+        elif message.kind == Kind.RELEASE:
+            call.media.send_floor(Kind.IDLE)
+
+    def _on_request(self, incoming: Incoming) -> None:
+        method, registrar = incoming.request.method, self.registrar
+        services = {
+            "REGISTER": registrar.register,
+            "PUBLISH": registrar.publish,
+            "SUBSCRIBE": registrar.subscribe,
+        }
+        if not self.endpoint.site.may_send_to(incoming.source.host):
+            return
+        if method in services:
+            services[method](incoming)
+        elif method == "INVITE" and len(self.calls) < _MAX_CALLS:
+            self._treat(incoming, self._new_call(incoming.reply_to, incoming.body.info.request_uri, ""))
+        elif method == "MESSAGE":
+            self._treat(incoming, None)
+        else:
+            incoming.respond(200 if method == "NOTIFY" else 486 if method == "INVITE" else 405)
+
+    def _on_dialog_request(self, call: Call, incoming: Incoming) -> None:
+        self._treat(incoming, call) if incoming.request.method == "INVITE" else incoming.respond(200)
+
+    def _treat(self, incoming: Incoming, call: Call | None) -> None:
+        treatment: Treatment = "accept"
+        if incoming.body.info.indicators:
+            treatment, self.treatment = self.treatment, "accept"
+        answer = partial(self._answer, incoming, call)
+        if treatment in ("hold", "delay"):
+            self.held.append(answer)
+        if treatment == "delay":
+            asyncio.get_running_loop().call_later(self._profile.timeouts.slow_answer, answer, True)
+        elif treatment != "hold":
+            answer(treatment == "accept")
+
+    def _answer(self, incoming: Incoming, call: Call | None, accept: bool) -> None:
+        info = incoming.body.info
+        cancelled, raised = flows.cancelled_state(info), flows.raised_state(info)
+        if not accept or incoming.answered:
+            # A refusal gives the state as it stays.
+            state = cancelled or raised or State.EMERGENCY
+            incoming.respond(
+                403, parts=[flows.info_part(flows.with_indicator(Info(), state, bool(cancelled)))]
+            )
+            if call and call.dialog is None:
+                call.end()
+        elif call is None:
+            incoming.respond(200)
+            self._send_receipt(incoming)
+        elif raised is State.IMMINENT_PERIL and self.untold_emergency:
+            call.answer(incoming, flows.warning_header(flows.INFO_PENDING, "SIP INFO request pending"))
+            overruled = flows.info_part(Info(emergency=True, imminent_peril=False))
+            self.endpoint.spawn(call.request("INFO", [("info-package", flows.INFO_PACKAGE)], [overruled]))
+        else:
+            call.answer(incoming)
+
+    def _send_receipt(self, incoming: Incoming) -> None:
+        """6.3.3.1.20: a client changes its state on the receipt, not on the 200."""
+        info, sender = incoming.body.info, identity(incoming.request.get("from"))
+        if sender not in self.registrar.registered or (info.alert is None and info.emergency is None):
+            return
+        receipt = Info(emergency=info.emergency, alert=info.alert, client_id=info.client_id)
+        receipt = (
+            replace(receipt, emergency_received=True)
+            if info.alert is None
+            else replace(receipt, alert_received=True)
+        )
+        recipient = Recipient(
+            self._profile.users.client1.mcptt_id, *self.registrar.registered[sender], sender
+        )
+        self.endpoint.spawn(self.message(recipient, receipt))

@@ -1,0 +1,159 @@
+"""A group member that the suite plays: calls, raises, cancels, talks, and answers in the background."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import replace
+
+from mcptt_conformance.mcptt import documents, floor, flows
+from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.call import Call
+from mcptt_conformance.net.endpoint import Incoming
+from mcptt_conformance.net.loop import within
+from mcptt_conformance.peers.presence import Presence
+from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.message import Headers, Message
+from mcptt_conformance.sip.multipart import Part
+
+FRAME_SECONDS = 0.02
+MAX_SPEECH_SECONDS = 60
+
+
+class Member:
+    def __init__(self, presence: Presence) -> None:
+        self.presence = presence
+        self.name = presence.name
+        self.id = identity(presence.user.mcptt_id)
+        self.calls: list[Call] = []
+        self.declines_calls = False
+        self.refuses_cancels = False
+        self.bare_booleans = presence.profile.concessions.bare_booleans
+        self.cancel_delay: float | None = 0.0
+        """How long a cancel request waits for its answer; None until `release_answers`."""
+        self.on_cancel: Callable[[], None] = lambda: None
+        self._agent = presence.agent
+        self._profile = presence.profile
+        self._withheld: list[Callable[[], None]] = []
+        self._speech: asyncio.Task[None] | None = None
+
+    def call_on(self, group: str) -> Call | None:
+        return next((call for call in self.calls if call.is_up and call.group in (identity(group), "")), None)
+
+    async def invite(
+        self, group: str, info: Info, priority: State | None, timeout: float | None = None
+    ) -> Message:
+        """A re-INVITE in the group's call, else a new call."""
+        is_chat = group == self._profile.groups.chat
+        parts = self._parts(replace(info, session_type="chat" if is_chat else "prearranged"))
+        headers: Headers = self.presence.headers()
+        if priority:
+            headers += flows.priority_header(self._profile.priorities.by_state(), priority)
+        if call := self.call_on(group):
+            return await call.reinvite(headers, parts, timeout)
+        return await self._new_call(group).dial(self._profile.sut.psi, headers, parts, timeout=timeout)
+
+    async def message(self, info: Info, timeout: float | None = None) -> Message:
+        request = self._agent.new_request(
+            "MESSAGE", self._profile.sut.psi, self.presence.headers(), self._parts(info)
+        )
+        return await self._agent.send(request, timeout=timeout)
+
+    async def start_talking(self, group: str, in_emergency: bool) -> None:
+        call, answered, answers = self.call_on(group), asyncio.Event(), list[FloorMessage]()
+        if call is None or call.media.remote.floor is None:
+            raise Unreached("floor", f"{self.name} has no call with a floor control stream")
+
+        def on_floor(message: FloorMessage) -> None:
+            if message.kind in (Kind.GRANTED, Kind.DENY):
+                answers.append(message)
+                answered.set()
+
+        call.media.on_floor = on_floor
+        indicator = (Field.FLOOR_INDICATOR, (0x1000 if in_emergency else 0x8000).to_bytes(2))
+        await self._repeat(
+            lambda: call.media.send_floor(Kind.REQUEST, (Field.PRIORITY, b"\x05\0"), indicator), answered
+        )
+        if not answers or answers[0].kind != Kind.GRANTED:
+            got = answers[0].summary if answers else "no answer"
+            raise Unreached(
+                "floor", f"{self.name}'s Floor Request got {got}, not Floor Granted", waited=not answers
+            )
+        self._speech = self._agent.endpoint.spawn(self._speak(call))
+
+    async def stop_talking(self, group: str) -> None:
+        call, idle = self.call_on(group), asyncio.Event()
+        if self._speech is None or call is None:
+            return
+        self._speech.cancel()
+        self._speech = None
+        call.media.on_floor = lambda message: idle.set() if message.kind == Kind.IDLE else None
+        await self._repeat(lambda: call.media.send_floor(Kind.RELEASE), idle)
+        if not idle.is_set():
+            raise Unreached("floor", f"{self.name}'s Floor Release got no Floor Idle", waited=True)
+
+    def release_answers(self) -> None:
+        self.cancel_delay, self.refuses_cancels = 0.0, False
+        while self._withheld:
+            self._withheld.pop()()
+
+    def on_request(self, incoming: Incoming) -> None:
+        method = incoming.request.method
+        if method == "NOTIFY":
+            self.presence.on_notify(incoming)
+        elif method == "MESSAGE":
+            self._answer(None, incoming)
+        elif method == "INVITE" and not self.declines_calls:
+            info = incoming.body.info
+            named = [
+                each for each in (info.calling_group, info.request_uri) if each and identity(each) != self.id
+            ]
+            self._new_call(named[0] if named else "").answer(incoming)
+        else:
+            incoming.respond(486 if method == "INVITE" else 405)
+
+    def _answer(self, call: Call | None, incoming: Incoming) -> None:
+        def answer() -> None:
+            call.answer(incoming) if call and incoming.request.method == "INVITE" else incoming.respond(200)
+
+        info = incoming.body.info
+        if not flows.cancelled_state(info) or info.is_receipt:
+            answer()
+            return
+        self.on_cancel()
+        if self.refuses_cancels:
+            incoming.respond(480)
+        elif self.cancel_delay is None:
+            self._withheld.append(answer)
+        elif self.cancel_delay:
+            self._withheld.append(answer)
+            asyncio.get_running_loop().call_later(self.cancel_delay, answer)
+        else:
+            answer()
+
+    def _parts(self, info: Info) -> list[Part]:
+        location = [documents.emergency_location()] if info.alert and self._profile.setup.location else []
+        return [flows.info_part(self.presence.as_sender(info), self.bare_booleans), *location]
+
+    def _new_call(self, group: str) -> Call:
+        call = Call(self._agent, identity(group), self._answer)
+        call.on_end = lambda: self.calls.remove(call)
+        self.calls.append(call)
+        return call
+
+    async def _repeat(self, send: Callable[[], None], answered: asyncio.Event) -> None:
+        """Floor control runs over UDP, and repeats a request until it is answered."""
+        site = self._agent.endpoint.site
+        for _ in range(max(1, round(site.timeout / site.t1))):
+            send()
+            if await within(site.t1, answered):
+                return
+
+    @staticmethod
+    async def _speak(call: Call) -> None:
+        for count in range(int(MAX_SPEECH_SECONDS / FRAME_SECONDS)):
+            if call.ended:
+                return
+            call.media.send_speech(floor.speech_packet(call.media.payload_type, call.media.ssrc, count))
+            await asyncio.sleep(FRAME_SECONDS)

@@ -1,0 +1,37 @@
+"""A pre-condition that could not be reached. It makes a scenario inconclusive, never failed."""
+
+from collections.abc import Awaitable
+from typing import Literal
+
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.net.endpoint import NoAnswer
+from mcptt_conformance.sip.message import Message
+
+Stage = Literal[
+    "profile", "reach", "register", "authorise", "affiliate", "call", "raise", "probe", "floor", "control"
+]
+
+
+class Unreached(Exception):
+    def __init__(
+        self, stage: Stage, cause: str, response: Message | None = None, waited: bool = False
+    ) -> None:
+        super().__init__(f"pre-condition '{stage}' not reached: {cause}")
+        self.stage = stage
+        self.cause = cause
+        self.response = response
+        self.waited = waited
+        """It cost a whole timeout, so that trying again and again would be slow."""
+
+
+async def expect_success(stage: Stage, what: str, exchange: Awaitable[Message]) -> Message:
+    try:
+        response = await exchange
+    except NoAnswer as error:
+        raise Unreached(stage, f"{what}: {error}", waited=True) from None
+    if not response.succeeded:
+        warning = f" with Warning {response.get('warning')[:120]}" if "warning" in response.headers else ""
+        if flows.warning_codes(response) & flows.PROTECTION_WARNINGS:
+            warning += "; the server demands encrypted or signed XML"
+        raise Unreached(stage, f"{what} got {response.summary}{warning}", response)
+    return response

@@ -1,0 +1,56 @@
+"""Reads and writes result files. A write is atomic, and nothing else in the folder is touched."""
+
+import json
+import os
+import secrets
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.report.model import FORMAT, Results
+
+
+def write_atomically(path: Path, data: bytes | str) -> None:
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            temporary.write_bytes(data.encode() if isinstance(data, str) else data)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def prepare_folder(folder: Path) -> None:
+    """Finds out before a long run that its results could not be kept."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write to {folder}: permission denied")
+
+
+def read_results(path: Path) -> Results:
+    """`path` is a results.json, or the folder that holds one."""
+    file = path / "results.json" if path.is_dir() else path
+    try:
+        document = json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file}: damaged, or not JSON: {error}") from None
+    version = document.get("format") if isinstance(document, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{file}: format {version} is newer than this version reads ({FORMAT}); upgrade the suite"
+        )
+    try:
+        return Results.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "the document"
+        raise InputError(f"{file}: not a results file, or a damaged one: {place}: {first['msg']}") from None

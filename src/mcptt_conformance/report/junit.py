@@ -1,0 +1,63 @@
+"""junit.xml: a fail is a failure, an inconclusive is an error of that type, a not-applicable is skipped."""
+
+from collections import Counter
+
+from lxml import etree
+
+from mcptt_conformance.report.model import Result, Results
+from mcptt_conformance.report.terminal import explain
+from mcptt_conformance.report.text import one_line
+
+_ELEMENTS = {"fail": "failure", "inconclusive": "error", "error": "error", "not-applicable": "skipped"}
+
+
+def _kind(result: Result, fail_on_warning: bool) -> str:
+    warned = fail_on_warning and any(finding.outcome == "warning" for finding in result.findings)
+    return "failure" if warned else _ELEMENTS.get(result.verdict, "")
+
+
+def _counts(results: list[Result], fail_on_warning: bool) -> dict[str, str]:
+    kinds = Counter(_kind(result, fail_on_warning) for result in results)
+    counts = {
+        "tests": len(results),
+        "failures": kinds["failure"],
+        "errors": kinds["error"],
+        "skipped": kinds["skipped"],
+    }
+    return {name: str(count) for name, count in counts.items()} | {
+        "time": f"{sum(each.seconds for each in results):.3f}"
+    }
+
+
+def _add_case(suite: etree._Element, result: Result, fail_on_warning: bool) -> None:
+    classname = one_line(f"{result.role}.{result.feature.removesuffix('.feature') or 'capture'}")
+    case = etree.SubElement(
+        suite, "testcase", classname=classname, name=one_line(result.id), time=f"{result.seconds:.3f}"
+    )
+    worst = next(
+        (each for outcome in ("fail", "warning") for each in result.findings if each.outcome == outcome), None
+    )
+    if kind := _kind(result, fail_on_warning):
+        message = (
+            f"{worst.requirement}: {worst.message}"
+            if worst and kind == "failure"
+            else f"{result.verdict}: {result.reason}"
+        )
+        verdict = "warning" if result.verdict == "pass" else result.verdict
+        etree.SubElement(case, kind, type=verdict, message=one_line(message)).text = explain(result)
+    elif worst or result.notes:
+        etree.SubElement(case, "system-out").text = explain(result)
+
+
+def render_junit(results: Results) -> bytes:
+    strict = results.fail_on_warning
+    root = etree.Element("testsuites", {"name": "mcptt-conformance", **_counts(results.results, strict)})
+    for role in dict.fromkeys(result.role for result in results.results):
+        of_role = [result for result in results.results if result.role == role]
+        suite = etree.SubElement(root, "testsuite", {"name": role, **_counts(of_role, strict)})
+        properties = etree.SubElement(suite, "properties")
+        for name, value in (("gate", results.gate), ("partial", str(results.partial).lower())):
+            etree.SubElement(properties, "property", name=name, value=value)
+        for result in of_role:
+            _add_case(suite, result, strict)
+    return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)

@@ -1,0 +1,149 @@
+"""The format of results.json. Every report is rendered from these records and the features."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mcptt_conformance.profile.model import Role
+
+Verdict = Literal["pass", "fail", "inconclusive", "not-applicable", "error"]
+Outcome = Literal["pass", "fail", "warning", "inconclusive"]
+Gate = Literal["pass", "fail", "incomplete"]
+FORMAT = 1
+EXIT_CODES: dict[Gate, int] = {"pass": 0, "fail": 1, "incomplete": 3}
+
+
+class Record(BaseModel):
+    # Unknown keys are passed over, so that a later release can add some without a new format.
+    model_config = ConfigDict(extra="ignore", use_attribute_docstrings=True, defer_build=True)
+
+
+class FindingRecord(Record):
+    """One requirement judged on evidence."""
+
+    requirement: str
+    outcome: Outcome
+    message: str
+    """The whole finding in one sentence."""
+    check: str = ""
+    """What should hold. It is the same from run to run."""
+    expected: str = ""
+    seen: str = ""
+    frames: list[int] = []
+    """Wireshark's frame numbers of the evidence; the offending message comes first."""
+    step: int | None = None
+    """The index in `steps` of the step that gave it."""
+    source: Literal["wire", "command", "operator"] = "wire"
+    """Who observed it: the suite on the wire, the profile's command, or the operator."""
+
+
+class StepRecord(Record):
+    keyword: str
+    text: str
+    table: list[list[str]] = []
+    verdict: Literal["pass", "fail", "warning", "inconclusive", "error", "not-run"] = "not-run"
+
+
+class MessageRecord(Record):
+    frame: int
+    time: float
+    """Seconds since the result's first listed message."""
+    sender: str
+    receiver: str
+    summary: str
+    text: str = ""
+    """The whole message, with secrets removed."""
+    step: int | None = None
+    """The index in `steps` of the step during which it was seen."""
+
+
+class Result(Record):
+    """One scenario, or one party's part in an exchange in a capture."""
+
+    id: str
+    role: Role
+    verdict: Verdict
+    name: str = ""
+    reason: str = ""
+    """Why it is inconclusive, not applicable or in error."""
+    notes: list[str] = []
+    feature: str = ""
+    """The feature file, relative to features/."""
+    rule: str = ""
+    requirements: list[str] = []
+    """Those that the scenario is about. Its findings may cover more."""
+    capture: str | None = None
+    """The pcap, relative to results.json."""
+    seconds: float = 0
+    waited: float = 0
+    """The part of `seconds` spent in quiet windows, slow answers and TNG2."""
+    measurements: dict[str, float] = {}
+    steps: list[StepRecord] = []
+    findings: list[FindingRecord] = []
+    messages: list[MessageRecord] = []
+    """The exchange that was judged. Set-up and clean-up are only in the pcap, unless the set-up went wrong."""
+
+
+class System(Record):
+    role: Role
+    name: str = ""
+    version: str = ""
+    address: str = ""
+    release: int | None = None
+    capabilities: list[str] = []
+    concessions: list[str] = []
+
+
+class CaptureSummary(Record):
+    frames: int
+    sip_messages: int
+    """Every hop and retransmission."""
+    undecoded: int
+    files: list[str] = []
+    notes: list[str] = []
+    unlisted_passes: int = 0
+    """Results that passed with no warning and are only counted, to keep the report small."""
+    unlisted_findings: dict[Role, dict[str, int]] = {}
+    """Their findings, counted by role and requirement."""
+
+
+class BaselineSummary(Record):
+    """How the run differs from an earlier one. It changes the gate, never a verdict."""
+
+    file: str
+    new_failures: list[str] = []
+    regressions: list[str] = []
+    """Scenarios that passed, and are now missing or no longer judged."""
+    known_failures: list[str] = []
+    fixes: list[str] = []
+
+
+class Results(Record):
+    """The results of `run` or `check`."""
+
+    format: Literal[1]
+    gate: Gate
+    kind: Literal["run", "check"] = "run"
+    suite_version: str = ""
+    started: str = ""
+    """ISO 8601, in UTC."""
+    seconds: float = 0
+    command: str = ""
+    """The command that reproduces it."""
+    systems: list[System] = []
+    partial: bool = False
+    """--select or --exclude left scenarios out."""
+    interrupted: bool = False
+    """The run was stopped before every selected scenario had a result."""
+    fail_on_warning: bool = False
+    capture: CaptureSummary | None = None
+    baseline: BaselineSummary | None = None
+    results: list[Result] = Field()
+
+
+def verdict_of(findings: Iterable[FindingRecord]) -> Verdict:
+    outcomes = {finding.outcome for finding in findings}
+    if "fail" in outcomes:
+        return "fail"
+    return "inconclusive" if "inconclusive" in outcomes or not outcomes else "pass"

@@ -1,0 +1,96 @@
+"""Turns findings and packets into the records of results.json."""
+
+from collections.abc import Callable, Iterable
+
+from mcptt_conformance.judge.findings import Finding
+from mcptt_conformance.mcptt import diameter, floor, flows
+from mcptt_conformance.profile.model import Profile
+from mcptt_conformance.report.model import FindingRecord, MessageRecord, System
+from mcptt_conformance.report.text import Redactor, one_line, printable
+from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.message import parse
+from mcptt_conformance.trace.packet import Address, Packet
+
+MAX_LISTED_MESSAGES = 80
+MAX_TEXT_BYTES = 8000
+
+
+def system_record(profile: Profile) -> System:
+    sut = profile.sut
+    return System(
+        role=sut.role,
+        name=sut.name,
+        version=sut.version,
+        address=sut.address,
+        release=sut.release,
+        capabilities=list(sut.capabilities),
+        concessions=profile.concessions_made(),
+    )
+
+
+def finding_record(finding: Finding, redact: Redactor) -> FindingRecord:
+    check, expected, seen = (
+        one_line(redact(text)) for text in (finding.claim, finding.expected, finding.seen)
+    )
+    message = {"pass": check, "inconclusive": f"{check}: not judged, {seen}"}.get(finding.outcome)
+    return FindingRecord(
+        requirement=finding.requirement,
+        outcome=finding.outcome,
+        message=message or f"{check}: expected {expected}; seen {seen}",
+        check=check,
+        expected=expected,
+        seen=seen,
+        frames=list(finding.frames),
+    )
+
+
+def _describe(packet: Packet, redact: Redactor) -> tuple[str, str]:
+    payload = packet.payload
+    if floor.is_rtp(payload):
+        return "RTP", payload[:12].hex(" ")
+    if messages := floor.read(payload):
+        return ", ".join(message.summary for message in messages[:3]), payload[:200].hex(" ")
+    if diameter.looks_like_diameter(payload):
+        parsed = diameter.parse(payload)
+        lines = [f"AVP {avp.code}: {avp.data[:80]!r}" for avp in parsed.avps[:40]]
+        return parsed.summary, "\n".join(lines)
+    text = printable(redact(payload.decode(errors="backslashreplace"))[:MAX_TEXT_BYTES])
+    if packet.gap:
+        return f"unreadable: {packet.gap}", text
+    try:
+        message = parse(payload)
+    except SipError as error:
+        return f"not SIP: {error}", text
+    indicators = flows.read_body(message).info.indicators
+    summary = message.summary if message.method else f"{message.summary} ({message.cseq[1][:20]})"
+    return f"{summary} {indicators}".strip(), text
+
+
+def message_records(
+    packets: Iterable[Packet], evidence: set[int], name_of: Callable[[Address], str], redact: Redactor
+) -> list[MessageRecord]:
+    """Lists every frame in `evidence`, and of the other signalling as much as a reader can take in."""
+    ordered = sorted(
+        {(packet.frame, packet.payload): packet for packet in packets}.values(), key=lambda each: each.frame
+    )
+    others = [
+        each
+        for each in ordered
+        if each.frame not in evidence and each.payload.strip() and not floor.is_rtp(each.payload)
+    ]
+    cited = [each for each in ordered if each.frame in evidence][:MAX_LISTED_MESSAGES]
+    listed = sorted([*cited, *others[: MAX_LISTED_MESSAGES - len(cited)]], key=lambda each: each.frame)
+    records = []
+    for packet in listed:
+        summary, text = _describe(packet, redact)
+        records.append(
+            MessageRecord(
+                frame=packet.frame,
+                time=round(packet.time - listed[0].time, 4),
+                sender=one_line(name_of(packet.source), 60),
+                receiver=one_line(name_of(packet.destination), 60),
+                summary=one_line(redact(summary), 120),
+                text=text,
+            )
+        )
+    return records

@@ -1,0 +1,137 @@
+"""Progress and the summary in the terminal. Everything printed is plain text, never markup."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+from mcptt_conformance.report.model import FindingRecord, Result, Results
+from mcptt_conformance.report.text import one_line
+
+STYLES = {
+    "pass": "green",
+    "fail": "bold red",
+    "warning": "yellow",
+    "inconclusive": "yellow",
+    "incomplete": "bold yellow",
+    "not-applicable": "dim",
+    "error": "bold magenta",
+}
+_MAX_LISTED = 40
+
+
+def console() -> Console:
+    # The stream is named, because pytest's own output is redirected during a run.
+    return Console(file=sys.stdout, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def _details(finding: FindingRecord) -> list[str]:
+    said = " (said the operator)" if finding.source == "operator" else ""
+    return [f"  expected  {finding.expected}", f"  seen      {finding.seen}{said}"]
+
+
+def explain(result: Result) -> str:
+    """Why one result is not a pass."""
+    lines = [
+        f"{result.verdict.upper()} {result.id}: {result.name}",
+        *([result.reason] if result.reason else []),
+    ]
+    for finding in result.findings:
+        if finding.outcome != "pass":
+            lines += [f"{finding.outcome.upper()} {finding.requirement}  {finding.check}", *_details(finding)]
+    return "\n".join(one_line(line, 2000) for line in [*lines, *result.notes])
+
+
+def say(out: Console, label: str, text: str) -> None:
+    out.print(Text.assemble((label, STYLES.get(label.strip().lower(), "bold")), " ", one_line(text, 2000)))
+
+
+def show_result(out: Console, result: Result) -> None:
+    say(out, f"{result.verdict.upper():<14}", f"{result.id}  {result.name}")
+
+
+@contextmanager
+def progress_bar(out: Console, label: str, total: float | None, enabled: bool = True) -> Iterator[Progress]:
+    columns = (TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(
+        *columns,
+        console=out,
+        transient=True,
+        redirect_stdout=False,
+        disable=not (enabled and out.is_terminal),
+    ) as bar:
+        bar.add_task(label, total=total)
+        yield bar
+
+
+def _show_findings(out: Console, results: list[Result], outcome: str) -> None:
+    """One defect that shows in many scenarios is printed once."""
+    grouped: dict[tuple[str, str, str], tuple[FindingRecord, list[str]]] = {}
+    for result in results:
+        for finding in result.findings:
+            if finding.outcome == outcome:
+                key = (result.role, finding.requirement, finding.check)
+                grouped.setdefault(key, (finding, []))[1].append(result.id)
+    for finding, ids in list(grouped.values())[:_MAX_LISTED]:
+        out.print()
+        say(out, outcome.upper(), f"{finding.requirement}  {finding.check}")
+        more = f", and {len(set(ids)) - 1} more" if len(set(ids)) > 1 else ""
+        for line in (*_details(finding), f"  in        {ids[0]}{more}"):
+            out.print(one_line(line, 1000))
+    if len(grouped) > _MAX_LISTED:
+        out.print(f"\n... and {len(grouped) - _MAX_LISTED} more; the report has them all")
+
+
+def _show_reasons(out: Console, results: list[Result], verdict: str) -> None:
+    reasons: dict[str, list[Result]] = {}
+    for result in results:
+        if result.verdict == verdict:
+            reasons.setdefault(result.reason, []).append(result)
+    for reason, same in list(reasons.items())[:_MAX_LISTED]:
+        out.print()
+        say(out, verdict.upper(), reason)
+        out.print(
+            one_line(f"  in        {same[0].id}" + (f", and {len(same) - 1} more" if len(same) > 1 else ""))
+        )
+        for note in same[0].notes:
+            out.print(one_line(f"  note      {note}"))
+
+
+def show_summary(out: Console, results: Results) -> None:
+    _show_findings(out, results.results, "fail")
+    _show_findings(out, results.results, "warning")
+    for verdict in ("error", "inconclusive"):
+        _show_reasons(out, results.results, verdict)
+    out.print()
+    counts = Counter[str](result.verdict for result in results.results)
+    if capture := results.capture:
+        counts["pass"] += capture.unlisted_passes
+        out.print(
+            f"{capture.frames} frames, {capture.sip_messages} SIP messages, {capture.undecoded} undecoded"
+        )
+        for note in capture.notes:
+            out.print(one_line(note))
+    for concession in dict.fromkeys(each for system in results.systems for each in system.concessions):
+        out.print(one_line(f"Concession: {concession}"))
+    if baseline := results.baseline:
+        changes = {
+            "new failure": baseline.new_failures,
+            "regression": baseline.regressions,
+            "fixed": baseline.fixes,
+        }
+        for label, entries in changes.items():
+            for entry in entries[:_MAX_LISTED]:
+                out.print(one_line(f"Against the baseline, {label}: {entry}"))
+        out.print(f"{len(baseline.known_failures)} failures are already in the baseline")
+    tally = (
+        ", ".join(f"{counts[verdict]} {verdict}" for verdict in STYLES if counts[verdict])
+        or "nothing to judge"
+    )
+    labels = {" (partial selection)": results.partial, " (interrupted)": results.interrupted}
+    remarks = "".join(label for label, applies in labels.items() if applies)
+    gate = (results.gate.upper(), STYLES[results.gate])
+    out.print(Text.assemble("Gate: ", gate, f"{remarks} - {tally} in {results.seconds:.1f} s"))

@@ -1,0 +1,50 @@
+"""The words that many sentences share."""
+
+from collections.abc import Callable, Collection
+
+from pytest_bdd import parsers
+
+from mcptt_conformance.live.bench import Bench
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.sip.fields import identity
+
+Table = list[list[str]]
+
+_PARTY = (
+    r"(?:client [1-4]|the outsider|the IWF|LMR user [1-3]|the partner's (?:dispatcher|member)"
+    r"|the members of the large group)"
+)
+_WORDS = {
+    "{who}": rf"(?P<who>{_PARTY}(?:(?:, | and ){_PARTY})*)",
+    "{owner}": r"(?P<owner>client [1-4])",
+    "{state}": r"(?P<state>emergency|imminent peril)",
+}
+AS_STATE: dict[str, Callable[[str], object]] = {"state": State}
+
+
+def sentence(pattern: str) -> parsers.re:
+    for word, expression in _WORDS.items():
+        pattern = pattern.replace(word, expression)
+    return parsers.re(pattern)
+
+
+def rows(table: Table | None, known: Collection[str]) -> dict[str, str]:
+    """A row that no step reads would look like a check and be none, so it is an error."""
+    values = {name: value for name, value in table or []}
+    if unknown := values.keys() - known:
+        raise ValueError(f"this step has no row {', '.join(sorted(unknown))}")
+    return values
+
+
+def choice(value: str, yes: str, no: str) -> bool:
+    if value not in (yes, no):
+        raise ValueError(f"{value!r} is neither {yes!r} nor {no!r}")
+    return value == yes
+
+
+def user_id(bench: Bench, name: str) -> str:
+    return {known: user for user, known in bench.story.facts.names.items()}[name]
+
+
+def group_id(bench: Bench, name: str, the_group: str) -> str:
+    return identity({"the group": the_group, "the second group": bench.profile.groups.second}[name])
