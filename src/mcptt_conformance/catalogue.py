@@ -1,38 +1,18 @@
-"""The requirements, and the scenarios that the feature files hold for them."""
+"""The scenarios that the feature files hold."""
 
-import csv
 import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple, cast, get_args
+from typing import NamedTuple, get_args
 
 from pytest_bdd.feature import get_feature
 from pytest_bdd.parser import Feature, ScenarioTemplate, render_string
 
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.home import FEATURES, FIXTURES
+from mcptt_conformance.home import FEATURES
 from mcptt_conformance.profile.model import Role
-
-BASES = {
-    "specification": "the specification's own text",
-    "two sources": "two secondary sources that agree",
-    "inference": "stage 2 is specification text; its form on the wire is inference",
-}
-
-
-class Requirement(NamedTuple):
-    id: str
-    role: Role
-    basis: str
-    """A key of BASES."""
-    statement: str
-
-    @property
-    def clause(self) -> str:
-        """The specification and clause, as in 23.379/10.6.2.2.2."""
-        return "/".join(self.id.split("/")[:2])
 
 
 class Step(NamedTuple):
@@ -61,13 +41,6 @@ class Scenario(NamedTuple):
     @property
     def rule(self) -> str:
         return self.template.rule.name if self.template.rule else ""
-
-
-@cache
-def requirements() -> list[Requirement]:
-    with (FIXTURES / "requirements.tsv").open(encoding="utf-8", newline="") as file:
-        rows = list(csv.reader(file, delimiter="\t", quoting=csv.QUOTE_NONE))[1:]
-    return [Requirement(key, cast(Role, role), basis, statement) for key, role, basis, statement in rows]
 
 
 def features(folder: Path = FEATURES) -> list[Feature]:

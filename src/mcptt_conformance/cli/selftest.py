@@ -10,7 +10,6 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
-from mcptt_conformance import catalogue
 from mcptt_conformance.cli.run import apply_switches
 from mcptt_conformance.cli.session import run_plan
 from mcptt_conformance.errors import InputError
@@ -19,6 +18,7 @@ from mcptt_conformance.reference.switches import Switch, all_switches
 from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, write_atomically
 from mcptt_conformance.report.model import Result
+from mcptt_conformance.requirements import requirements
 
 
 class Outcome(NamedTuple):
@@ -111,9 +111,7 @@ def _conclude(
     caught = [switch for switch in faults if outcomes[switch.name].scenarios]
     passed = [switch for switch in variants if not outcomes[switch.name].scenarios]
     proven = {(switch.requirement, switch.role) for switch in caught}
-    unproven = [
-        f"{each.id} ({each.role})" for each in catalogue.requirements() if (each.id, each.role) not in proven
-    ]
+    unproven = [f"{each.id} ({each.role})" for each in requirements() if (each.id, each.role) not in proven]
     document = {
         "format": 1,
         "faults": [
@@ -132,7 +130,7 @@ def _conclude(
         "unproven": unproven,
     }
     write_atomically(out / "selftest.json", json.dumps(document, indent=1) + "\n")
-    console, total = terminal.console(), len(catalogue.requirements())
+    console, total = terminal.console(), len(requirements())
     for requirement in unproven if finished and not partial else ():
         terminal.say(console, "FAIL", f"no caught fault proves {requirement}")
     console.print(

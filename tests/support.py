@@ -1,0 +1,87 @@
+"""Runs the command and the references as a user would."""
+
+import contextlib
+import json
+import re
+import socket
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+COMMAND = [sys.executable, "-m", "mcptt_conformance"]
+QUICK = ["timeouts.response=3", "timeouts.quiet=0.05", "timeouts.slow_answer=0.2", "timeouts.retransmit=0.25"]
+EMERGENCY, PERIL = "23.379/10.6.2.6.1.3", "23.379/10.6.2.6.2.3"
+
+
+@dataclass
+class Outcome:
+    code: int
+    output: str
+    folder: Path
+
+    @property
+    def document(self):
+        return json.loads((self.folder / "results.json").read_text())
+
+    @property
+    def results(self):
+        return {result["id"]: result for result in self.document["results"]}
+
+    @property
+    def verdicts(self):
+        return {key: result["verdict"] for key, result in self.results.items()}
+
+    def findings(self, outcome, role=None):
+        results = [result for result in self.document["results"] if role in (None, result["role"])]
+        return [
+            finding for result in results for finding in result["findings"] if finding["outcome"] == outcome
+        ]
+
+    def requirements(self, outcome, role=None):
+        return {finding["requirement"] for finding in self.findings(outcome, role)}
+
+
+def options(name, values):
+    return [word for value in values for word in (name, value)]
+
+
+def command(*arguments, out=None, timeout=240, **how):
+    arguments = [*map(str, arguments), *(["--out", str(out)] if out else [])]
+    how.setdefault("stdin", subprocess.DEVNULL)
+    done = subprocess.run(
+        [*COMMAND, *arguments], capture_output=True, text=True, errors="replace", timeout=timeout, **how
+    )
+    assert "Traceback" not in done.stderr + done.stdout, done.stderr + done.stdout
+    return Outcome(done.returncode, done.stdout + done.stderr, out)
+
+
+def free_port():
+    """Free for both UDP and TCP."""
+    while True:
+        with socket.socket(type=socket.SOCK_DGRAM) as udp, socket.socket() as tcp:
+            udp.bind(("127.0.0.1", 0))
+            with contextlib.suppress(OSError):
+                tcp.bind(udp.getsockname())
+                return udp.getsockname()[1]
+
+
+def write_profile(folder, address, role="server", extra=""):
+    path = folder / "profile.toml"
+    path.write_text(f'format = 1\n[sut]\nrole = "{role}"\naddress = "{address}"\n{extra}')
+    return path
+
+
+@contextlib.contextmanager
+def reference(role, *arguments, **how):
+    """Gives the process, with its `address`. Without --profile it listens on a free port."""
+    where = [] if "--profile" in arguments else ["--set", f"sut.address=udp://127.0.0.1:{free_port()}"]
+    process = subprocess.Popen(
+        [*COMMAND, "reference", role, *where, *map(str, arguments)], stdout=subprocess.PIPE, text=True, **how
+    )
+    try:
+        process.address = re.search(r"listens on (\S+)\. ", process.stdout.readline())[1]
+        yield process
+    finally:
+        process.terminate()
+        process.communicate(timeout=20)
