@@ -46,7 +46,8 @@ def raised_alert(bench: ClientBench) -> None:
 
 @given(
     sentence(
-        r"the client has been told in a call that another member put the group in the {state} state(?P<alert>, with an alert)?"
+        r"the client has been told in a call that another member put the group in the {state} state"
+        r"(?P<alert>, with an alert)?"
     ),
     converters=AS_STATE,
 )

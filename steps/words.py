@@ -30,7 +30,7 @@ def sentence(pattern: str) -> parsers.re:
 
 def rows(table: Table | None, known: Collection[str]) -> dict[str, str]:
     """A row that no step reads would look like a check and be none, so it is an error."""
-    values = {name: value for name, value in table or []}
+    values = {row[0]: row[1] for row in table or []}
     if unknown := values.keys() - known:
         raise ValueError(f"this step has no row {', '.join(sorted(unknown))}")
     return values

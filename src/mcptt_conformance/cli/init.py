@@ -35,7 +35,7 @@ def _server_lines(profile: Profile) -> list[str]:
     for key, user in users.items():
         lines += [f"  {party_name(key)}: {user.sip}, {user.mcptt_id}, {client_id(user)}"]
         lines += [f"    may {', '.join(user.rights) if user.rights else 'cancel nothing'}"]
-    iwf, crowd = profile.iwf, profile.large_group
+    iwf, crowd, rx = profile.iwf, profile.large_group, profile.rx
     radios = ", ".join(user.mcptt_id for user in iwf.users)
     optional = {
         "tng2": [f"{groups.timed}, prearranged, with TNG2 = {profile.timeouts.tng2:g} s"],
@@ -63,7 +63,7 @@ def _server_lines(profile: Profile) -> list[str]:
         )
     if claims("rx"):
         lines.append(
-            f"Rx: connect as {profile.rx.peer_host} to {profile.rx.origin_host}, realm {profile.rx.realm}, TCP port {profile.rx.port}."
+            f"Rx: connect as {rx.peer_host} to {rx.origin_host}, realm {rx.realm}, TCP port {rx.port}."
         )
     return lines
 
@@ -89,14 +89,15 @@ def _iwf_lines(profile: Profile) -> list[str]:
 
 
 def sheet(profile: Profile) -> str:
-    role, priorities = profile.sut.role, profile.priorities
+    role, priorities = profile.sut.role, profile.priorities.by_state()
     return "\n".join(
         [
             f"PROVISIONING SHEET for the {role} under test (a lab system: the suite raises real emergencies)",
             "",
             f"MCPTT server identity (PSI): {profile.sut.psi}",
             *{"server": _server_lines, "client": _client_lines, "iwf": _iwf_lines}[role](profile),
-            f"Resource-Priority: emergency {priorities.emergency}, imminent peril {priorities.imminent_peril}, normal {priorities.normal}",
+            "Resource-Priority: "
+            + ", ".join(f"{state.value} {value}" for state, value in priorities.items()),
             "Switch off XML confidentiality and integrity protection, and media and floor control protection.",
         ]
     )

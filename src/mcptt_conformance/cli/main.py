@@ -32,6 +32,9 @@ Strict = Annotated[bool, typer.Option("--fail-on-warning", help="Let warnings cl
 ProfileOption = Annotated[
     Path | None, typer.Option(help="A profile, for what the command cannot know by itself.")
 ]
+Select = Annotated[
+    list[str] | None, typer.Option(metavar="PATTERN", help="A glob on scenario or requirement IDs.")
+]
 REPORTS = Path("reports")
 
 
@@ -61,9 +64,7 @@ def run(
         Path | None, typer.Argument(help="The system under test. Without it, the references.")
     ] = None,
     out: Out = REPORTS,
-    select: Annotated[
-        list[str] | None, typer.Option(metavar="PATTERN", help="A glob on scenario or requirement IDs.")
-    ] = None,
+    select: Select = None,
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="PATTERN", help="Leave out what matches.")
     ] = None,
@@ -198,9 +199,7 @@ def reference(
 
 @app.command("list")
 def list_scenarios(
-    select: Annotated[
-        list[str] | None, typer.Option(metavar="PATTERN", help="A glob on scenario or requirement IDs.")
-    ] = None,
+    select: Select = None,
     role: Annotated[RoleName | None, typer.Option(help="Only this role.")] = None,
     faults: Annotated[
         bool, typer.Option("--faults", help="List the references' faults and variants instead.")

@@ -102,7 +102,7 @@ def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
         )
         return check.give("inconclusive", reason, request.packet)
     findings = outcome.accepted(story, cancel)
-    for user in sorted((cancel.members - cancel.departed) | told):
+    for user in sorted(cancel.members | told):
         findings += members.told_once(story, cancel, user, raised)
         if user in told:
             findings += _notice(story, cancel, user)

@@ -15,7 +15,6 @@ from mcptt_conformance.judge.story.cancels import OPEN_SECONDS
 from mcptt_conformance.judge.story.groups import Cancel, Probe
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
-from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import EMPTY
 from mcptt_conformance.profile.model import Role
@@ -85,10 +84,9 @@ class Review:
             return
         if transaction.upstream and not transaction.relayed:
             self._later(transaction.packet, partial(self._client_request, transaction, belief))
-        elif not transaction.upstream and (state := flows.cancelled_state(transaction.info)):
-            if not transaction.info.is_receipt and (transaction.in_dialog or transaction.method == "MESSAGE"):
-                told = transaction.user in self.story.groups[transaction.group].told_of_raise
-                self._later(transaction.packet, partial(self._answer_to_notice, transaction, state, told))
+        elif not transaction.upstream and (state := transaction.cancels):
+            told = transaction.user in self.story.groups[transaction.group].told_of_raise
+            self._later(transaction.packet, partial(self._answer_to_notice, transaction, state, told))
 
     def on_final(self, transaction: Transaction, final: Seen) -> None:
         self._note_body(transaction, final, not transaction.upstream)

@@ -14,7 +14,7 @@ from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.live.lab import Lab
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.trace.packet import Packet
-from mcptt_conformance.trace.recorder import Recorder
+from mcptt_conformance.trace.recorder import MAX_BYTES_PER_PACKET, Recorder
 
 T = TypeVar("T")
 Source = Literal["wire", "command", "operator"]
@@ -108,7 +108,17 @@ class Bench:
         try:
             return self.lab.loop.run(coroutine)
         finally:
-            self.catch_up()
+            self._catch_up_within_limit()
+
+    def _catch_up_within_limit(self) -> None:
+        self.catch_up()
+        if self.recorder.overflowed:
+            limit = (
+                f"{self.recorder.limit} messages, or {self.recorder.limit * MAX_BYTES_PER_PACKET // 10**6} MB"
+            )
+            raise Unreached(
+                "reach", f"the system floods us: past the limit of {limit} for one scenario", waited=True
+            )
 
     def catch_up(self) -> None:
         packets = self.recorder.packets[self._told :]
@@ -125,13 +135,7 @@ class Bench:
         """Until the trace shows it, or for at most `timeouts.response`."""
         deadline = time.monotonic() + (self.timeouts.response if seconds is None else seconds)
         while True:
-            self.catch_up()
-            if self.recorder.overflowed:
-                raise Unreached(
-                    "reach",
-                    f"the system sent more than {self.recorder.limit} messages or their bytes, the limit for one scenario",
-                    waited=True,
-                )
+            self._catch_up_within_limit()
             if happened():
                 return True
             if time.monotonic() >= deadline:

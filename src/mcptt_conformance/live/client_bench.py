@@ -65,7 +65,7 @@ class ClientBench(Bench):
 
     def clean_up(self) -> None:
         if not self.lab.absent:
-            self.run(self.host.hang_up())
+            self.lab.loop.run(self.host.hang_up())
 
     @property
     def recipient(self) -> Recipient:

@@ -93,7 +93,7 @@ def advice(bench: Bench, problem: Unreached) -> str:
     theirs = {value for seen in bench.from_system for value in flows.priorities_of(seen.message)} - declared
     theirs |= set(response.items("accept-resource-priority") if response else ())
     if bench.bodies.encrypted or codes & flows.PROTECTION_WARNINGS:
-        return f"none: {_ENCRYPTED}, which the suite cannot read. Switch XML confidentiality and integrity off in the system"
+        return f"none: {_ENCRYPTED}, which the suite cannot read. Switch XML protection off in the system"
     if problem.cause == BARE_ONLY:
         return (
             "concessions.bare_booleans = true. The system then still fails 24.379/F.1, and the report says so"

@@ -39,7 +39,7 @@ class IwfBench(Bench):
         return f"the IWF sent no affiliation to {where} within {limit:g} s (setup.affiliate = false if it sends none)"
 
     def clean_up(self) -> None:
-        self.run(self.host.hang_up())
+        self.lab.loop.run(self.host.hang_up())
 
     def await_affiliation(self, singly: bool) -> None:
         iwf, groups = self.profile.iwf, self.profile.groups

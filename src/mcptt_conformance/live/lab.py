@@ -39,6 +39,7 @@ class Lab:
         """Why the system never came to us, once we have waited for it in vain."""
         self.has_come = False
         self.invites_latecomers: bool | None = None
+        self.tells_of_resets = True
         self._announces = not plan.against_reference
         self._resources = contextlib.ExitStack()
         self.loop = self._resources.enter_context(contextlib.closing(BackgroundLoop()))

@@ -82,7 +82,12 @@ class Prober:
             lambda: (probe := own()) and (probe.answer or probe.trigger.status >= 300 or self._gave_up(probe))
         )
         probe = own()
-        if not self._had_call and probe and (probe.trigger.succeeded or self.method == "unauthorised-cancel"):
+        if (
+            not self._had_call
+            and probe
+            and probe.answer
+            and (probe.trigger.succeeded or self.method == "unauthorised-cancel")
+        ):
             self._await_invitations(probe)
         if self._had_call:
             bench.hang_up([self._member], group)
@@ -140,7 +145,9 @@ def confirm(
     bench: Stagecraft, group: str, state: State, holds: bool, method: ProbeMethod | None = None
 ) -> None:
     """As a pre-condition: the group is in `state`, or is not."""
-    with bench.lab.breaker.guard("probe", group):
+    with bench.lab.breaker.guard(
+        f"probe by {method or method_for(bench, group, bench.has_call(group))}", group
+    ):
         result = probe(bench, group, state, method)
         if result is None or not result.shows:
             how = (result.how or str(result.trigger.final or "")) if result else ""

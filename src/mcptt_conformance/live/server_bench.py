@@ -271,8 +271,12 @@ class ServerBench(Stagecraft):
             def all_told() -> bool:
                 return others <= {each.user for each in self.since(mark, "INVITE", "MESSAGE") if each.final}
 
+            # A request that is still on its way would land in the next scenario. One that never comes
+            # is waited for in full only once.
             if accepted:
-                self.wait(all_told, self.timeouts.quiet)
+                self.lab.tells_of_resets = self.wait(
+                    all_told, None if self.lab.tells_of_resets else self.timeouts.quiet
+                )
             return accepted
 
         with contextlib.suppress(NoAnswer, Unreached):

@@ -121,7 +121,7 @@ class Trial:
                 )
         if refused := bench.lab.site.refused:
             bench.note(
-                f"Nothing was sent to {', '.join(sorted(refused))}: add it to network.allow_hosts if it belongs to the system."
+                f"Nothing was sent to {', '.join(sorted(refused))}, which network.allow_hosts does not name."
             )
         if isinstance(bench, ClientBench) and bench.user.source == "operator":
             bench.note("An operator performed the user's actions.")

@@ -67,9 +67,8 @@ def read_affiliations(data: bytes, confirmed_only: bool = False) -> Affiliations
         if not confirmed_only or element.get("status", "affiliated") == "affiliated"
     )
     publication_id = next((each.text or "" for each in xml.named(root, "p-id")), "")
-    return Affiliations(
-        entity, groups, publication_id, next((each.get("id", "") for each in xml.named(root, "tuple")), "")
-    )
+    tuple_id = next((each.get("id", "") for each in xml.named(root, "tuple")), "")
+    return Affiliations(entity, groups, publication_id, tuple_id)
 
 
 def settings(client_id: str) -> Part:

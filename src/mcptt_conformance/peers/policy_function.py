@@ -51,6 +51,8 @@ class PolicyFunction:
         self._listener = site.open_socket(socket.SOCK_STREAM, port)
         self.address = Address(site.advertised, self._listener.getsockname()[1])
         self._inner = socket.create_server(("127.0.0.1", 0))
+        # The node's sockets inherit this. Without it, every second answer waits 40 ms.
+        self._inner.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._node = _start_node(site, self._inner)
         self._server: asyncio.Server | None = None
         site.label(self.address, "policy function")
@@ -64,6 +66,7 @@ class PolicyFunction:
         threading.Thread(target=self._node.stop, kwargs={"force": True}, daemon=True).start()
 
     async def _tap(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         peer = Address(*writer.get_extra_info("peername")[:2])
         with contextlib.closing(writer), contextlib.suppress(OSError, asyncio.CancelledError):
             if self._site.may_send_to(peer.host):

@@ -157,6 +157,6 @@ def _explain(detail: ErrorDetails) -> str:
         return f"{key}: {detail['msg'].removeprefix('Value error, ').replace('Input should', 'must')}"
     known = _keys(_section_at(parents))
     elsewhere = [f"{name}.{last}" for name in Profile.model_fields if last in _keys(_section_at([name]))]
-    if nearest := difflib.get_close_matches(str(last), known, n=1) or elsewhere:
+    if nearest := elsewhere or difflib.get_close_matches(str(last), known, n=1):
         return f"{key}: unknown key; did you mean {nearest[0]}?"
     return f"{key}: unknown key; the keys here are {', '.join(known)}"

@@ -46,7 +46,7 @@ def sends_no_cancel(
 ) -> Findings:
     check = Check([requirement], "No cancel is sent unless the user asks for it", "no cancel request")
     for request in sent:
-        if flows.cancelled_state(request.info) and (request.in_dialog or request.method == "MESSAGE"):
+        if request.cancels:
             return check.judge(False, str(request), request.packet)
     return story.evidence.silent(check, since, user, alive, from_user=True)
 

@@ -67,7 +67,8 @@ def comes_after(story: Story, cancel: Cancel, step: str, earlier: str) -> Findin
         )
         if lead > tolerance or certain:
             what = "a probe still found the state raised" if earlier == STATE_RESET else f"{earlier} came"
-            seen = f"{step} (message {later.not_after.frame}); {lead * 1000:.0f} ms later {what} (message {first.not_before.frame})"
+            seen = f"{step} (message {later.not_after.frame}); {lead * 1000:.0f} ms later {what}"
+            seen += f" (message {first.not_before.frame})"
             return check.judge(False, seen, later.not_after, first.not_before)
     if later.not_before is None:
         return check.give("inconclusive", f"{step} was not seen", cancel.request.packet)

@@ -34,9 +34,9 @@ class Affiliations:
             group = self._groups[identity(transaction.info.request_uri)]
             group.unaffiliated.discard(user)
             if not listed:
-                group.deaffiliate(user)
+                group.deaffiliate(user, transaction.packet)
         else:
-            self._ask(user, listed)
+            self._ask(transaction, listed)
 
     def on_success(self, transaction: Transaction) -> None:
         user, message = transaction.user, transaction.message
@@ -45,7 +45,7 @@ class Affiliations:
                 "expires", message.get("expires")
             )
             if expires == "0":
-                self._ask(user, set())
+                self._ask(transaction, set())
         elif transaction.method == "SUBSCRIBE" and main_value(message.get("event")) == "presence":
             (self._subscribed.discard if message.get("expires") == "0" else self._subscribed.add)(user)
         elif transaction.method == "PUBLISH" and (transaction.relayed or user not in self._subscribed):
@@ -57,9 +57,10 @@ class Affiliations:
         self._asked.setdefault(user, set()).add(group)
         self._groups[group].affiliate(user)
 
-    def _ask(self, user: str, groups: set[str]) -> None:
+    def _ask(self, transaction: Transaction, groups: set[str]) -> None:
+        user = transaction.user
         for group in self._asked.get(user, set()) - groups:
-            self._groups[group].deaffiliate(user)
+            self._groups[group].deaffiliate(user, transaction.packet)
         for group in groups:
             self._groups[group].unaffiliated.discard(user)
         self._asked[user] = groups

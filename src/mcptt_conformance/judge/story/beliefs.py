@@ -65,8 +65,10 @@ TRANSITIONS: dict[str, list[Change]] = {
     "imminent peril cancel accepted": [Change("MIG", 1, _PERIL_RESPONSE), Change("MIGC", 1, (MIGC[1],))],
     "imminent peril cancel refused": [Change("MIG", 2, _PERIL_RESPONSE)],
     "imminent peril cancel told": [Change("MIG", 1, _TOLD_OF_PERIL_CANCEL), Change("MIGC", 1, (MIGC[1],))],
-    "ordinary call accepted": [Change("MIG", None, (ORDINARY_CALL,), (2,))],
-    "ordinary call in peril": [Change("MIGC", None, (ORDINARY_CALL,), (1,))],
+    "ordinary call accepted in MIG 2": [
+        Change("MIG", None, (ORDINARY_CALL,)),
+        Change("MIGC", None, (ORDINARY_CALL,), only_from=(1,)),
+    ],
     "call ended": [
         Change("MEG", None, (EMERGENCY.outlives_call,), only_from=(2,)),
         Change("MIG", None, (IMMINENT_PERIL.outlives_call,), only_from=(2,)),
@@ -78,9 +80,7 @@ TRANSITIONS: dict[str, list[Change]] = {
 def _asked_for(transaction: Transaction) -> str:
     if raised := flows.raised_state(transaction.info):
         return raised.value
-    cancelled = flows.cancelled_state(transaction.info)
-    is_cancel = cancelled and (transaction.in_dialog or transaction.method == "MESSAGE")
-    return f"{cancelled.value} cancel" if cancelled and is_cancel else ""
+    return f"{transaction.cancels.value} cancel" if transaction.cancels else ""
 
 
 class Beliefs:
@@ -129,9 +129,9 @@ class Beliefs:
             if granted and own_alert and not partly and asked.endswith("cancel"):
                 self._apply(transaction, "own alert cancelled")
         elif transaction.succeeded and transaction.method == "INVITE" and not transaction.in_dialog:
-            if self.of(transaction.user, transaction.group)["MIG"].value == 2:
-                self._apply(transaction, "ordinary call in peril")
-                self._apply(transaction, "ordinary call accepted")
+            in_peril = self.of(transaction.user, transaction.group)["MIG"].value == 2
+            if in_peril:
+                self._apply(transaction, "ordinary call accepted in MIG 2")
 
     def _apply(self, transaction: Transaction, event: str) -> None:
         before = self.of(transaction.user, transaction.group)

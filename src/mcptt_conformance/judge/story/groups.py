@@ -5,6 +5,7 @@ from typing import Literal
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Outcome
+from mcptt_conformance.judge.story.evidence import OVERTAKEN_SECONDS
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
@@ -106,6 +107,12 @@ class Cancel:
         ]
         return [each for each in told if not each.relayed] or told
 
+    def on_departure(self, user: str, at: Packet) -> None:
+        """A member who leaves right after the cancel may rightly never be told."""
+        answered = self.request.final
+        if not self.notices(user) and (not answered or at.time < answered.packet.time + OVERTAKEN_SECONDS):
+            self.departed.add(user)
+
     def all_notices(self) -> list[Transaction]:
         told = [notice for user in self.requests for notice in self.notices(user)]
         return sorted(told, key=lambda notice: notice.packet.frame)
@@ -181,11 +188,11 @@ class Group:
         self.affiliated.add(user)
         self.unaffiliated.discard(user)
 
-    def deaffiliate(self, user: str) -> None:
+    def deaffiliate(self, user: str, at: Packet) -> None:
         self.affiliated.discard(user)
         self.unaffiliated.add(user)
         if self.latest_cancel:
-            self.latest_cancel.departed.add(user)
+            self.latest_cancel.on_departure(user, at)
 
 
 class Groups(dict[str, Group]):

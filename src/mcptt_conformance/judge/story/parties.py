@@ -21,6 +21,8 @@ class Parties:
 
     def user(self, uri: str) -> str:
         """The MCPTT ID behind a SIP identity, contact or MCPTT ID; empty if it is no known user's."""
+        if not uri:
+            return ""
         key = identity(uri)
         return self._mcptt_ids.get(key) or self._mcptt_ids.get(self._contacts.get(key, ""), "")
 
@@ -61,8 +63,9 @@ class Parties:
     def _register(self, message: Message) -> str:
         address_of_record = identity(message.get("to"))
         # A third-party REGISTER has the core's own contact.
-        if identity(message.get("from")) == address_of_record or MCPTT_TAG in message.get("contact"):
-            self._contacts[identity(message.get("contact").partition(",")[0])] = address_of_record
+        own = identity(message.get("from")) == address_of_record or MCPTT_TAG in message.get("contact")
+        for contact in message.items("contact") if own else ():
+            self._contacts[identity(contact)] = address_of_record
         return self._learn(address_of_record)
 
     def _place_service_request(self, transaction: Transaction) -> None:

@@ -168,7 +168,7 @@ class Story:
             and transaction.upstream
             and cancel.in_call.get(transaction.user) is self.calls.leg_of(transaction)
         ):
-            cancel.departed.add(transaction.user)
+            cancel.on_departure(transaction.user, transaction.packet)
         if self.calls.on_bye(transaction) and group.state in RAISED:
             group.cause = CallEnd(transaction.packet, self.cancels.procedure(group, group.state))
 

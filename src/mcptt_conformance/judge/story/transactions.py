@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from mcptt_conformance.mcptt.flows import Body, read_body
+from mcptt_conformance.mcptt.flows import Body, State, cancelled_state, read_body
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import Message, via_branch
 from mcptt_conformance.trace.packet import Address, Packet
@@ -61,6 +61,12 @@ class Transaction:
     @property
     def succeeded(self) -> bool:
         return 200 <= self.status < 300
+
+    @property
+    def cancels(self) -> State | None:
+        """The state that this request asks to end. A first INVITE and a receipt ask for no such thing."""
+        asks = self.method == "MESSAGE" or (self.method == "INVITE" and self.in_dialog)
+        return cancelled_state(self.info) if asks and not self.info.is_receipt else None
 
     @property
     def will_be_repeated(self) -> bool:
@@ -124,10 +130,11 @@ class Transactions:
         if first is None:
             transaction.final = Seen(packet, message, read_body(message))
             transaction.answers.append(transaction.final)
-        elif packet.source.host == first.packet.source.host and message.branch == first.message.branch:
-            if all(answer.message.status != message.status for answer in transaction.answers):
-                transaction.answers.append(Seen(packet, message, read_body(message)))
-        return first is None
+            return True
+        same_hop = packet.source.host == first.packet.source.host and message.branch == first.message.branch
+        if same_hop and all(answer.message.status != message.status for answer in transaction.answers):
+            transaction.answers.append(Seen(packet, message, read_body(message)))
+        return False
 
     def meddler(self, transaction: Transaction) -> str:
         """Names the proxy that changed the request's indicators, or refused it in the receiver's place."""

@@ -1,0 +1,167 @@
+"""Captures as they come: through proxies, interleaved, and with parts missing."""
+
+from dataclasses import replace
+
+import pytest
+
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.trace.packet import Address
+from tests.judge.traffic import PROXY, SERVER, Traffic, judge, not_passed, outcomes, through_proxy, uri
+
+STEP_6 = "10.6.2.6.1.3/step-6"
+PRIORITIES = {State.NORMAL: "mcpttp.0", State.EMERGENCY: "mcpttp.15", State.IMMINENT_PERIL: "mcpttp.8"}
+
+
+def raised(**how):
+    return Traffic(**how).sign_on().emergency()
+
+
+def test_a_right_cancel_passes_and_a_skipped_member_fails():
+    right = judge(raised().cancel().hang_up().packets)
+    assert outcomes(right, STEP_6) == {"pass"} and not_passed(right) == []
+    assert "fail" in outcomes(judge(raised().cancel(told="b").hang_up().packets), STEP_6)
+
+
+def test_hops_and_retransmissions_are_one_message():
+    packets = through_proxy(raised().cancel().hang_up().packets)
+    findings = judge(packets + [packet._replace(time=packet.time + 0.0005) for packet in packets])
+    assert outcomes(findings, STEP_6) == {"pass"} and not_passed(findings) == []
+
+
+def test_a_second_request_is_not_a_retransmission():
+    assert "fail" in outcomes(judge(raised().cancel(told="bcc").hang_up().packets), STEP_6)
+
+
+def test_a_proxy_that_strips_the_xml_is_named_and_neither_end_is_blamed():
+    def strip(message):
+        return (
+            replace(message, body=b"")
+            if b">false<" in message.body and b">true<" not in message.body
+            else message
+        )
+
+    findings = not_passed(judge(through_proxy(raised().cancel(told="").hang_up().packets, strip)))
+    assert {finding.outcome for _, finding in findings} == {"inconclusive"}
+    assert f"the proxy at {PROXY} removed" in findings[0][1].seen
+
+
+def test_a_proxy_that_rejects_the_cancel_is_named():
+    traffic = raised()
+    relayed, known = through_proxy(traffic.packets), len(traffic.packets)
+    traffic.from_user("a", status=415, emergency=False)
+    stopped = [
+        packet._replace(source=PROXY) if packet.source == SERVER else packet._replace(destination=PROXY)
+        for packet in traffic.packets[known:]
+    ]
+    findings = not_passed(judge(relayed + stopped))
+    assert {finding.outcome for _, finding in findings} == {"inconclusive"}
+    assert f"the hop at {PROXY} stopped" in findings[0][1].seen
+
+
+def test_interleaved_groups_are_judged_apart():
+    right = raised(group="fire", users="abc").cancel().hang_up()
+    wrong = raised(group="rescue", users="def", time=0.005).cancel(told="e").hang_up()
+    assert {finding.claim for _, finding in not_passed(judge(right.packets + wrong.packets))} == {
+        f"The request reaches {uri('f')}"
+    }
+
+
+def test_a_capture_that_is_cut_short_is_inconclusive():
+    findings = judge(raised().cancel(told="b").packets)
+    assert outcomes(findings, STEP_6) == {"pass", "inconclusive"}
+    assert "too soon to tell" in not_passed(findings)[0][1].seen
+
+
+def test_a_capture_that_starts_late_blames_nobody():
+    traffic = raised()
+    known = len(traffic.packets)
+    findings = judge(traffic.cancel(told="").hang_up().packets[known:])
+    assert outcomes(findings, STEP_6) == {"inconclusive"} and "fail" not in outcomes(findings, "")
+    traffic = raised()
+    assert not_passed(judge(traffic.cancel().hang_up().packets[known:])) == []
+
+
+def test_one_party_s_traffic_says_nothing_about_the_others():
+    traffic = raised().cancel().hang_up()
+    own = [
+        packet for packet in traffic.packets if traffic.address("a") in (packet.source, packet.destination)
+    ]
+    assert outcomes(judge(own), STEP_6) == {"inconclusive"}
+
+
+@pytest.mark.parametrize("lost", ["source", "destination"])
+def test_one_direction_alone_fails_nobody(lost):
+    findings = judge(
+        [packet for packet in raised().cancel().hang_up().packets if getattr(packet, lost) != SERVER]
+    )
+    assert {finding.outcome for _, finding in not_passed(findings)} == {"inconclusive"}
+
+
+@pytest.mark.parametrize(
+    ("source", "outcome"),
+    [(SERVER, "inconclusive"), (SERVER._replace(port=443), "fail"), (Address("127.0.9.9", 5061), "fail")],
+)
+def test_an_unreadable_packet_excuses_an_absence_only_where_it_could_hide_it(source, outcome):
+    traffic = raised().cancel(told="b")
+    traffic.emit(source, Address("127.0.9.8", 5061), b"", gap="TLS")
+    (finding,) = {
+        each for _, each in not_passed(judge(traffic.hang_up().packets)) if each.requirement.endswith(STEP_6)
+    }
+    assert finding.outcome == outcome and ("TLS" in finding.seen) == (outcome == "inconclusive")
+
+
+def test_encrypted_xml_is_named():
+    traffic = raised().cancel().hang_up()
+    hide = (
+        b'type="Normal"><mcpttBoolean>false</mcpttBoolean>',
+        b'type="Encrypted"><x:y xmlns:x="urn:example:abcd"/>',
+    )
+    hide = (hide[0], hide[1][: len(hide[0]) - 3] + b'"/>')
+    packets = [
+        each._replace(payload=each.payload.replace(*hide)) if each.source == SERVER else each
+        for each in traffic.packets
+    ]
+    findings = not_passed(judge(packets))
+    assert findings and all(
+        each.outcome == "inconclusive" and "encrypted XML" in each.seen for _, each in findings
+    )
+
+
+@pytest.mark.parametrize(
+    ("rights", "status", "outcome"),
+    [((), 403, "pass"), ((), 200, "fail"), (("cancel-emergency",), 403, "fail")],
+)
+def test_rights_from_a_profile_decide_the_outcome(rights, status, outcome):
+    traffic = raised()
+    traffic.from_user(
+        "b", status=status, answer=Info(emergency=True) if status == 403 else None, emergency=False
+    )
+    findings = judge(traffic.hang_up().packets, Facts(rights={uri("b"): frozenset(rights)}))
+    assert outcomes(findings, "10.6.2.6.1.3/step-4") == {outcome}
+
+
+@pytest.mark.parametrize(("told", "outcome"), [(True, "fail"), (False, "pass")])
+def test_a_client_is_judged_on_what_it_was_told(told, outcome):
+    traffic = Traffic().sign_on()
+    traffic.from_user("a", emergency=True, alert=False)
+    traffic.to_member("b", emergency=told or None)
+    traffic.from_user("b", imminent_peril=True)
+    assert outcomes(judge(traffic.hang_up().packets), "6.2.8.1.9/step-1", "client") == {outcome}
+
+
+@pytest.mark.parametrize(("priority", "outcome"), [("mcpttp.8", "pass"), ("mcpttp.0", "fail")])
+def test_an_ordinary_call_in_imminent_peril_is_judged_on_its_priority(priority, outcome):
+    traffic = Traffic().sign_on()
+    traffic.to_member("b", imminent_peril=True)
+    traffic.hang_up().from_user("b", headers=[("resource-priority", priority)])
+    assert outcomes(judge(traffic.packets, Facts(priorities=PRIORITIES)), "6.2.8.1.9/note", "client") == {
+        outcome
+    }
+
+
+def test_a_client_that_does_not_answer_fails():
+    traffic = raised().cancel(told="b")
+    traffic.to_member("c", status=None, emergency=False)
+    assert outcomes(judge(traffic.hang_up().packets), "10.6.2.6.1.3/step-8", "client") == {"pass", "fail"}

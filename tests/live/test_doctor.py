@@ -1,0 +1,74 @@
+import pytest
+
+from tests.live import impostors
+from tests.support import QUICK, command, free_port, options, reference, write_profile
+
+HASTY = [*QUICK, "timeouts.response=1"]
+
+
+def doctor(profile, *settings):
+    return command("doctor", profile, *options("--set", [*HASTY, *settings]))
+
+
+@pytest.mark.parametrize("role", ["server", "client", "iwf"])
+def test_the_profile_from_init_is_healthy_against_its_reference(tmp_path, role):
+    text = command("init", "--role", role).output
+    assert "# PROVISIONING SHEET" in text
+    ports = {old: str(free_port()) for old in ("5060", "5062", "5064", "5070", "5072", "5080")}
+    for old, new in ports.items():
+        text = (
+            text.replace(f":{old}", f":{new}")
+            .replace(f"= {old} ", f"= {new} ")
+            .replace(f'"{old}"', f'"{new}"')
+        )
+    profile = tmp_path / "profile.toml"
+    profile.write_text(text)
+    with reference(role, "--profile", profile, "--control-port", ports["5072"]):
+        checked = doctor(profile, "timeouts.response=5")
+    assert checked.code == 0 and "PASS raise" in checked.output, checked.output
+
+
+@pytest.mark.parametrize(
+    ("server", "settings", "passed", "failed", "advice"),
+    [
+        (["--fault", "ignores-schema-form"], [], "call", "raise", "concessions.bare_booleans = true"),
+        (
+            ["--set", "priorities.normal=mcptt.5"],
+            [],
+            "call",
+            "raise",
+            "with their namespace; the system uses mcptt.5",
+        ),
+        ([], ["setup.settings=false"], "affiliate", "call", "setup.settings = true"),
+        (["--mode", "encrypted"], [], "affiliate", "call", "encrypted XML"),
+        ([], ["users.client2.sip=sip:nobody@ims.example"], "reach", "register", "users.*.sip"),
+        ([], ["groups.prearranged=sip:typo@mcx.example"], "authorise", "affiliate", "groups.prearranged"),
+    ],
+)
+def test_doctor_stops_at_the_first_failure_and_names_the_setting(
+    tmp_path, server, settings, passed, failed, advice
+):
+    with reference("server", *server) as running:
+        checked = doctor(write_profile(tmp_path, running.address), *settings)
+    assert checked.code == 3 and f"PASS {passed}\nFAIL {failed}: " in checked.output, checked.output
+    assert "SIP/2.0" in checked.output and advice in checked.output.partition("Likely setting: ")[2]
+
+
+def test_doctor_names_an_address_that_does_not_answer(tmp_path):
+    with impostors.impostor(impostors.silent) as address:
+        checked = doctor(write_profile(tmp_path, address))
+    assert (
+        checked.code == 3
+        and checked.output.startswith("FAIL reach")
+        and "Likely setting: sut.address" in checked.output
+    )
+
+
+def test_the_sheet_follows_an_edited_profile(tmp_path):
+    extra = 'capabilities = ["iwf"]\n[users.client3]\nsip = "tel:+15550100"\nrights = ["cancel-alert"]\n'
+    sheet = command("init", "--sheet", write_profile(tmp_path, "udp://127.0.0.1", extra=extra)).output
+    assert (
+        "client 3: tel:+15550100" in sheet
+        and "may cancel-alert\n" in sheet
+        and "sip:radio-a@lmr.example" in sheet
+    )

@@ -1,0 +1,225 @@
+"""Whole runs against the references."""
+
+import contextlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mcptt_conformance.home import FIXTURES, HOME
+from mcptt_conformance.requirements import requirements
+from tests.support import EMERGENCY, PERIL, QUICK, command, free_port, options, reference, write_profile
+
+TALKER = ["--select", "server-emergency-talker*"]
+
+
+def processes_with(marker):
+    found = []
+    for environment in Path("/proc").glob("[0-9]*/environ"):
+        with contextlib.suppress(OSError):
+            found += [environment.parent.name] if marker.encode() in environment.read_bytes() else []
+    return found
+
+
+def test_the_default_run_passes_every_requirement_in_any_order_and_check_agrees(tmp_path):
+    (tmp_path / "mine.txt").write_text("kept")
+    run = command("run", "--shuffle", "7", out=tmp_path, env={**os.environ, "RUN_MARKER": str(tmp_path)})
+    assert run.code == 0 and set(run.verdicts.values()) == {"pass"}, run.output
+    passed = {
+        (each["requirement"], role)
+        for role in ("server", "client", "iwf")
+        for each in run.findings("pass", role)
+    }
+    assert passed == {(requirement.id, requirement.role) for requirement in requirements()}
+    assert not run.findings("warning") and not run.document["partial"]
+    assert processes_with(f"RUN_MARKER={tmp_path}") == []
+    assert (tmp_path / "mine.txt").read_text() == "kept"
+
+    # One judge, two sources: the run's own captures must not condemn the system that passed it.
+    from mcptt_conformance.capture.reader import CaptureReader
+    from mcptt_conformance.judge.facts import Facts
+    from mcptt_conformance.judge.review import Review
+    from mcptt_conformance.live.plan import plan_for
+
+    profile = plan_for(
+        None,
+        [
+            f"priorities.{key}"
+            for key in ("normal=mcpttp.0", "emergency=mcpttp.15", "imminent_peril=mcpttp.8")
+        ],
+    )
+    for facts in (Facts(), Facts.declared_in(profile.profile("server"), live=False)):
+        blamed, judged = [], set()
+        for result in run.results.values():
+            reader = CaptureReader([str(tmp_path / result["capture"])])
+            for judgement in Review(facts).judge(reader, lambda: reader.last_time):  # noqa: B023
+                own = judgement.findings if judgement.role == result["role"] else []
+                judged |= {finding.requirement for finding in own}
+                blamed += [(result["id"], each) for each in own if each.outcome in ("fail", "warning")]
+        assert blamed == []
+        hops = {
+            "23.379/10.6.2.2.2/server-to-server",
+            "23.379/10.6.2.2.2a/server-to-server",
+            f"{EMERGENCY}/bearer",
+        }
+        assert hops | {"23.283/10.6.3.4/step-6", "23.283/10.6.3.4/step-7", "23.283/10.6.3.4/note-6"} <= judged
+
+
+@pytest.mark.parametrize(
+    ("fault", "scenario", "requirement"),
+    [
+        ("tells-iwf-before-bearer", "server-interworking-order", "23.283/10.6.3.4/note-6"),
+        (
+            "forwards-without-canceller",
+            "server-home-forwards-in-call-alert-absent",
+            "23.379/10.6.2.2.2/server-to-server",
+        ),
+        ("iwf-answers-twice", "iwf-response", "23.283/10.6.3.4/step-7"),
+        ("client-ignores-known-emergency", "client-guard-migc-1-mig-1-meg-2", "24.379/6.2.8.1.9/step-1"),
+    ],
+)
+def test_check_finds_in_the_capture_what_the_live_run_found(tmp_path, fault, scenario, requirement):
+    run = command("run", "--fault", fault, "--select", scenario, out=tmp_path / "run")
+    checked = command("check", tmp_path / "run" / run.results[scenario]["capture"], out=tmp_path / "check")
+    assert requirement in run.requirements("fail") & checked.requirements("fail")
+
+
+def test_a_baseline_opens_the_gate_and_leaves_the_verdicts(tmp_path):
+    faulty = ["run", "--fault", "ignores-talker", *TALKER]
+    before = command(*faulty, out=tmp_path / "before")
+    assert before.code == 1 and f"FAIL {EMERGENCY}/note-6  A cancel is refused while" in before.output
+    # A failed Then does not hide the later ones.
+    assert [step["verdict"] for step in before.results["server-emergency-talker"]["steps"][-3:]] == [
+        "fail"
+    ] * 3
+    same = command(*faulty, "--baseline", tmp_path / "before/results.json", out=tmp_path / "same")
+    assert (same.code, same.verdicts) == (0, before.verdicts) and "(partial selection)" in same.output
+
+
+@pytest.mark.parametrize(("release", "verdict", "outcome"), [(16, "pass", "warning"), (18, "fail", "fail")])
+def test_the_release_selects_the_expectations(tmp_path, release, verdict, outcome):
+    selection = options("--select", ["server-emergency-talker", "server-*-request-no-call*"])
+    run = command(
+        "run",
+        "--fault",
+        "ignores-talker",
+        "--set",
+        f"sut.release={release}",
+        *selection,
+        "--fail-on-warning",
+        out=tmp_path,
+    )
+    assert run.verdicts["server-emergency-talker"] == verdict and run.requirements(outcome) == {
+        f"{EMERGENCY}/note-6"
+    }
+    assert run.verdicts["server-emergency-request-no-call-chat"] == (
+        "pass" if release == 18 else "not-applicable"
+    )
+    assert (run.verdicts["server-peril-request-no-call"], run.code) == ("not-applicable", 1)
+
+
+def test_a_legacy_server_is_reached_and_only_its_real_faults_are_reported(tmp_path):
+    profile, settings = (
+        FIXTURES / "profiles/legacy.toml",
+        [f"sut.address=udp://127.0.0.1:{free_port()}", *QUICK],
+    )
+    with reference("server", "--mode", "legacy", "--profile", profile, *options("--set", settings)):
+        run = command("run", profile, *options("--set", [*settings, "timeouts.response=0.7"]), out=tmp_path)
+    assert not [result["reason"] for result in run.results.values() if "pre-condition" in result["reason"]]
+    assert "bare booleans" in run.document["systems"][0]["concessions"][0]
+    tells_by_message = {"24.379/6.3.3.1.6", "24.379/6.3.3.1.15"}
+    answers_481_to_invited_members = {
+        "23.379/10.6.2.2.2/client-to-server", "23.379/10.6.2.2.6/client-to-server", f"{PERIL}/authorised-user",
+        f"{EMERGENCY}/note-4", "24.379/6.3.3.1.18",
+    }  # fmt: skip
+    ignores_cancel_by_message = {
+        f"{EMERGENCY}/step-4", f"{EMERGENCY}/step-6", f"{EMERGENCY}/note-3", "24.379/6.3.3.1.20",
+        "23.379/10.6.2.2.2/server-to-client", "23.379/10.6.2.2.2a/result",
+    }  # fmt: skip
+    real = {
+        "24.379/F.1",
+        f"{EMERGENCY}/note-6",
+        *tells_by_message,
+        *answers_481_to_invited_members,
+        *ignores_cancel_by_message,
+    }
+    assert run.requirements("fail") == real
+
+
+def test_a_group_that_cannot_be_cleaned_up_makes_the_next_scenario_inconclusive(tmp_path):
+    selection = options("--select", ["server-emergency-members", "server-emergency-confirms"])
+    run = command("run", "--fault", "keeps-state", *selection, out=tmp_path)
+    assert list(run.verdicts.values()) == ["fail", "inconclusive"] and "not in the normal state" in run.output
+
+
+def test_setup_and_reset_commands_run_with_no_shell_in_the_profile_s_folder(tmp_path):
+    def appending(word):
+        return f"""["{sys.executable}", "-c", "import sys; open('log', 'a').write(sys.argv[1])", "{word}"]"""
+
+    extra = f"[setup]\ncommand = {appending('$HOME;')}\nreset_command = {appending('r')}\n"
+    with reference("server") as server:
+        profile = write_profile(tmp_path, server.address, extra=extra)
+        run = command(
+            "run",
+            profile,
+            *options("--set", QUICK),
+            "--select",
+            "server-*-members",
+            "--exclude",
+            "*from*",
+            out=tmp_path,
+        )
+        broken = command("run", profile, "--set", 'setup.command=["false"]', out=tmp_path / "broken")
+    assert (run.code, (tmp_path / "log").read_text()) == (0, "$HOME;rr")
+    assert broken.code == 2 and "setup.command ended with exit code 1" in broken.output
+
+
+def test_a_large_group_is_timed_and_held_to_the_profile_s_limit(tmp_path):
+    settings = options("--set", ["large_group.size=90", "large_group.limit=0.000001"])
+    run = command("run", "--select", "server-emergency-large-group", *settings, out=tmp_path)
+    measured = run.results["server-emergency-large-group"]["measurements"]
+    assert measured["members_told"] == 91
+    assert 0 < measured["median_seconds"] <= measured["p95_seconds"] <= measured["last_seconds"]
+    assert [finding["check"] for finding in run.findings("fail")] == [
+        "The last member is told within the profile's limit"
+    ]
+
+
+def test_with_no_rx_the_result_says_what_was_judged(tmp_path):
+    arguments = ["--select", "server-emergency-bearer", "--set", "sut.capabilities=[]"]
+    run = command("run", "--fault", "keeps-priority", *arguments, out=tmp_path)
+    assert run.requirements("fail") == {f"{EMERGENCY}/bearer"}
+    assert "Resource-Priority alone" in run.results["server-emergency-bearer"]["notes"][0]
+
+
+@pytest.mark.parametrize(("fault", "code"), [([], 0), (["--fault", "ignores-talker"], 1)])
+def test_plain_pytest_runs_the_features(tmp_path, fault, code):
+    with reference("server", *fault) as server:
+        profile = write_profile(tmp_path, server.address, extra="[timeouts]\nquiet = 0.05\n")
+        arguments = ["-p", "no:cacheprovider", "--profile", profile, "-k", "refused_while_that_member"]
+        done = subprocess.run(
+            [sys.executable, "-m", "pytest", *arguments],
+            cwd=HOME,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+    assert done.returncode == code and ("1 failed" if code else "1 passed") in done.stdout
+    assert (f"FAIL {EMERGENCY}/note-6" in done.stdout) == bool(code)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--select", "server-emergency-talkr"], "matches no scenario"),
+        (["--fault", "ignores-talkr"], "did you mean ignores-talker"),
+        (["missing.toml"], "missing.toml: No such file"),
+        (["--set", "timeouts.respons=1"], "did you mean response"),
+        (["--baseline", "missing.json"], "missing.json: No such file"),
+    ],
+)
+def test_a_bad_command_is_exit_code_2(tmp_path, arguments, message):
+    run = command("run", *arguments, out=tmp_path)
+    assert run.code == 2 and message in run.output and not list(tmp_path.iterdir())

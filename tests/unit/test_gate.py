@@ -1,0 +1,131 @@
+import json
+
+import pytest
+from junitparser import JUnitXml
+
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.report.files import read_results, write_atomically
+from mcptt_conformance.report.gate import compare_with_baseline, decide
+from mcptt_conformance.report.junit import render_junit
+from mcptt_conformance.report.model import FindingRecord, Result, Results, verdict_of
+from mcptt_conformance.report.text import Redactor, printable
+
+PASS, FAIL, WARN, OPEN = ("r1", "pass"), ("r1", "fail"), ("r1", "warning"), ("r1", "inconclusive")
+
+
+def run(strict=False, **scenarios):
+    results = []
+    for name, spec in scenarios.items():
+        listed = [] if isinstance(spec, str) else spec
+        findings = [
+            FindingRecord(requirement=key, outcome=outcome, message="m", check="c") for key, outcome in listed
+        ]
+        verdict = spec if isinstance(spec, str) else verdict_of(findings)
+        results.append(Result(id=name, role="server", verdict=verdict, findings=findings))
+    return Results(format=1, gate="incomplete", results=results, fail_on_warning=strict)
+
+
+@pytest.mark.parametrize(
+    ("results", "gate"),
+    [
+        (run(a=[PASS], b="not-applicable", c=[WARN]), "pass"),
+        (run(strict=True, a=[WARN]), "fail"),
+        (run(a=[FAIL], b=[OPEN]), "fail"),
+        (run(a=[PASS], b=[OPEN]), "incomplete"),
+        (run(a=[PASS], b="error"), "incomplete"),
+        (run(a="not-applicable"), "incomplete"),
+        (run(), "incomplete"),
+    ],
+)
+def test_the_gate_without_a_baseline(results, gate):
+    assert decide(results) == gate
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "gate", "fixes"),
+    [
+        (run(a=[FAIL], b=[PASS]), run(a=[FAIL], b=[PASS]), "pass", 0),
+        (run(a=[FAIL], b=[PASS]), run(a=[FAIL], b=[FAIL]), "fail", 0),
+        (run(a=[FAIL]), run(a=[FAIL, ("r2", "fail")]), "fail", 0),
+        (run(a=[FAIL], b=[PASS]), run(a=[PASS], b=[PASS]), "pass", 1),
+        (run(a=[FAIL], b=[PASS]), run(a=[FAIL]), "incomplete", 0),
+        (run(a=[PASS], b=[PASS]), run(a=[PASS], b=[OPEN]), "incomplete", 0),
+        (run(a=[PASS], b=[PASS]), run(a=[PASS], b="not-applicable"), "incomplete", 0),
+        (run(a=[PASS], b=[FAIL]), run(a=[PASS], b=[OPEN]), "incomplete", 0),
+        (run(a=[FAIL, ("r2", "pass")]), run(a=[FAIL, ("r2", "inconclusive")]), "incomplete", 0),
+        (run(a=[PASS], b=[OPEN]), run(a=[PASS], b=[OPEN]), "pass", 0),
+        (run(a=[OPEN]), run(a=[OPEN]), "incomplete", 0),
+        (run(a=[WARN]), run(strict=True, a=[WARN]), "pass", 0),
+        (run(a=[PASS]), run(strict=True, a=[WARN]), "fail", 0),
+    ],
+)
+def test_the_gate_with_a_baseline(before, now, gate, fixes):
+    verdicts = [result.verdict for result in now.results]
+    now.baseline = compare_with_baseline(now, before, "b.json")
+    assert (decide(now, before), len(now.baseline.fixes)) == (gate, fixes)
+    assert [result.verdict for result in now.results] == verdicts
+
+
+def test_a_standard_reader_tells_the_verdicts_apart():
+    results = run(a=[PASS], b=[FAIL], c=[OPEN], d="not-applicable", e="error")
+    results.results[1].findings[0].seen = "\0 <b>&\x1b[2J \ud800"
+    (suite,) = JUnitXml.fromstring(render_junit(results))
+    assert {case.name: [(type(each).__name__, each.type) for each in case.result] for case in suite} == {
+        "a": [],
+        "b": [("Failure", "fail")],
+        "c": [("Error", "inconclusive")],
+        "d": [("Skipped", "not-applicable")],
+        "e": [("Error", "error")],
+    }
+    assert (suite.tests, suite.failures, suite.errors, suite.skipped) == (5, 1, 2, 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('{"format": 1, "gate": "pa', "damaged, or not JSON"),
+        ("", "damaged, or not JSON"),
+        ("[]", "not a results file"),
+        ('{"format": 2}', "format 2 is newer"),
+        ('{"format": 1, "gate": "pass", "results": [{"id": 1}]}', r"results\.0\.id"),
+    ],
+)
+def test_a_bad_results_file_is_named(tmp_path, content, message):
+    (tmp_path / "results.json").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_results(tmp_path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_least_that_format_1_promises_opens(tmp_path, encoding):
+    finding = {"requirement": "24.379/F.1", "outcome": "fail", "message": "m"}
+    result = {"id": "a", "role": "server", "verdict": "fail", "findings": [finding], "added_later": 1}
+    (tmp_path / "r.json").write_text(json.dumps({"format": 1, "gate": "fail", "results": [result]}), encoding)
+    assert read_results(tmp_path / "r.json").results[0].findings[0].message == "m"
+
+
+def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
+    (tmp_path / "results.json").mkdir()
+    with pytest.raises(InputError, match="cannot write"):
+        write_atomically(tmp_path / "results.json", "new")
+    assert [path.name for path in tmp_path.iterdir()] == ["results.json"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Authorization: Digest username="a", response="SECRET", nc=1',
+        "Authorization: Bearer SECRET",
+        '<m:mcptt-access-token type="Normal"><m:mcpttString>SECRET</m:mcpttString></m:mcptt-access-token>',
+        "<mcptt-access-token>\nSECRET, and then the message is cut off",
+        "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:SECRET",
+        "Warning: 399 x wrong password hunter2",
+    ],
+)
+def test_secrets_are_removed(text):
+    cleaned = Redactor(["hunter2"])(text)
+    assert "SECRET" not in cleaned and "hunter2" not in cleaned and "[removed]" in cleaned
+
+
+def test_control_characters_become_visible_text():
+    assert printable("a\0\x1b[2J\x9b\u202e\r\nb\r") == "a\\x00\\x1b[2J\\x9b\\u202e\nb\\r"
