@@ -55,10 +55,7 @@ def test_local_and_remote_workers_agree_with_a_serial_run(pooled, tmp_path):
         for port in ports
     ]
     try:
-        assert all(
-            b"Entering Accept loop" in server.stdout.readline() + server.stdout.readline()
-            for server in servers
-        )
+        assert all(b"Entering Accept loop" in server.stdout.readline() for server in servers)
         remote = command(
             *pooled,
             *options("--worker", [f"socket=127.0.0.1:{port}" for port in ports]),

@@ -198,7 +198,7 @@ def test_with_no_rx_the_result_says_what_was_judged(tmp_path):
 def test_plain_pytest_runs_the_features(tmp_path, fault, code):
     with reference("server", *fault) as server:
         profile = write_profile(tmp_path, server.address, extra="[timeouts]\nquiet = 0.05\n")
-        arguments = ["-p", "no:cacheprovider", "--profile", profile, "-k", "refused_while_that_member"]
+        arguments = ["-p", "no:cacheprovider", f"--profile={profile}", "-k", "refused_while_that_member"]
         done = subprocess.run(
             [sys.executable, "-m", "pytest", *arguments],
             cwd=HOME,
@@ -215,6 +215,7 @@ def test_plain_pytest_runs_the_features(tmp_path, fault, code):
     [
         (["--select", "server-emergency-talkr"], "matches no scenario"),
         (["--fault", "ignores-talkr"], "did you mean ignores-talker"),
+        (["--fault", "keeps-state", "--fault", "keeps-peril-state"], "one at a time"),
         (["missing.toml"], "missing.toml: No such file"),
         (["--set", "timeouts.respons=1"], "did you mean response"),
         (["--baseline", "missing.json"], "missing.json: No such file"),

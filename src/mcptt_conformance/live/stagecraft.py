@@ -15,7 +15,7 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.cast import Cast
 from mcptt_conformance.peers.member import Member
-from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.peers.unreached import Stage, Unreached, expect_success
 from mcptt_conformance.profile.model import User
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Message
@@ -127,10 +127,16 @@ class Stagecraft(Bench):
 
     def call(self, member: Member, group: str, info: Info, priority: State | None = None) -> Message:
         """An INVITE or re-INVITE that must succeed."""
-        what = f"{member.name}'s {'request for the ' + priority.value + ' state' if priority else 'call'} on {group}"
-        return self.run(
-            expect_success("raise" if priority else "call", what, member.invite(group, info, priority))
-        )
+        stage: Stage = "raise" if priority else "call"
+        what = f"{member.name}'s {f'{priority.value} request' if priority else 'call'} on {group}"
+        try:
+            return self.run(expect_success(stage, what, member.invite(group, info, priority)))
+        except Unreached as error:
+            if error.response is None or error.response.status != 481:
+                raise
+        # Some servers take a re-INVITE only from a member who dialled in. That is judged on a cancel, not here.
+        self.hang_up([member], group)
+        return self.run(expect_success(stage, what, member.invite(group, info, priority)))
 
     def start_call(self, caller: Member, group: str, info: Info, priority: State | None = None) -> None:
         """Returns when every affiliated member who takes calls is in it."""

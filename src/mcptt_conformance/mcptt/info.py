@@ -1,7 +1,7 @@
 """The mcptt-info body: written in schema form, read leniently with its defects kept apart."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from lxml import etree
@@ -27,6 +27,7 @@ _ELEMENTS = [
     ("alert_received", "alert-ind-rcvd", "mcpttBoolean"),
     ("emergency_received", "emergency-ind-rcvd", "mcpttBoolean"),
 ]
+_USUAL_BYTES = 3000
 _BY_ELEMENT = {element: (name, holder) for name, element, holder in _ELEMENTS}
 
 
@@ -59,8 +60,9 @@ class Info:
 
     @property
     def indicators(self) -> str:
-        values = [(element, getattr(self, name)) for name, element, _ in _ELEMENTS]
-        return ", ".join(f"{name}={str(value).lower()}" for name, value in values if isinstance(value, bool))
+        return _indicators(
+            self.emergency, self.alert, self.imminent_peril, self.alert_received, self.emergency_received
+        )
 
     def defects_in(self, release: int | None) -> list[Defect]:
         """With no release, what is wrong in every release."""
@@ -69,6 +71,14 @@ class Info:
 
 
 EMPTY = Info()
+
+
+@cache
+def _indicators(*values: bool | None) -> str:
+    names = [element for _, element, holder in _ELEMENTS if holder == "mcpttBoolean"]
+    return ", ".join(
+        f"{name}={str(value).lower()}" for name, value in zip(names, values, strict=True) if value is not None
+    )
 
 
 def unreadable_body(problem: str) -> Info:
@@ -94,8 +104,11 @@ def write(info: Info, bare_booleans: bool = False, prefix: str | None = None) ->
     return xml.write(root)
 
 
-@lru_cache(maxsize=512)
 def read(data: bytes) -> Info:
+    return _read_again(data) if len(data) < _USUAL_BYTES else _read(data)
+
+
+def _read(data: bytes) -> Info:
     defects: list[Defect] = []
     try:
         root = xml.parse(data)
@@ -127,6 +140,10 @@ def read(data: bytes) -> Info:
             if all(defect.element != name for defect in defects):
                 defects.append(Defect(name, "holds no value that can be read as true or false"))
     return Info(**values, encrypted=tuple(encrypted), unreadable=tuple(unreadable), defects=tuple(defects))
+
+
+# A user sends the same few bodies over and over.
+_read_again = lru_cache(maxsize=8192)(_read)
 
 
 def _parameters(root: xml.Element) -> list[tuple[str, xml.Element]]:

@@ -71,7 +71,22 @@ def find(names: Sequence[str], kind: Kind) -> list[Switch]:
         if name not in known:
             nearest = "".join(f" did you mean {each}?" for each in get_close_matches(name, known, n=1))
             raise InputError(f"--{kind} {name}: no such {kind};{nearest} `list --faults` shows them all")
-    return [known[name] for name in dict.fromkeys(names)]
+    chosen = [known[name] for name in dict.fromkeys(names)]
+    _check_compatible(chosen)
+    return chosen
+
+
+def _check_compatible(switches: Sequence[Switch]) -> None:
+    """A fault that is limited to one procedure would silently take on another fault's limit."""
+    limited = [each for each in switches if hasattr(each.behaviour, "strikes")]
+    limits = {
+        (each.role, getattr(each.behaviour, "faulty_state"), getattr(each.behaviour, "strikes"))
+        for each in limited
+    }  # noqa: B009
+    if len(limits) > len({each.role for each in limited}):
+        raise InputError(
+            f"{' and '.join(each.name for each in limited)} are faults of different procedures: use one at a time"
+        )
 
 
 def combined(reference: T, switches: Sequence[Switch]) -> T:

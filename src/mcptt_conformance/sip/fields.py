@@ -11,6 +11,7 @@ _LIST_ITEM = re.compile(rf"(?:{_QUOTED}|<[^<>]*+>|[^,])++")
 _PARAMETER = re.compile(rf";\s*+([^\s=;]++)\s*+(?:=\s*+({_QUOTED}|[^;]*+))?")
 # RFC 3261 20.10: with angle brackets the parameters that follow are the header's, not the URI's.
 _NAME_ADDRESS = re.compile(rf'\s*+(?:{_QUOTED}|[^<"])*+<([^>]*+)>(.*)', re.DOTALL)
+_TAG = re.compile(r";\s*+tag\s*+=\s*+([^\s;]++)", re.IGNORECASE)
 _HOST_PORT = r"(?:\[([0-9A-Fa-f:.]++)\]|([^\s:;?>\[]++))(?:\s*+:\s*+([0-9]{1,5}))?"
 _SIP_URI = re.compile(rf"(sips?):(?:([^@]*+)@)?{_HOST_PORT}([^?]*+)", re.IGNORECASE)
 _VIA = re.compile(rf"\s*SIP\s*/\s*2\.0\s*/\s*(\w+)\s+{_HOST_PORT}(.*)", re.IGNORECASE | re.DOTALL)
@@ -63,9 +64,10 @@ def address_uri(value: str) -> str:
     return split_address(value)[0]
 
 
-@lru_cache(maxsize=4096)
 def tag(value: str) -> str:
-    return parameters(split_address(value)[1]).get("tag", "")
+    """The header's tag, which stands after the URI's closing bracket if there is one."""
+    match = _TAG.search(value, value.rfind(">") + 1)
+    return match[1] if match else ""
 
 
 def _port(digits: str | None) -> int | None:
@@ -79,9 +81,14 @@ def parse_uri(uri: str) -> Uri | None:
     return Uri(match[2] or "", match[3] or match[4], _port(match[5]), parameters(match[6]))
 
 
-@lru_cache(maxsize=4096)
 def identity(value: str) -> str:
     """A URI or address in the form in which two spellings of one identity are equal (RFC 3261 19.1.4)."""
+    # The tag is cut off first, so that the cache sees each address and not each dialog.
+    return _identity(value[: value.rfind(">") + 1] or value)
+
+
+@lru_cache(maxsize=8192)
+def _identity(value: str) -> str:
     uri = address_uri(value) if "<" in value else value.strip()
     if parsed := parse_uri(uri):
         user = f"{unquote(parsed.user)}@" if parsed.user else ""

@@ -4,6 +4,7 @@ import re
 import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from mcptt_conformance.sip import fields
 from mcptt_conformance.sip.errors import SipError
@@ -31,9 +32,12 @@ REASONS = {
     491: "Request Pending", 500: "Server Internal Error", 501: "Not Implemented",
 }  # fmt: skip
 
-_START_LINE = re.compile(r"SIP/2\.0 ([1-6][0-9][0-9])(?: (.*))?|([A-Za-z][\w.!%*+`'~-]*) (\S+) SIP/2\.0")
+_START_LINE = re.compile(
+    r"(?:SIP/2\.0 ([1-6][0-9][0-9])(?: ([^\r]*))?|([A-Za-z][\w.!%*+`'~-]*) (\S+) SIP/2\.0)\r?"
+)
 _LOOKS_LIKE_SIP = re.compile(rb"(?:\r?\n){0,8}(?:SIP/2\.0 [0-9]{3}|[A-Za-z]{3,20} \S+ SIP/2\.0\r?\n)")
 _BRANCH = re.compile(r";\s*branch\s*=\s*([^\s;,]+)", re.IGNORECASE)
+_MANDATORY = {"via", "from", "to", "call-id", "cseq"}
 _FOLD = re.compile(r"\n[ \t]+")
 HEAD_END = re.compile(rb"\n\r?\n")
 
@@ -74,20 +78,19 @@ class Message:
 
     @property
     def cseq(self) -> tuple[int, str]:
-        count, method = self.get("cseq").split()
-        return int(count), method
+        return _read_cseq(self.headers["cseq"][0])
 
     @property
     def branch(self) -> str:
-        return via_branch(self.get("via").partition(",")[0])
+        return via_branch(self.headers["via"][0].partition(",")[0])
 
     @property
     def from_tag(self) -> str:
-        return fields.tag(self.get("from"))
+        return fields.tag(self.headers["from"][0])
 
     @property
     def to_tag(self) -> str:
-        return fields.tag(self.get("to"))
+        return fields.tag(self.headers["to"][0])
 
     @property
     def succeeded(self) -> bool:
@@ -114,6 +117,15 @@ class Message:
         return head.encode() + b"\r\n\r\n" + self.body
 
 
+@lru_cache(maxsize=256)
+def _read_cseq(value: str) -> tuple[int, str]:
+    words = value.split()
+    count = fields.number(words[0]) if len(words) == 2 else None
+    if count is None:
+        raise SipError(f"the CSeq {value[:40]!r} is not a number and a method")
+    return count, words[1]
+
+
 def via_branch(via: str) -> str:
     match = _BRANCH.search(via)
     return match[1] if match else ""
@@ -127,6 +139,25 @@ def new_token() -> str:
     return secrets.token_hex(6)
 
 
+class _HeaderLines(dict[str, tuple[str, str]]):
+    """Most lines recur, in a response or in the next request, and a look-up is far quicker than a split."""
+
+    def __missing__(self, line: str) -> tuple[str, str]:
+        name, colon, value = line.partition(":")
+        name = name.rstrip().lower()
+        if not colon or not name:
+            raise SipError(f"the line {line[:40]!r} is no header")
+        if len(self) > 20_000:
+            self.clear()
+        header = COMPACT_NAMES.get(name, name), value.strip(" \t")
+        if len(line) < 400:
+            self[line] = header
+        return header
+
+
+_split_line = _HeaderLines().__getitem__
+
+
 def parse_headers(text: str) -> dict[str, list[str]]:
     """Header lines, of a message or of a MIME part."""
     text = text.replace("\r\n", "\n").removesuffix("\r")
@@ -138,17 +169,11 @@ def parse_headers(text: str) -> dict[str, list[str]]:
     if len(lines) > MAX_HEADERS:
         raise SipError(f"more than {MAX_HEADERS} headers, the limit")
     headers: dict[str, list[str]] = {}
-    for line in lines:
-        name, colon, value = line.partition(":")
-        name = name.rstrip().lower()
-        if not colon or not name:
-            raise SipError(f"the line {line[:40]!r} is no header")
-        if len(name) == 1:
-            name = COMPACT_NAMES.get(name, name)
+    for name, value in map(_split_line, lines):
         if name in headers:
-            headers[name].append(value.strip(" \t"))
+            headers[name].append(value)
         else:
-            headers[name] = [value.strip(" \t")]
+            headers[name] = [value]
     return headers
 
 
@@ -158,26 +183,24 @@ def parse(data: bytes) -> Message:
     data = data.lstrip(b"\r\n")
     end = HEAD_END.search(data)
     start_line, _, rest = (data[: end.start()] if end else data).decode(errors="replace").partition("\n")
-    start = _START_LINE.fullmatch(start_line.removesuffix("\r"))
+    start = _START_LINE.fullmatch(start_line)
     if not start:
         raise SipError(f"{start_line[:40]!r} is no SIP start line")
     if not end:
         raise SipError("no empty line ends the headers")
     headers = parse_headers(rest)
-    for name in ("via", "from", "to", "call-id", "cseq"):
-        if name not in headers:
-            raise SipError(f"no {name.title()} header")
-    cseq = headers["cseq"][0].split()
-    if len(cseq) != 2 or fields.number(cseq[0]) is None:
-        raise SipError(f"the CSeq {headers['cseq'][0][:40]!r} is not a number and a method")
+    if not headers.keys() >= _MANDATORY:
+        raise SipError(f"no {min(_MANDATORY - headers.keys()).title()} header")
+    _read_cseq(headers["cseq"][0])
     body = data[end.end() :]
-    if declared := headers.pop("content-length", None):
+    declared = headers.pop("content-length", None)
+    if declared and declared[0] != str(len(body)):
         length = fields.number(declared[0])
         if length is None or length > len(body):
             raise SipError(f"Content-Length is {declared[0][:20]!r}, but {len(body)} bytes follow")
         body = body[:length]
-    reason = (start[2] or "").replace("\r", " ")
-    return Message(start[3] or "", start[4] or "", int(start[1] or 0), reason, headers, body)
+    status, reason, method, uri = start.groups("")
+    return Message(method, uri, int(status) if status else 0, reason, headers, body)
 
 
 def response_to(request: Message, status: int, to_tag: str = "") -> Message:

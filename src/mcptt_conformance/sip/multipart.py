@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from mcptt_conformance.sip import fields
@@ -53,8 +54,19 @@ def write_parts(message: Message, parts: Sequence[Part], always_multipart: bool 
         message.body = b"".join(pieces) + f"--{boundary}--\r\n".encode()
 
 
+@lru_cache(maxsize=256)
+def _read_type(content_type: str) -> tuple[str, bytes]:
+    """The media type and the boundary."""
+    return fields.main_value(content_type), fields.parameters(content_type).get("boundary", "").encode()
+
+
+@lru_cache(maxsize=256)
+def _part_type(head: bytes) -> str:
+    return parse_headers(head.strip(b"\r\n").decode(errors="replace")).get("content-type", ["text/plain"])[0]
+
+
 def _collect(content_type: str, body: bytes, parts: list[Part], depth: int) -> None:
-    media_type = fields.main_value(content_type)
+    media_type, boundary = _read_type(content_type)
     if not media_type.startswith("multipart/"):
         if len(parts) == MAX_PARTS:
             raise SipError(f"more than {MAX_PARTS} MIME parts, the limit")
@@ -62,14 +74,12 @@ def _collect(content_type: str, body: bytes, parts: list[Part], depth: int) -> N
         return
     if depth == MAX_NESTING:
         raise SipError(f"multipart bodies nested deeper than {MAX_NESTING}, the limit")
-    boundary = fields.parameters(content_type).get("boundary")
     if not boundary:
         raise SipError("a multipart body with no boundary")
-    for piece in _pieces(body, boundary.encode()):
+    for piece in _pieces(body, boundary):
         head = HEAD_END.search(b"\n" + piece)
-        text, content = (piece[: max(head.start() - 1, 0)], piece[head.end() - 1 :]) if head else (piece, b"")
-        headers = parse_headers(text.rstrip(b"\r\n").decode(errors="replace"))
-        _collect(headers.get("content-type", ["text/plain"])[0], content, parts, depth + 1)
+        size = head.end() - 1 if head else len(piece)
+        _collect(_part_type(piece[:size]), piece[size:], parts, depth + 1)
 
 
 def _pieces(body: bytes, boundary: bytes) -> list[bytes]:

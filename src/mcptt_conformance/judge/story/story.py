@@ -52,7 +52,7 @@ class Story:
 
     def add(self, packet: Packet) -> None:
         payload = packet.payload
-        self.evidence.end = max(self.evidence.end, packet.time)
+        self.evidence.end = packet.time
         if packet.gap:
             self.evidence.note_gap(packet)
         elif payload and payload[0] >> 6 == 2:
@@ -60,7 +60,8 @@ class Story:
         elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
             if session := self.bearers.add(packet):
                 self.cancels.on_bearer_lowered(session, packet)
-        elif payload.strip(b"\r\n\0 "):
+        elif not payload.startswith(b"SIP/2.0 1") and payload.strip(b"\r\n\0 "):
+            # No rule needs a provisional response, or a keep-alive.
             try:
                 message = parse(payload)
             except SipError as error:

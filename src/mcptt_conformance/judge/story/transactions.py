@@ -108,8 +108,8 @@ class Transactions:
                 known.repeats.append(packet)
             return None
         seen = Seen(packet, message, read_body(message))
-        self._forget_before(packet.time - REMEMBERED_SECONDS)
         self._ages.append((packet.time, sequence, branch))
+        self._forget_before(packet.time - REMEMBERED_SECONDS)
         if known and self._is_next_hop(known, seen):
             self.proxies.add(known.hops[-1].packet.destination)
             if len(known.hops) < _MAX_SIGHTINGS:
@@ -121,8 +121,9 @@ class Transactions:
 
     def answered_by(self, message: Message) -> Transaction | None:
         count, method = message.cseq
-        sequence = (message.call_id, message.from_tag, count, method)
-        return self._by_branch.get((message.branch or str(sequence), method))
+        return self._by_branch.get(
+            (message.branch or str((message.call_id, message.from_tag, count, method)), method)
+        )
 
     def add_final(self, transaction: Transaction, packet: Packet, message: Message) -> bool:
         """Whether this is the transaction's first final response."""
@@ -160,7 +161,7 @@ class Transactions:
         )
 
     def _forget_before(self, time: float) -> None:
-        while self._ages and self._ages[0][0] < time:
+        while self._ages[0][0] < time:
             _, sequence, branch = self._ages.popleft()
             if self._by_sequence.get(sequence) is self._by_branch.pop(branch, None):
                 self._by_sequence.pop(sequence, None)

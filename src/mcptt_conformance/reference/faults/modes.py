@@ -54,7 +54,10 @@ class Legacy(IgnoresSchemaForm, IgnoresTalker, BareMinimum, FreshPorts):
             super().on_dialog_request(account, group, leg, incoming)
 
     def on_message(self, incoming: Incoming, account: Account, group: Group) -> None:
-        incoming.respond(404 if self.read(incoming).alert is False else 200)
+        alert = self.read(incoming).alert
+        super().on_message(incoming, account, group) if alert else incoming.respond(
+            200 if alert is None else 404
+        )
 
 
 @switch("mode")
