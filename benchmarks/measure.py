@@ -52,8 +52,8 @@ def verdict(met: bool) -> str:
 @contextlib.contextmanager
 def reference_server(table: Table, faults: Sequence[str] = ()) -> Iterator[str]:
     """Gives its address."""
-    reference = ReferenceProcess({"format": 1, **table}, faults, [])
+    reference = ReferenceProcess()
     try:
-        yield reference.table["sut"]["address"]
+        yield reference.start({"format": 1, **table}, faults)["sut"]["address"]
     finally:
         reference.stop()

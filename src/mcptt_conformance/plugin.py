@@ -1,6 +1,6 @@
 """The pytest plugin: gives each scenario its bench, and turns its findings into pytest's verdict."""
 
-import base64
+import gc
 import json
 import random
 from collections.abc import Generator
@@ -16,6 +16,7 @@ from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.bench import Bench
 from mcptt_conformance.live.lab import Lab
+from mcptt_conformance.live.launcher import ReferenceProcess
 from mcptt_conformance.live.plan import Plan, plan_for
 from mcptt_conformance.live.trial import Trial, blank_result, unclaimed
 from mcptt_conformance.profile.model import Role
@@ -25,6 +26,7 @@ from mcptt_conformance.report.terminal import explain
 PLAN = pytest.StashKey[Plan]()
 """`run` sets it before the session; plain pytest gets one from --profile."""
 _LABS = pytest.StashKey[dict[Role, Lab | InputError]]()
+_REFERENCES = pytest.StashKey[dict[Role, ReferenceProcess]]()
 _SCENARIO = pytest.StashKey[Scenario]()
 _TRIAL = pytest.StashKey[Trial]()
 RESULT, CAPTURE, INPUT_ERROR = "mcptt-result", "mcptt-capture", "mcptt-input-error"
@@ -36,7 +38,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    config.stash[_LABS] = {}
+    config.stash[_LABS], config.stash[_REFERENCES] = {}, {}
     if worker := getattr(config, "workerinput", None):
         config.stash[PLAN] = Plan(**json.loads(worker["mcptt-plan"]))
     elif PLAN not in config.stash:
@@ -57,6 +59,8 @@ def pytest_sessionfinish(session: pytest.Session) -> None:
         _, lab = labs.popitem()
         if isinstance(lab, Lab):
             lab.close()
+    for reference in session.config.stash[_REFERENCES].values():
+        reference.stop()
 
 
 def pytest_bdd_apply_tag(tag: str, function: object) -> bool:
@@ -86,6 +90,12 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
             kept.append(found)
     config.hook.pytest_deselected(items=[item for item in items if item not in kept and item not in others])
     items[:] = kept + others
+    # A full collection over all that is loaded by now would hold up the peers, and skew their timestamps.
+    gc.freeze()
+    if plan.against_reference and not config.option.collectonly:
+        # Started together now, they have all loaded by the time that each is needed.
+        roles = {item.stash[_SCENARIO].role for item in kept}
+        config.stash[_REFERENCES] = {role: ReferenceProcess() for role in roles}
 
 
 def _lab(config: pytest.Config, role: Role) -> Lab:
@@ -93,7 +103,12 @@ def _lab(config: pytest.Config, role: Role) -> Lab:
     if role not in labs:
         worker = getattr(config, "workerinput", {"workerid": "gw0"})["workerid"]
         try:
-            labs[role] = Lab(config.stash[PLAN], role, int(worker.removeprefix("gw")) + 1)
+            labs[role] = Lab(
+                config.stash[PLAN],
+                role,
+                int(worker.removeprefix("gw")) + 1,
+                config.stash[_REFERENCES].get(role),
+            )
         except InputError as error:
             labs[role] = error
     lab = labs[role]
@@ -138,11 +153,15 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     return None
 
 
+def pytest_runtest_teardown(item: pytest.Item) -> None:
+    """The report of the call has its own copy, and the item would keep its pcap to the end of the run."""
+    if _SCENARIO in item.stash:
+        item.user_properties.clear()
+
+
 def _hand_over(item: pytest.Item, result: Result, capture: bytes) -> None:
-    item.user_properties += [
-        (RESULT, result.model_dump_json()),
-        (CAPTURE, base64.b64encode(capture).decode()),
-    ]
+    if item.config.stash[PLAN].collects_results:
+        item.user_properties += [(RESULT, result.model_dump_json()), (CAPTURE, capture)]
     if result.verdict == "not-applicable":
         pytest.skip(f"{result.id}: {result.reason}")
     if result.verdict != "pass":

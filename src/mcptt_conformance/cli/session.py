@@ -1,13 +1,14 @@
 """Runs the features through pytest, shielded from the user's folder, and collects the results."""
 
-import base64
 import contextlib
 import io
 import os
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import pytest
 
@@ -37,15 +38,13 @@ class _Collector:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
-        config.stash[PLAN] = self._plan
+        config.stash[PLAN] = replace(self._plan, collects_results=True)
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         self._session = session
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        properties = (
-            {name: str(value) for name, value in report.user_properties} if report.when == "call" else {}
-        )
+        properties: dict[str, Any] = dict(report.user_properties) if report.when == "call" else {}
         self.input_error = properties.get(INPUT_ERROR, self.input_error)
         if RESULT not in properties or self._session is None:
             return
@@ -53,7 +52,7 @@ class _Collector:
         self.results[result.id] = result
         try:
             if self._out and result.capture:
-                write_atomically(self._out / result.capture, base64.b64decode(properties[CAPTURE]))
+                write_atomically(self._out / result.capture, properties[CAPTURE])
         except InputError as error:
             self._session.shouldstop = self.input_error = str(error)
         if self._on_result(result):
@@ -77,7 +76,16 @@ def _arguments(jobs: int, workers: Sequence[str]) -> list[str]:
         "-p",
         "pytest_bdd.plugin",
     ]
-    for unwanted in ("cacheprovider", "logging", "faulthandler"):
+    for unwanted in (
+        "cacheprovider",
+        "logging",
+        "faulthandler",
+        "unraisableexception",
+        "doctest",
+        "tmpdir",
+        "legacypath",
+        "unittest",
+    ):
         arguments += ["-p", f"no:{unwanted}"]
     places = [*(["popen"] * jobs if jobs > 1 else []), *workers]
     if places:

@@ -17,6 +17,7 @@ from mcptt_conformance.trace.packet import Packet
 from mcptt_conformance.trace.recorder import MAX_BYTES_PER_PACKET, Recorder
 
 T = TypeVar("T")
+_COSTLY_SECONDS = 0.0005
 Source = Literal["wire", "command", "operator"]
 
 
@@ -136,10 +137,15 @@ class Bench:
         deadline = time.monotonic() + (self.timeouts.response if seconds is None else seconds)
         while True:
             self._catch_up_within_limit()
+            asked = time.monotonic()
             if happened():
                 return True
-            if time.monotonic() >= deadline:
+            now = time.monotonic()
+            if now >= deadline:
                 return False
+            if now - asked > _COSTLY_SECONDS:
+                # In a large group, asking after every message would keep the peers' thread from answering.
+                time.sleep(min(10 * (now - asked), deadline - now))
             self.recorder.wait_for_more(self._told, deadline - time.monotonic())
 
     def quiet_window(

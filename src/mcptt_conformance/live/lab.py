@@ -24,7 +24,9 @@ DEFAULT_HOST_PORT = 5060
 
 
 class Lab:
-    def __init__(self, plan: Plan, role: Role, worker: int = 1) -> None:
+    def __init__(
+        self, plan: Plan, role: Role, worker: int = 1, reference: ReferenceProcess | None = None
+    ) -> None:
         """Raises InputError for what the user must correct before any scenario can run."""
         self.profile: Profile = for_worker(
             plan.tables[role], 1 if plan.against_reference else worker, plan.source
@@ -44,7 +46,7 @@ class Lab:
         self._resources = contextlib.ExitStack()
         self.loop = self._resources.enter_context(contextlib.closing(BackgroundLoop()))
         try:
-            self._open(plan, role, runs_setup=worker == 1)
+            self._open(plan, role, reference, runs_setup=worker == 1)
         except BaseException as error:
             self.close()
             if isinstance(error, ListenError):
@@ -70,13 +72,13 @@ class Lab:
             return f"{key}: {error}"
         return f"{key} {outcome.complaint}" if outcome and outcome.code else ""
 
-    def _open(self, plan: Plan, role: Role, runs_setup: bool) -> None:
+    def _open(self, plan: Plan, role: Role, reference: ReferenceProcess | None, runs_setup: bool) -> None:
         ports = self.loop.run(self._listen(role, any_port=plan.against_reference))
         self._resources.callback(self.loop.call, self._stop_listening)
-        if plan.against_reference:
-            reference = ReferenceProcess(merged(plan.tables[role], ports), plan.faults, plan.variants)
+        if reference:
             self._resources.callback(reference.stop)
-            self.profile = for_worker(reference.table, 1, plan.source)
+            table = reference.start(merged(plan.tables[role], ports), plan.faults, plan.variants)
+            self.profile = for_worker(table, 1, plan.source)
             self.site.aim(self.profile)
         if self.site.next_hop.transport == "tls":
             self.site.tls_client  # noqa: B018 - a bad certificate file should stop the run now, not each scenario

@@ -24,6 +24,8 @@ class Plan:
     exclude: list[str] = field(default_factory=list)
     seed: int | None = None
     """Shuffles the scenarios."""
+    collects_results: bool = False
+    """Plain pytest has no use for the results and pcaps, and would copy them into its own reports."""
 
     def profile(self, role: Role) -> Profile:
         return validate(self.tables[role], self.source)

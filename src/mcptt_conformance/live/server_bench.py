@@ -239,7 +239,8 @@ class ServerBench(Stagecraft):
                 self._restore_groups()
         finally:
             self.hang_up(members)
-            self.run(together(member.presence.sign_off() for member in members))
+            # Nothing is judged from here on, so the story need not follow.
+            self.lab.loop.run(together(member.presence.sign_off() for member in members))
 
     def _restore_groups(self) -> None:
         for group, (state, raiser) in self._raised.items():

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import copy
 import logging
 import socket
 import threading
@@ -18,6 +19,7 @@ _SUCCESS = 2001
 
 def _start_node(site: Site, listener: socket.socket) -> Any:
     try:
+        from diameter.message import Avp, Message, constants
         from diameter.node import Node
         from diameter.node.application import Application
     except ImportError:
@@ -26,7 +28,19 @@ def _start_node(site: Site, listener: socket.socket) -> Any:
         ) from None
 
     def grant(request: Any) -> None:
-        application.send_answer(application.generate_answer(request, result_code=_SUCCESS))
+        # The stack's own AA-Answer walks through every AVP that one could have, which takes milliseconds.
+        header = copy.copy(request.header)
+        header.is_request = False
+        values = {
+            constants.AVP_SESSION_ID: request.session_id,
+            constants.AVP_AUTH_APPLICATION_ID: diameter.RX_APPLICATION,
+            constants.AVP_ORIGIN_HOST: settings.origin_host.encode(),
+            constants.AVP_ORIGIN_REALM: settings.realm.encode(),
+            constants.AVP_RESULT_CODE: _SUCCESS,
+        }
+        application.send_answer(
+            Message(header, [Avp.new(code, value=value) for code, value in values.items()])
+        )
 
     logging.getLogger("diameter").addHandler(logging.NullHandler())
     settings = site.profile.rx

@@ -3,9 +3,19 @@
 import json
 import sys
 
+from mcptt_conformance.errors import InputError
 from mcptt_conformance.reference import switches
 from mcptt_conformance.reference.process import serve
 
-order = json.loads(sys.stdin.readline())
+order = json.loads(sys.stdin.readline() or sys.exit())
 chosen = switches.find(order["faults"], "fault") + switches.find(order["variants"], "variant")
-serve(order["profile"], "reference", chosen, None, lambda listening: print(json.dumps(listening), flush=True))
+try:
+    serve(
+        order["profile"],
+        "reference",
+        chosen,
+        None,
+        lambda listening: print(json.dumps(listening), flush=True),
+    )
+except InputError as error:
+    sys.exit(str(error))

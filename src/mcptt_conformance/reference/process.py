@@ -1,6 +1,7 @@
 """Runs one reference until it is told to stop."""
 
 import asyncio
+import gc
 import os
 import signal
 import sys
@@ -62,6 +63,7 @@ async def _serve(
         loop.add_signal_handler(number, stop.set)
     if control_port is None:
         loop.add_reader(sys.stdin.fileno(), stop.set)
+    gc.freeze()
     on_ready(Listening(f"{listen.transport}://{Address(*endpoint.address)}", control_port_in_use))
     await stop.wait()
     endpoint.close()

@@ -4,6 +4,7 @@ import importlib
 import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from operator import attrgetter
 from typing import Literal, NamedTuple, TypeVar
 
 from mcptt_conformance.errors import InputError
@@ -79,10 +80,7 @@ def find(names: Sequence[str], kind: Kind) -> list[Switch]:
 def _check_compatible(switches: Sequence[Switch]) -> None:
     """A fault that is limited to one procedure would silently take on another fault's limit."""
     limited = [each for each in switches if hasattr(each.behaviour, "strikes")]
-    limits = {
-        (each.role, getattr(each.behaviour, "faulty_state"), getattr(each.behaviour, "strikes"))
-        for each in limited
-    }  # noqa: B009
+    limits = {(each.role, *attrgetter("faulty_state", "strikes")(each.behaviour)) for each in limited}
     if len(limits) > len({each.role for each in limited}):
         raise InputError(
             f"{' and '.join(each.name for each in limited)} are faults of different procedures: use one at a time"

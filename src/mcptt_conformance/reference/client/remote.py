@@ -1,19 +1,20 @@
-"""The command that presses the reference client's buttons: remote.py PORT ACTION [GROUP [USER]].
+"""The command that presses the reference client's buttons: remote.py PORT ACTION [GROUP [USER]]."""
 
-It uses the standard library alone, so it is also a model for a vendor's own command.
-"""
-
-import socket
+import _socket  # A run starts this 300 times, and importing `socket` would more than double its time.
 import sys
 
 
 def main(port: str, *words: str) -> int:
+    connection, reply = _socket.socket(), b""
+    connection.settimeout(30)
     try:
-        with socket.create_connection(("127.0.0.1", int(port)), timeout=30) as connection:
-            connection.sendall(" ".join(words).encode() + b"\n")
-            code, _, output = connection.makefile().read().partition(" ")
+        connection.connect(("127.0.0.1", int(port)))
+        connection.sendall(" ".join(words).encode() + b"\n")
+        while data := connection.recv(4096):
+            reply += data
     except OSError as error:
-        code, output = "1", f"the reference client does not answer on port {port}: {error}"
+        reply = f"1 the reference client does not answer on port {port}: {error}".encode()
+    code, _, output = reply.decode().partition(" ")
     print(output, file=sys.stdout if code == "0" else sys.stderr)
     return int(code or 1)
 

@@ -169,7 +169,10 @@ class CallControl(Registrar):
         group.talker = None
 
     def set_bearer(self, leg: Call, state: State) -> list[asyncio.Future[None]]:
-        return [self.rx.set_priority(leg, self.priorities[state])] if self.rx and leg.is_up else []
+        """A leg gets an Rx session when it first needs more than the default bearer."""
+        if self.rx is None or not leg.is_up or (state is State.NORMAL and leg not in self.rx.sessions):
+            return []
+        return [self.rx.set_priority(leg, self.priorities[state])]
 
     def raise_state(self, incoming: Incoming, account: Account, group: Group, tell: bool = True) -> None:
         info = self.read(incoming)
