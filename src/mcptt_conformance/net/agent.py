@@ -1,5 +1,6 @@
 """One SIP identity on an endpoint: builds its requests, and answers digest challenges to them."""
 
+import ipaddress
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -50,12 +51,22 @@ class Agent:
         return request
 
     def hop_for(self, dialog: Dialog) -> Location:
-        """The first recorded route if the profile allows its address, else the configured next hop."""
-        first = fields.parse_uri(fields.address_uri(dialog.routes[0])) if dialog.routes else None
-        if first is None or first.port is None or not self.endpoint.site.allows(first.host):
-            return self.next_hop
-        # The transport stays ours, so that a route can never take TLS away.
-        return self.next_hop._replace(host=first.host, port=first.port)
+        """The first recorded route, or with none the Contact, as far as the profile allows; else the next hop."""
+        hop, site = self.next_hop, self.endpoint.site
+        text = fields.address_uri(dialog.routes[0]) if dialog.routes else dialog.target
+        uri = fields.parse_uri(text)
+        if uri is None or uri.port is None or not site.allows(uri.host):
+            return hop
+        # Connections are kept by address, and an IPv6 address has many spellings.
+        host = str(ipaddress.ip_address(uri.host))
+        # On the next hop's own host, another port may be one that a port forward hides.
+        if not dialog.routes and (self.routes or (host == hop.host and uri.port != hop.port)):
+            return hop
+        named = "tls" if text.lower().startswith("sips:") else uri.parameters.get("transport", "").lower()
+        # A peer can neither take TLS away, nor ask for it of a profile that has not set it up.
+        if (named == "tls") != (hop.transport == "tls"):
+            return hop
+        return Location("tcp" if named == "tcp" else hop.transport, host, uri.port)
 
     async def send(
         self,
@@ -66,11 +77,12 @@ class Agent:
     ) -> Message:
         """Gives the final response, after meeting what a 401, 407 or 422 asks for."""
         hop = self.hop_for(dialog) if dialog else self.next_hop
+        challenges = digest.Challenges()
         for _ in range(_MAX_ATTEMPTS):
             response = await self.endpoint.exchange(
                 request, hop, timeout or self.endpoint.site.timeout, on_response
             )
-            again = self._second_attempt(request, response)
+            again = self._second_attempt(request, response, challenges)
             if again is None:
                 break
             request = again
@@ -80,18 +92,20 @@ class Agent:
             request.put("cseq", f"{cseq} {request.method}")
         return response
 
-    def _second_attempt(self, request: Message, response: Message) -> Message | None:
+    def _second_attempt(
+        self, request: Message, response: Message, challenges: digest.Challenges
+    ) -> Message | None:
         if response.status not in (401, 407, 422):
             return None
         again = request.copy()
         del again.headers["via"]
         if response.status == 422:
             least = fields.number(fields.main_value(response.get("min-se")))
+            if not least:
+                return None
             again.headers |= {"session-expires": [str(least)], "min-se": [str(least)]}
-            return again if least else None
-        asked, answered = digest.CHALLENGE_HEADERS[response.status]
-        stale = digest.read_digest(response.get(asked)).get("stale", "").lower() == "true"
-        # A second challenge to an answered one means a wrong password; repeating it could lock the account.
-        if self.credentials is None or (answered in request.headers and not stale):
+        elif self.credentials is None or not challenges.take(response):
             return None
-        return again if digest.answer_challenge(again, response, self.credentials) else None
+        if self.credentials:
+            challenges.answer(again, self.credentials)
+        return again

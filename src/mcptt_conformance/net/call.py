@@ -38,6 +38,7 @@ class Call:
         self._acknowledged_provisionals: set[tuple[str, str]] = set()
         self._early_cseq = 0
         self._refresh: asyncio.Task[None] | None = None
+        self._kept_on_refresh: dict[str, list[str]] = {}
 
     @property
     def is_up(self) -> bool:
@@ -94,6 +95,7 @@ class Call:
             self._register(self.dialog.key)
         self._their_invite = incoming
         self.dialog.refresh_target(incoming.request)
+        self._keep_for_refresh(incoming.request)
         offered = incoming.body.sdp
         description = self.media.answer(offered) if offered else self.media.offer()
         all_headers = [self.agent.contact, *self._accept_session_timer(incoming.request), *(headers or [])]
@@ -179,6 +181,7 @@ class Call:
         dialog = self.dialog = self.dialog or Dialog.as_caller(transaction.request, response)
         dialog.local_cseq = max(dialog.local_cseq, self._early_cseq)
         dialog.refresh_target(response)
+        self._keep_for_refresh(transaction.request)
         ack, hop = dialog.request("ACK", transaction.request.cseq[0]), self.agent.hop_for(dialog)
         for name in ("authorization", "proxy-authorization"):
             ack.add((name, value) for value in transaction.request.headers.get(name, ()))
@@ -221,11 +224,17 @@ class Call:
         self._schedule_refresh(agreed, "uas")
         return [("session-expires", agreed), *([("require", "timer")] if supported else [])]
 
+    def _keep_for_refresh(self, invite: Message) -> None:
+        """A refresh must not lower the call's priority, nor forget the agreed minimum (RFC 4028 7.4)."""
+        names = ("resource-priority", "min-se")
+        self._kept_on_refresh |= {name: invite.headers[name] for name in names if name in invite.headers}
+
     def _schedule_refresh(self, session_expires: str, our_role: str) -> None:
         async def refresh(seconds: int) -> None:
             await asyncio.sleep(seconds / 2)
             self._refresh = None
-            await self.reinvite([("session-expires", f"{seconds};refresher=uac")], [])
+            kept = [(name, value) for name, values in self._kept_on_refresh.items() for value in values]
+            await self.reinvite([("session-expires", f"{seconds};refresher=uac"), *kept], [])
 
         if self._refresh:
             self._refresh.cancel()

@@ -22,6 +22,7 @@ class _Connection(asyncio.Protocol):
         self._owner = owner
         self._kind = kind
         self._framer = SipFramer()
+        self._has_heard = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._stream = cast(asyncio.Transport, transport)
@@ -35,7 +36,7 @@ class _Connection(asyncio.Protocol):
             self._owner.connections[self._location] = self
 
     def data_received(self, data: bytes) -> None:
-        site = self._owner.site
+        site, self._has_heard = self._owner.site, True
         if data == _PING and not self._framer.pending:
             if site.allows(self._peer.host):
                 self._stream.write(_PONG)
@@ -52,7 +53,14 @@ class _Connection(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         if self._owner.connections.get(self._location) is self:
             del self._owner.connections[self._location]
-            self._owner.on_failure(self._location, f"the connection was closed ({exc or 'by the peer'})")
+            self._owner.on_failure(self._location, self._why_closed(exc))
+
+    def _why_closed(self, error: Exception | None) -> str:
+        cause = f"was closed ({getattr(error, 'reason', error) or 'by the peer'})"
+        # TLS 1.3 refuses a client's certificate only after the client has finished its handshake.
+        if self._kind == "tls" and not self._has_heard:
+            return f"the TLS connection {cause} at once; the peer may want a certificate (tls.certificate)"
+        return f"the connection {cause}"
 
     def send(self, data: bytes) -> None:
         if not self._stream.is_closing():
@@ -145,5 +153,5 @@ def _explain(error: OSError) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its TLS certificate was not accepted: {error.verify_message} (tls.ca_file, tls.server_name)"
     if isinstance(error, ssl.SSLError):
-        return f"the TLS handshake failed: {error.reason}"
+        return f"the TLS handshake failed: {error.reason} (sut.address, tls.certificate)"
     return f"cannot connect: {os.strerror(error.errno) if error.errno else str(error) or 'no answer'}"

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections.abc import Awaitable
 from dataclasses import replace
 
 from mcptt_conformance.mcptt import documents, flows
@@ -12,7 +13,7 @@ from mcptt_conformance.net.loop import within
 from mcptt_conformance.peers.unreached import Stage, Unreached, expect_success
 from mcptt_conformance.profile.model import User
 from mcptt_conformance.profile.secrets import client_id
-from mcptt_conformance.sip import fields
+from mcptt_conformance.sip import digest, fields
 from mcptt_conformance.sip.dialog import Dialog
 from mcptt_conformance.sip.message import Headers, Message, new_token
 from mcptt_conformance.sip.multipart import Part, find_part, write_parts
@@ -108,24 +109,53 @@ class Presence:
     def _about_user(self, token: str = "") -> Part:
         return flows.info_part(self.as_sender(Info(access_token=token, request_uri=self.user.mcptt_id)))
 
+    async def _expect_success(self, stage: Stage, what: str, exchange: Awaitable[Message]) -> Message:
+        try:
+            return await expect_success(stage, f"{self.name}'s {what}", exchange)
+        except Unreached as error:
+            if error.response is None or not (hint := self._about_credentials(error.response)):
+                raise
+            raise Unreached(stage, f"{error.cause}; {hint}", error.response) from None
+
+    def _about_credentials(self, refusal: Message) -> str:
+        keys = (f"users.{key}" for key, user in self.profile.named_users().items() if user == self.user)
+        key = next(keys, "large_group")
+        wrong = f"{key}.{'member_sip' if key == 'large_group' else 'username'} or {key}.password"
+        if refusal.status not in digest.CHALLENGE_HEADERS:
+            # An IMS registrar answers a wrong password with 403. A challenge shows in the number that it used up.
+            first = self._registration
+            challenged = first and first.call_id == refusal.call_id and first.cseq != refusal.cseq
+            return f"{wrong} may be wrong" if challenged and refusal.status == 403 else ""
+        if digest.supported_challenge(refusal) is None:
+            asked = next(iter(digest.offered_challenges(refusal)), {}).get("algorithm", "no usable digest")
+            return f"the suite cannot answer a challenge with {asked[:40]}"
+        return f"{wrong} is wrong" if self.agent.credentials else f"{key}.password is not set"
+
     async def _register(self) -> None:
-        response = await expect_success(
-            "register", f"{self.name}'s REGISTER", self._send_register(REGISTRATION_SECONDS)
+        response = await self._expect_success(
+            "register", "REGISTER", self._send_register(REGISTRATION_SECONDS)
         )
         self._registered = True
-        if service_route := response.items("service-route"):
-            self.agent.routes = [*self.agent.routes[: bool(self.profile.network.proxy)], *service_route]
-        ours = [contact for contact in response.items("contact") if self.agent.contact_uri in contact]
-        granted = fields.parameters(fields.split_address(ours[0])[1]).get("expires") if ours else None
-        seconds = fields.number(granted or response.get("expires")) or REGISTRATION_SECONDS
-        self.agent.endpoint.spawn(self._refresh(min(seconds, REGISTRATION_SECONDS)))
+        self.agent.endpoint.spawn(self._refresh(self._take_grant(response)))
+
+    def _take_grant(self, response: Message) -> int:
+        """Follows the Service-Route from now on, and gives the seconds for which we are registered."""
+        outbound = self.agent.routes[: bool(self.profile.network.proxy)]
+        self.agent.routes = [*outbound, *response.items("service-route")]
+        own = fields.identity(self.agent.contact_uri)
+        bindings = map(fields.split_address, response.items("contact"))
+        granted = next((rest for uri, rest in bindings if fields.identity(uri) == own), "")
+        seconds = fields.number(fields.parameters(granted).get("expires") or response.get("expires"))
+        return min(seconds or REGISTRATION_SECONDS, REGISTRATION_SECONDS)
 
     async def _refresh(self, seconds: int) -> None:
         while True:
             await asyncio.sleep(seconds / 2)
             if not self._registered:
                 return
-            await self._send_register(REGISTRATION_SECONDS)
+            with contextlib.suppress(NoAnswer):
+                response = await self._send_register(REGISTRATION_SECONDS)
+                seconds = self._take_grant(response) if response.succeeded else seconds
 
     async def _send_register(self, seconds: int) -> Message:
         request = self._new_register(seconds)
@@ -169,7 +199,7 @@ class Presence:
             # RFC 3903 5: the server has forgotten the earlier publication.
             return await exchange() if response.status == 412 and entity_tag else response
 
-        response = await expect_success(stage, f"{self.name}'s {event} PUBLISH", exchange())
+        response = await self._expect_success(stage, f"{event} PUBLISH", exchange())
         if expires != "0":
             self._entity_tags[event] = response.get("sip-etag")
 

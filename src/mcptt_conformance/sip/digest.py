@@ -2,6 +2,8 @@
 
 import hashlib
 import hmac
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from mcptt_conformance.sip import fields
@@ -56,23 +58,42 @@ def _write(digest: dict[str, str], bare: tuple[str, ...]) -> str:
     )
 
 
-def answer_challenge(request: Message, refusal: Message, credentials: Credentials) -> bool:
-    """Adds to `request` the answer to the first challenge that we support (RFC 8760 2.4), if there is one."""
-    asked, answered = CHALLENGE_HEADERS[refusal.status]
-    for challenge in map(read_digest, refusal.headers.get(asked, ())):
-        if "nonce" not in challenge or _hash_name(challenge) is None:
-            continue
-        digest: dict[str, str] = {
-            key: challenge[key] for key in ("realm", "nonce", "opaque", "algorithm") if key in challenge
-        }
-        digest |= {"username": credentials.username, "uri": request.uri}
-        if offered := fields.split_list(challenge.get("qop", "")):
-            digest |= {"qop": "auth" if "auth" in offered else "auth-int", "nc": "00000001"}
-            digest["cnonce"] = new_token()
-        digest["response"] = _response(digest, request.method, credentials.password, request.body)
-        request.put(answered, _write(digest, bare=("algorithm", "qop", "nc")))
+def offered_challenges(refusal: Message) -> list[dict[str, str]]:
+    return [read_digest(value) for value in refusal.headers.get(CHALLENGE_HEADERS[refusal.status][0], ())]
+
+
+def supported_challenge(refusal: Message) -> dict[str, str] | None:
+    """The first that we can answer (RFC 8760 2.4)."""
+    return next((each for each in offered_challenges(refusal) if "nonce" in each and _hash_name(each)), None)
+
+
+class Challenges:
+    """What the proxy and the server have asked of one request, over its attempts."""
+
+    def __init__(self) -> None:
+        self._by_header: dict[str, tuple[dict[str, str], Iterator[int]]] = {}
+
+    def take(self, refusal: Message) -> bool:
+        """Whether another attempt is worth making."""
+        header, asked = CHALLENGE_HEADERS[refusal.status][1], supported_challenge(refusal)
+        # A second challenge to an answered one means a wrong password; repeating it could lock the account.
+        if asked is None or (header in self._by_header and asked.get("stale", "").lower() != "true"):
+            return False
+        self._by_header[header] = asked, itertools.count(1)
         return True
-    return False
+
+    def answer(self, request: Message, credentials: Credentials) -> None:
+        """Answers each anew, as a response that is sent twice counts as a replay (RFC 7616 3.4)."""
+        for header, (asked, uses) in self._by_header.items():
+            digest: dict[str, str] = {
+                key: asked[key] for key in ("realm", "nonce", "opaque", "algorithm") if key in asked
+            }
+            digest |= {"username": credentials.username, "uri": request.uri}
+            if offered := fields.split_list(asked.get("qop", "")):
+                digest |= {"qop": "auth" if "auth" in offered else "auth-int", "nc": f"{next(uses):08x}"}
+                digest["cnonce"] = new_token()
+            digest["response"] = _response(digest, request.method, credentials.password, request.body)
+            request.put(header, _write(digest, bare=("algorithm", "qop", "nc")))
 
 
 def challenge(realm: str, nonce: str, algorithm: str) -> str:

@@ -31,9 +31,8 @@ class Registrar(Base):
         elif self.profile.setup.token_in == "register" and not self._has_token(account, incoming, inner):
             incoming.respond(403, flows.warning_header(101, "service authorisation failed"))
         else:
-            incoming.respond(
-                200, [("contact", request.get("contact")), ("expires", request.get("expires") or "3600")]
-            )
+            binding = [("contact", request.get("contact")), ("expires", request.get("expires") or "3600")]
+            incoming.respond(200, [*binding, *(("path", hop) for hop in request.items("path"))])
             if request.get("expires") == "0":
                 account.has_settings, account.subscription = False, None
                 self.set_affiliations(account, set())
