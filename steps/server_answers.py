@@ -1,5 +1,7 @@
 """Then steps on what the canceller gets from a server."""
 
+from functools import partial
+
 from pytest_bdd import then
 
 from mcptt_conformance.judge.rules import outcome, responses
@@ -39,7 +41,7 @@ def receives_response(bench: ServerBench, who: str, state: State, datatable: Tab
 @then(sentence(r"{who} receives no other final response"))
 def no_other_response(bench: ServerBench, who: str) -> None:
     bench.settle()
-    bench.report(outcome.answered(bench.story, _own_cancel(bench, who)))
+    bench.report_and_watch(partial(outcome.answered, bench.story, _own_cancel(bench, who)))
 
 
 @then(sentence(r"the request of {who} is (?P<result>accepted|refused)(?: with warning (?P<warning>\d+))?"))

@@ -1,6 +1,7 @@
 """Then steps on what the other members, and an IWF, get from a server."""
 
 from collections.abc import Callable
+from functools import partial
 
 from pytest_bdd import then
 
@@ -37,10 +38,9 @@ def _judge_elements(bench: ServerBench, notice: Transaction, expected: dict[str,
 @then(sentence(r"{who} (?:receives|each receive) one {state} cancel request(?: with:)?"), converters=AS_STATE)
 def receive_request(bench: ServerBench, who: str, state: State, datatable: Table | None = None) -> None:
     recipients, cancel = bench.members(who), bench.cancel
-    bench.await_notices(recipients)
     bench.settle()
     for member in recipients:
-        bench.report(members.told_once(bench.story, cancel, member.id, state))
+        bench.report_and_watch(partial(members.told_once, bench.story, cancel, member.id, state))
         for notice in cancel.notices(member.id, state)[:1]:
             _judge_elements(bench, notice, rows(datatable, ELEMENTS))
 
@@ -48,30 +48,27 @@ def receive_request(bench: ServerBench, who: str, state: State, datatable: Table
 @then(sentence(r"{who} receives? no {state} cancel request"), converters=AS_STATE)
 def receive_nothing(bench: ServerBench, who: str, state: State) -> None:
     bench.settle()
-    bench.report(
-        members.not_told(
-            bench.story, bench.cancel, [user_id(bench, name) for name in bench.names(who)], state
-        )
-    )
+    users = [user_id(bench, name) for name in bench.names(who)]
+    bench.report_and_watch(partial(members.not_told, bench.story, bench.cancel, users, state))
 
 
 @then(sentence(r"the IWF's address receives (?P<count>\d+) such requests? in all"), converters={"count": int})
 def iwf_total(bench: ServerBench, count: int) -> None:
     bench.settle()
-    bench.report(members.iwf_total(bench.story, bench.cancel, count))
+    bench.report_and_watch(partial(members.iwf_total, bench.story, bench.cancel, count))
 
 
 @then(sentence(r"no member receives an {state} cancel request"), converters=AS_STATE)
 def nobody_is_told(bench: ServerBench, state: State) -> None:
     bench.settle()
     others = [member.id for member in bench.affiliated(bench.group) if member.id != bench.cancel.user]
-    bench.report(members.not_told(bench.story, bench.cancel, others, state))
+    bench.report_and_watch(partial(members.not_told, bench.story, bench.cancel, others, state))
 
 
 @then(sentence(r"{who} (?:is|are) told that {owner}'s alert has ended"))
 def told_of_alert(bench: ServerBench, who: str, owner: str) -> None:
     cancel = bench.cancel
-    bench.await_notices(bench.members(who))
+    bench.await_notices()
     for member in bench.members(who):
         bench.report(elements.alert_ended(bench.story, cancel, member.id, ended=True))
         if user_id(bench, owner) != cancel.user:

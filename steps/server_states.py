@@ -11,13 +11,6 @@ from mcptt_conformance.mcptt.flows import State
 from steps.words import AS_STATE, Table, sentence
 
 
-def _await_members(bench: ServerBench) -> None:
-    """A probe's own call must not cross the requests that tell the members."""
-    bench.await_notices(
-        [member for member in bench.affiliated(bench.group) if member.id in bench.cancel.members]
-    )
-
-
 @then(
     sentence(r"the (?P<second>second )?group is (?P<holds>still|no longer|not) in the {state} state"),
     converters=AS_STATE,
@@ -25,7 +18,7 @@ def _await_members(bench: ServerBench) -> None:
 def group_state(bench: ServerBench, second: str | None, holds: str, state: State) -> None:
     event, expected = bench.event, holds == "still"
     if isinstance(event, Cancel) and not expected:
-        _await_members(bench)
+        bench.await_notices()  # A probe's own call must not cross the requests that tell the members.
     elif isinstance(event, CallEnd):
         bench.quiet_window()
     probe = probing.probe(bench, bench.profile.groups.second if second else bench.group, state)
@@ -53,7 +46,7 @@ def no_call(bench: ServerBench) -> None:
 def bearers(bench: ServerBench, which: str) -> None:
     cancel, lowered = bench.cancel, which == "every"
     if lowered:
-        _await_members(bench)
+        bench.await_notices()
         bench.wait(
             lambda: len(cancel.lowered_bearers) >= len(cancel.raised_bearers) or not cancel.request.succeeded
         )
@@ -90,7 +83,7 @@ def in_order(bench: ServerBench, datatable: Table) -> None:
 
 @then("the cancel is confirmed and the state is reset all the same")
 def unacknowledged(bench: ServerBench) -> None:
-    _await_members(bench)
+    bench.await_notices()
     bench.report(
         rules.unacknowledged(
             bench.cancel, probing.probe(bench, bench.group, bench.cancel.state or State.EMERGENCY)

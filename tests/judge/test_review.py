@@ -161,6 +161,19 @@ def test_an_ordinary_call_in_imminent_peril_is_judged_on_its_priority(priority, 
     }
 
 
+def test_a_client_in_a_call_must_cancel_by_reinvite():
+    traffic = raised()
+    traffic.from_user("b", "MESSAGE", emergency=False)
+    assert outcomes(judge(traffic.packets), "10.6.2.2.2/client-to-server", "client") == {"fail"}
+
+
+def test_a_cancel_that_overlaps_the_client_s_last_is_a_warning():
+    traffic = raised().hang_up()
+    traffic.from_user("b", "MESSAGE", status=None, emergency=False)
+    traffic.from_user("b", "MESSAGE", emergency=False)
+    assert outcomes(judge(traffic.packets), "10.6.2.6.1.3/step-2", "client") == {"pass", "warning"}
+
+
 def test_a_client_that_does_not_answer_fails():
     traffic = raised().cancel(told="b")
     traffic.to_member("c", status=None, emergency=False)

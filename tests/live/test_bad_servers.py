@@ -40,7 +40,7 @@ def test_an_impostor_is_inconclusive_without_a_timeout_for_each_scenario(
         for each in run.results.values()
         if each["verdict"] == "inconclusive" and "not tried again" not in each["reason"]
     ]
-    assert len(tried) <= 8 < len(run.results)
+    assert len(tried) < len(run.results) / 8
 
 
 def test_a_refused_connection_is_named(tmp_path):

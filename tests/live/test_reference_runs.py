@@ -8,9 +8,13 @@ from pathlib import Path
 
 import pytest
 
+from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.home import FIXTURES, HOME
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.review import Review
+from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.requirements import requirements
-from tests.support import EMERGENCY, PERIL, QUICK, command, free_port, options, reference, write_profile
+from tests.support import EMERGENCY, QUICK, command, free_port, options, reference, write_profile
 
 TALKER = ["--select", "server-emergency-talker*"]
 
@@ -38,10 +42,6 @@ def test_the_default_run_passes_every_requirement_in_any_order_and_check_agrees(
     assert (tmp_path / "mine.txt").read_text() == "kept"
 
     # One judge, two sources: the run's own captures must not condemn the system that passed it.
-    from mcptt_conformance.capture.reader import CaptureReader
-    from mcptt_conformance.judge.facts import Facts
-    from mcptt_conformance.judge.review import Review
-    from mcptt_conformance.live.plan import plan_for
 
     profile = plan_for(
         None,
@@ -129,23 +129,24 @@ def test_a_legacy_server_is_reached_and_only_its_real_faults_are_reported(tmp_pa
         run = command("run", profile, *options("--set", [*settings, "timeouts.response=0.7"]), out=tmp_path)
     assert not [result["reason"] for result in run.results.values() if "pre-condition" in result["reason"]]
     assert "bare booleans" in run.document["systems"][0]["concessions"][0]
-    tells_by_message = {"24.379/6.3.3.1.6", "24.379/6.3.3.1.15"}
-    answers_481_to_invited_members = {
-        "23.379/10.6.2.2.2/client-to-server", "23.379/10.6.2.2.6/client-to-server", f"{PERIL}/authorised-user",
-        f"{EMERGENCY}/note-4", "24.379/6.3.3.1.18",
-    }  # fmt: skip
-    ignores_cancel_by_message = {
-        f"{EMERGENCY}/step-4", f"{EMERGENCY}/step-6", f"{EMERGENCY}/note-3", "24.379/6.3.3.1.20",
-        "23.379/10.6.2.2.2/server-to-client", "23.379/10.6.2.2.2a/result",
-    }  # fmt: skip
-    real = {
-        "24.379/F.1",
-        f"{EMERGENCY}/note-6",
-        *tells_by_message,
-        *answers_481_to_invited_members,
-        *ignores_cancel_by_message,
+    real_faults = {
+        "reads and writes bare booleans": ["24.379/F.1"],
+        "ignores a talker in emergency": [f"{EMERGENCY}/note-6"],
+        "tells the call's members by MESSAGE": ["24.379/6.3.3.1.6", "24.379/6.3.3.1.15"],
+        "takes an emergency with no alert-ind": ["24.379/6.3.3.1.17"],
+        "answers 481 to invited members": [
+            "23.379/10.6.2.2.2/client-to-server",
+            "23.379/10.6.2.2.6/client-to-server",
+        ],
+        "answers 404 to an alert cancel": [f"{EMERGENCY}/note-4"],
+        "confirms a cancel by MESSAGE and does nothing": [
+            *(f"{EMERGENCY}/{step}" for step in ("step-4", "step-6", "note-7")),
+            "23.379/10.6.2.2.2/server-to-client",
+            "23.379/10.6.2.2.2a/result",
+            "24.379/6.3.3.1.20",
+        ],
     }
-    assert run.requirements("fail") == real
+    assert run.requirements("fail") == {each for broken in real_faults.values() for each in broken}
 
 
 def test_a_group_that_cannot_be_cleaned_up_makes_the_next_scenario_inconclusive(tmp_path):

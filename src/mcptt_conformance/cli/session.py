@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import shlex
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,10 +14,11 @@ from typing import Any
 import pytest
 
 from mcptt_conformance import __version__, catalogue
+from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES, HOME
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.live.trial import blank_result
+from mcptt_conformance.live.trial import INTERRUPTED, blank_result
 from mcptt_conformance.plugin import CAPTURE, INPUT_ERROR, PLAN, RESULT
 from mcptt_conformance.profile.pool import for_worker
 from mcptt_conformance.report.files import write_atomically
@@ -60,22 +62,11 @@ class _Collector:
 
 
 def _arguments(jobs: int, workers: Sequence[str]) -> list[str]:
-    arguments = [
-        str(FEATURES),
-        "-c",
-        str(HOME / "pyproject.toml"),
-        f"--rootdir={HOME}",
-        f"--confcutdir={HOME}",
-    ]
-    arguments += [
-        "-q",
-        "--tb=short",
-        "--capture=no",
-        "--assert=plain",
-        "--disable-plugin-autoload",
-        "-p",
-        "pytest_bdd.plugin",
-    ]
+    # No argument is a bare path: xdist would insist on copying that to a remote worker.
+    places = {"config-file": HOME / "pyproject.toml", "rootdir": HOME, "confcutdir": HOME}
+    arguments = [f"--{option}={path}" for option, path in places.items()]
+    arguments += [f"--override-ini=addopts={shlex.quote(str(FEATURES))}", "-q", "--tb=short", "--capture=no"]
+    arguments += ["--assert=plain", "--disable-plugin-autoload", "-p", "pytest_bdd.plugin"]
     for unwanted in (
         "cacheprovider",
         "logging",
@@ -87,14 +78,14 @@ def _arguments(jobs: int, workers: Sequence[str]) -> list[str]:
         "unittest",
     ):
         arguments += ["-p", f"no:{unwanted}"]
-    places = [*(["popen"] * jobs if jobs > 1 else []), *workers]
-    if places:
+    specifications = [*(["popen"] * jobs if jobs > 1 else []), *workers]
+    if specifications:
         arguments += [
             "-p",
             "xdist.plugin",
             "--dist=worksteal",
             "--max-worker-restart=0",
-            *(f"--tx={each}" for each in places),
+            *(f"--tx={each}" for each in specifications),
         ]
     return arguments
 
@@ -118,15 +109,19 @@ def run_plan(
         )
     if collector.input_error:
         raise InputError(collector.input_error)
-    stopped = (
-        code in (None, pytest.ExitCode.INTERRUPTED)
-        and "error" not in log.getvalue().strip().rpartition("\n")[2]
-    )
-    missing = (
-        ("inconclusive", "not run: the run was interrupted")
-        if stopped
-        else ("error", one_line(f"pytest gave no result: {log.getvalue()[-600:]}", 700))
-    )
+    # pytest gives the same code for Ctrl-C and for an error in collection.
+    stopped = code in (None, pytest.ExitCode.INTERRUPTED) and "during collection" not in log.getvalue()
+
+    def result_of(scenario: Scenario) -> Result:
+        if scenario.id in collector.results:
+            return collector.results[scenario.id]
+        if stopped:
+            return blank_result(scenario, "inconclusive", INTERRUPTED)
+        return blank_result(
+            scenario, "error", one_line(f"pytest gave no result: {log.getvalue()[-600:]}", 700)
+        )
+
+    listed = list(map(result_of, scenarios))
     results = Results(
         format=1,
         gate="incomplete",
@@ -135,12 +130,8 @@ def run_plan(
         seconds=round(time.monotonic() - clock, 2),
         systems=[system_record(for_worker(table, 1, plan.source)) for table in plan.tables.values()],
         partial=len(scenarios) < len(catalogue.chosen(plan.tables)),
-        interrupted=stopped
-        and (
-            len(collector.results) < len(scenarios)
-            or any(each.reason == "interrupted" for each in collector.results.values())
-        ),
-        results=[collector.results.get(each.id) or blank_result(each, *missing) for each in scenarios],  # type: ignore[arg-type]
+        interrupted=any(result.reason == INTERRUPTED for result in listed),
+        results=listed,
     )
     results.gate = decide(results)
     return results

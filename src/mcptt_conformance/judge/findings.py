@@ -43,5 +43,10 @@ class Check(NamedTuple):
         ]
 
 
+def decided(findings: Findings) -> Findings:
+    """For a rule that a capture may simply not exercise."""
+    return [finding for finding in findings if finding.outcome != "inconclusive"]
+
+
 def weakest(*breaches: Outcome) -> Outcome:
     return "warning" if "warning" in breaches else "fail"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from mcptt_conformance.judge import expectations
+from mcptt_conformance.judge.expectations import member, server
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Findings
 from mcptt_conformance.judge.rules import iwf
@@ -83,7 +83,8 @@ class Review:
         if transaction.method not in ("INVITE", "MESSAGE") or transaction.info is EMPTY:
             return
         if transaction.upstream and not transaction.relayed:
-            self._later(transaction.packet, partial(self._client_request, transaction, belief))
+            in_call = any(leg.user == transaction.user for leg in self.story.groups[transaction.group].legs)
+            self._later(transaction.packet, partial(self._client_request, transaction, belief, in_call))
         elif not transaction.upstream and (state := transaction.cancels):
             told = transaction.user in self.story.groups[transaction.group].told_of_raise
             self._later(transaction.packet, partial(self._answer_to_notice, transaction, state, told))
@@ -139,7 +140,7 @@ class Review:
 
         what = cancel.state.value if cancel.state else "alert"
         name = f"The server handles {self.story.name(cancel.user)}'s {what} cancel on {cancel.group.id or 'no group'}"
-        findings = expectations.of_server(self.story, cancel)
+        findings = server.of_cancel(self.story, cancel)
         return Judgement(
             f"server-cancel-frame-{cancel.request.packet.frame}", name, "server", findings, packets
         )
@@ -152,15 +153,15 @@ class Review:
 
         name, findings = (
             f"A later call shows the state of {probe.group.id}",
-            expectations.of_state(self.story, probe),
+            server.of_state(self.story, probe),
         )
         return Judgement(
             f"server-state-frame-{probe.trigger.packet.frame}", name, "server", findings, packets
         )
 
-    def _client_request(self, request: Transaction, belief: Belief) -> Judgement:
+    def _client_request(self, request: Transaction, belief: Belief, in_call: bool) -> Judgement:
         name = f"{self.story.name(request.user)} sends a {request.message.summary} on {request.group or 'no group'}"
-        findings = expectations.of_client_request(self.story, request, belief)
+        findings = member.of_request(self.story, request, belief, in_call)
         return Judgement(
             f"client-request-frame-{request.packet.frame}", name, "client", findings, lambda: request.packets
         )
@@ -170,7 +171,7 @@ class Review:
         name = (
             f"{self.story.name(notice.user)} answers the {state.value} cancel on {notice.group or 'no group'}"
         )
-        findings = expectations.of_answer(self.story, notice, state, told_of_raise)
+        findings = member.of_answer(self.story, notice, state, told_of_raise)
         return Judgement(
             f"{role}-answer-frame-{notice.packet.frame}", name, role, findings, lambda: notice.packets
         )

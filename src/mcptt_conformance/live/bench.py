@@ -48,6 +48,7 @@ class Bench:
         self.step: int | None = None
         self.waited = 0.0
         """The time spent in named waits: quiet windows, slow answers and TNG2."""
+        self._watched: list[tuple[int | None, Callable[[], Findings]]] = []
         self._told = 0
         lab.site.refused.clear()
         if not lab.has_come:
@@ -161,6 +162,17 @@ class Bench:
 
     def report(self, findings: Findings, source: Source = "wire") -> None:
         self.reported += [Reported(finding, self.step, source) for finding in findings]
+
+    def report_and_watch(self, judge: Callable[[], Findings]) -> None:
+        """For a "once" or a "never": it is judged now, and again when the scenario's steps are over."""
+        self.report(judge())
+        self._watched.append((self.step, judge))
+
+    def report_late_breaches(self) -> None:
+        known = {each.finding[:3] for each in self.reported}
+        for step, judge in self._watched:
+            late = [each for each in judge() if each.outcome in ("fail", "warning") and each[:3] not in known]
+            self.reported += [Reported(finding, step, "wire") for finding in late]
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -25,6 +25,7 @@ class ServerBench(Stagecraft):
         self._raised: dict[str, tuple[State, Member]] = {}
         """For each group that may not be normal: the state, and who raised it."""
         self._settled = False
+        self._notices_due = 0.0
 
     @property
     def cancel(self) -> Cancel:
@@ -82,12 +83,12 @@ class ServerBench(Stagecraft):
         self.request_state(member, group, state, by_reinvite, alert)
         # A server that has answered 200 may not have acted yet; what it tells the members shows when it has.
         with self.lab.breaker.guard("confirm", group, state.value, str(by_reinvite)):
-            untold = group != self.profile.groups.chat or by_reinvite
-            untold = untold and bool(self.untold_of_raise(member, group))
+            joined_later = group == self.profile.groups.chat and not by_reinvite
+            untold = [] if joined_later else self.untold_of_raise(member, group)
             try:
                 probing.confirm(self, group, state, holds=True)
             except Unreached as error:
-                error.waited |= untold
+                error.waited |= bool(untold)
                 raise
 
     def raise_alert(self, member: Member) -> None:
@@ -131,11 +132,11 @@ class ServerBench(Stagecraft):
         if not own:
             raise Unreached("call", f"{member.name} could not send the request: its call had ended")
         self.event, self._settled = own[-1], False
-        self.waited += max(each.cancel_delay or 0 for each in self.cast.members.values())
+        now = self.recorder.now()
+        self._notices_due = now + self.timeouts.response + self._slowest_answer
+        self.waited += min(self._slowest_answer, now - self.cancel.request.packet.time)
         if prober:
-            self.await_notices(
-                [each for each in self.affiliated(self.group) if each.id in self.cancel.members]
-            )
+            self.await_notices()
             prober.finish()
 
     async def _send_cancel(
@@ -149,7 +150,7 @@ class ServerBench(Stagecraft):
 
         for each in self.cast.members.values():
             each.on_cancel = on_first_sign
-        patience = self.timeouts.response + max(each.cancel_delay or 0 for each in self.cast.members.values())
+        patience = self.timeouts.response + self._slowest_answer
         with contextlib.suppress(NoAnswer):
             if member.call_on(self.group) and not by_message:
                 await member.invite(self.group, info, State.NORMAL, patience)
@@ -158,31 +159,30 @@ class ServerBench(Stagecraft):
         on_first_sign()
         await asyncio.gather(*fired)
 
-    def await_notices(self, members: list[Member]) -> None:
+    @property
+    def _slowest_answer(self) -> float:
+        return max(member.cancel_delay or 0 for member in self.cast.members.values())
+
+    def await_notices(self) -> None:
+        """Until every other affiliated member has been told. All steps of a scenario share one deadline."""
         cancel = self.cancel
+        waiting = [member.id for member in self.affiliated(self.group) if member.id in cancel.members]
+
+        def is_told(user: str) -> bool:
+            return bool(cancel.notices(user)) if cancel.state else user in cancel.requests
+
+        def all_told() -> bool:
+            while waiting and is_told(waiting[-1]):
+                waiting.pop()
+            return not waiting
+
         if cancel.request.status < 300:
-            waiting = [member.id for member in members]
-
-            def all_told() -> bool:
-                while waiting and (
-                    cancel.notices(waiting[-1]) or (cancel.state is None and waiting[-1] in cancel.requests)
-                ):
-                    waiting.pop()
-                return not waiting
-
-            self.wait(all_told, self.timeouts.response + self.timeouts.slow_answer)
+            self.wait(all_told, self._notices_due - self.recorder.now())
 
     def settle(self) -> None:
         """Gives the server time for a second copy, or for a request that it must not send."""
         if not self._settled:
-            if self.cancel.request.succeeded:
-                self.await_notices(
-                    [
-                        each
-                        for each in self.affiliated(self.group)
-                        if each.id in self.cancel.members and not self.cancel.all_notices()
-                    ][:1]
-                )
+            self.await_notices()
             self.quiet_window()
             self._settled = True
 

@@ -141,9 +141,20 @@ class Stagecraft(Bench):
     def start_call(self, caller: Member, group: str, info: Info, priority: State | None = None) -> None:
         """Returns when every affiliated member who takes calls is in it."""
         with self.lab.breaker.guard("call", group):
+            mark = self.latest
             self.call(caller, group, info, priority)
             joiners = [member for member in self.affiliated(group) if not member.declines_calls]
             if group == self.profile.groups.chat:
+                if priority:
+                    # A server may invite a chat group's members to an emergency; dialling in would cross that.
+                    others = {member.id for member in joiners} - {caller.id}
+                    self.wait(
+                        lambda: (
+                            others
+                            <= {each.user for each in self.since(mark, "INVITE", "MESSAGE") if each.final}
+                        ),
+                        self.timeouts.quiet,
+                    )
                 for member in joiners:
                     if not member.call_on(group):
                         self.call(member, group, Info(request_uri=group))

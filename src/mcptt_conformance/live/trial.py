@@ -28,6 +28,7 @@ from mcptt_conformance.report.text import Redactor, one_line
 from mcptt_conformance.trace.packet import Address
 
 BENCHES: dict[str, type[Bench]] = {"server": ServerBench, "client": ClientBench, "iwf": IwfBench}
+INTERRUPTED = "the run was interrupted"
 _SYSTEM_NAMES = {"server": "server", "client": "client", "iwf": "IWF"}
 _SETUP_MESSAGES_SHOWN = 16
 
@@ -71,6 +72,7 @@ class Trial:
         bench = self.bench
         bench.catch_up()
         judged, stopped_at, bench.step = len(bench.recorder.packets), bench.step, None
+        bench.report_late_breaches()
         self._judge_bodies()
         try:
             bench.clean_up()
@@ -147,7 +149,7 @@ class Trial:
         if isinstance(error, NotApplicable):
             return "not-applicable", str(error)
         if isinstance(error, KeyboardInterrupt):
-            return "inconclusive", "interrupted"
+            return "inconclusive", INTERRUPTED
         if error:
             place = traceback.extract_tb(error.__traceback__)[-1:]
             where = "".join(f" (in {frame.name}, line {frame.lineno})" for frame in place)

@@ -181,7 +181,7 @@ class Timeouts(Section):
     slow_answer: Seconds = 1
     order_tolerance: Seconds = 0.05
     retransmit: Seconds = 0.5
-    registration: Seconds = 60
+    registration: Seconds = 30
     command: Seconds = 30
     tng2: Seconds = 30
 

@@ -1,6 +1,7 @@
 """The register of faults and variants, and how they are switched on."""
 
 import importlib
+import pkgutil
 import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
@@ -9,18 +10,10 @@ from typing import Literal, NamedTuple, TypeVar
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.profile.model import Role
+from mcptt_conformance.reference import faults
 
 T = TypeVar("T", bound=type)
 Kind = Literal["fault", "variant", "mode"]
-_MODULES = (
-    "server_flows",
-    "server_steps",
-    "server_interworking",
-    "server_variants",
-    "modes",
-    "client",
-    "iwf",
-)
 
 
 class Switch(NamedTuple):
@@ -61,8 +54,8 @@ def variant(without: tuple[str, ...] = ()) -> Callable[[T], T]:
 
 
 def all_switches() -> dict[str, Switch]:
-    for module in _MODULES:
-        importlib.import_module(f"mcptt_conformance.reference.faults.{module}")
+    for module in pkgutil.iter_modules(faults.__path__, f"{faults.__name__}."):
+        importlib.import_module(module.name)
     return _REGISTER
 
 

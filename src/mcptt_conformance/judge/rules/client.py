@@ -41,6 +41,14 @@ def sends_one_cancel(
     )
 
 
+def no_cancel_pending(procedure: Procedure, request: Transaction, pending: bool) -> Findings:
+    """With the user out of sight, a second request shows only by overlapping the first, and may be the user's."""
+    check = Check([procedure.sends_request], "Only one request is sent", "one request", "warning")
+    return check.judge(
+        not pending, f"{request}{', with an earlier one unanswered' if pending else ''}", request.packet
+    )
+
+
 def sends_no_cancel(
     story: Story, requirement: str, sent: list[Transaction], since: Packet, alive: Packet | None, user: str
 ) -> Findings:
@@ -68,20 +76,16 @@ def has_priority(story: Story, procedure: Procedure, request: Transaction, state
 
 
 def sent_as(story: Story, procedure: Procedure, request: Transaction, user: str) -> Findings:
-    message = request.message
-    uris = [*message.items("p-preferred-identity"), request.info.calling_user]
-    if not uris[0] or not request.in_dialog:
-        uris += (
-            [] if request.in_dialog or "p-preferred-identity" in message.headers else [message.get("from")]
-        )
-    named = {story.parties.user(uri) or identity(uri) for uri in uris if uri} | {request.user}
-    check = Check(
-        [f"{procedure.request_flow}/mcptt-id"],
-        "The request is sent as the client's own user",
-        story.name(user),
-    )
-    if user not in story.parties.bound and any(not story.parties.user(uri) for uri in uris if uri):
-        return []
+    """A user may have several SIP identities, so one of those preferred must be theirs, and none another's."""
+    preferred = {story.parties.user(uri) for uri in request.message.items("p-preferred-identity")}
+    named = (preferred - {""}) | {request.user}
+    if canceller := flows.canceller_named(request.info):
+        known = story.parties.user(canceller)
+        if not known and user not in story.parties.bound:
+            return []  # It may be the user's own MCPTT ID, which the traffic has not shown.
+        named.add(known or canceller)
+    claim = "The request is sent as the client's own user"
+    check = Check([f"{procedure.request_flow}/mcptt-id"], claim, story.name(user))
     seen = f"{' and '.join(sorted(map(story.name, named)))} in the {request}"
     return check.judge(named == {user}, seen, request.packet)
 

@@ -78,7 +78,9 @@ def alert_ended(story: Story, cancel: Cancel, user: str, ended: bool) -> Finding
             return check.judge(True, str(notice), notice.packet)
         if told := cancel.notices(user):
             return check.judge(False, str(told[0]), told[0].packet)
-        return story.evidence.missing(check, cancel.request.packet, user)
+        return outcome.unless_refused(cancel, check) or story.evidence.missing(
+            check, cancel.request.packet, user
+        )
     check = Check(requirements, f"No end of an alert reaches {name}", "no alert-ind=false", cancel.breach)
     if notice:
         return check.judge(False, str(notice), notice.packet)

@@ -60,10 +60,8 @@ def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings
     if not notices:
         if unreadable := _unreadable(story, others):
             return check.give("inconclusive", unreadable[1], unreadable[0].packet)
-        if cancel.request.status >= 300 and not cancel.all_notices():
-            return check.give(
-                "inconclusive", f"the cancel was not taken: {cancel.request.final}", cancel.request.packet
-            )
+        if refused := outcome.unless_refused(cancel, check):
+            return refused
         if user in cancel.departed:
             return check.give("inconclusive", f"{name} left before being told", cancel.request.packet)
         if others:
@@ -114,15 +112,9 @@ def iwf_total(story: Story, cancel: Cancel, count: int) -> Findings:
     notices = [
         each for each in cancel.all_notices() if each.relayed and each.user not in story.facts.partner_users
     ]
-    if not notices and cancel.request.status >= 300:
-        return check.give(
-            "inconclusive", f"the cancel was not taken: {cancel.request.final}", cancel.request.packet
-        )
-    return check.judge(
-        len(notices) == count,
-        f"{len(notices)}",
-        *(each.packet for each in notices[::-1][:8]),
-        cancel.request.packet,
+    evidence = [each.packet for each in notices[::-1][:8]]
+    return outcome.unless_refused(cancel, check) or check.judge(
+        len(notices) == count, f"{len(notices)}", *evidence, cancel.request.packet
     )
 
 

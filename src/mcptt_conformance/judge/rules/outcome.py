@@ -9,6 +9,17 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.sip.fields import main_value
 
+# No policy explains these answers to a well-formed cancel: the server did not take the request.
+NOT_TAKEN = (405, 415, 481, 501)
+
+
+def unless_refused(cancel: Cancel, check: Check) -> Findings:
+    """A refusal has a finding of its own. What should have followed an accepted cancel is then not judged."""
+    request = cancel.request
+    if request.status < 300 or cancel.all_notices():
+        return []
+    return check.give("inconclusive", f"the cancel was not taken: {request.final}", request.packet)
+
 
 def refusal_ground(cancel: Cancel) -> str:
     """The requirement under which this cancel must leave the state alone; empty when there is none."""
@@ -59,6 +70,12 @@ def accepted(story: Story, cancel: Cancel) -> Findings:
         return []
     taken = _between_servers(cancel, procedure.request_flow) or [procedure.takes_request]
     grounds = acceptance_grounds(cancel)
+    if cancel.state is None and not request.info.originated_by:
+        # Cancelling one's own alert is another procedure, and here only sets the scene.
+        check = Check([procedure.outlives_call], "An alert cancel is taken", "200")
+        return check.give(
+            "pass" if request.succeeded else "inconclusive", str(request.final), request.final.packet
+        )
     if cancel.state is None:
         requirements = grounds
     elif request.succeeded:
@@ -105,6 +122,13 @@ def refused(story: Story, cancel: Cancel) -> Findings:
     if talk:
         seen += f", while {story.name(talk.user)} had held the floor since message {talk.granted.frame}"
     evidence = (final.packet, request.packet, *((talk.granted, talk.speech) if talk else ()))
+    if request.status in NOT_TAKEN and cancel.names_known_group:
+        taken = Check(
+            [procedure.takes_request], "A cancel request is taken", "a decision on it", cancel.breach
+        )
+        return taken.judge(False, seen, *evidence) + check.give(
+            "inconclusive", f"it was not taken: {final}", final.packet
+        )
     if request.status < 400 or not cancel.names_known_group:
         return check.judge(request.status >= 400, seen, *evidence)
     # For a MESSAGE, the refusal's status and body rest on one source.
@@ -133,6 +157,8 @@ def carries_warning(cancel: Cancel, code: int) -> Findings:
     requirement = procedures.INDICATOR_MIX if cancel.is_forbidden_mix else procedures.INFO_AFTER_WARNING
     codes = flows.warning_codes(final.message)
     check = Check([requirement], f"The response has warning {code}", f"warning {code}", cancel.stage3_breach)
+    if cancel.request.status in NOT_TAKEN or (code == flows.INFO_PENDING and not cancel.request.succeeded):
+        return unless_refused(cancel, check)
     seen = f"warning {', '.join(map(str, sorted(codes)))}" if codes else "no MCPTT warning"
     return check.judge(code in codes, f"{seen} in {final}", final.packet)
 
@@ -143,7 +169,9 @@ def info_follows(story: Story, cancel: Cancel, alert: bool) -> Findings:
     check = Check([procedures.INFO_AFTER_WARNING], claim, expected, cancel.stage3_breach)
     infos = [each for each in cancel.infos if each.info.alert is not None] or cancel.infos
     if not infos:
-        return story.evidence.missing(check, cancel.request.packet, cancel.user)
+        return unless_refused(cancel, check) or story.evidence.missing(
+            check, cancel.request.packet, cancel.user
+        )
     package = main_value(infos[0].message.get("info-package"))
     holds = infos[0].info.alert is alert and package == flows.INFO_PACKAGE
     return check.judge(holds, f"{infos[0]} of package {package or 'none'}", infos[0].packet)
@@ -157,7 +185,9 @@ def receipt_follows(story: Story, cancel: Cancel, element: str) -> Findings:
         [procedures.RECEIPT], "A cancel by MESSAGE gets a receipt", f"a MESSAGE with {element}=true", breach
     )
     if not cancel.receipts:
-        return story.evidence.missing(check, cancel.request.packet, cancel.user)
+        return unless_refused(cancel, check) or story.evidence.missing(
+            check, cancel.request.packet, cancel.user
+        )
     receipt = cancel.receipts[0]
     received = receipt.info.alert_received if for_alert else receipt.info.emergency_received
     findings = check.judge(received is True, str(receipt), receipt.packet)

@@ -52,9 +52,8 @@ def after_cancel(story: Story, cancel: Cancel, probe: Probe | None, state: State
         breach = "fail" if request.succeeded else breach
     check = Check(requirements, claim, _expectation(state, holds), breach)
     findings = _judge(check, probe, state, holds)
-    if not holds and not ground and request.status >= 300 and findings[0].outcome != "pass":
-        # The refusal is the fault, and has its own finding. That the state then stays is right.
-        findings = check.give("inconclusive", f"the cancel was not taken: {request.final}", request.packet)
+    if not holds and not ground and findings[0].outcome != "pass":
+        findings = outcome.unless_refused(cancel, check) or findings
     return findings + (result_is_true(story, cancel, probe) if probe and cancel.state is state else [])
 
 
@@ -151,7 +150,7 @@ def bearers_lowered(story: Story, cancel: Cancel, lowered: bool) -> Findings:
     if not raised:
         return check.give("inconclusive", "no Rx session had a raised priority", cancel.request.packet)
     if len(changes) < raised:
-        return story.evidence.missing(
+        return outcome.unless_refused(cancel, check) or story.evidence.missing(
             check, cancel.request.packet, cancel.user, f"{len(changes)} of {raised}"
         )
     return check.judge(True, f"{raised} of {raised}", *changes[:3])

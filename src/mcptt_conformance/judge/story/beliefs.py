@@ -14,6 +14,7 @@ INDICATOR_SENT = "24.379/6.2.8.1.9/step-1a"
 CONFIRM_PENDING = "24.379/6.2.8.1.9/step-1b"
 ORDINARY_CALL = "24.379/6.2.8.1.9/note"
 MIGC = {value: f"24.379/G.8/migc-{value}" for value in (1, 2, 3)}
+CANCEL_PENDING = 3
 
 
 class Held(NamedTuple):

@@ -110,7 +110,10 @@ class Cancels:
 
     def on_bearer_lowered(self, session: str, packet: Packet) -> None:
         cancel = self.latest
-        if cancel and session in cancel.raised_bearers and self._is_open(cancel, packet):
+        if cancel is None or session not in cancel.raised_bearers or not self._is_open(cancel, packet):
+            return
+        # A SIP core lowers bearers on seeing the server's requests, so its order is not the server's.
+        if self._facts.live or packet.source.host == cancel.request.hops[-1].packet.destination.host:
             cancel.lowered_bearers.setdefault(session, packet)
 
     def _is_open(self, cancel: Cancel, packet: Packet, seconds: float = OPEN_SECONDS) -> bool:
@@ -169,7 +172,7 @@ class Cancels:
             other_talk=state is State.EMERGENCY and not blocks and bool(group.talkers - {user}),
             own_talk=talk is not None and talk.user == user,
             breach="warning" if too_early or steps_unknown else "fail",
-            raised_bearers=self._bearers.raised if group.legs and self._bearers.priorities else frozenset(),
+            raised_bearers=frozenset(self._bearers.raised if group.legs else ()),
         )
 
     def _on_cancel_answered(self, cancel: Cancel, final: Seen) -> None:

@@ -53,7 +53,8 @@ class Parties:
         elif self.user(info.request_uri) or transaction.method == "NOTIFY":
             self._place_unknown_recipient(transaction)
         else:
-            sender = message.get("p-preferred-identity") or message.get("from")
+            senders = message.items("p-preferred-identity") or [message.get("from")]
+            sender = next(filter(self.user, senders), senders[0])
             # Only an MCPTT request shows its sender to be a user: a stray BYE may be the server's.
             transaction.user = self.user(sender) if info is EMPTY else self._learn(sender)
 

@@ -1,12 +1,8 @@
-"""For a capture, does what a scenario's Then steps do: picks the rules that an exchange exercises."""
+"""What a capture should show of a server."""
 
-from mcptt_conformance.judge import procedures
-from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.findings import Check, Findings, decided
 from mcptt_conformance.judge.rules import (
-    client,
-    client_states,
     elements,
-    iwf,
     members,
     order,
     outcome,
@@ -14,7 +10,6 @@ from mcptt_conformance.judge.rules import (
     responses,
     state,
 )
-from mcptt_conformance.judge.story.beliefs import Belief
 from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Probe
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Transaction
@@ -22,16 +17,8 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.sip.fields import identity
 
-# No policy explains these answers to a well-formed cancel: the server did not take the request.
-_NOT_TAKEN = (405, 415, 481, 501)
 
-
-def _decided(findings: Findings) -> Findings:
-    """For rules that the traffic may simply not exercise."""
-    return [finding for finding in findings if finding.outcome != "inconclusive"]
-
-
-def of_server(story: Story, cancel: Cancel) -> Findings:
+def of_cancel(story: Story, cancel: Cancel) -> Findings:
     request = cancel.request
     if request.will_be_repeated:
         return []
@@ -43,18 +30,18 @@ def of_server(story: Story, cancel: Cancel) -> Findings:
     findings += responses.names_group(story, request, flow, request.group)
     if cancel.forwarded and cancel.state is State.EMERGENCY:
         findings += relay.passed_on(story, request, cancel.forwarded, _carried(story, request))
-        findings += _decided(relay.passed_back(story, request, cancel.forwarded, cancel.forwarded.succeeded))
+        findings += decided(relay.passed_back(story, request, cancel.forwarded, cancel.forwarded.succeeded))
     if cancel.state is None or (cancel.was_raised is False and not cancel.is_forbidden_mix):
         return findings  # No source gives an outcome for cancelling a state that the group is not in.
     alert_may_be_meant = cancel.by_message and cancel.cancels_alert and not cancel.authorised
     if alert_may_be_meant and not cancel.all_notices():
         return findings
-    if outcome.refusal_ground(cancel) and not cancel.own_talk and request.status not in _NOT_TAKEN:
+    if outcome.refusal_ground(cancel) and not cancel.own_talk:
         return findings + _must_be_refused(story, cancel, cancel.state)
     if request.succeeded:
         return findings + _accepted(story, cancel, cancel.state)
     leg_was_up = cancel.by_message or cancel.user in cancel.in_call
-    if (request.status in _NOT_TAKEN and leg_was_up) or (
+    if (request.status in outcome.NOT_TAKEN and leg_was_up) or (
         cancel.authorised and cancel.was_raised and not cancel.own_talk
     ):
         return findings + outcome.accepted(story, cancel)
@@ -72,7 +59,7 @@ def _carried(story: Story, request: Transaction) -> dict[str, str]:
 
 
 def _nobody_told(story: Story, cancel: Cancel, raised: State) -> Findings:
-    findings = _decided(members.not_told(story, cancel, sorted(cancel.members), raised))
+    findings = decided(members.not_told(story, cancel, sorted(cancel.members), raised))
     # The server refused for a reason of its own, so its authorisation step is what is at stake.
     return [finding._replace(requirement=cancel.procedure.authorisation) for finding in findings]
 
@@ -82,7 +69,7 @@ def _must_be_refused(story: Story, cancel: Cancel, raised: State) -> Findings:
     if cancel.is_forbidden_mix and cancel.request.status == 403:
         findings += outcome.carries_warning(cancel, flows.INVALID_COMBINATION)
     if not cancel.request.succeeded:
-        findings += _decided(members.not_told(story, cancel, sorted(cancel.members), raised))
+        findings += decided(members.not_told(story, cancel, sorted(cancel.members), raised))
         if cancel.raised_bearers and not cancel.bearers_ambiguous and cancel.group.latest_cancel is cancel:
             findings += [
                 each for each in state.bearers_lowered(story, cancel, False) if each.outcome == "pass"
@@ -106,7 +93,7 @@ def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
         findings += members.told_once(story, cancel, user, raised)
         if user in told:
             findings += _notice(story, cancel, user)
-    findings += _decided(
+    findings += decided(
         members.not_told(story, cancel, sorted(cancel.unaffiliated & cancel.group.unaffiliated), raised)
     )
     if cancel.in_call:
@@ -114,8 +101,9 @@ def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
             each for each in state.call_stays_up(story, cancel) if _is_prompt(story, cancel, each.outcome)
         ]
     elif cancel.by_message and not cancel.invitations:
-        findings += _decided(state.sets_up_no_call(story, cancel))
-    if cancel.lowered_bearers and not cancel.bearers_ambiguous and len(story.groups) <= 2:
+        findings += decided(state.sets_up_no_call(story, cancel))
+    only_group = sum(bool(group.id) for group in story.groups.values()) == 1
+    if cancel.lowered_bearers and only_group and State.NORMAL in story.facts.priorities:
         findings += state.bearers_lowered(story, cancel, True)
     for step, earlier in order.bounds_of(cancel):
         if earlier != order.BEARER_CHANGE or not cancel.bearers_ambiguous:
@@ -133,25 +121,25 @@ def _ordered(story: Story, cancel: Cancel, step: str, earlier: str) -> Findings:
     never_reset = all(cancel.state in probe.shows for probe in cancel.probes if probe.shows)
     if earlier == order.STATE_RESET and never_reset:
         return []  # That is a fault of the reset step, not of the order.
-    return _decided(order.comes_after(story, cancel, step, earlier))
+    return decided(order.comes_after(story, cancel, step, earlier))
 
 
 def _notice(story: Story, cancel: Cancel, user: str) -> Findings:
     notice = cancel.notices(user)[0]
     findings = elements.names_canceller(story, cancel, notice, cancel.user)
     findings += elements.names_group(story, cancel, notice, cancel.group.id)
-    findings += _decided(members.response_taken(story, cancel, user))
+    findings += decided(members.response_taken(story, cancel, user))
     if user in cancel.in_call and user not in cancel.departed:
         findings += elements.carried_by(story, cancel, notice, "re-INVITE")
         if State.NORMAL in story.facts.priorities:
-            findings += _decided(state.leg_priority(story, cancel, user, State.NORMAL))
+            findings += decided(state.leg_priority(story, cancel, user, State.NORMAL))
     elif notice.method == "MESSAGE":
         findings += elements.carried_by(story, cancel, notice, "MESSAGE")
     if cancel.state is State.EMERGENCY:
         findings += _alert(story, cancel, user)
         if hops := relay.delivery_of(cancel, user):
             findings += relay.passed_on(story, *hops, _carried(story, hops[0]))
-            findings += _decided(relay.passed_back(story, *hops, hops[1].succeeded))
+            findings += decided(relay.passed_back(story, *hops, hops[1].succeeded))
     return findings
 
 
@@ -188,67 +176,11 @@ def of_state(story: Story, probe: Probe) -> Findings:
     if isinstance(cause, CallEnd) and expected in RAISED:
         # TNG2 or a cancel may have ended it unseen, if the members' traffic is missing or long ago.
         recent = probe.trigger.packet.time < since.time + story.facts.patience
-        findings = _decided(state.after_call_end(cause, probe, expected, holds=True))
+        findings = decided(state.after_call_end(cause, probe, expected, holds=True))
         return [finding for finding in findings if recent or finding.outcome == "pass"]
     if isinstance(cause, Cancel) and not story.transactions.meddler(cause.request):
         if expected in RAISED:
-            return _decided(state.after_cancel(story, cause, probe, expected, holds=True))
+            return decided(state.after_cancel(story, cause, probe, expected, holds=True))
         if cause.state and cause.was_raised and not outcome.refusal_ground(cause):
-            return _decided(state.after_cancel(story, cause, probe, cause.state, holds=False))
+            return decided(state.after_cancel(story, cause, probe, cause.state, holds=False))
     return []
-
-
-def of_client_request(story: Story, request: Transaction, belief: Belief) -> Findings:
-    info, priorities = request.info, story.facts.priorities
-    is_call, cancelled = request.method == "INVITE", flows.cancelled_state(info)
-    findings = client.mixes_indicators_legally(request) if is_call and info.indicators else []
-    if cancelled and (request.in_dialog or not is_call):
-        procedure = story.cancels.procedure(story.groups[request.group], cancelled)
-        findings += (
-            client.sends_one_cancel(story, procedure, cancelled, [request], request.packet, request.user)
-            if not request.will_be_repeated
-            else []
-        )
-        findings = [
-            each
-            for each in findings
-            if each.requirement != procedure.user_starts or procedure is procedures.INTERWORKING
-        ]
-        findings += client.sent_as(story, procedure, request, request.user)
-        findings += client.names_group(procedure, request, request.group)
-        if State.NORMAL in priorities:
-            findings += client.has_priority(story, procedure, request, State.NORMAL)
-        if is_call and request.final:
-            findings += client.takes_response(story, procedure, request)
-    elif is_call and info.imminent_peril and client_states.guard_holds(belief):
-        findings += client_states.sends_indicator(story, belief, [request], request.packet, request.user)
-    elif is_call and info.imminent_peril:
-        findings += client_states.withholds_indicator(
-            story, belief, [request], request.packet, None, request.user
-        )
-    elif is_call and not request.in_dialog and not info.indicators and not info.encrypted:
-        meg, mig = belief["MEG"], belief["MIG"]
-        if (
-            State.IMMINENT_PERIL in priorities
-            and meg.value == 1
-            and (mig.value == 2 or (mig.value == 1 and mig.because))
-        ):
-            findings += _decided(client_states.ordinary_call_priority(story, belief, request, mig.value == 2))
-        if State.EMERGENCY in priorities and meg.value == 1 and meg.because:
-            findings += client_states.left_emergency(story, belief, request)
-    return findings
-
-
-def of_answer(story: Story, notice: Transaction, cancelled: State, told_of_raise: bool) -> Findings:
-    if notice.will_be_repeated:
-        return []
-    procedure = story.cancels.procedure(story.groups[notice.group], cancelled)
-    if not notice.relayed:
-        findings, flow = client.acknowledges(story, procedure, notice), procedure.response_flow
-    elif cancelled is State.IMMINENT_PERIL and story.parties.is_iwf(notice.user):
-        findings, flow = iwf.responds(story, notice, told_of_raise), procedures.IWF_RESPONSE
-    else:
-        return []
-    canceller = flows.canceller_named(notice.info)
-    findings += responses.names_user(story, notice, flow, story.parties.user(canceller) or canceller)
-    return findings + responses.names_group(story, notice, flow, notice.group)

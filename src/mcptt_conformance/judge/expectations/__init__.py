@@ -1,0 +1,1 @@
+"""For a capture, does what a scenario's Then steps do: picks the rules that an exchange exercises."""
