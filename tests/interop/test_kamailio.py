@@ -80,7 +80,8 @@ def test_a_wrong_password_is_named_and_no_secret_is_shown(keep, program, tmp_pat
     assert re.search(r"401 Unauthorized.*users\.client\d\.password", result["reason"])
     responses = [each.decode() for each in re.findall(rb'response="(\w{32})"', captured(run))]
     reports = {path.name: path.read_text() for path in run.folder.iterdir() if path.is_file()}
-    assert responses and "Authorization: Digest" in reports["results.json"] and "junit.xml" in reports
+    assert responses and "Authorization: Digest" in reports["results.json"]
+    assert set(reports) >= {"junit.xml", "report.html"}
     shown = "".join([run.output, *reports.values()])
     assert [each for each in (wrong, *responses) if each in shown] == []
 
