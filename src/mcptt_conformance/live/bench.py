@@ -13,7 +13,7 @@ from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.live.lab import Lab
 from mcptt_conformance.peers.unreached import Unreached
-from mcptt_conformance.trace.packet import Packet
+from mcptt_conformance.trace.packet import Address, Packet
 from mcptt_conformance.trace.recorder import MAX_BYTES_PER_PACKET, Recorder
 
 T = TypeVar("T")
@@ -159,6 +159,12 @@ class Bench:
 
     def since(self, mark: Packet, *methods: str) -> list[Transaction]:
         return [each for each in self.requests if each.packet.frame > mark.frame and each.method in methods]
+
+    def proxy_in_path(self) -> Address | None:
+        relayed = (
+            each for each in self.from_system if each.message.method and len(each.message.items("via")) > 1
+        )
+        return next((each.packet.source for each in relayed), None)
 
     def report(self, findings: Findings, source: Source = "wire") -> None:
         self.reported += [Reported(finding, self.step, source) for finding in findings]

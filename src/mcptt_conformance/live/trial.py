@@ -125,6 +125,10 @@ class Trial:
             bench.note(
                 f"Nothing was sent to {', '.join(sorted(refused))}, which network.allow_hosts does not name."
             )
+        if result.verdict != "pass" and (proxy := bench.proxy_in_path()):
+            bench.note(
+                f"The proxy at {proxy} is in the path. Only a capture of both its sides shows what it changed."
+            )
         if isinstance(bench, ClientBench) and bench.user.source == "operator":
             bench.note("An operator performed the user's actions.")
         result.notes = [one_line(self._redact(note)) for note in bench.notes]

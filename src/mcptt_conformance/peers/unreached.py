@@ -5,7 +5,7 @@ from typing import Literal
 
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.net.endpoint import NoAnswer
-from mcptt_conformance.sip.message import Message
+from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message
 
 Stage = Literal[
     "profile", "reach", "register", "authorise", "affiliate", "call", "raise", "probe", "floor", "control"
@@ -33,5 +33,7 @@ async def expect_success(stage: Stage, what: str, exchange: Awaitable[Message]) 
         warning = f" with Warning {response.get('warning')[:120]}" if "warning" in response.headers else ""
         if flows.warning_codes(response) & flows.PROTECTION_WARNINGS:
             warning += "; the server demands encrypted or signed XML"
+        if response.status in ABOUT_THE_PATH and response.status not in (401, 407):
+            warning += ", which comes from the next hop or a proxy behind it, and is no MCPTT decision"
         raise Unreached(stage, f"{what} got {response.summary}{warning}", response)
     return response

@@ -32,6 +32,9 @@ REASONS = {
     491: "Request Pending", 500: "Server Internal Error", 501: "Not Implemented",
 }  # fmt: skip
 
+ABOUT_THE_PATH = (401, 407, 408, 483, 502, 503, 504, 513)
+"""Statuses that tell of the way to the receiver, not of its decision."""
+
 _START_LINE = re.compile(
     r"(?:SIP/2\.0 ([1-6][0-9][0-9])(?: ([^\r]*))?|([A-Za-z][\w.!%*+`'~-]*) (\S+) SIP/2\.0)\r?"
 )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mcptt_conformance.mcptt.flows import Body, State, cancelled_state, read_body
 from mcptt_conformance.mcptt.info import Info
-from mcptt_conformance.sip.message import Message, via_branch
+from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message, via_branch
 from mcptt_conformance.trace.packet import Address, Packet
 
 REMEMBERED_SECONDS = 64.0
@@ -144,9 +144,7 @@ class Transactions:
                 proxy, frame = before.packet.destination, after.packet.frame
                 return f"the proxy at {proxy} removed or changed the mcptt-info part (message {frame})"
         last = transaction.hops[-1].packet.destination
-        # These statuses tell of the path, not of an MCPTT function's decision.
-        about_the_path = transaction.status in (401, 407, 408, 483, 502, 503, 504, 513)
-        if transaction.status >= 300 and (about_the_path or last in self.proxies):
+        if transaction.status in ABOUT_THE_PATH or (transaction.status >= 300 and last in self.proxies):
             return f"the hop at {last} stopped the request with {transaction.final}"
         return ""
 
