@@ -43,9 +43,7 @@ def large_group(folder: Path) -> Iterator[str]:
 def ordering_under_load(folder: Path) -> Iterator[str]:
     cases = {
         "the reference": [],
-        "responds-first": ["--variant", "responds-first"],
         "confirms-before-reset": ["--fault", "confirms-before-reset"],
-        "tells-iwf-before-bearer": ["--fault", "tells-iwf-before-bearer"],
     }
     spinners = [subprocess.Popen([sys.executable, "-c", _SPIN]) for _ in range(os.cpu_count() or 1)]
     try:

@@ -169,7 +169,9 @@ class ServerBench(Stagecraft):
         waiting = [member.id for member in self.affiliated(self.group) if member.id in cancel.members]
 
         def is_told(user: str) -> bool:
-            return bool(cancel.notices(user)) if cancel.state else user in cancel.requests
+            of_alert = any(each.info.alert is False for each in cancel.requests.get(user, ()))
+            owed_alert = cancel.cancels_alert and cancel.alert_authorised and not cancel.is_forbidden_mix
+            return (cancel.state is None or bool(cancel.notices(user))) and (of_alert or not owed_alert)
 
         def all_told() -> bool:
             while waiting and is_told(waiting[-1]):
