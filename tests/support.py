@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 import socket
 import subprocess
@@ -12,6 +13,9 @@ from pathlib import Path
 COMMAND = [sys.executable, "-m", "mcptt_conformance"]
 QUICK = ["timeouts.response=3", "timeouts.quiet=0.05", "timeouts.slow_answer=0.2", "timeouts.retransmit=0.25"]
 EMERGENCY, PERIL = "23.379/10.6.2.6.1.3", "23.379/10.6.2.6.2.3"
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+# In tens, because Kamailio and SIPp also open ports next to the one that they are given.
+_PORTS = iter(range(10_000 + 5_000 * (_WORKER % 4), 15_000 + 5_000 * (_WORKER % 4), 10))
 
 
 @dataclass
@@ -57,13 +61,17 @@ def command(*arguments, out=None, timeout=240, **how):
 
 
 def free_port():
-    """Free for both UDP and TCP."""
-    while True:
-        with socket.socket(type=socket.SOCK_DGRAM) as udp, socket.socket() as tcp:
-            udp.bind(("127.0.0.1", 0))
-            with contextlib.suppress(OSError):
-                tcp.bind(udp.getsockname())
-                return udp.getsockname()[1]
+    """Free for both UDP and TCP. Neither the kernel nor another worker picks from this range."""
+    for port in _PORTS:
+        with (
+            socket.socket(type=socket.SOCK_DGRAM) as udp,
+            socket.socket() as tcp,
+            contextlib.suppress(OSError),
+        ):
+            udp.bind(("127.0.0.1", port))
+            tcp.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no free port")
 
 
 def write_profile(folder, address, role="server", extra=""):

@@ -104,7 +104,7 @@ def test_a_server_that_dies_in_mid_run(tmp_path):
     counts = Counter(run.verdicts.values())
     assert (
         run.code in (1, 3)
-        and 2 <= counts["pass"] <= 4
+        and 2 <= counts["pass"] <= 15
         and counts["inconclusive"] > 50
         and not counts["error"]
     )

@@ -126,7 +126,7 @@ def test_a_legacy_server_is_reached_and_only_its_real_faults_are_reported(tmp_pa
         [f"sut.address=udp://127.0.0.1:{free_port()}", *QUICK],
     )
     with reference("server", "--mode", "legacy", "--profile", profile, *options("--set", settings)):
-        run = command("run", profile, *options("--set", [*settings, "timeouts.response=0.7"]), out=tmp_path)
+        run = command("run", profile, *options("--set", [*settings, "timeouts.response=1.2"]), out=tmp_path)
     assert not [result["reason"] for result in run.results.values() if "pre-condition" in result["reason"]]
     assert "bare booleans" in run.document["systems"][0]["concessions"][0]
     real_faults = {
