@@ -1,0 +1,97 @@
+"""`list`: the requirements with their scenarios, or the references' faults and variants."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from fnmatch import fnmatchcase
+from typing import get_args
+
+from mcptt_conformance import catalogue
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.profile.model import Role
+from mcptt_conformance.reference.switches import Kind, Switch, all_switches
+from mcptt_conformance.report.index import Coverage, coverage
+
+
+def _matches(patterns: Sequence[str], *names: str) -> bool:
+    return not patterns or any(fnmatchcase(name, pattern) for name in names for pattern in patterns)
+
+
+def _chosen_coverage(select: Sequence[str], roles: list[Role]) -> list[Coverage]:
+    return [
+        each._replace(scenarios=scenarios)
+        for each in coverage(catalogue.chosen(roles, select), all_switches().values())
+        if (scenarios := [one for one in each.scenarios if _matches(select, one.id, each.requirement.id)])
+    ]
+
+
+def _coverage_document(index: list[Coverage]) -> dict[str, object]:
+    scenarios = {scenario.id: scenario for each in index for scenario in each.scenarios}
+    fields = ("id", "role", "name", "feature", "rule", "requirements", "needs")
+    return {
+        "requirements": [
+            each.requirement._asdict()
+            | {"scenarios": [one.id for one in each.scenarios], "faults": [one.name for one in each.faults]}
+            for each in index
+        ],
+        "scenarios": [{name: getattr(each, name) for name in fields} for each in scenarios.values()],
+    }
+
+
+def _coverage_lines(index: list[Coverage]) -> Iterator[str]:
+    for requirement, scenarios, faults in index:
+        yield f"{requirement.id}  ({requirement.role}; basis: {requirement.basis})"
+        yield f"  {requirement.statement}"
+        for scenario in scenarios:
+            needs = f"  (needs {', '.join(scenario.needs)})" if scenario.needs else ""
+            yield f"    scenario  {scenario.id}{needs}"
+        yield from (f"    fault     {fault.name}" for fault in faults)
+        yield ""
+    count = len({scenario.id for each in index for scenario in each.scenarios})
+    yield f"Requirements: {len(index)}. Scenarios: {count}."
+
+
+def _chosen_switches(select: Sequence[str], roles: list[Role]) -> dict[str, list[Switch]]:
+    of_roles = [each for role in roles for each in all_switches().values() if each.role == role]
+    for pattern in select:
+        if not any(_matches([pattern], each.name, each.requirement) for each in of_roles):
+            raise InputError(f"--select {pattern}: matches no fault, variant, mode or requirement ID")
+    chosen = [each for each in of_roles if _matches(select, each.name, each.requirement)]
+    return {f"{kind}s": [each for each in chosen if each.kind == kind] for kind in get_args(Kind)}
+
+
+def _switch_record(switch: Switch) -> dict[str, str]:
+    record = {"name": switch.name, "role": switch.role, "description": " ".join(switch.description.split())}
+    return record | ({"requirement": switch.requirement} if switch.requirement else {})
+
+
+def _switch_lines(kinds: dict[str, list[Switch]]) -> Iterator[str]:
+    for switches in kinds.values():
+        for switch in switches:
+            breaks = f"; breaks {switch.requirement}" if switch.requirement else ""
+            yield f"--{switch.kind} {switch.name}  ({switch.role}{breaks})"
+            yield f"    {_switch_record(switch)['description']}"
+    yield ""
+    yield " ".join(f"{kind.capitalize()}: {len(switches)}." for kind, switches in kinds.items())
+
+
+def _print(lines: Iterable[str]) -> None:
+    try:
+        print("\n".join(lines), flush=True)
+    except BrokenPipeError:
+        # The reader has seen enough. Python flushes once more on its way out, which must not fail too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def show(select: Sequence[str], role: str | None, faults: bool, as_json: bool) -> None:
+    roles: list[Role] = [each for each in get_args(Role) if role in (None, each)]
+    document: dict[str, object]
+    if faults:
+        kinds = _chosen_switches(select, roles)
+        document = {kind: [_switch_record(each) for each in switches] for kind, switches in kinds.items()}
+        lines = _switch_lines(kinds)
+    else:
+        index = _chosen_coverage(select, roles)
+        document, lines = _coverage_document(index), _coverage_lines(index)
+    _print([json.dumps(document, indent=1)] if as_json else lines)
