@@ -12,7 +12,7 @@ lint: .venv/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 # The tests mostly wait for sockets, so more workers than cores pay off.
 unit: .venv/ready
