@@ -61,7 +61,7 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
     A retransmission is not a second request. Two LMR users behind one address are two.
 
     @id:server-interworking-count-group @req:23.283/10.6.3.4/step-6
-    Scenario: One request when the IWF affiliated for all its users
+    Scenario: An IWF with a single affiliation for everyone gets a single request
       Given an interworking group to which client 1, client 2 and the IWF are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state

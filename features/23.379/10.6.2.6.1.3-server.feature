@@ -17,7 +17,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       Then the group is still in the emergency state
 
     @id:server-emergency-alert-cancel-with-state @req:23.379/10.6.2.6.1.3/note-3
-    Scenario: An alert cancel that also asks for it ends the emergency
+    Scenario: The emergency can be ended along with an alert
       Given client 1 is authorised to cancel alerts
       And client 1 has put the group in the emergency state, with an alert
       When client 1 cancels client 1's alert by MESSAGE, and the emergency state with it
@@ -83,7 +83,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
         | Alert indicator | present |
       And the group is no longer in the emergency state
 
-  Rule: NOTE 6. A member in emergency who is talking keeps the group in emergency
+  Rule: NOTE 6. No cancel goes through during the talk of a member who is in emergency
     Talking is real: the member is granted the floor and sends RTP. Stage 2 and stage 3 differ on
     the canceller's own talk, so that gets no verdict. Before release 18 a breach only warns.
 
@@ -91,7 +91,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       Given client 1 has put the group in the emergency state
 
     @id:server-emergency-talker @req:23.379/10.6.2.6.1.3/note-6
-    Scenario: The cancel is refused while that member transmits
+    Scenario: A cancel sent during that talk is turned down
       Given client 2 is in the emergency state and is transmitting
       When client 1 sends an emergency cancel request
       Then client 1 receives an emergency cancel response with:
@@ -264,7 +264,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       And the group is no longer in the emergency state
 
   Rule: NOTE 7. The response may come at any time once the state is reset
-    It may come before, among or after steps 5 to 8, so it need not wait for the bearer change.
+    Steps 5 to 8 set it no bound, so it need not wait for the bearer change.
     The reset shows in no message; a probe sent at the first sign of the cancel finds it done or not.
 
     @id:server-emergency-order-in-call

@@ -34,7 +34,7 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
         | the first INVITE |
         | re-INVITE        |
 
-  Rule: Step 3. The priority returns to normal, and the state is reset
+  Rule: Step 3. The server drops the priority, and ends the state
 
     @id:server-peril-reset-raised-by-<initiator> @req:23.379/10.6.2.6.2.3/step-3
     Scenario Outline: The call goes on as a normal one after the imminent peril that <initiator> raised
@@ -108,7 +108,7 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
       And the group is no longer in the imminent peril state
 
   Rule: NOTE 2. The response may come at any time after step 4
-    So it may come before, among or after steps 5 to 7. Unlike an emergency's, it follows the bearer
+    Steps 5 to 7 set it no bound. Unlike an emergency's, it follows the bearer
     change, which here is part of step 3.
 
     @id:server-peril-order

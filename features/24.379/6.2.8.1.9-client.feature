@@ -7,9 +7,9 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
   The suite brings the client to each state over the wire: MIG 2 and MEG 2 by telling it, MIGC 3 by
   granting its request, and the pending states by holding back the answer.
 
-  Rule: Step 1. The indicator is sent only in MIGC 1 and MEG 1
+  Rule: Step 1. MIGC and MEG must both be 1 for a request to have the indicator
     The guard is MIGC, not MIG: another member's imminent peril does not close it. The table has
-    every pair of MIGC and MEG that a user can reach. An emergency in progress sets MIGC 1, so
+    each combination of the two that can be brought about. An emergency in progress sets MIGC 1, so
     MEG 2 and MEG 3 occur with no other.
 
     @id:client-guard-migc-<migc>-mig-<mig>-meg-<meg> @req:24.379/6.2.8.1.9/step-1
@@ -50,7 +50,7 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
       When the user asks for an imminent peril call
       Then the client withholds the imminent peril indicator
 
-  Rule: Step 1b. The client enters MIG 4, unless it is in MIG 2
+  Rule: Step 1b. MIG becomes 4, or stays at 2
     MIG 4 shows in no message, so only a client that reports its states can be judged.
 
     @id:client-peril-request-from-mig-<before> @needs:state-report
@@ -69,7 +69,7 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
         | 1      | 4     |
         | 2      | 2     |
 
-  Rule: NOTE. In MIG 2 an ordinary call has imminent peril priority, needs no indicator and changes no state
+  Rule: NOTE. In MIG 2 an ordinary call gets the raised priority, and leaves the state machines as they are
 
     @id:client-ordinary-call-in-peril @req:24.379/6.2.8.1.9/note
     Scenario: An ordinary call on a group in imminent peril

@@ -89,8 +89,8 @@ def test_check_finds_in_the_capture_what_the_live_run_found(tmp_path, fault, sce
 def test_a_baseline_opens_the_gate_and_leaves_the_verdicts(tmp_path):
     faulty = ["run", "--fault", "ignores-talker", *TALKER]
     before = command(*faulty, out=tmp_path / "before")
-    assert before.code == 1 and f"FAIL {EMERGENCY}/note-6  A cancel is refused while" in before.output
-    # A failed Then does not hide the later ones.
+    assert before.code == 1 and f"FAIL {EMERGENCY}/note-6  The talk of a member" in before.output
+    # The steps after the first failure were judged too.
     assert [step["verdict"] for step in before.results["server-emergency-talker"]["steps"][-3:]] == [
         "fail"
     ] * 3
@@ -199,7 +199,7 @@ def test_with_no_rx_the_result_says_what_was_judged(tmp_path):
 def test_plain_pytest_runs_the_features(tmp_path, fault, code):
     with reference("server", *fault) as server:
         profile = write_profile(tmp_path, server.address, extra="[timeouts]\nquiet = 0.05\n")
-        arguments = ["-p", "no:cacheprovider", f"--profile={profile}", "-k", "refused_while_that_member"]
+        arguments = ["-p", "no:cacheprovider", f"--profile={profile}", "-k", "during_that_talk"]
         done = subprocess.run(
             [sys.executable, "-m", "pytest", *arguments],
             cwd=HOME,

@@ -54,7 +54,7 @@ def about(
 
     It raises real emergencies: use it on lab systems only.
 
-    Exit codes: 0 the gate passes, 1 something failed, 2 bad command, profile or file, 3 incomplete.
+    It exits with 0 for a pass, 1 for a failure, 2 for bad input and 3 for an incomplete run.
     """
 
 
@@ -234,7 +234,9 @@ def compare(
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Also where a shell's background job would ignore SIGINT: a stopped run must still hang up its calls.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     try:
         app(prog_name="mcptt-conformance")
     except InputError as error:

@@ -1,1 +1,1 @@
-"""A server, a client and an IWF to test against, with switchable faults and variants."""
+"""Stand-ins for the three roles, whose faults and variants can be switched on."""

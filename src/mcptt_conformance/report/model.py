@@ -59,7 +59,7 @@ class MessageRecord(Record):
 
 
 class Result(Record):
-    """One scenario, or one party's part in an exchange in a capture."""
+    """The verdict on a scenario; from a capture, on what one party did in one exchange."""
 
     id: str
     role: Role

@@ -111,7 +111,7 @@ def refused(story: Story, cancel: Cancel) -> Findings:
     ground = refusal_ground(cancel) or procedure.authorisation
     claim = {
         procedures.INDICATOR_MIX: "A forbidden mix of indicators is refused",
-        procedures.TALKER: "A cancel is refused while a member in emergency transmits",
+        procedures.TALKER: "The talk of a member in emergency blocks the cancel",
         procedure.authorisation: "An unauthorised user's cancel is refused",
     }.get(ground, "A cancel that names no known group is refused")
     status = "403" if cancel.names_known_group else "a refusal"

@@ -158,7 +158,7 @@ def bearers_lowered(story: Story, cancel: Cancel, lowered: bool) -> Findings:
 
 def unacknowledged(cancel: Cancel, probe: Probe | None) -> Findings:
     """Multicast: members stay silent, and the cancel is confirmed and carried out all the same."""
-    claim = "With no acknowledgement from members, the cancel is still confirmed and the state reset"
+    claim = "With no acknowledgement from members, the cancel is completed all the same"
     check = Check(
         [cancel.procedure.multicast], claim, "200 to the canceller, and a probe that finds the state reset"
     )

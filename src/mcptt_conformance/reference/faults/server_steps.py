@@ -194,7 +194,7 @@ class IgnoresTalker(Server):
 
 @fault(f"{EMERGENCY}/note-6")
 class AnyTalkerBlocks(Server):
-    """Refuses a cancel while a member who is not in emergency talks."""
+    """Lets anybody's talk block a cancel, in emergency or not."""
 
     def is_blocked_by_talker(self, cancel: Cancel) -> bool:
         return self.is_transmitting(cancel.group)
