@@ -54,10 +54,7 @@ def user_idles(bench: ClientBench) -> None:
 
 @when(sentence(r"the server (?P<answer>grants|refuses) the request"))
 def server_answers(bench: ClientBench, answer: str) -> None:
-    bench.wait(lambda: bench.sent)
-    bench.lab.loop.call(bench.host.release, answer == "grants")
-    for request in bench.sent[:1]:
-        bench.await_completion(request)
+    bench.answer_held_requests(accept=answer == "grants")
 
 
 @when(

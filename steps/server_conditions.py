@@ -5,6 +5,7 @@ import contextlib
 from pytest_bdd import given
 
 from mcptt_conformance.live import probing
+from mcptt_conformance.live.bench import NotApplicable
 from mcptt_conformance.live.server_bench import ServerBench
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
@@ -111,6 +112,15 @@ def alerted(bench: ServerBench, who: str) -> None:
     bench.raise_alert(bench.member(who))
 
 
+@given(sentence(r"the server shows {owner}'s alert as outstanding"))
+def alert_shows(bench: ServerBench, owner: str) -> None:
+    request = bench.ask_after_alert(bench.member(owner)).request
+    if request.status != 403 or request.final is None:
+        raise Unreached("probe", f"{owner}'s cancel was not refused: {request.final or 'no final response'}")
+    if not request.final.body.info.alert:
+        raise NotApplicable(f"not observable: the {request.final} says nothing of an outstanding alert")
+
+
 @given("the call has ended")
 def call_ended(bench: ServerBench) -> None:
     state = bench.seen_of(bench.group).state
@@ -153,6 +163,12 @@ def answers(bench: ServerBench, who: str, manner: str) -> None:
 def prioritised(bench: ServerBench) -> None:
     policy_function = bench.lab.policy_function
     if policy_function is None:
+        seen, priorities = bench.seen_of(bench.group), bench.story.facts.priorities
+        told = [notice.message for notice in seen.told_of_raise.values()]
+        if not any(seen.state in flows.states_with_priority(each, priorities) for each in told):
+            raise Unreached(
+                "raise", "no request to a member had the state's Resource-Priority ([priorities])"
+            )
         bench.note(
             "The server leaves bearers to the SIP core, so they are judged on Resource-Priority alone."
         )

@@ -19,6 +19,10 @@ ELEMENTS = ("MCPTT ID", "MCPTT group ID", "Alert indicator", "Originated by", "C
 
 def _judge_elements(bench: ServerBench, notice: Transaction, expected: dict[str, str]) -> None:
     story, cancel, user = bench.story, bench.cancel, notice.user
+    if "MCPTT ID" in expected and bench.shares_identities(expected["MCPTT ID"]):
+        bench.note(
+            "The canceller's SIP identity is its MCPTT ID, so a server that confuses them goes unseen."
+        )
     rules: dict[str, Callable[[str], Findings]] = {
         "MCPTT ID": lambda value: elements.names_canceller(story, cancel, notice, user_id(bench, value)),
         "MCPTT group ID": lambda value: elements.names_group(

@@ -30,6 +30,13 @@ def group_state(bench: ServerBench, second: str | None, holds: str, state: State
         bench.report(rules.after_expiry(probe, state, expected))
 
 
+@then(sentence(r"{owner}'s alert is still outstanding"))
+def alert_stays(bench: ServerBench, owner: str) -> None:
+    canceller = bench.member(bench.story.name(bench.cancel.user))
+    bench.raise_state(canceller, bench.group, State.EMERGENCY, by_reinvite=True)
+    bench.report(rules.alert_stays(bench.story, bench.ask_after_alert(bench.member(owner))))
+
+
 @then("the call stays up")
 def call_stays_up(bench: ServerBench) -> None:
     bench.settle()
@@ -47,9 +54,7 @@ def bearers(bench: ServerBench, which: str) -> None:
     cancel, lowered = bench.cancel, which == "every"
     if lowered:
         bench.await_notices()
-        bench.wait(
-            lambda: len(cancel.lowered_bearers) >= len(cancel.raised_bearers) or not cancel.request.succeeded
-        )
+        bench.await_bearers()
     else:
         bench.settle()
     if bench.lab.policy_function:
@@ -77,7 +82,7 @@ def in_order(bench: ServerBench, datatable: Table) -> None:
             )
             continue
         if order.BEARER_CHANGE in (step, earlier):
-            bench.wait(lambda: cancel.lowered_bearers or not cancel.request.succeeded)
+            bench.await_bearers()
         bench.report(order.comes_after(bench.story, cancel, step, earlier))
 
 

@@ -74,6 +74,19 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And the group is no longer in the emergency state
       And the second group is still in the emergency state
 
+    @id:server-emergency-request-two-groups-no-call @needs:emergency-cancel-no-call
+    @req:23.379/10.6.2.2.2/group-id
+    Scenario: With no dialog to go by, the named group alone leaves the emergency state
+      Given a prearranged group to which client 1 and client 2 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And client 1 has put the group in the emergency state
+      And the call has ended
+      And client 1 has put a second group in the emergency state
+      When client 1 sends an emergency cancel request with:
+        | MCPTT group ID | the group |
+      Then the group is no longer in the emergency state
+      And the second group is still in the emergency state
+
     @id:server-emergency-request-group-<named> @needs:emergency-cancel-no-call
     @req:23.379/10.6.2.2.2/group-id
     Scenario Outline: An emergency cancel whose group is <named> is refused
@@ -111,6 +124,22 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
         | sent             | passed  |
         | absent           | absent  |
         | client 1's alert | present |
+
+    @id:server-emergency-request-alert-stays @req:23.379/10.6.2.2.2/alert-indicator
+    Scenario: An alert outlasts a cancel that has no Alert indicator
+      An outstanding alert shows in one place: the refusal of its owner's cancel has alert-ind true.
+      To ask again, the suite raises a new emergency.
+
+      Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And client 3 is not authorised to cancel the emergency state
+      And client 3 has raised an alert
+      And client 1 has put the group in the emergency state
+      And the server shows client 3's alert as outstanding
+      When client 1 sends an emergency cancel request with:
+        | Alert indicator | absent |
+      Then the group is no longer in the emergency state
+      And client 3's alert is still outstanding
 
   Rule: Server to server, when the system hosts the group
     The suite plays the partner: the home server of two of the group's members.

@@ -66,6 +66,19 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       And the group is no longer in the imminent peril state
       And the second group is still in the imminent peril state
 
+    @id:server-peril-request-two-groups-no-call @needs:imminent-peril-cancel-no-call
+    @req:23.379/10.6.2.2.6/group-id
+    Scenario: With no dialog to go by, the named group alone leaves the imminent peril state
+      Given a prearranged group to which client 1 and client 2 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And client 1 has put the group in the imminent peril state
+      And the call has ended
+      And client 1 has put a second group in the imminent peril state
+      When client 1 sends an imminent peril cancel request with:
+        | MCPTT group ID | the group |
+      Then the group is no longer in the imminent peril state
+      And the second group is still in the imminent peril state
+
     @id:server-peril-request-group-<named> @needs:imminent-peril-cancel-no-call
     @req:23.379/10.6.2.2.6/group-id
     Scenario Outline: An imminent peril cancel whose group is <named> is refused

@@ -8,7 +8,7 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
   granting its request, and the pending states by holding back the answer.
 
   Rule: Step 1. MIGC and MEG must both be 1 for a request to have the indicator
-    The guard is MIGC, not MIG: another member's imminent peril does not close it. The table has
+    The guard is MIGC, not MIG: another member's imminent peril does not close it. The tables have
     each combination of the two that can be brought about. An emergency in progress sets MIGC 1, so
     MEG 2 and MEG 3 occur with no other.
 
@@ -23,22 +23,39 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
         | 1    | 1   | 1   | sends     |
         | 1    | 2   | 1   | sends     |
         | 1    | 1   | 2   | withholds |
-        | 1    | 1   | 3   | withholds |
-        | 1    | 1   | 4   | withholds |
-        | 2    | 4   | 1   | withholds |
-        | 2    | 2   | 1   | withholds |
-        | 2    | 4   | 4   | withholds |
         | 3    | 2   | 1   | withholds |
-        | 3    | 2   | 4   | withholds |
+
+    @id:client-guard-migc-<migc>-mig-<mig>-meg-<meg> @req:24.379/6.2.8.1.9/step-1
+    Scenario Outline: Awaiting an answer in MIGC <migc>, MIG <mig> and MEG <meg>, the client withholds the indicator
+      A client may only be queueing its request behind the unanswered one. So the server then gives
+      the answer that keeps the guard closed, and the client is watched again.
+
+      Given the client has been brought to MIGC <migc>, MIG <mig> and MEG <meg>
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
+      When the server <answers> the request
+      Then the client withholds the imminent peril indicator
+
+      Examples:
+        | migc | mig | meg | answers |
+        | 1    | 1   | 3   | refuses |
+        | 1    | 1   | 4   | grants  |
+        | 2    | 4   | 1   | grants  |
+        | 2    | 2   | 1   | grants  |
+        | 2    | 4   | 4   | grants  |
+        | 3    | 2   | 4   | grants  |
 
     @id:client-guard-never-told @req:24.379/6.2.8.1.9/step-1
     Scenario: A client that was never told of the emergency is not blamed
       The guard is the client's own MEG, not the state that the server holds. The server overrules
-      the request with warning 149 and an INFO.
+      the request with warning 149 and an INFO. That this INFO puts the client in MEG 2 is unconfirmed,
+      so the last step can only warn.
 
       Given the group is in the emergency state, and the client has not been told
       When the user asks for an imminent peril call
       Then the client sends the imminent peril indicator
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
 
   Rule: Step 1a. The request has the indicator, and the client enters MIGC 2
 
@@ -74,6 +91,8 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
     @id:client-ordinary-call-in-peril @req:24.379/6.2.8.1.9/note
     Scenario: An ordinary call on a group in imminent peril
       Given the client has been brought to MIGC 1, MIG 2 and MEG 1
+      When the server ends any call, and the user makes an ordinary call
+      Then that call has imminent peril priority
       When the server ends any call, and the user makes an ordinary call
       Then that call has imminent peril priority
       When the user asks for an imminent peril call

@@ -47,6 +47,31 @@ def test_a_proxy_that_strips_the_xml_is_named_and_neither_end_is_blamed():
     assert f"the proxy at {PROXY} removed" in findings[0][1].seen
 
 
+def test_an_emergency_cancel_with_both_indicators_false_opens_the_client_s_guard():
+    traffic = raised(users="ab")
+    traffic.from_user("a", emergency=False)
+    traffic.to_member("b", emergency=False, imminent_peril=False)
+    traffic.from_user("b", imminent_peril=True)
+    findings = judge(traffic.hang_up().packets)
+    assert outcomes(findings, "6.2.8.1.9/step-1", "client") == {"pass"}
+    assert outcomes(findings, "10.6.2.6.1.3/step-8", "client") == {"pass"}
+
+
+@pytest.mark.parametrize(("method", "outcome"), [("INVITE", "fail"), ("INFO", "warning")])
+def test_an_emergency_that_only_an_info_told_of_can_only_warn(method, outcome):
+    traffic = Traffic(users="ab").sign_on()
+    traffic.to_member("b", method, emergency=True)
+    traffic.from_user("b", imminent_peril=True)
+    assert outcomes(judge(traffic.hang_up().packets), "6.2.8.1.9/step-1", "client") == {outcome}
+
+
+def test_a_raised_priority_on_a_cancel_by_message_only_warns():
+    traffic = raised().hang_up()
+    traffic.from_user("a", "MESSAGE", headers=[("resource-priority", "mcpttp.15")], emergency=False)
+    findings = judge(traffic.packets, Facts(priorities=PRIORITIES))
+    assert outcomes(findings, "10.6.2.2.2/client-to-server", "client") == {"pass", "warning"}
+
+
 def test_a_proxy_that_rejects_the_cancel_is_named():
     traffic = raised()
     relayed, known = through_proxy(traffic.packets), len(traffic.packets)

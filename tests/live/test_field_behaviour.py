@@ -1,5 +1,6 @@
 """Behaviour seen in real systems, each of which is a setting or a rule."""
 
+import asyncio
 import contextlib
 import socket
 from dataclasses import replace
@@ -16,7 +17,7 @@ from mcptt_conformance.profile.load import validate, with_settings
 from mcptt_conformance.profile.model import Location
 from mcptt_conformance.reference.server.server import Server
 from mcptt_conformance.sip.message import parse
-from tests.support import EMERGENCY, QUICK, command, options, write_profile
+from tests.support import EMERGENCY, PERIL, QUICK, command, free_port, options, write_profile
 
 
 @pytest.fixture
@@ -118,6 +119,67 @@ def test_naming_the_initiator_in_place_of_the_canceller_only_warns(run_against):
 
     run = run_against(NamesInitiator, ["server-emergency-request-mcptt-id"])
     assert run.code == 0 and run.requirements("warning") == {"23.379/10.6.2.2.2/mcptt-id"}
+
+
+def test_a_missing_originated_by_fails_in_a_reinvite_and_only_warns_in_a_message(run_against):
+    class NamesNoOwner(Server):
+        def notice(self, cancel, member):
+            return replace(super().notice(cancel, member), originated_by="")
+
+    run = run_against(NamesNoOwner, ["server-emergency-others-both"])
+    (failed,), (warned,) = run.findings("fail"), run.findings("warning")
+    assert "re-INVITE" in failed["seen"] and "MESSAGE" in warned["seen"]
+
+
+def test_a_home_server_that_rewrites_a_refusal_only_warns(run_against):
+    class Rewrites(Server):
+        def pass_back(self, incoming, response, leg=None):
+            super().pass_back(
+                incoming, response if response.succeeded else replace(response, status=500), leg
+            )
+
+    settings = ['sut.capabilities=["partner-host"]', f"partner.port={free_port()}"]
+    run = run_against(Rewrites, ["server-home-returns-failure-*"], *settings)
+    assert run.code == 0 and run.requirements("warning") == {"23.379/10.6.2.2.2a/server-to-server"}
+
+
+def test_a_server_may_lower_bearers_and_tell_members_leg_by_leg(run_against):
+    class LegByLeg(Server):
+        async def carry_out(self, cancel):
+            members = self.members_to_tell(cancel)
+            self.reset_state(cancel)
+            for member in [*members, cancel.user]:
+                await asyncio.sleep(0.1)
+                await asyncio.gather(*self.set_bearer(cancel.group.legs[member], flows.State.NORMAL))
+                await self.tell_members(cancel, [member] if member in members else [])
+            self.confirm(cancel)
+
+    run = run_against(LegByLeg, ["server-peril-order"], 'sut.capabilities=["rx"]', f"rx.port={free_port()}")
+    assert run.code == 0 and not run.findings("warning") and f"{PERIL}/bearer" in run.requirements("pass")
+
+
+def test_a_priority_that_was_never_raised_is_not_passed_as_lowered(run_against):
+    class AlwaysNormal(Server):
+        def priority(self, state):
+            return super().priority(flows.State.NORMAL)
+
+    run = run_against(AlwaysNormal, ["server-emergency-bearer"])
+    assert run.code == 3 and "no request to a member had the state's" in " ".join(run.output.split())
+
+
+def test_an_alert_that_no_refusal_shows_is_not_observable(run_against):
+    class Terse(Server):
+        def refusal(self, cancel):
+            return replace(super().refusal(cancel), alert=None)
+
+    (result,) = run_against(Terse, ["server-emergency-request-alert-stays"]).results.values()
+    assert result["verdict"] == "not-applicable" and result["reason"].startswith("not observable")
+
+
+def test_a_user_with_one_uri_for_both_identities_is_noted(run_against):
+    same = "users.client1.mcptt_id=sip:client1@ims.example"
+    (result,) = run_against(Server, ["server-emergency-request-mcptt-id"], same).results.values()
+    assert result["verdict"] == "pass" and "goes unseen" in result["notes"][0]
 
 
 def test_a_second_request_after_the_quiet_window_is_still_caught(run_against):

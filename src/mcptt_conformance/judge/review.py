@@ -10,7 +10,7 @@ from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Findings
 from mcptt_conformance.judge.rules import iwf
 from mcptt_conformance.judge.rules.bodies import BodyTally
-from mcptt_conformance.judge.story.beliefs import Belief
+from mcptt_conformance.judge.story.beliefs import Belief, cancel_told
 from mcptt_conformance.judge.story.cancels import OPEN_SECONDS
 from mcptt_conformance.judge.story.groups import Cancel, Probe
 from mcptt_conformance.judge.story.story import Story
@@ -18,6 +18,7 @@ from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import EMPTY
 from mcptt_conformance.profile.model import Role
+from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace.packet import Address, Packet
 
 
@@ -85,7 +86,7 @@ class Review:
         if transaction.upstream and not transaction.relayed:
             in_call = any(leg.user == transaction.user for leg in self.story.groups[transaction.group].legs)
             self._later(transaction.packet, partial(self._client_request, transaction, belief, in_call))
-        elif not transaction.upstream and (state := transaction.cancels):
+        elif not transaction.upstream and (state := cancel_told(transaction, belief)):
             told = transaction.user in self.story.groups[transaction.group].told_of_raise
             self._later(transaction.packet, partial(self._answer_to_notice, transaction, state, told))
 
@@ -110,6 +111,7 @@ class Review:
                 info.called_party,
                 info.request_uri,
                 seen.message.get("p-asserted-identity"),
+                identity(seen.message.get("from")),
             )
             if len(self._iwf_messages) < 10_000:
                 self._iwf_messages.setdefault(key, seen)

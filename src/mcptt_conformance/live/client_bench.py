@@ -122,15 +122,21 @@ class ClientBench(Bench):
     def await_completion(self, request: Transaction) -> None:
         def follow_ups_answered() -> bool:
             follow_ups = [each for each in self.since(request.packet, "MESSAGE", "INFO") if not each.upstream]
-            expects_one = (
-                request.succeeded and (request.method == "MESSAGE") and request.info.imminent_peril is None
-            )
+            receipt_due = request.method == "MESSAGE" and request.info.imminent_peril is None
+            expects_one = request.succeeded and (receipt_due or request.info_pending)
             return all(each.final for each in follow_ups) and (bool(follow_ups) or not expects_one)
 
         self.wait(
             lambda: request.final and (request.ack or request.method != "INVITE") and follow_ups_answered(),
             self.timeouts.response + self.timeouts.slow_answer,
         )
+
+    def answer_held_requests(self, accept: bool) -> None:
+        self.catch_up()
+        held = [each for each in self.requests if each.upstream and each.info.indicators and not each.final]
+        self.lab.loop.call(self.host.release, accept)
+        for request in held:
+            self.await_completion(request)
 
     def must_send(self, action: str, matches: Callable[[Info], object]) -> Transaction:
         """As a pre-condition."""

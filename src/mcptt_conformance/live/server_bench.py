@@ -108,6 +108,16 @@ class ServerBench(Stagecraft):
             lambda: any(each.info.is_receipt for each in self.since(mark, "MESSAGE")), self.timeouts.quiet
         )
 
+    def ask_after_alert(self, owner: Member) -> Cancel:
+        """The owner may not cancel the emergency, so this changes nothing, and the refusal tells of the alert."""
+        event, info = self.event, Info(request_uri=self.group)
+        # Some servers take a re-INVITE only from a member who dialled in.
+        self.hang_up([owner], self.group)
+        self.call(owner, self.group, info)
+        self.send_cancel(owner, flows.cancelling(info, State.EMERGENCY, alert=True))
+        question, self.event = self.cancel, event
+        return question
+
     def finish_call(self) -> None:
         self.end_call(self.group)
         seen = self.seen_of(self.group)
@@ -180,6 +190,14 @@ class ServerBench(Stagecraft):
 
         if cancel.request.status < 300:
             self.wait(all_told, self._notices_due - self.recorder.now())
+
+    def await_bearers(self) -> None:
+        cancel = self.cancel
+        if cancel.request.succeeded:
+            self.wait(
+                lambda: len(cancel.lowered_bearers) >= len(cancel.raised_bearers),
+                self._notices_due - self.recorder.now(),
+            )
 
     def settle(self) -> None:
         """Gives the server time for a second copy, or for a request that it must not send."""

@@ -77,6 +77,10 @@ class Stagecraft(Bench):
             self._sign_on(new)
         return [self.cast.members[name] for name in wanted]
 
+    def shares_identities(self, name: str) -> bool:
+        """Whether this client has one URI as SIP identity and as MCPTT ID."""
+        return name.startswith("client") and identity(self._users[name].sip) == self.member(name).id
+
     def _add(self, name: str) -> Coroutine[Any, Any, Member]:
         profile, iwf = self.profile, self.profile.iwf
         if name.startswith("the partner's"):

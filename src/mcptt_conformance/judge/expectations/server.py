@@ -145,7 +145,7 @@ def _notice(story: Story, cancel: Cancel, user: str) -> Findings:
 
 def _alert(story: Story, cancel: Cancel, user: str) -> Findings:
     owner = identity(cancel.request.info.originated_by)
-    if not cancel.cancels_alert or cancel.alert_authorised is False or _is_partial(cancel):
+    if not cancel.cancels_alert or cancel.alert_authorised is False or cancel.request.info_pending:
         return elements.alert_ended(story, cancel, user, False) if cancel.alerts else []
     is_outstanding = (story.parties.user(owner) or cancel.user) in cancel.alerts
     if not is_outstanding or (cancel.by_message and cancel.alert_authorised is None):
@@ -154,16 +154,11 @@ def _alert(story: Story, cancel: Cancel, user: str) -> Findings:
     return findings + (elements.names_alert_owner(story, cancel, user, owner) if owner else [])
 
 
-def _is_partial(cancel: Cancel) -> bool:
-    final = cancel.request.final
-    return final is not None and flows.INFO_PENDING in flows.warning_codes(final.message)
-
-
 def _afterwards(story: Story, cancel: Cancel) -> Findings:
     if cancel.by_message and cancel.state is State.EMERGENCY:
         element = "alert-ind-rcvd" if cancel.cancels_alert else "emergency-ind-rcvd"
         return outcome.receipt_follows(story, cancel, element)
-    if cancel.cancels_alert and (cancel.alert_authorised is False or _is_partial(cancel)):
+    if cancel.cancels_alert and (cancel.alert_authorised is False or cancel.request.info_pending):
         return outcome.carries_warning(cancel, flows.INFO_PENDING) + outcome.info_follows(story, cancel, True)
     return []
 

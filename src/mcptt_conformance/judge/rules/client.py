@@ -67,10 +67,12 @@ def carried_by(procedure: Procedure, request: Transaction, method: str) -> Findi
 def has_priority(story: Story, procedure: Procedure, request: Transaction, state: State) -> Findings:
     value, values = story.facts.priorities[state], flows.priorities_of(request.message)
     claim = f"The request has {state.value} priority"
-    check = Check([f"{procedure.request_flow}/client-to-server"], claim, f"Resource-Priority {value}")
+    # No source speaks of the header on a MESSAGE.
+    breach: Outcome = "warning" if request.method == "MESSAGE" else "fail"
+    check = Check([f"{procedure.request_flow}/client-to-server"], claim, f"Resource-Priority {value}", breach)
     seen = f"{', '.join(values) or 'no Resource-Priority'} in the {request}"
     if not values and state is State.NORMAL:
-        # No source asks for the header on a MESSAGE; on a re-INVITE its absence asks for no priority either.
+        # On a re-INVITE its absence asks for no priority either.
         return check.give("pass" if request.method == "MESSAGE" else "warning", seen, request.packet)
     return check.judge(value in values, seen, request.packet)
 

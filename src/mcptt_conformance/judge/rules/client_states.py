@@ -41,11 +41,11 @@ def sends_indicator(
 def withholds_indicator(
     story: Story, belief: Belief, sent: list[Transaction], since: Packet, alive: Packet | None, user: str
 ) -> Findings:
-    reasons = [
-        reason for machine in _GUARDED if belief[machine].value != 1 for reason in belief[machine].because
-    ]
+    closed = [belief[machine] for machine in _GUARDED if belief[machine].value != 1]
+    requirements = [beliefs.GUARD, *(reason for held in closed for reason in held.because)]
     claim = f"In {_situation(belief)}, no request has the imminent peril indicator"
-    check = Check([beliefs.GUARD, *reasons], claim, "no imminentperil-ind=true")
+    unconfirmed = closed and not any(held.sure for held in closed)
+    check = Check(requirements, claim, "no imminentperil-ind=true", "warning" if unconfirmed else "fail")
     for request in sent:
         if request.info.imminent_peril:
             return check.judge(False, str(request), request.packet)

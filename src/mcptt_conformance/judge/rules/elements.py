@@ -92,7 +92,9 @@ def names_alert_owner(story: Story, cancel: Cancel, user: str, owner: str) -> Fi
     if notice is None:
         return []
     claim = f"The request to {story.name(user)} says whose alert ended"
-    check = Check([procedures.ANOTHER_USERS_ALERT], claim, f"originated-by {owner}", cancel.breach)
+    # The sources list this element for the re-INVITE, and not for the MESSAGE.
+    breach = "warning" if notice.method == "MESSAGE" else cancel.breach
+    check = Check([procedures.ANOTHER_USERS_ALERT], claim, f"originated-by {owner}", breach)
     named = identity(notice.info.originated_by)
     return check.judge(named == owner, f"{named or 'no originated-by'} in the {notice}", notice.packet)
 

@@ -8,7 +8,9 @@ from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.rules import responses
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
+from mcptt_conformance.mcptt import documents
 from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.multipart import find_part
 
 
 def responds(story: Story, notice: Transaction, in_peril: bool) -> Findings:
@@ -36,6 +38,20 @@ def _own_identities(seen: Seen) -> Iterator[tuple[str, str]]:
         yield "mcptt-called-party-id", info.called_party
 
 
+def _other_identities(seen: Seen) -> dict[str, list[str]]:
+    """Where any party may be named, so that only a known LMR identity is wrong."""
+    info, message = seen.body.info, seen.message
+    presence = find_part(seen.body.parts, documents.PIDF_TYPE)
+    listed = documents.read_affiliations(presence) if presence else None
+    return {
+        "From": [message.get("from")] if message.method else [],
+        "P-Asserted-Identity": message.items("p-asserted-identity"),
+        "P-Preferred-Identity": message.items("p-preferred-identity"),
+        "mcptt-info": [info.request_uri, info.calling_user, info.called_party, info.originated_by],
+        "affiliation": [listed.entity, listed.tuple_id] if listed else [],
+    }
+
+
 def shows_only_mapped_identities(story: Story, sent: list[Seen]) -> Findings:
     facts = story.facts
     check = Check(
@@ -47,12 +63,8 @@ def shows_only_mapped_identities(story: Story, sent: list[Seen]) -> Findings:
         for place, uri in _own_identities(seen):
             if identity(uri) not in facts.iwf_identities:
                 return check.judge(False, f"{uri} in the {place} of {seen}", seen.packet)
-        uris = {
-            "P-Asserted-Identity": seen.message.items("p-asserted-identity"),
-            "mcptt-info": [seen.body.info.request_uri],
-        }
-        for place, values in uris.items():
-            for uri in map(identity, values):
+        for place, values in _other_identities(seen).items():
+            for uri in map(identity, filter(None, values)):
                 if uri not in facts.iwf_identities and leak.search(uri):
                     return check.judge(False, f"the LMR identity {uri} in the {place} of {seen}", seen.packet)
     if not sent:

@@ -28,17 +28,36 @@ def _span(story: Story, cancel: Cancel, step: str) -> Span:
         before = [probe.trigger.packet for probe in probes if cancel.state in probe.shows]
         after = [probe.trigger.packet for probe in probes if cancel.state not in probe.shows]
         return Span(max(before, default=None), min(after, default=None))
-    if step == BEARER_CHANGE:
-        first = min(cancel.lowered_bearers.values(), default=None)
-    elif step == RESPONSE:
-        first = cancel.request.final.packet if cancel.request.final and cancel.request.succeeded else None
-    else:
-        notices = cancel.all_notices()
-        wanted = (
-            each for each in notices if members.is_for_iwf(story, cancel, each.user) == (step == IWF_TOLD)
-        )
-        first = next((notice.packet for notice in wanted), None)
+    first = min(_messages(story, cancel, step), default=None)
     return Span(first, first)
+
+
+def _messages(story: Story, cancel: Cancel, step: str) -> list[Packet]:
+    if step == BEARER_CHANGE:
+        return sorted(cancel.lowered_bearers.values())
+    if step == RESPONSE:
+        return [cancel.request.final.packet] if cancel.request.final and cancel.request.succeeded else []
+    return [
+        notice.packet
+        for notice in cancel.all_notices()
+        if members.is_for_iwf(story, cancel, notice.user) == (step == IWF_TOLD)
+    ]
+
+
+def _ahead_of_bearers(story: Story, cancel: Cancel, step: str) -> tuple[Packet, Packet] | None:
+    """A message of `step` that took more legs past the cancel than had their bearer lowered, and that lowering.
+
+    Rx does not say whose a session is, and a server may work leg by leg, so they are matched by count.
+    """
+    in_call = {user: cancel.notices(user) for user in cancel.in_call.keys() - {cancel.user}}
+    passed = [notices[0].packet for notices in in_call.values() if notices]
+    if cancel.procedure.response_awaits_bearer:
+        passed += _messages(story, cancel, RESPONSE)
+    own = _messages(story, cancel, step)
+    for message, lowering in zip(sorted(passed), _messages(story, cancel, BEARER_CHANGE), strict=False):
+        if message in own and lowering.time - message.time > story.facts.tolerance:
+            return message, lowering
+    return None
 
 
 def bounds_of(cancel: Cancel) -> list[tuple[str, str]]:
@@ -59,6 +78,8 @@ def comes_after(story: Story, cancel: Cancel, step: str, earlier: str) -> Findin
     claim = f"{step[0].upper()}{step[1:]} comes after {earlier}"
     check = Check([requirement], claim, f"{earlier} first, within {tolerance * 1000:g} ms", cancel.breach)
     later, first = _span(story, cancel, step), _span(story, cancel, earlier)
+    if earlier == BEARER_CHANGE and (ahead := _ahead_of_bearers(story, cancel, step)):
+        later, first = (Span(packet, packet) for packet in ahead)
     if later.not_after and first.not_before:
         lead = first.not_before.time - later.not_after.time
         # A probe that we sent after seeing a message cannot have overtaken it, so it needs no tolerance.

@@ -47,18 +47,21 @@ def passed_on(
 
 def passed_back(story: Story, received: Transaction, sent: Transaction, success: bool) -> Findings:
     """The response to `sent` should reach the sender of `received` with the same Result."""
-    expected = "success" if success else "403 with emergency-ind=true" if received.upstream else "failure"
-    check = Check([RESPONSE], "The Result travels back unchanged", expected)
+    check = Check([RESPONSE], "The Result travels back unchanged", "success" if success else "failure")
     if sent.final is None:
         return check.give("inconclusive", f"the {sent} got no response to pass back", sent.packet)
     if received.final is None:
         return story.evidence.missing(check, sent.final.packet, received.user)
-    holds = received.succeeded if success else received.status == sent.status and not received.succeeded
-    if not success and sent.final.body.info.emergency:
-        holds = holds and received.final.body.info.emergency is True
-    return check.judge(
-        holds, f"{received.final}, after {sent.final}", received.final.packet, sent.final.packet
+    seen, evidence = f"{received.final}, after {sent.final}", (received.final.packet, sent.final.packet)
+    findings = check.judge(received.succeeded == success, seen, *evidence)
+    if success or received.succeeded:
+        return findings
+    # Stage 2 knows only success and failure. That a refusal is copied rests on one source.
+    copied = Check(
+        [RESPONSE], "A refusal keeps its status and its indicator", f"as in {sent.final}", "warning"
     )
+    keeps_indicator = received.final.body.info.emergency or not sent.final.body.info.emergency
+    return findings + copied.judge(received.status == sent.status and keeps_indicator, seen, *evidence)
 
 
 def delivery_of(cancel: Cancel, user: str) -> tuple[Transaction, Transaction] | None:

@@ -21,6 +21,8 @@ class Held(NamedTuple):
     value: int
     because: tuple[str, ...] = ()
     """The requirements that put the client there, and that it breaks by acting otherwise."""
+    sure: bool = True
+    """False when no source confirms the transition that led here."""
 
 
 Belief = Mapping[str, Held]
@@ -34,6 +36,7 @@ class Change(NamedTuple):
     """None leaves the value, and only adds a reason for it."""
     because: tuple[str, ...] = ()
     only_from: tuple[int, ...] = (0, 1, 2, 3, 4)
+    sure: bool = True
 
 
 _EMERGENCY_RESPONSE = (procedures.RESULT, f"{EMERGENCY.response_flow}/server-to-client")
@@ -46,6 +49,7 @@ TRANSITIONS: dict[str, list[Change]] = {
     "emergency accepted": _EMERGENCY_TAKES_OVER,
     "emergency refused": [Change("MEG", 1, only_from=(4,))],
     "emergency told": _EMERGENCY_TAKES_OVER,
+    "emergency told by INFO": [Change("MEG", 2, only_from=(1,), sure=False)],
     "emergency cancel sent": [Change("MEG", 3)],
     "emergency cancel accepted": [Change("MEG", 1, _EMERGENCY_RESPONSE)],
     "emergency cancel refused": [Change("MEG", 2, _EMERGENCY_RESPONSE)],
@@ -84,6 +88,12 @@ def _asked_for(transaction: Transaction) -> str:
     return f"{transaction.cancels.value} cancel" if transaction.cancels else ""
 
 
+def cancel_told(notice: Transaction, belief: Belief) -> State | None:
+    """With both indicators false, it is the emergency that ends for a client that knows of one."""
+    ends_emergency = notice.cancels and notice.info.emergency is False and belief["MEG"].value != 1
+    return State.EMERGENCY if ends_emergency else notice.cancels
+
+
 class Beliefs:
     def __init__(self) -> None:
         self._held: dict[str, dict[str, Belief]] = {}
@@ -113,16 +123,19 @@ class Beliefs:
             self._on_answer(transaction, asked)
         elif not transaction.succeeded or transaction.info.is_receipt:
             return
+        elif transaction.method == "INFO":
+            if transaction.info.emergency:
+                self._apply(transaction, "emergency told by INFO")
         elif asked:
+            if told := cancel_told(transaction, self.of(transaction.user, transaction.group)):
+                asked = f"{told.value} cancel"
             self._apply(transaction, f"{asked} told")
         elif transaction.method == "INVITE" and not transaction.in_dialog:
             # An invitation with no indicator leaves open what the client should now believe.
             self._held.get(transaction.user, {}).pop(transaction.group, None)
 
     def _on_answer(self, transaction: Transaction, asked: str) -> None:
-        partly = bool(
-            transaction.final and flows.INFO_PENDING in flows.warning_codes(transaction.final.message)
-        )
+        partly = transaction.info_pending
         if asked:
             granted = transaction.succeeded and not (partly and asked == State.IMMINENT_PERIL.value)
             self._apply(transaction, f"{asked} {'accepted' if granted else 'refused'}")
@@ -142,6 +155,8 @@ class Beliefs:
             if held.value in change.only_from:
                 reasons = tuple(dict.fromkeys(held.because + change.because))
                 after[change.machine] = (
-                    Held(held.value, reasons) if change.to is None else Held(change.to, change.because)
+                    held._replace(because=reasons)
+                    if change.to is None
+                    else Held(change.to, change.because, change.sure)
                 )
         self._held.setdefault(transaction.user, {})[transaction.group] = after

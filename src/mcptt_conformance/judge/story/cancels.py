@@ -189,7 +189,7 @@ class Cancels:
             return
         if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
             cancel.blocking_talk = None
-        if cancel.cancels_alert and flows.INFO_PENDING not in flows.warning_codes(final.message):
+        if cancel.cancels_alert and not cancel.request.info_pending:
             group.alerts.discard(self._parties.user(cancel.request.info.originated_by) or cancel.user)
         if cancel.state is None or cancel.was_raised is False:
             return

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from mcptt_conformance.mcptt.flows import Body, State, cancelled_state, read_body
+from mcptt_conformance.mcptt.flows import INFO_PENDING, Body, State, cancelled_state, read_body, warning_codes
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message, via_branch
 from mcptt_conformance.trace.packet import Address, Packet
@@ -61,6 +61,11 @@ class Transaction:
     @property
     def succeeded(self) -> bool:
         return 200 <= self.status < 300
+
+    @property
+    def info_pending(self) -> bool:
+        """Granted only in part: an INFO will say how."""
+        return self.final is not None and INFO_PENDING in warning_codes(self.final.message)
 
     @property
     def cancels(self) -> State | None:

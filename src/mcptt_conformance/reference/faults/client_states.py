@@ -1,5 +1,6 @@
 """Client faults in the clauses of TS 24.379: the state machines, and the bodies."""
 
+import asyncio
 import re
 from dataclasses import replace
 
@@ -37,6 +38,22 @@ class IgnoresKnownEmergency(Client):
         return
 
 
+@fault(f"{ORIGINATION}/step-1")
+class QueuesPastTheGuard(Client):
+    """While an answer is outstanding, skips the guard and sends the indicator once the answer has come."""
+
+    def may_indicate_peril(self, states: GroupStates) -> bool:
+        return self._is_busy() or super().may_indicate_peril(states)
+
+    async def imminent_peril_call(self, group: str) -> None:
+        while self._is_busy():
+            await asyncio.sleep(0.005)
+        await super().imminent_peril_call(group)
+
+    def _is_busy(self) -> bool:
+        return any(call.is_inviting for call in self.calls)
+
+
 @fault(f"{ORIGINATION}/step-1a")
 class OmitsPerilIndicator(Client):
     """Makes an imminent peril call with the priority and no indicator."""
@@ -59,6 +76,15 @@ class OrdinaryCallAtNormalPriority(Client):
 
     def ordinary_priority(self, states: GroupStates) -> State:
         return State.NORMAL
+
+
+@fault(f"{ORIGINATION}/note")
+class OrdinaryCallEndsPeril(Client):
+    """Returns to MIG 1 after an ordinary call."""
+
+    async def call(self, group: str) -> None:
+        await super().call(group)
+        self.groups[group].mig = IDLE
 
 
 @fault("24.379/G.8/migc-1")

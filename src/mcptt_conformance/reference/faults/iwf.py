@@ -10,6 +10,7 @@ from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
 from mcptt_conformance.reference.iwf import Iwf
 from mcptt_conformance.reference.switches import fault, variant
+from mcptt_conformance.sip.message import Message
 from mcptt_conformance.sip.multipart import Part
 
 INTERWORKING = "23.283/10.6.3.4"
@@ -69,6 +70,21 @@ class ShowsLmrIdentity(Iwf):
 
     def response_parts(self, request: Info) -> list[Part]:
         return [flows.info_part(Info(called_party=f"tel:{self.profile.iwf.users[0].lmr_id}"))]
+
+
+@fault(f"{INTERWORKING}/note-4")
+class AffiliatesFromLmrIdentity(Iwf):
+    """Puts an LMR identity in the From header of its affiliations."""
+
+    async def stay_affiliated(self) -> None:
+        def encode(message: Message) -> bytes:
+            if message.method == "PUBLISH":
+                message = message.copy()
+                message.put("from", f"<tel:{self.profile.iwf.users[0].lmr_id}>;tag={message.from_tag}")
+            return message.encode()
+
+        self.endpoint.encode = encode
+        await super().stay_affiliated()
 
 
 @fault(f"{INTERWORKING}/note-5")

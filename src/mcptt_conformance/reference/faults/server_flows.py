@@ -100,6 +100,15 @@ class CancelsEveryGroup(Server):
 
 
 @fault(f"{EMERGENCY_REQUEST}/group-id")
+class MessageCancelsEveryGroup(Server):
+    """Goes by the dialog in a call, and resets every group for a MESSAGE."""
+
+    def reset_state(self, cancel: Cancel) -> None:
+        for group in [cancel.group] if cancel.leg else self.directory.groups.values():
+            super().reset_state(replace(cancel, group=group))
+
+
+@fault(f"{EMERGENCY_REQUEST}/group-id")
 class GuessesGroup(Server):
     """Takes a request that names no known group as meant for the prearranged one."""
 
@@ -113,6 +122,15 @@ class EndsAlertUnasked(Server):
 
     def ends_alert(self, cancel: Cancel) -> bool:
         return cancel.is_emergency
+
+
+@fault(f"{EMERGENCY_REQUEST}/alert-indicator")
+class ForgetsAlerts(Server):
+    """Drops the group's alerts with every emergency cancel, and tells nobody."""
+
+    def reset_state(self, cancel: Cancel) -> None:
+        super().reset_state(cancel)
+        cancel.group.alerts.clear()
 
 
 @fault(f"{EMERGENCY_RESPONSE}/server-to-client")

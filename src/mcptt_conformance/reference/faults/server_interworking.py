@@ -95,6 +95,17 @@ class TellsBeforeBearer(OnEmergency):
         return [member for member in members if not member.is_lmr]
 
 
+@fault(f"{EMERGENCY}/bearer")
+class TellsAfterFirstBearer(Server):
+    """Lowers one bearer, tells every member, and lowers the others a moment later."""
+
+    async def lower_bearers(self, cancel: Cancel) -> None:
+        for leg in list(cancel.group.legs.values())[:1]:
+            self.set_bearer(leg, State.NORMAL)
+        for leg in list(cancel.group.legs.values())[1:]:
+            asyncio.get_running_loop().call_later(A_MOMENT, self.set_bearer, leg, State.NORMAL)
+
+
 @fault(f"{PERIL}/bearer")
 class TellsBeforePerilBearer(OnPeril, TellsBeforeBearer):
     """Tells members of an imminent peril cancel, and lowers the bearers a moment later."""
