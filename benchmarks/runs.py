@@ -14,7 +14,7 @@ _SPIN = "import time\nend = time.monotonic() + 1800\nwhile time.monotonic() < en
 
 
 def whole_run(folder: Path) -> Iterator[str]:
-    for arguments in ([], ["--jobs", "2"]):
+    for arguments in ([], ["--jobs", "1"], ["--jobs", "2"]):
         runs = sorted((run_suite(folder, "run", *arguments) for _ in range(REPEATS)), key=lambda run: run[0])
         assert all(results.gate == "pass" for _, results in runs)
         cost, results = runs[REPEATS // 2]

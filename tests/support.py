@@ -74,6 +74,14 @@ def free_port():
     raise AssertionError("no free port")
 
 
+def processes_with(marker):
+    found = []
+    for environment in Path("/proc").glob("[0-9]*/environ"):
+        with contextlib.suppress(OSError):
+            found += [environment.parent.name] if marker.encode() in environment.read_bytes() else []
+    return found
+
+
 def write_profile(folder, address, role="server", extra=""):
     path = folder / "profile.toml"
     path.write_text(f'format = 1\n[sut]\nrole = "{role}"\naddress = "{address}"\n{extra}')

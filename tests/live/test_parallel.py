@@ -1,13 +1,25 @@
 """Workers, local and remote, give what a serial run gives."""
 
+import os
 import re
+import signal
 import subprocess
 import sys
 
 import pytest
 
 from mcptt_conformance.home import FIXTURES
-from tests.support import QUICK, command, free_port, options, reference, write_profile
+from tests.support import (
+    COMMAND,
+    QUICK,
+    Outcome,
+    command,
+    free_port,
+    options,
+    processes_with,
+    reference,
+    write_profile,
+)
 
 SELECTION = options(
     "--select", ["server-emergency-talker*", "server-*-members", "server-peril-request-in-call-*"]
@@ -85,3 +97,42 @@ def test_with_no_profile_each_worker_has_its_own_references(tmp_path):
         out=tmp_path,
     )
     assert run.code == 0 and len(run.results) > 5, run.output
+
+
+BOTH_SIDES = options("--select", ["server-home-*", "client-*-request-*"])
+
+
+def test_the_roles_side_by_side_agree_with_a_serial_run(tmp_path):
+    faulty = ["run", *BOTH_SIDES, "--fault", "client-stays-in-emergency", "--fault", "delivers-without-alert"]
+    serial, beside = command(*faulty, "--jobs", "1", out=tmp_path / "serial"), command(*faulty, out=tmp_path)
+    assert serial.code == beside.code == 1 and essence(serial) == essence(beside)
+    assert (
+        beside.findings("fail", "client") and beside.findings("fail", "server") and beside.document["partial"]
+    )
+    assert all((tmp_path / result["capture"]).exists() for result in beside.results.values())
+
+
+def test_ctrl_c_stops_both_sides_and_keeps_the_results_of_each(tmp_path):
+    marker = f"RUN_MARKER={tmp_path}"
+    process = subprocess.Popen(
+        [*COMMAND, "run", "--set", "timeouts.quiet=0.5", "--out", tmp_path],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env={**os.environ, "RUN_MARKER": str(tmp_path)},
+        start_new_session=True,
+    )
+    try:
+        while not all(list(tmp_path.glob(f"captures/{role}-*")) for role in ("server", "client")):
+            assert process.stdout.readline()
+    finally:
+        os.killpg(process.pid, signal.SIGINT)
+        output = process.communicate(timeout=60)[0]
+    run = Outcome(process.returncode, output, tmp_path)
+    assert run.code == 3 and run.document["interrupted"] and "Traceback" not in output
+    for role in ("server", "client"):
+        assert {verdict for key, verdict in run.verdicts.items() if key.startswith(role)} == {
+            "pass",
+            "inconclusive",
+        }
+    assert processes_with(marker) == []

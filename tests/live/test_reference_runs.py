@@ -1,10 +1,8 @@
 """Whole runs against the references."""
 
-import contextlib
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -14,17 +12,18 @@ from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Review
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.requirements import requirements
-from tests.support import EMERGENCY, QUICK, command, free_port, options, reference, write_profile
+from tests.support import (
+    EMERGENCY,
+    QUICK,
+    command,
+    free_port,
+    options,
+    processes_with,
+    reference,
+    write_profile,
+)
 
 TALKER = ["--select", "server-emergency-talker*"]
-
-
-def processes_with(marker):
-    found = []
-    for environment in Path("/proc").glob("[0-9]*/environ"):
-        with contextlib.suppress(OSError):
-            found += [environment.parent.name] if marker.encode() in environment.read_bytes() else []
-    return found
 
 
 def test_the_default_run_passes_every_requirement_in_any_order_and_check_agrees(tmp_path):

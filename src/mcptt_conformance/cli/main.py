@@ -70,8 +70,8 @@ def run(
     ] = None,
     settings: Settings = None,
     jobs: Annotated[
-        int, typer.Option(min=1, max=64, help="Local workers, each with its own users and groups.")
-    ] = 1,
+        int | None, typer.Option(min=1, max=64, help="Local workers, each with its own users and groups.")
+    ] = None,
     worker: Annotated[
         list[str] | None, typer.Option(metavar="SPEC", help="A remote pytest-xdist worker, as in ssh=HOST.")
     ] = None,

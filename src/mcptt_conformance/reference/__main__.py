@@ -1,6 +1,7 @@
 """How the suite starts a reference: one line of JSON in, one line out. Users call `reference ROLE`."""
 
 import json
+import os
 import sys
 
 from mcptt_conformance.errors import InputError
@@ -19,3 +20,4 @@ try:
     )
 except InputError as error:
     sys.exit(str(error))
+os._exit(0)  # The suite is waiting, and Python's own clean-up would take a fifth of a second.
