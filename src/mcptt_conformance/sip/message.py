@@ -106,18 +106,20 @@ class Message:
         return f"{self.status} {self.reason[:60]}".strip()
 
     def encode(self, compact: bool = False) -> bytes:
-        short = {long: letter for letter, long in COMPACT_NAMES.items()} if compact else {}
         start = f"{self.method} {self.uri} SIP/2.0" if self.method else f"SIP/2.0 {self.status} {self.reason}"
-        lines = [start]
         # RFC 3261 7.3.1 recommends Via first.
         headers = {"via": [], **self.headers, "content-length": [str(len(self.body))]}
-        for name, values in headers.items():
-            spelling = short.get(name) or _SPELLINGS.get(name) or name.title()
-            lines += [f"{spelling}: {value}" for value in values]
-        head = "\r\n".join(lines)
-        if not head.count("\n") == head.count("\r") == len(lines) - 1:
+        lines = [_line_start(name, compact) + value for name, values in headers.items() for value in values]
+        head = "\r\n".join([start, *lines])
+        if not head.count("\n") == head.count("\r") == len(lines):
             raise ValueError("a line break in a header value would start a header of its own")
         return head.encode() + b"\r\n\r\n" + self.body
+
+
+@lru_cache(maxsize=256)
+def _line_start(name: str, compact: bool) -> str:
+    letters = [letter for letter, long in COMPACT_NAMES.items() if compact and long == name]
+    return f"{letters[0] if letters else _SPELLINGS.get(name) or name.title()}: "
 
 
 @lru_cache(maxsize=256)
