@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcptt_conformance.capture.reader import CaptureError, CaptureReader
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS
 from tests.capture.traffic import START, Reading, ethernet, on_ethernet, pcap, run, sip, udp
 
 MESSAGES = [sip(number) for number in range(3)]
@@ -120,8 +121,17 @@ def test_several_files_are_numbered_as_mergecap_numbers_them(program, tmp_path):
     run(program("mergecap"), "-w", tmp_path / "merged", *paths)
     reading = Reading(*paths)
     assert reading.frames == [1, 2, 4, 5, 6]
-    assert reading.packets == Reading(tmp_path / "merged").packets
+    assert [each for each in reading.packets if not each.gap] == Reading(tmp_path / "merged").packets
     assert "mergecap" in reading.notes
+
+
+@pytest.mark.parametrize(("times", "marked"), [([1, 9], [5]), ([6, 9], [])], ids=["overlapping", "in a row"])
+def test_the_end_of_a_file_is_marked_where_another_view_goes_on(tmp_path, times, marked):
+    paths = [tmp_path / "a", tmp_path / "b"]
+    paths[0].write_bytes(on_ethernet([udp(sip(1)), udp(sip(2))], times=[0, 5]))
+    paths[1].write_bytes(on_ethernet([udp(sip(3)), udp(sip(4))], times=times))
+    packets = Reading(*paths).packets
+    assert [each.time - packets[0].time for each in packets if each.gap == ONE_FILE_ENDS] == marked
 
 
 def test_one_truncated_file_among_several_leaves_a_gap(read):

@@ -155,15 +155,15 @@ def test_encrypted_xml_is_named():
 
 
 @pytest.mark.parametrize(
-    ("rights", "status", "outcome"),
-    [((), 403, "pass"), ((), 200, "fail"), (("cancel-emergency",), 403, "fail")],
+    ("user", "rights", "status", "outcome"),
+    [("b", (), 403, "pass"), ("b", (), 200, "fail"), ("a", ("cancel-emergency",), 403, "fail")],
 )
-def test_rights_from_a_profile_decide_the_outcome(rights, status, outcome):
+def test_rights_from_a_profile_decide_the_outcome(user, rights, status, outcome):
     traffic = raised()
     traffic.from_user(
-        "b", status=status, answer=Info(emergency=True) if status == 403 else None, emergency=False
+        user, status=status, answer=Info(emergency=True) if status == 403 else None, emergency=False
     )
-    findings = judge(traffic.hang_up().packets, Facts(rights={uri("b"): frozenset(rights)}))
+    findings = judge(traffic.hang_up().packets, Facts(rights={uri(user): frozenset(rights)}))
     assert outcomes(findings, "10.6.2.6.1.3/step-4") == {outcome}
 
 

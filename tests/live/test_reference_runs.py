@@ -75,13 +75,19 @@ def test_the_default_run_passes_every_requirement_in_any_order_and_check_agrees(
             "server-home-forwards-in-call-alert-absent",
             "23.379/10.6.2.2.2/server-to-server",
         ),
+        ("delivers-without-alert", "server-home-delivers-no-call", "23.379/10.6.2.2.2/server-to-server"),
+        ("lowers-on-refusal", "server-emergency-bearer-refusal", f"{EMERGENCY}/bearer"),
+        ("calls-after-cancel", "server-emergency-priority-no-call", f"{EMERGENCY}/step-5"),
         ("iwf-answers-twice", "iwf-response", "23.283/10.6.3.4/step-7"),
         ("client-ignores-known-emergency", "client-guard-migc-1-mig-1-meg-2", "24.379/6.2.8.1.9/step-1"),
     ],
 )
 def test_check_finds_in_the_capture_what_the_live_run_found(tmp_path, fault, scenario, requirement):
     run = command("run", "--fault", fault, "--select", scenario, out=tmp_path / "run")
-    checked = command("check", tmp_path / "run" / run.results[scenario]["capture"], out=tmp_path / "check")
+    profile = ["--profile", FIXTURES / "profiles/server.toml"] if fault == "lowers-on-refusal" else []
+    checked = command(
+        "check", tmp_path / "run" / run.results[scenario]["capture"], *profile, out=tmp_path / "check"
+    )
     assert requirement in run.requirements("fail") & checked.requirements("fail")
 
 

@@ -12,7 +12,7 @@ from mcptt_conformance.capture.formats import Frame, read_frames
 from mcptt_conformance.capture.source import display_name, read_chunks, total_size
 from mcptt_conformance.capture.timeline import FILE_BROKEN, Route, Timeline, new_packet
 from mcptt_conformance.sip.message import looks_like_sip
-from mcptt_conformance.trace.packet import Address, Packet
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS, Address, Packet
 
 __all__ = ["CaptureError", "CaptureReader"]
 
@@ -110,10 +110,22 @@ class CaptureReader:
                 # The other files go on, so the end of the capture does not show this loss.
                 timeline.add_gap((merged_count, merged_time), _NOWHERE, FILE_BROKEN)
 
+        first_times: dict[int, float] = {}
+
+        def watched(index: int) -> Iterator[Frame]:
+            for frame in files[index]:
+                first_times.setdefault(index, frame[0])
+                yield frame
+            # Files that follow each other, as from a ring buffer, are one view. Files that overlap are several.
+            if first_times.pop(index, None) is not None and any(
+                time < merged_time for time in first_times.values()
+            ):
+                timeline.held.append(Packet(merged_count, merged_time, *_NOWHERE, b"", ONE_FILE_ENDS))
+
         def merged() -> Iterator[Frame]:
             nonlocal merged_count, merged_time
             # On a tie, mergecap takes the later file first.
-            for frame in heapq.merge(*reversed(files), key=itemgetter(0)):
+            for frame in heapq.merge(*map(watched, reversed(range(len(files)))), key=itemgetter(0)):
                 merged_count, merged_time = merged_count + 1, frame[0]
                 yield frame
 

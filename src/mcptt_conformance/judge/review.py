@@ -9,7 +9,7 @@ from mcptt_conformance.judge.expectations import member, server
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Findings
 from mcptt_conformance.judge.rules import iwf
-from mcptt_conformance.judge.rules.bodies import BodyTally
+from mcptt_conformance.judge.rules.bodies import BodyTally, UnreadTally
 from mcptt_conformance.judge.story.beliefs import Belief, cancel_told
 from mcptt_conformance.judge.story.cancels import OPEN_SECONDS
 from mcptt_conformance.judge.story.groups import Cancel, Probe
@@ -43,6 +43,8 @@ class Review:
         self._bodies: dict[tuple[Role, str], BodyTally] = {}
         self._iwf_messages: dict[tuple[str, ...], Seen] = {}
         self._latest_cause: dict[str, object] = {}
+        self._unread = UnreadTally()
+        self._from_host: dict[str, Transaction] = {}
 
     def judge(self, packets: Iterable[Packet], end: Callable[[], float]) -> Iterator[Judgement]:
         """Streams: an exchange is judged and dropped once nothing more can belong to it.
@@ -83,12 +85,21 @@ class Review:
             )
         if transaction.method not in ("INVITE", "MESSAGE") or transaction.info is EMPTY:
             return
+        self._unread.watch(transaction.packet)
         if transaction.upstream and not transaction.relayed:
             in_call = any(leg.user == transaction.user for leg in self.story.groups[transaction.group].legs)
             self._later(transaction.packet, partial(self._client_request, transaction, belief, in_call))
         elif not transaction.upstream and (state := cancel_told(transaction, belief)):
             told = transaction.user in self.story.groups[transaction.group].told_of_raise
             self._later(transaction.packet, partial(self._answer_to_notice, transaction, state, told))
+            if state is State.EMERGENCY:
+                self._follow_delivery(transaction)
+
+    def _follow_delivery(self, notice: Transaction) -> None:
+        if notice.relayed:
+            self._from_host[notice.user] = notice
+        elif (received := self._from_host.pop(notice.user, None)) and received.final is None:
+            self._later(notice.packet, partial(self._delivery, received, notice))
 
     def on_final(self, transaction: Transaction, final: Seen) -> None:
         self._note_body(transaction, final, not transaction.upstream)
@@ -101,6 +112,9 @@ class Review:
         if probe.cause and probe.expected and self._latest_cause.get(probe.group.id) is not probe.cause:
             self._latest_cause[probe.group.id] = probe.cause
             self._later(probe.trigger.packet, partial(self._server_state, probe))
+
+    def on_gap(self, gap: Packet) -> None:
+        self._unread.add(gap)
 
     def _note_body(self, transaction: Transaction, seen: Seen, from_user: bool) -> None:
         story, info = self.story, seen.body.info
@@ -147,6 +161,17 @@ class Review:
             f"server-cancel-frame-{cancel.request.packet.frame}", name, "server", findings, packets
         )
 
+    def _delivery(self, received: Transaction, sent: Transaction) -> Judgement:
+        name = f"The home server delivers an emergency cancel to {self.story.name(sent.user)}"
+        findings = server.of_delivery(self.story, received, sent)
+        return Judgement(
+            f"server-delivery-frame-{received.packet.frame}",
+            name,
+            "server",
+            findings,
+            lambda: received.packets + sent.packets,
+        )
+
     def _server_state(self, probe: Probe) -> Judgement:
         def packets() -> list[Packet]:
             cause = probe.cause
@@ -179,6 +204,9 @@ class Review:
         )
 
     def _whole_capture(self) -> Iterator[Judgement]:
+        if findings := self._unread.findings():
+            name = "Signalling that could not be read"
+            yield Judgement("unread-signalling", name, "server", findings, self._unread.first.copy)
         for (role, party), tally in self._bodies.items():
             packets = [packet for packets, _ in tally.defects.values() for packet in packets]
             packets += [packet for packet in (tally.encrypted, tally.first) if packet]

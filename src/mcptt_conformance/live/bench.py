@@ -99,6 +99,9 @@ class Bench:
     def on_probe(self, probe: Probe) -> None:
         self.probes.append(probe)
 
+    def on_gap(self, gap: Packet) -> None:
+        """The step that misses a message for it says so."""
+
     def _note(self, seen: Seen) -> None:
         if seen.packet.source not in self.recorder.names:
             self.from_system.append(seen)

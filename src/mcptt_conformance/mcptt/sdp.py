@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from ipaddress import IPv6Address
 
 from mcptt_conformance.sip.fields import number
 from mcptt_conformance.trace.packet import Address
@@ -77,6 +78,14 @@ def answer(offered: Sdp, audio: Address, floor: Address) -> Sdp:
     return Sdp(tuple(streams))
 
 
+def _usual_spelling(host: str) -> str:
+    """An IPv6 address has many, and must equal the one of its packets."""
+    try:
+        return str(IPv6Address(host)) if ":" in host else host
+    except ValueError:
+        return host
+
+
 @lru_cache(maxsize=256)
 def read(data: bytes) -> Sdp:
     """Lines that make no sense are passed over."""
@@ -89,7 +98,7 @@ def read(data: bytes) -> Sdp:
 
     def host(section: list[tuple[str, str]]) -> str:
         words = next((value.split() for key, value in section if key == "c"), [])
-        return words[2].partition("/")[0].lower() if len(words) > 2 else ""
+        return _usual_spelling(words[2].partition("/")[0].lower()) if len(words) > 2 else ""
 
     streams = []
     for section in sections[1:]:

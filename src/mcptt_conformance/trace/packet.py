@@ -3,6 +3,8 @@
 from typing import Literal, NamedTuple
 
 Transport = Literal["udp", "tcp", "tls"]
+ONE_FILE_ENDS = "one of the merged files ends here"
+"""A `gap` that hides nothing in itself: whoever only that file showed is out of sight from here on."""
 
 
 class Address(NamedTuple):

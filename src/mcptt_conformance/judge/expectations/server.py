@@ -41,14 +41,33 @@ def of_cancel(story: Story, cancel: Cancel) -> Findings:
     if request.succeeded:
         return findings + _accepted(story, cancel, cancel.state)
     leg_was_up = cancel.by_message or cancel.user in cancel.in_call
-    if (request.status in outcome.NOT_TAKEN and leg_was_up) or (
-        cancel.authorised and cancel.was_raised and not cancel.own_talk
-    ):
+    if request.status in outcome.NOT_TAKEN and leg_was_up:
         return findings + outcome.accepted(story, cancel)
+    if cancel.authorised and cancel.was_raised and not cancel.own_talk:
+        if request.status == 403 and cancel.unseen_talk:
+            return findings + _undecided(
+                cancel, "the capture does not show that no member in emergency talks"
+            )
+        return findings + outcome.accepted(story, cancel)
+    if request.status != 403 and cancel.was_raised:
+        return findings + _undecided(
+            cancel, "that is no refusal for lack of rights, which a profile can give"
+        )
     if request.status == 403 and cancel.authorised is None:
         findings += outcome.refusal_shows_state(cancel) if cancel.was_raised else []
         findings += _nobody_told(story, cancel, cancel.state)
     return findings
+
+
+def _undecided(cancel: Cancel, reason: str) -> Findings:
+    check = Check([cancel.procedure.takes_request], "An authorised cancel is taken and confirmed", "200")
+    return check.give("inconclusive", f"{cancel.request.final}; {reason}", *cancel.request.packets[:2])
+
+
+def of_delivery(story: Story, received: Transaction, sent: Transaction) -> Findings:
+    """A home server has passed the host's request on to its user."""
+    findings = relay.passed_on(story, received, sent, _carried(story, received))
+    return findings + decided(relay.passed_back(story, received, sent, sent.succeeded))
 
 
 def _carried(story: Story, request: Transaction) -> dict[str, str]:
@@ -70,11 +89,23 @@ def _must_be_refused(story: Story, cancel: Cancel, raised: State) -> Findings:
         findings += outcome.carries_warning(cancel, flows.INVALID_COMBINATION)
     if not cancel.request.succeeded:
         findings += decided(members.not_told(story, cancel, sorted(cancel.members), raised))
-        if cancel.raised_bearers and not cancel.bearers_ambiguous and cancel.group.latest_cancel is cancel:
-            findings += [
-                each for each in state.bearers_lowered(story, cancel, False) if each.outcome == "pass"
-            ]
+        if cancel.raised_bearers and not cancel.bearers_ambiguous and _bearers_are_its_own(story, cancel):
+            findings += decided(state.bearers_lowered(story, cancel, False))
     return findings
+
+
+def _bearers_are_its_own(story: Story, cancel: Cancel) -> bool:
+    """Rx names no group, and a timer or an unseen cancel lowers bearers too."""
+    sent, first = cancel.request.packet, min(cancel.lowered_bearers.values(), default=None)
+    if first is None:
+        return True
+    is_prompt = first.time < sent.time + outcome.PROMPT_SECONDS
+    unexplained = not cancel.all_notices() and not story.evidence.gap_between(sent, first.time)
+    return is_prompt and unexplained and _has_one_group(story)
+
+
+def _has_one_group(story: Story) -> bool:
+    return len(story.groups) - ("" in story.groups) == 1
 
 
 def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
@@ -97,13 +128,12 @@ def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
         members.not_told(story, cancel, sorted(cancel.unaffiliated & cancel.group.unaffiliated), raised)
     )
     if cancel.in_call:
-        findings += [
-            each for each in state.call_stays_up(story, cancel) if _is_prompt(story, cancel, each.outcome)
-        ]
-    elif cancel.by_message and not cancel.invitations:
+        findings += [each for each in state.call_stays_up(story, cancel) if _is_prompt(cancel, each.outcome)]
+    elif cancel.by_message and all(
+        outcome.is_caused_by(story, cancel, each) for each in cancel.invitations[:1]
+    ):
         findings += decided(state.sets_up_no_call(story, cancel))
-    only_group = sum(bool(group.id) for group in story.groups.values()) == 1
-    if cancel.lowered_bearers and only_group and State.NORMAL in story.facts.priorities:
+    if cancel.lowered_bearers and _has_one_group(story) and State.NORMAL in story.facts.priorities:
         findings += state.bearers_lowered(story, cancel, True)
     for step, earlier in order.bounds_of(cancel):
         if earlier != order.BEARER_CHANGE or not cancel.bearers_ambiguous:
@@ -111,10 +141,14 @@ def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
     return findings + _afterwards(story, cancel)
 
 
-def _is_prompt(story: Story, cancel: Cancel, verdict: str) -> bool:
+def _is_prompt(cancel: Cancel, verdict: str) -> bool:
     """A server also ends calls for inactivity, so only a BYE that follows at once is laid on the cancel."""
     byes = [leg.bye.packet.time for leg in cancel.in_call.values() if leg.bye]
-    return verdict == "pass" or (verdict != "inconclusive" and min(byes) < cancel.request.packet.time + 1)
+    latest = cancel.request.packet.time + outcome.PROMPT_SECONDS
+    # If even the canceller's leg was set up unseen, the others may have left unseen.
+    return verdict == "pass" or (
+        verdict != "inconclusive" and min(byes) < latest and cancel.user in cancel.in_call
+    )
 
 
 def _ordered(story: Story, cancel: Cancel, step: str, earlier: str) -> Findings:
@@ -137,9 +171,6 @@ def _notice(story: Story, cancel: Cancel, user: str) -> Findings:
         findings += elements.carried_by(story, cancel, notice, "MESSAGE")
     if cancel.state is State.EMERGENCY:
         findings += _alert(story, cancel, user)
-        if hops := relay.delivery_of(cancel, user):
-            findings += relay.passed_on(story, *hops, _carried(story, hops[0]))
-            findings += decided(relay.passed_back(story, *hops, hops[1].succeeded))
     return findings
 
 
@@ -174,8 +205,8 @@ def of_state(story: Story, probe: Probe) -> Findings:
         findings = decided(state.after_call_end(cause, probe, expected, holds=True))
         return [finding for finding in findings if recent or finding.outcome == "pass"]
     if isinstance(cause, Cancel) and not story.transactions.meddler(cause.request):
-        if expected in RAISED:
+        if expected in RAISED and not cause.all_notices():
             return decided(state.after_cancel(story, cause, probe, expected, holds=True))
-        if cause.state and cause.was_raised and not outcome.refusal_ground(cause):
+        if expected not in RAISED and cause.state and cause.was_raised and not outcome.refusal_ground(cause):
             return decided(state.after_cancel(story, cause, probe, cause.state, holds=False))
     return []

@@ -141,9 +141,7 @@ def takes_response(story: Story, procedure: Procedure, request: Transaction) -> 
     if request.final is None:
         return check.give("inconclusive", "there was no response to take", request.packet)
     if request.ack is None:
-        return story.evidence.missing(
-            check, request.final.packet, request.user, f"no ACK for {request.final}", True
-        )
+        return story.evidence.unacknowledged(check, request, request.final)
     return check.judge(True, str(request.ack), request.ack.packet)
 
 

@@ -25,7 +25,7 @@ def names_canceller(story: Story, cancel: Cancel, notice: Transaction, user: str
     seen = f"{named or 'nobody'} in the {notice}"
     if "mcptt-calling-user-id" in notice.info.encrypted:
         return check.give("inconclusive", f"the {notice} has encrypted XML", notice.packet)
-    if named == user:
+    if named == user or (user not in story.parties.bound and story.parties.user(named) == user):
         return check.judge(True, seen, notice.packet)
     if named in cancel.raisers and user == cancel.user:
         # 6.3.3.1.6 can be read as asking for the initiator of the state.
@@ -35,7 +35,7 @@ def names_canceller(story: Story, cancel: Cancel, notice: Transaction, user: str
         headers = [notice.message.get("from"), *notice.message.items("p-asserted-identity")]
         if user in map(story.parties.user, headers):
             return check.give("warning", f"{seen}; only a SIP header names the user", notice.packet)
-    if named and user not in story.parties.bound and not story.parties.user(named):
+    if named and user not in story.parties.bound and named not in story.parties.bound:
         return check.give(
             "inconclusive", f"{seen}, and the traffic does not show the user's MCPTT ID", notice.packet
         )
@@ -82,7 +82,7 @@ def alert_ended(story: Story, cancel: Cancel, user: str, ended: bool) -> Finding
             check, cancel.request.packet, user
         )
     check = Check(requirements, f"No end of an alert reaches {name}", "no alert-ind=false", cancel.breach)
-    if notice:
+    if notice and (notice in cancel.notices(user) or outcome.is_caused_by(story, cancel, notice)):
         return check.judge(False, str(notice), notice.packet)
     return check.judge(True, "none", cancel.notices(user)[0].packet) if cancel.notices(user) else []
 

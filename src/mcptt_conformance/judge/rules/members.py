@@ -70,6 +70,17 @@ def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings
         return story.evidence.missing(check, since, user, f"none after the {cancel.request}")
     if meddler := story.transactions.meddler(notices[0]):
         return check.give("inconclusive", meddler, notices[0].hops[-1].packet)
+    if user not in story.parties.bound:
+        # One address may stand for several users, whom only their dialogs tell apart.
+        notices = [
+            each
+            for each in notices
+            if not each.in_dialog or each.message.call_id == notices[0].message.call_id
+        ]
+    if not story.facts.live and story.evidence.gap_between(
+        cancel.request.packet, notices[-1].packet.time + outcome.PROMPT_SECONDS
+    ):
+        notices = notices[:1]  # The gap may hold another cancel, to which the later ones belong.
     # Along with an alert cancel, only one source says that a single request tells of both.
     breach: Outcome = "warning" if cancel.by_message and cancel.cancels_alert else cancel.breach
     once = Check([step], f"The request reaches {name} only once", "one request", breach)
@@ -93,7 +104,11 @@ def not_told(story: Story, cancel: Cancel, users: Iterable[str], state: State) -
         )
         requests = cancel.requests.get(user, [])
         if notices := cancel.notices(user, state):
-            findings += check.judge(False, str(notices[0]), notices[0].packet, cancel.request.packet)
+            certain = cancel.request.succeeded or outcome.is_caused_by(story, cancel, notices[0])
+            seen = str(notices[0]) if certain else f"the {notices[0]} may be due to another cancel"
+            findings += check.give(
+                breach if certain else "inconclusive", seen, notices[0].packet, cancel.request.packet
+            )
         elif unreadable := _unreadable(story, requests):
             findings += check.give("inconclusive", unreadable[1], unreadable[0].packet)
         else:
@@ -145,7 +160,7 @@ def response_taken(story: Story, cancel: Cancel, user: str) -> Findings:
         seen = f"{repeats} more copies of the {notice} after {notice.final}"
         return check.judge(False, seen, notice.repeats[-1], notice.final.packet)
     if notice.method == "INVITE" and notice.ack is None:
-        return story.evidence.missing(check, notice.final.packet, user, f"no ACK for {notice.final}")
+        return story.evidence.unacknowledged(check, notice, notice.final)
     return check.judge(True, str(notice.ack or notice.final), notice.final.packet)
 
 

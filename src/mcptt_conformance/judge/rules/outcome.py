@@ -5,12 +5,15 @@ from mcptt_conformance.judge.findings import Check, Findings, Outcome, weakest
 from mcptt_conformance.judge.rules import responses
 from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.sip.fields import main_value
 
 # No policy explains these answers to a well-formed cancel: the server did not take the request.
 NOT_TAKEN = (405, 415, 481, 501)
+PROMPT_SECONDS = 1.0
+"""In a capture, only what follows a cancel this soon is laid on it."""
 
 
 def unless_refused(cancel: Cancel, check: Check) -> Findings:
@@ -19,6 +22,17 @@ def unless_refused(cancel: Cancel, check: Check) -> Findings:
     if request.status < 300 or cancel.all_notices():
         return []
     return check.give("inconclusive", f"the cancel was not taken: {request.final}", request.packet)
+
+
+def is_caused_by(story: Story, cancel: Cancel, request: Transaction) -> bool:
+    """In a capture, a request of the server's may be due to a user or a timer that is out of sight."""
+    if story.facts.live:
+        return True
+    named = story.parties.user(request.info.calling_user)
+    is_prompt = request.packet.time < cancel.request.packet.time + PROMPT_SECONDS
+    names_canceller = named == cancel.user or (not named and cancel.user not in story.parties.bound)
+    gap = story.evidence.gap_between(cancel.request.packet, request.packet.time + PROMPT_SECONDS)
+    return is_prompt and names_canceller and not gap
 
 
 def refusal_ground(cancel: Cancel) -> str:

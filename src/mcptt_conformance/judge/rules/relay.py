@@ -2,7 +2,6 @@
 
 from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.procedures import EMERGENCY
-from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
@@ -51,7 +50,7 @@ def passed_back(story: Story, received: Transaction, sent: Transaction, success:
     if sent.final is None:
         return check.give("inconclusive", f"the {sent} got no response to pass back", sent.packet)
     if received.final is None:
-        return story.evidence.missing(check, sent.final.packet, received.user)
+        return story.evidence.unanswered(check, received)
     seen, evidence = f"{received.final}, after {sent.final}", (received.final.packet, sent.final.packet)
     findings = check.judge(received.succeeded == success, seen, *evidence)
     if success or received.succeeded:
@@ -62,9 +61,3 @@ def passed_back(story: Story, received: Transaction, sent: Transaction, success:
     )
     keeps_indicator = received.final.body.info.emergency or not sent.final.body.info.emergency
     return findings + copied.judge(received.status == sent.status and keeps_indicator, seen, *evidence)
-
-
-def delivery_of(cancel: Cancel, user: str) -> tuple[Transaction, Transaction] | None:
-    """A request to `user` that is seen on both hops: from the host, and from the home server."""
-    hops = {each.relayed: each for each in cancel.requests.get(user, ()) if each.info.emergency is False}
-    return (hops[True], hops[False]) if len(hops) == 2 else None

@@ -14,10 +14,7 @@ def answered_once(story: Story, request: Transaction, requirements: Iterable[str
     if meddler := story.transactions.meddler(request):
         return check.give("inconclusive", meddler, request.hops[-1].packet)
     if request.final is None:
-        seen = f"no final response to that request of {len(request.packet.payload)} bytes"
-        return story.evidence.missing(
-            check, request.packet, request.user, seen, from_user=not request.upstream
-        )
+        return story.evidence.unanswered(check, request)
     answers = request.answers
     return check.judge(len(answers) == 1, " and ".join(map(str, answers)), answers[-1].packet, request.packet)
 

@@ -8,6 +8,7 @@ from mcptt_conformance.judge.procedures import EMERGENCY, IMMINENT_PERIL
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.trace.packet import Address, Packet
 
 GUARD = "24.379/6.2.8.1.9/step-1"
 INDICATOR_SENT = "24.379/6.2.8.1.9/step-1a"
@@ -98,6 +99,7 @@ class Beliefs:
     def __init__(self) -> None:
         self._held: dict[str, dict[str, Belief]] = {}
         self._registrations: dict[str, str] = {}
+        self._users_at: dict[Address, set[str]] = {}
 
     def of(self, user: str, group: str) -> Belief:
         return self._held.get(user, {}).get(group, UNTOLD)
@@ -113,6 +115,12 @@ class Beliefs:
             self._apply(transaction, "call ended")
         elif transaction.upstream and transaction.method in ("INVITE", "MESSAGE") and _asked_for(transaction):
             self._apply(transaction, f"{_asked_for(transaction)} sent")
+
+    def on_gap(self, gap: Packet) -> None:
+        """What a client was told in an unreadable message is unknown, so it is held to nothing."""
+        for address in (gap.source, gap.destination):
+            for user in self._users_at.pop(address, ()):
+                self._held.pop(user, None)
 
     def on_final(self, transaction: Transaction) -> None:
         """What a client is told counts once it has answered, so that a crossing request is not blamed."""
@@ -160,3 +168,5 @@ class Beliefs:
                     else Held(change.to, change.because, change.sure)
                 )
         self._held.setdefault(transaction.user, {})[transaction.group] = after
+        own = transaction.packet.source if transaction.upstream else transaction.hops[-1].packet.destination
+        self._users_at.setdefault(own, set()).add(transaction.user)

@@ -70,6 +70,7 @@ class Calls:
                 self._groups[sender.group].talkers.add(sender.user)
         elif leg := sender or self._by_media.get(packet.destination):
             for message in floor.read(packet.payload):
+                leg.floor = leg.floor if message.kind == Kind.ACK else message.kind
                 if message.kind == Kind.GRANTED and leg is not sender:
                     leg.granted = leg.granted or packet
                 elif message.kind in _ENDS_GRANT:
@@ -81,6 +82,17 @@ class Calls:
             if leg.granted and leg.speech and time - leg.speech.time < SPEECH_PAUSE_SECONDS:
                 return Talk(leg.user, leg.granted, leg.speech)
         return None
+
+    @staticmethod
+    def may_hide_talk(group: Group, canceller: str) -> bool:
+        """Whether another member in emergency may be talking, although the trace does not show it."""
+        legs = group.legs
+        if not legs:
+            return False
+        silent = {leg.user for leg in legs if leg.floor is not None and not leg.granted}
+        talker_unseen = any(leg.floor == Kind.TAKEN for leg in legs) and not any(leg.granted for leg in legs)
+        others_unseen = not group.raisers or all(leg.user == canceller for leg in legs)
+        return talker_unseen or others_unseen or bool(group.raisers - silent - {canceller})
 
     def _learn_media(self, leg: Leg, seen: Seen) -> None:
         if (description := seen.body.sdp) and not leg.relayed:

@@ -171,6 +171,7 @@ class Cancels:
             blocking_talk=talk if blocks else None,
             other_talk=state is State.EMERGENCY and not blocks and bool(group.talkers - {user}),
             own_talk=talk is not None and talk.user == user,
+            unseen_talk=state is State.EMERGENCY and Calls.may_hide_talk(group, user),
             breach="warning" if too_early or steps_unknown else "fail",
             raised_bearers=frozenset(self._bearers.raised if group.legs else ()),
         )

@@ -4,7 +4,8 @@ from collections import deque
 
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Check, Findings
-from mcptt_conformance.trace.packet import Packet
+from mcptt_conformance.judge.story.transactions import Seen, Transaction
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS, Packet
 
 # A party that is sent other signalling this long after a cancel was passed over, not merely served late.
 OVERTAKEN_SECONDS = 0.5
@@ -18,6 +19,7 @@ class Evidence:
         self.end = 0.0
         """The time up to which the trace reaches."""
         self._gaps: deque[Packet] = deque(maxlen=10_000)
+        self._file_ends: list[float] = []
         self.nonsense: deque[tuple[Packet, str]] = deque(maxlen=1000)
         """Signalling that arrived whole and is not SIP, with the reason."""
         self.last_heard: dict[tuple[str, bool], float] = {}
@@ -26,7 +28,9 @@ class Evidence:
 
     def note_gap(self, gap: Packet) -> None:
         """Provisioning and sign-in run over HTTPS beside the signalling, and hide none of it."""
-        if not {gap.source.port, gap.destination.port} & _HTTPS_PORTS:
+        if gap.gap == ONE_FILE_ENDS:
+            self._file_ends.append(gap.time)
+        elif not {gap.source.port, gap.destination.port} & _HTTPS_PORTS:
             self._gaps.append(gap)
 
     def gap_between(self, since: Packet, until: float) -> Packet | None:
@@ -48,8 +52,12 @@ class Evidence:
         heard = self.last_heard.get((user, from_user))
         if heard is None:
             return f"the capture shows no traffic {'from' if from_user else 'to'} {self._facts.name(user)}"
-        if heard < since.time + OVERTAKEN_SECONDS and self.end < since.time + self._facts.patience:
+        if heard >= since.time + OVERTAKEN_SECONDS:
+            return ""
+        if self.end < since.time + self._facts.patience:
             return f"the capture ends {self.end - since.time:.1f} s after message {since.frame}, too soon to tell"
+        if any(heard <= end < since.time + self._facts.patience for end in self._file_ends):
+            return f"the file that shows {self._facts.name(user)} may be one that has ended by then"
         return ""
 
     def missing(
@@ -60,6 +68,33 @@ class Evidence:
             return check.give("inconclusive", doubt, since)
         seen = seen or f"none after message {since.frame}"
         return check.judge(False, seen + self.nonsense_since(since.time), since)
+
+    def unanswered(self, check: Check, request: Transaction) -> Findings:
+        """The findings for a request with no final response in the trace."""
+        unrepeated = request.method != "INVITE" and request.packet.transport == "udp" and not request.repeats
+        proof = "the request was not repeated" if unrepeated else ""
+        seen = f"no final response to that request of {len(request.packet.payload)} bytes"
+        return self._missing_unless_lost(
+            check, request.packet, request.user, seen, not request.upstream, proof
+        )
+
+    def unacknowledged(self, check: Check, invite: Transaction, final: Seen) -> Findings:
+        """The findings for a response to an INVITE with no ACK in the trace."""
+        repeats_until_ack = invite.succeeded or final.packet.transport == "udp"
+        proof = "the response was not repeated" if repeats_until_ack and not invite.final_repeated else ""
+        return self._missing_unless_lost(
+            check, final.packet, invite.user, f"no ACK for {final}", invite.upstream, proof
+        )
+
+    def _missing_unless_lost(
+        self, check: Check, since: Packet, user: str, seen: str, from_user: bool, proof: str
+    ) -> Findings:
+        """`proof` shows that the other end did get the message."""
+        if proof and not self._facts.live and not self.doubt(since, user, from_user):
+            return check.give(
+                "inconclusive", f"{seen}, yet {proof}: the capture may have lost a frame", since
+            )
+        return self.missing(check, since, user, seen, from_user)
 
     def silent(
         self, check: Check, since: Packet, user: str, alive: Packet | None, from_user: bool = False

@@ -26,6 +26,8 @@ class Leg:
     media: list[Address] = field(default_factory=list)
     granted: Packet | None = None
     speech: Packet | None = None
+    floor: int | None = None
+    """The latest floor control message, either way."""
     bye: Transaction | None = None
 
 
@@ -61,6 +63,8 @@ class Cancel:
     other_talk: bool
     """Somebody else talks or has talked in this call, in a way that must not block the cancel."""
     own_talk: bool
+    unseen_talk: bool
+    """Another member in emergency may be transmitting, for all that the trace shows."""
     breach: Outcome
     """The most that a breach can give on this route and release."""
     raised_bearers: frozenset[str]
@@ -191,6 +195,8 @@ class Group:
     def deaffiliate(self, user: str, at: Packet) -> None:
         self.affiliated.discard(user)
         self.unaffiliated.add(user)
+        if not self.affiliated and not self.legs and self.state in flows.RAISED:
+            self.enter(None)  # Nobody in sight would be told of its end.
         if self.latest_cancel:
             self.latest_cancel.on_departure(user, at)
 

@@ -18,6 +18,8 @@ class Parties:
         """For each user behind another server or an IWF, the identity under which that system sends."""
         self.bound = set(facts.mcptt_ids.values())
         """Users whose MCPTT ID is known, not assumed from their SIP identity."""
+        self._kept_names: set[str] = set()
+        self._first_named: dict[str, str] = {}
 
     def user(self, uri: str) -> str:
         """The MCPTT ID behind a SIP identity, contact or MCPTT ID; empty if it is no known user's."""
@@ -35,6 +37,33 @@ class Parties:
 
     def place(self, transaction: Transaction) -> None:
         """Sets user, direction and hop of a request that belongs to no known call."""
+        self._place(transaction)
+        if (
+            transaction.user
+            and transaction.user not in self.bound
+            and transaction.method in ("INVITE", "MESSAGE")
+        ):
+            self.keep_name(transaction.user)
+            if not transaction.upstream:
+                self._tell_recipients_apart(transaction)
+
+    def keep_name(self, user: str) -> None:
+        """The story now knows this user by that name, also if a PUBLISH should later show an MCPTT ID."""
+        if user not in self.bound:
+            self._kept_names.add(user)
+
+    def _tell_recipients_apart(self, transaction: Transaction) -> None:
+        """With no affiliation in sight, a gateway shows by being sent requests for several users."""
+        named, group = identity(transaction.info.request_uri), identity(transaction.info.calling_group)
+        if not named or not group or named == group:
+            return
+        if self._first_named.setdefault(transaction.user, named) == named:
+            self._mcptt_ids.setdefault(named, transaction.user)
+        else:
+            transaction.user, transaction.relayed = self._learn(named), True
+            self._remote.add(transaction.user)
+
+    def _place(self, transaction: Transaction) -> None:
         message, info = transaction.message, transaction.info
         if transaction.method == "REGISTER":
             transaction.user = self._register(message)
@@ -79,7 +108,9 @@ class Parties:
                 self.gateways[user] = sender
             return
         own_id = identity(info.request_uri) if transaction.method == "PUBLISH" else ""
-        if own_id and sender not in self._facts.mcptt_ids:
+        if own_id and sender in self._kept_names and own_id != sender:
+            self._mcptt_ids[own_id] = sender
+        elif own_id and sender not in self._facts.mcptt_ids:
             self.bind(sender, own_id)
         transaction.user = self._learn(sender)
 

@@ -30,6 +30,7 @@ class Listener(Protocol):
     def on_final(self, transaction: Transaction, final: Seen) -> None: ...
     def on_cancel(self, cancel: Cancel) -> None: ...
     def on_probe(self, probe: Probe) -> None: ...
+    def on_gap(self, gap: Packet) -> None: ...
 
 
 class Story:
@@ -54,7 +55,7 @@ class Story:
         payload = packet.payload
         self.evidence.end = packet.time
         if packet.gap:
-            self.evidence.note_gap(packet)
+            self._on_gap(packet)
         elif payload and payload[0] >> 6 == 2:
             self.calls.on_media(packet)
         elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
@@ -67,19 +68,27 @@ class Story:
             except SipError as error:
                 self.evidence.nonsense.append((packet, str(error)))
                 if not self.facts.live and looks_like_sip(payload):
-                    self.evidence.note_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
+                    self._on_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
             else:
                 self._add_message(packet, message)
+
+    def _on_gap(self, gap: Packet) -> None:
+        self.evidence.note_gap(gap)
+        self._listener.on_gap(gap)
+        if not self.facts.live:
+            self.beliefs.on_gap(gap)
 
     def _add_message(self, packet: Packet, message: Message) -> None:
         if message.method:
             if transaction := self.transactions.add_request(packet, message):
                 self._on_request(transaction)
+            elif not self.facts.live and self.transactions.acknowledges_unseen(message):
+                self._on_gap(packet._replace(gap="the capture holds an ACK and not the response before it"))
         elif transaction := self.transactions.answered_by(message):
             if message.status >= 200 and self.transactions.add_final(transaction, packet, message):
                 self._on_final(transaction, transaction.answers[0])
         elif not self.facts.live and message.cseq[1] in _WITH_MCPTT_INFO:
-            self.evidence.note_gap(packet._replace(gap="the capture holds a response and not its request"))
+            self._on_gap(packet._replace(gap="the capture holds a response and not its request"))
 
     def _place(self, transaction: Transaction) -> None:
         if leg := self.calls.leg_of(transaction):
@@ -118,6 +127,8 @@ class Story:
             for group in map(self.groups.__getitem__, listed if method == "PUBLISH" else ()):
                 if group.legs and user not in group.affiliated:
                     self._listener.on_probe(self._probes.by_invitation(transaction, group))
+            if listed:
+                self.parties.keep_name(user)
             self._affiliations.on_request(transaction, listed)
 
     def _on_user_request(self, transaction: Transaction, group: Group) -> None:

@@ -26,8 +26,8 @@ class Transaction:
     """A request as its sender sent it, and what came of it."""
 
     __slots__ = (
-        "ack", "answers", "final", "group", "hops", "in_dialog", "info", "message", "method", "packet",
-        "relayed", "repeats", "upstream", "user",
+        "ack", "answers", "final", "final_repeated", "group", "hops", "in_dialog", "info", "message",
+        "method", "packet", "relayed", "repeats", "upstream", "user",
     )  # fmt: skip
 
     def __init__(self, first: Seen) -> None:
@@ -41,6 +41,7 @@ class Transaction:
         self.answers: list[Seen] = []
         """One final response for each status that the receiver sent."""
         self.final: Seen | None = None
+        self.final_repeated = False
         self.ack: Seen | None = None
         # Set by the story:
         self.user = ""
@@ -124,6 +125,13 @@ class Transactions:
         transaction = self._by_sequence[sequence] = self._by_branch[branch] = Transaction(seen)
         return transaction
 
+    def acknowledges_unseen(self, message: Message) -> bool:
+        """Whether this is the ACK of a known INVITE whose final response is not in the trace."""
+        if message.method != "ACK":
+            return False
+        invite = self._by_sequence.get((message.call_id, message.from_tag, message.cseq[0], "INVITE"))
+        return invite is not None and invite.final is None
+
     def answered_by(self, message: Message) -> Transaction | None:
         count, method = message.cseq
         return self._by_branch.get(
@@ -138,6 +146,7 @@ class Transactions:
             transaction.answers.append(transaction.final)
             return True
         same_hop = packet.source.host == first.packet.source.host and message.branch == first.message.branch
+        transaction.final_repeated |= same_hop
         if same_hop and all(answer.message.status != message.status for answer in transaction.answers):
             transaction.answers.append(Seen(packet, message, read_body(message)))
         return False
