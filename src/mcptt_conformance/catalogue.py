@@ -1,7 +1,7 @@
 """The scenarios that the feature files hold."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
@@ -102,14 +102,18 @@ def _matches(scenario: Scenario, pattern: str) -> bool:
     return any(fnmatchcase(name, pattern) for name in (scenario.id, *scenario.requirements))
 
 
-def chosen(roles: Iterable[Role], select: Sequence[str] = (), exclude: Sequence[str] = ()) -> list[Scenario]:
+def chosen(
+    roles: Collection[Role], select: Sequence[str] = (), exclude: Sequence[str] = ()
+) -> list[Scenario]:
     """A pattern that matches nothing is an error: a typing mistake must not shrink a release gate unseen."""
-    of_roles = [scenario for scenario in scenarios() if scenario.role in set(roles)]
+    of_roles = [scenario for scenario in scenarios() if scenario.role in roles]
     for option, patterns, among in (("--select", select, of_roles), ("--exclude", exclude, scenarios())):
         for pattern in patterns:
             if not any(_matches(scenario, pattern) for scenario in among):
+                elsewhere = any(_matches(scenario, pattern) for scenario in scenarios())
+                scope = f" of the role {' or '.join(roles)}" if elsewhere else ""
                 raise InputError(
-                    f"{option} {pattern}: matches no scenario or requirement ID; `list` shows them"
+                    f"{option} {pattern}: matches no scenario or requirement ID{scope}; `list` shows them"
                 )
     return [
         scenario

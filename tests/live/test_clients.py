@@ -67,6 +67,19 @@ def test_a_client_that_cannot_be_driven_ends_the_run_with_the_cause(profile, set
     assert code == 2 or set(run.verdicts.values()) == {"inconclusive"}
 
 
+@pytest.mark.parametrize(
+    ("case", "cause"),
+    [("states) echo banana; exit", "printed 'banana' for 'states'"), ("imm*) exit 3", "declined the action")],
+)
+def test_what_the_command_answered_is_in_the_result(profile, case, cause):
+    path, control = profile
+    script = f"case $1 in {case};; esac; exec {' '.join(REMOTE)} {control} $@"
+    with reference("client", "--profile", path, "--control-port", control):
+        run = run_client(path, f'client.command=["sh", "-c", "{script}", "-"]', select="*request-from-mig-1")
+    (result,) = run.results.values()
+    assert run.code and cause in " ".join([result["reason"], *result["notes"]])
+
+
 def test_what_cannot_be_observed_never_passes(profile):
     path, control = profile
     script = f"case $1 in told*|states) exit 4;; esac; exec {' '.join(REMOTE)} {control} $@"

@@ -43,6 +43,16 @@ def test_the_profile_from_init_is_healthy_against_its_reference(tmp_path, role):
         (["--mode", "encrypted"], [], "affiliate", "call", "encrypted XML"),
         ([], ["users.client2.sip=sip:nobody@ims.example"], "reach", "register", "users.*.sip"),
         ([], ["groups.prearranged=sip:typo@mcx.example"], "authorise", "affiliate", "groups.prearranged"),
+        ([], ["groups.chat=sip:typo@mcx.example"], "authorise", "affiliate", "groups.chat"),
+        (
+            [],
+            ["users.client1.sip=sip:client1@ims.example", "users.client1.mcptt_id=sip:typo@mcx.example"],
+            "affiliate",
+            "call",
+            "users.client1.mcptt_id",
+        ),
+        ([], ["priorities.imminent_peril=mcpttq.8"], "call", "raise", "the system uses mcpttp.8"),
+        ([], ["setup.affiliate=false"], "affiliate", "call", "setup.affiliate = true"),
     ],
 )
 def test_doctor_stops_at_the_first_failure_and_names_the_setting(
@@ -72,3 +82,23 @@ def test_the_sheet_follows_an_edited_profile(tmp_path):
         and "may cancel-alert\n" in sheet
         and "sip:radio-a@lmr.example" in sheet
     )
+
+
+def test_the_sheet_spells_out_each_worker_and_the_gateways_ports(tmp_path):
+    extra = 'capabilities = ["iwf"]\n[pool]\nsize = 2\n[iwf]\nport = 5200\n[groups]\nchat = "sip:c{worker}@x.example"\n'
+    sheet = command("init", "--sheet", write_profile(tmp_path, "udp://127.0.0.1", extra=extra)).output
+    assert (
+        all(each in sheet for each in ("sip:c1@", "sip:c2@", "port 5200", "port 5300")) and "{" not in sheet
+    )
+
+
+def test_one_group_under_two_keys_is_refused(tmp_path):
+    checked = doctor(write_profile(tmp_path, "udp://127.0.0.1"), "groups.second=sip:fire@mcx.example")
+    assert checked.code == 2 and "groups.second: is the same group as groups.prearranged" in checked.output
+
+
+def test_a_busy_port_is_named_and_nothing_else_is_printed(tmp_path):
+    with reference("server") as running:
+        port = running.address.rpartition(":")[2]
+        checked = doctor(write_profile(tmp_path, running.address), f"users.client1.port={port}")
+    assert checked.code == 3 and "cannot listen" in checked.output and "Warning" not in checked.output

@@ -103,6 +103,13 @@ def test_a_baseline_opens_the_gate_and_leaves_the_verdicts(tmp_path):
     assert (same.code, same.verdicts) == (0, before.verdicts) and "(partial selection)" in same.output
 
 
+def test_a_second_try_cannot_pass_on_a_baseline_that_the_first_replaced(tmp_path):
+    selection = ["run", "--select", "server-emergency-talker"]
+    faulty = [*selection, "--fault", "ignores-talker", "--baseline", tmp_path / "results.json"]
+    runs = [command(*arguments, out=tmp_path) for arguments in (selection, faulty, faulty)]
+    assert [run.code for run in runs] == [0, 1, 2] and "Keep the baseline outside --out" in runs[2].output
+
+
 @pytest.mark.parametrize(("release", "verdict", "outcome"), [(16, "pass", "warning"), (18, "fail", "fail")])
 def test_the_release_selects_the_expectations(tmp_path, release, verdict, outcome):
     selection = options("--select", ["server-emergency-talker", "server-*-request-no-call*"])
@@ -220,6 +227,7 @@ def test_plain_pytest_runs_the_features(tmp_path, fault, code):
     ("arguments", "message"),
     [
         (["--select", "server-emergency-talkr"], "matches no scenario"),
+        (["--set", "sut.role=iwf", "--select", "client-*"], "ID of the role iwf"),
         (["--fault", "ignores-talkr"], "did you mean ignores-talker"),
         (["--fault", "keeps-state", "--fault", "keeps-peril-state"], "one at a time"),
         (["missing.toml"], "missing.toml: No such file"),

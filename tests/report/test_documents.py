@@ -60,6 +60,13 @@ def test_compare_puts_runs_side_by_side_and_keeps_their_names_text(failing_run, 
     assert compared.code == 0 and "\x1b" not in compared.output + markdown
 
 
+def test_what_one_side_did_not_run_is_no_difference(failing_run, tmp_path):
+    fewer = failing_run.document
+    fewer["results"] = fewer["results"][:1]
+    (tmp_path / "fewer.json").write_text(json.dumps(fewer))
+    assert "\n0 of " in command("compare", failing_run.folder, tmp_path / "fewer.json", out=tmp_path).output
+
+
 def test_compare_refuses_a_newer_format(tmp_path):
     (tmp_path / "results.json").write_text('{"format": 2}')
     compared = command("compare", tmp_path, out=tmp_path / "out")

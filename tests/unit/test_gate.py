@@ -80,6 +80,13 @@ def test_a_standard_reader_tells_the_verdicts_apart():
     assert (suite.tests, suite.failures, suite.errors, suite.skipped) == (5, 1, 2, 1)
 
 
+def test_a_scenario_that_has_gone_missing_shows_in_junit():
+    results = run(a=[PASS])
+    results.baseline = compare_with_baseline(results, run(a=[PASS], b=[PASS]), "before.json")
+    (suite,) = JUnitXml.fromstring(render_junit(results))
+    assert suite.errors == 1 and "b passed, and is now missing" in list(suite)[-1].result[0].message
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

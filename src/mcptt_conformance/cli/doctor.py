@@ -50,5 +50,5 @@ def doctor(plan: Plan) -> int:
             bench.clean_up()
     for stage in stages:
         terminal.say(console, "PASS", stage)
-    console.print("Every pre-condition can be reached. Next: run with the same profile.")
+    console.print("The basic pre-conditions can be reached. Next: run with the same profile.")
     return 0

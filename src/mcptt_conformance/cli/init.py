@@ -8,6 +8,7 @@ from mcptt_conformance.home import FIXTURES
 from mcptt_conformance.judge.facts import party_name
 from mcptt_conformance.profile.load import Table, validate
 from mcptt_conformance.profile.model import Profile, Role
+from mcptt_conformance.profile.pool import for_worker
 from mcptt_conformance.profile.secrets import client_id
 
 
@@ -27,7 +28,8 @@ def profile_with_sheet(role: Role) -> str:
 
 def _server_lines(profile: Profile) -> list[str]:
     users, groups, claims = profile.named_users(), profile.groups, profile.claims
-    if not (claims("partner-home") or claims("partner-host")):
+    partner, has_partner = profile.partner, claims("partner-home") or claims("partner-host")
+    if not has_partner:
         del users["partner"], users["remote"]
     lines = [
         "Users (SIP identity, MCPTT ID, client ID). All may start emergency and imminent peril calls, and alerts:"
@@ -61,11 +63,27 @@ def _server_lines(profile: Profile) -> list[str]:
         lines.append(
             "Affiliate clients 1 to 3 and the observer to each group beforehand; leave client 4 unaffiliated."
         )
+    gateways = {
+        "The IWF": iwf.port and claims("iwf") and iwf,
+        "The partner": partner.port and has_partner and partner,
+    }
+    lines += [
+        f"{name} {each.psi} is at the suite's machine, port {each.port}."
+        for name, each in gateways.items()
+        if each
+    ]
     if claims("rx"):
         lines.append(
             f"Rx: connect as {rx.peer_host} to {rx.origin_host}, realm {rx.realm}, TCP port {rx.port}."
         )
     return lines
+
+
+def sheets(table: Table, source: str) -> str:
+    """One for each worker of the profile's pool."""
+    size = validate(table, source).pool.size
+    each = (sheet(for_worker(table, number, source)) for number in range(1, size + 1))
+    return "\n\n".join(dict.fromkeys(each))
 
 
 def _client_lines(profile: Profile) -> list[str]:

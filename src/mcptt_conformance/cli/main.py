@@ -124,10 +124,10 @@ def init(
 ) -> None:
     """Print a commented profile, and what the vendor must provision for it."""
     from mcptt_conformance.cli import init as command
-    from mcptt_conformance.profile.load import read_table, validate
+    from mcptt_conformance.profile.load import read_table
 
     print(
-        command.sheet(validate(read_table(sheet), str(sheet)))
+        command.sheets(read_table(sheet), str(sheet))
         if sheet
         else command.profile_with_sheet(role.value).rstrip()
     )

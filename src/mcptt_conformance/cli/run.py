@@ -19,7 +19,7 @@ from mcptt_conformance.reference import switches
 from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, read_results
 from mcptt_conformance.report.gate import compare_with_baseline, decide
-from mcptt_conformance.report.model import Result
+from mcptt_conformance.report.model import Result, Results
 from mcptt_conformance.report.text import Redactor
 
 
@@ -31,6 +31,17 @@ def apply_switches(plan: Plan, faults: Sequence[str], variants: Sequence[str]) -
     plan.drop_capabilities([capability for switch in chosen for capability in switch.without])
 
 
+def _read_baseline(file: Path, out: Path) -> Results:
+    baseline = read_results(file)
+    is_replaced_by_each_run = file.resolve() in (out.resolve(), (out / "results.json").resolve())
+    if is_replaced_by_each_run and baseline.baseline and baseline.gate != "pass":
+        raise InputError(
+            f"{file}: is from a run that did not pass against its own baseline, so a second try would "
+            "excuse its failures. Keep the baseline outside --out"
+        )
+    return baseline
+
+
 def run(
     plan: Plan,
     out: Path,
@@ -40,7 +51,7 @@ def run(
     fail_on_warning: bool,
 ) -> int:
     # Everything that the user must correct is found here, before a packet is sent.
-    baseline = read_results(baseline_file) if baseline_file else None
+    baseline = _read_baseline(baseline_file, out) if baseline_file else None
     scenarios = catalogue.chosen(plan.tables, plan.select, plan.exclude)
     role = next(iter(plan.tables))
     profile = for_worker(plan.tables[role], 1, plan.source)

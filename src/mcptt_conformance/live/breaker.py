@@ -26,7 +26,8 @@ class Breaker:
             if self._strikes[key] >= allowed:
                 earlier = self._causes[key]
                 raise Unreached(
-                    earlier.stage, f"not tried again after {allowed} timeouts; the last: {earlier.cause}"
+                    earlier.stage,
+                    f"not tried again after {allowed} attempts in vain; the last: {earlier.cause}",
                 )
         try:
             yield

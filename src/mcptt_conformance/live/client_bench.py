@@ -109,6 +109,8 @@ class ClientBench(Bench):
         self.had_call = bool(self.story.groups[identity(self.group)].legs)
         with self.lab.breaker.guard("act", action):
             self.declined = not self.user.act(action, self.group, user)
+        if self.declined:
+            self.note(f"The client declined the action '{action}'.")
 
     def await_request(self) -> Transaction | None:
         """The first request that the action brought, once the exchange has gone as far as our server lets it."""

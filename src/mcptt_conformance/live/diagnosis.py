@@ -9,6 +9,7 @@ from mcptt_conformance.live.server_bench import ServerBench
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Stage, Unreached
 from mcptt_conformance.trace.packet import Packet
 
@@ -18,26 +19,34 @@ STAGES: dict[str, list[Stage]] = {
     "iwf": ["register", "affiliate", "call", "raise"],
 }
 BARE_ONLY = "the server acts on an indicator only when it is bare text"
+_ID = "MCPTT ID"
 _ENCRYPTED = "the system uses encrypted XML"
 
 _SERVER_ADVICE: dict[Stage, str] = {
     "reach": "sut.address and its transport; network.proxy; behind NAT or a VPN, network.advertise",
     "register": "users.*.sip; setup.register = false if registration is done out of band",
     "authorise": "users.*.token and setup.token_in; sut.psi; setup.settings = false if the server takes no PUBLISH",
-    "affiliate": "groups.prearranged and users.*.mcptt_id; setup.subscribe = false if the server sends no NOTIFY; "
+    "affiliate": "groups.prearranged, groups.second, groups.chat and users.*.mcptt_id; "
+    "setup.subscribe = false if the server sends no NOTIFY; "
     "setup.affiliate = false if affiliation is done out of band",
     "call": "groups.prearranged and sut.psi; network.advertise and users.*.port if the server cannot reach us",
     "raise": "the users' right to start an emergency call on this group; priorities.emergency",
     "probe": "setup.probe; setup.reset_command if the group is stuck in a state",
     "control": "setup.reset_command",
 }
-_OTHER_ADVICE: dict[Stage, str] = {
-    "register": "network.port, which the system must send to; sut.address, which must name its host; its identity",
+_CLIENT_ADVICE: dict[Stage, str] = {
+    "register": "network.port, which the client must send to; sut.address, which must name its host; users.client1.sip",
     "control": "client.command",
-    "affiliate": "groups.interworking and groups.interworking_single; sut.capabilities",
-    "call": "groups.prearranged; client.command; for an IWF, sut.address and iwf.psi",
-    "raise": "the system's right to emergency and imminent peril calls; priorities",
+    "call": "groups.prearranged; client.command",
+    "raise": "the client's right to emergency and imminent peril calls; priorities",
 }
+_IWF_ADVICE: dict[Stage, str] = {
+    "register": "network.port, which the IWF must send to; sut.address, which must name its host; iwf.psi",
+    "affiliate": "groups.interworking and groups.interworking_single; sut.capabilities",
+    "call": "sut.address and iwf.psi",
+    "raise": "sut.address; priorities",
+}
+_ADVICE = {"server": _SERVER_ADVICE, "client": _CLIENT_ADVICE, "iwf": _IWF_ADVICE}
 
 
 def walk(bench: Bench) -> None:
@@ -48,20 +57,25 @@ def walk(bench: Bench) -> None:
         bench.must_send("emergency-call", lambda info: info.emergency)
         _compare_priorities(bench)
     elif isinstance(bench, IwfBench):
-        bench.await_affiliation(
-            singly=not bench.profile.claims("group-affiliation")
-            and bench.profile.claims("single-affiliation")
-        )
+        singly = bench.profile.claims("single-affiliation")
+        bench.await_affiliation(singly)
+        if singly and bench.profile.claims("group-affiliation"):
+            bench.await_affiliation(singly=False)
         bench.start_call()
         bench.raise_peril()
 
 
 def _walk_server(bench: ServerBench) -> None:
     members, group = bench.members("client 1, client 2 and client 3"), bench.group
+    bench.members("client 4 and the outsider")
+    for other in (bench.profile.groups.second, bench.profile.groups.chat):
+        bench.affiliate(members, other)
+        bench.deaffiliate(members, other)
     bench.affiliate(members, group)
     bench.start_call(members[0], group, Info(request_uri=group))
     if bench.bodies.encrypted:
         raise Unreached("call", _ENCRYPTED)
+    _compare_identities(bench, members[0])
     _compare_priorities(bench)
     bench.end_call(group)
     if not bench.profile.concessions.bare_booleans:
@@ -74,6 +88,21 @@ def _walk_server(bench: ServerBench) -> None:
     _compare_priorities(bench)
     probing.confirm(bench, group, State.EMERGENCY, holds=True)
     _compare_priorities(bench)
+    bench.restore_groups()
+    # A server that cannot cancel is for `run` to report. Until it can, no imminent peril can be raised.
+    after = probing.probe(bench, group, State.EMERGENCY)
+    if after and State.NORMAL in after.shows:
+        bench.request_state(members[0], group, State.IMMINENT_PERIL, by_reinvite=False)
+        _compare_priorities(bench)
+
+
+def _compare_identities(bench: ServerBench, caller: Member) -> None:
+    """A server that gives the SIP identity has a fault. Any other name points to the profile."""
+    for invitation in bench.from_system:
+        named = flows.canceller_named(invitation.body.info)
+        if invitation.message.method == "INVITE" and named and not bench.story.parties.user(named):
+            cause = f"the server's {invitation} calls {caller.name} {named}; the profile has the {_ID} {caller.id}"
+            raise Unreached("call", cause, invitation.message)
 
 
 def _compare_priorities(bench: Bench) -> None:
@@ -111,11 +140,20 @@ def advice(bench: Bench, problem: Unreached) -> str:
         return "tls.ca_file and tls.server_name; tls.certificate if the system asks for one"
     if refused := bench.lab.site.refused:
         return f"network.allow_hosts, if {', '.join(sorted(refused))} belongs to the system"
-    if isinstance(bench, ServerBench) and problem.stage == "call" and (not setup.settings or 146 in codes):
+    if _ID in problem.cause:
+        return "users.client1.mcptt_id, and likewise the other users'"
+    if problem.cause.startswith("client.command"):
+        return "client.command"
+    usual = _ADVICE[bench.profile.sut.role].get(problem.stage, "see docs/profile.md")
+    if not isinstance(bench, ServerBench):
+        return usual
+    if problem.stage == "call" and (not setup.settings or 146 in codes):
         return "setup.settings = true: a server may invite nobody who has not sent the poc-settings PUBLISH"
-    return (_SERVER_ADVICE if isinstance(bench, ServerBench) else _OTHER_ADVICE).get(
-        problem.stage, "see docs/profile.md"
-    )
+    skipped = {"setup.register": not setup.registration, "setup.affiliate": not setup.affiliate}
+    suspects = [
+        f"{key} = true, unless that is really done out of band; " for key, off in skipped.items() if off
+    ]
+    return "".join(suspects if problem.stage != "reach" else ()) + usual
 
 
 def exchange_behind(bench: Bench, problem: Unreached) -> list[Packet]:

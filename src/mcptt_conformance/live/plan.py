@@ -9,6 +9,7 @@ from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FIXTURES
 from mcptt_conformance.profile.load import Table, merged, read_table, validate, with_settings
 from mcptt_conformance.profile.model import Profile, Role
+from mcptt_conformance.sip.fields import identity
 
 
 @dataclass
@@ -36,6 +37,15 @@ class Plan:
             self.tables[role] = merged(self.tables[role], {"sut": {"capabilities": kept}})
 
 
+def _check_groups_differ(profile: Profile, source: str) -> None:
+    """Scenarios tell these apart, so one group under two keys would fail a right system."""
+    keys: dict[str, str] = {}
+    for key in ("prearranged", "second", "chat", "unknown", *(["timed"] if profile.claims("tng2") else [])):
+        first = keys.setdefault(identity(getattr(profile.groups, key)), key)
+        if first != key:
+            raise InputError(f"{source}: groups.{key}: is the same group as groups.{first}; they must differ")
+
+
 def plan_for(path: Path | None, settings: Sequence[str] = ()) -> Plan:
     """With no profile: every role, against the references."""
     if path is None:
@@ -46,7 +56,9 @@ def plan_for(path: Path | None, settings: Sequence[str] = ()) -> Plan:
             "--set", {role: merged(shared, {"sut": {"role": role}}) for role in roles}, against_reference=True
         )
     table = with_settings(read_table(path), settings)
-    sut = validate(table, str(path)).sut
+    profile = validate(table, str(path))
+    _check_groups_differ(profile, str(path))
+    sut = profile.sut
     if not sut.address:
         raise InputError(f"{path}: sut.address: is missing; it names the system, as in udp://192.0.2.10:5060")
     return Plan(str(path), {sut.role: table})

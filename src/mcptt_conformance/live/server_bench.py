@@ -256,13 +256,13 @@ class ServerBench(Stagecraft):
                 with contextlib.suppress(Unreached):
                     self.run(member.stop_talking(self.group))
             if not self.profile.setup.reset_command:
-                self._restore_groups()
+                self.restore_groups()
         finally:
             self.hang_up(members)
             # Nothing is judged from here on, so the story need not follow.
             self.lab.loop.run(together(member.presence.sign_off() for member in members))
 
-    def _restore_groups(self) -> None:
+    def restore_groups(self) -> None:
         for group, (state, raiser) in self._raised.items():
             seen = self.seen_of(group)
             last = next((each for each in reversed(self.probes) if each.group is seen and each.shows), None)

@@ -72,7 +72,12 @@ class Stagecraft(Bench):
                 wanted[unit] = None if unit in self.cast.members else self.cast.add_client(unit, user, number)
             if not crowd:
                 wanted[name] = None if name in self.cast.members else self._add(name)
-        if new := [self.run(adding) for adding in wanted.values() if adding]:
+        with contextlib.ExitStack() as unstarted:
+            additions = [
+                unstarted.enter_context(contextlib.closing(each)) for each in wanted.values() if each
+            ]
+            new = [self.run(adding) for adding in additions]
+        if new:
             self.recorder.limit += 60 * len(new)
             self._sign_on(new)
         return [self.cast.members[name] for name in wanted]

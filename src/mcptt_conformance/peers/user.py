@@ -71,7 +71,13 @@ class CommandUser:
 
     def states(self, group: str) -> dict[str, int] | None:
         outcome = self._run("states", group)
-        return _read_states(outcome.output) if outcome.code == 0 else None
+        states = _read_states(outcome.output) if outcome.code == 0 else None
+        if outcome.code == 0 and outcome.output.strip() and not states:
+            printed = outcome.output.strip()[:40]
+            raise Unreached(
+                "control", f"client.command printed {printed!r} for 'states', not MEG=1 MIG=1 MIGC=1"
+            )
+        return states
 
     def _run(self, *words: str) -> Outcome:
         try:
@@ -124,7 +130,7 @@ def user_interface(profile: Profile) -> UserInterface:
     if profile.client.control == "operator":
         if not sys.stdin.isatty():
             raise InputError(
-                'client.control is "operator", but there is no terminal to prompt at (pytest needs -s)'
+                'client.control is "operator", but there is no terminal to prompt at (under plain pytest, pass -s)'
             )
         return OperatorUser()
     command = profile.client.command

@@ -49,11 +49,24 @@ def _add_case(suite: etree._Element, result: Result, fail_on_warning: bool) -> N
         etree.SubElement(case, "system-out").text = explain(result)
 
 
+def _regressions(results: Results) -> list[Result]:
+    """A scenario that has gone missing has no case of its own, and would leave a closed gate all green."""
+    if not results.baseline or not results.baseline.regressions or not results.results:
+        return []
+    listed = results.baseline.regressions
+    reason = f"regressions against the baseline: {len(listed)}; the first: {listed[0]}"
+    return [
+        Result(
+            id="baseline", role=results.results[0].role, verdict="inconclusive", reason=reason, feature="gate"
+        )
+    ]
+
+
 def render_junit(results: Results) -> bytes:
-    strict = results.fail_on_warning
-    root = etree.Element("testsuites", {"name": "mcptt-conformance", **_counts(results.results, strict)})
-    for role in dict.fromkeys(result.role for result in results.results):
-        of_role = [result for result in results.results if result.role == role]
+    strict, cases = results.fail_on_warning, results.results + _regressions(results)
+    root = etree.Element("testsuites", {"name": "mcptt-conformance", **_counts(cases, strict)})
+    for role in dict.fromkeys(result.role for result in cases):
+        of_role = [result for result in cases if result.role == role]
         suite = etree.SubElement(root, "testsuite", {"name": role, **_counts(of_role, strict)})
         properties = etree.SubElement(suite, "properties")
         for name, value in (("gate", results.gate), ("partial", str(results.partial).lower())):

@@ -49,7 +49,7 @@ class Row(NamedTuple):
 
     @property
     def differs(self) -> bool:
-        return len({cell.outcome for cell in self.cells}) > 1
+        return len({cell.outcome for cell in self.cells} - {NOT_RUN}) > 1
 
 
 class Matrix(NamedTuple):

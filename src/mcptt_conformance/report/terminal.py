@@ -126,6 +126,8 @@ def show_summary(out: Console, results: Results) -> None:
         for label, entries in changes.items():
             for entry in entries[:_MAX_LISTED]:
                 out.print(one_line(f"Against the baseline, {label}: {entry}"))
+            if len(entries) > _MAX_LISTED:
+                out.print(f"... and {len(entries) - _MAX_LISTED} more; the report has them all")
         out.print(f"{len(baseline.known_failures)} failures are already in the baseline")
     tally = (
         ", ".join(f"{counts[verdict]} {verdict}" for verdict in STYLES if counts[verdict])

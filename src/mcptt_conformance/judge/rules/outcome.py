@@ -99,7 +99,7 @@ def accepted(story: Story, cancel: Cancel) -> Findings:
             procedure.confirms,
             *_between_servers(cancel, procedure.response_flow),
         ]
-    elif cancel.all_notices():
+    elif any(is_caused_by(story, cancel, notice) for notice in cancel.all_notices()):
         requirements = [procedure.confirms]
     elif request.status == 403:
         requirements = grounds or [*taken, procedure.authorisation]
