@@ -63,15 +63,9 @@ def _server_lines(profile: Profile) -> list[str]:
         lines.append(
             "Affiliate clients 1 to 3 and the observer to each group beforehand; leave client 4 unaffiliated."
         )
-    gateways = {
-        "The IWF": iwf.port and claims("iwf") and iwf,
-        "The partner": partner.port and has_partner and partner,
-    }
-    lines += [
-        f"{name} {each.psi} is at the suite's machine, port {each.port}."
-        for name, each in gateways.items()
-        if each
-    ]
+    for name, gateway, claimed in (("The IWF", iwf, claims("iwf")), ("The partner", partner, has_partner)):
+        if claimed and gateway.port:
+            lines.append(f"{name} {gateway.psi} is at the suite's machine, port {gateway.port}.")
     if claims("rx"):
         lines.append(
             f"Rx: connect as {rx.peer_host} to {rx.origin_host}, realm {rx.realm}, TCP port {rx.port}."

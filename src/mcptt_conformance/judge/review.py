@@ -9,7 +9,8 @@ from mcptt_conformance.judge.expectations import member, server
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Findings
 from mcptt_conformance.judge.rules import iwf
-from mcptt_conformance.judge.rules.bodies import BodyTally, UnreadTally
+from mcptt_conformance.judge.rules.bodies import BodyTally
+from mcptt_conformance.judge.rules.unread import UnreadTally
 from mcptt_conformance.judge.story.beliefs import Belief, cancel_told
 from mcptt_conformance.judge.story.cancels import OPEN_SECONDS
 from mcptt_conformance.judge.story.groups import Cancel, Probe

@@ -45,23 +45,18 @@ def of_cancel(story: Story, cancel: Cancel) -> Findings:
         return findings + outcome.accepted(story, cancel)
     if cancel.authorised and cancel.was_raised and not cancel.own_talk:
         if request.status == 403 and cancel.unseen_talk:
-            return findings + _undecided(
+            return findings + outcome.undecided(
                 cancel, "the capture does not show that no member in emergency talks"
             )
         return findings + outcome.accepted(story, cancel)
     if request.status != 403 and cancel.was_raised:
-        return findings + _undecided(
+        return findings + outcome.undecided(
             cancel, "that is no refusal for lack of rights, which a profile can give"
         )
     if request.status == 403 and cancel.authorised is None:
         findings += outcome.refusal_shows_state(cancel) if cancel.was_raised else []
         findings += _nobody_told(story, cancel, cancel.state)
     return findings
-
-
-def _undecided(cancel: Cancel, reason: str) -> Findings:
-    check = Check([cancel.procedure.takes_request], "An authorised cancel is taken and confirmed", "200")
-    return check.give("inconclusive", f"{cancel.request.final}; {reason}", *cancel.request.packets[:2])
 
 
 def of_delivery(story: Story, received: Transaction, sent: Transaction) -> Findings:
@@ -99,9 +94,8 @@ def _bearers_are_its_own(story: Story, cancel: Cancel) -> bool:
     sent, first = cancel.request.packet, min(cancel.lowered_bearers.values(), default=None)
     if first is None:
         return True
-    is_prompt = first.time < sent.time + outcome.PROMPT_SECONDS
     unexplained = not cancel.all_notices() and not story.evidence.gap_between(sent, first.time)
-    return is_prompt and unexplained and _has_one_group(story)
+    return outcome.follows_promptly(cancel, first) and unexplained and _has_one_group(story)
 
 
 def _has_one_group(story: Story) -> bool:
@@ -143,12 +137,11 @@ def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
 
 def _is_prompt(cancel: Cancel, verdict: str) -> bool:
     """A server also ends calls for inactivity, so only a BYE that follows at once is laid on the cancel."""
-    byes = [leg.bye.packet.time for leg in cancel.in_call.values() if leg.bye]
-    latest = cancel.request.packet.time + outcome.PROMPT_SECONDS
-    # If even the canceller's leg was set up unseen, the others may have left unseen.
-    return verdict == "pass" or (
-        verdict != "inconclusive" and min(byes) < latest and cancel.user in cancel.in_call
+    prompt_bye = any(
+        outcome.follows_promptly(cancel, leg.bye.packet) for leg in cancel.in_call.values() if leg.bye
     )
+    # If even the canceller's leg was set up unseen, the others may have left unseen.
+    return verdict == "pass" or (verdict != "inconclusive" and prompt_bye and cancel.user in cancel.in_call)
 
 
 def _ordered(story: Story, cancel: Cancel, step: str, earlier: str) -> Findings:

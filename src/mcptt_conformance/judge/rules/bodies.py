@@ -1,18 +1,14 @@
 """TS 24.379 annex F.1: the structure of every mcptt-info body that a party sends."""
 
-import re
-
 from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.procedures import STRUCTURE
 from mcptt_conformance.judge.story.groups import Probe
 from mcptt_conformance.judge.story.transactions import Seen
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import EMPTY
-from mcptt_conformance.trace.packet import Address, Packet
+from mcptt_conformance.trace.packet import Packet
 
 _MAX_KINDS = 50
-_MAX_ADDRESSES = 100_000
-_CSEQ_METHOD = re.compile(rb"\nCSeq *: *[0-9]+ +([A-Z]+)\r?\n", re.IGNORECASE)
 
 
 class BodyTally:
@@ -62,38 +58,6 @@ class BodyTally:
         if self.first is None:
             return check.give("inconclusive", "no mcptt-info body was sent")
         return self.breaches() or check.judge(True, f"{self.count} bodies", self.first)
-
-
-class UnreadTally:
-    """A capture's unreadable packets that may have held a raise or a cancel, which then went unjudged."""
-
-    def __init__(self) -> None:
-        self.first: list[Packet] = []
-        self._count = 0
-        self._watched: set[Address] = set()
-
-    def watch(self, request: Packet) -> None:
-        """Both ends of this request speak MCPTT."""
-        if len(self._watched) < _MAX_ADDRESSES:
-            self._watched.update((request.source, request.destination))
-
-    def add(self, gap: Packet) -> None:
-        method = _CSEQ_METHOD.search(gap.payload)
-        if method and method[1] not in (b"INVITE", b"ACK", b"MESSAGE", b"INFO"):
-            return
-        is_mcptt_request = gap.payload.startswith((b"INVITE ", b"MESSAGE ")) and b"mcptt" in gap.payload
-        if is_mcptt_request or not self._watched.isdisjoint((gap.source, gap.destination)):
-            self._count += 1
-            self.first += [gap] if self._count <= 3 else []
-
-    def findings(self) -> Findings:
-        if not self.first:
-            return []
-        check = Check([STRUCTURE], "Every MCPTT request and its response can be read", "whole messages")
-        more = f", and {self._count - 1} more" if self._count > 1 else ""
-        return check.give(
-            "inconclusive", f"{self.first[0].gap} (message {self.first[0].frame}{more})", *self.first
-        )
 
 
 def acts_on_schema_form(schema_form: Probe | None, bare_text: Probe | None) -> Findings:

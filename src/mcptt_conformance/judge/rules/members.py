@@ -77,10 +77,8 @@ def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings
             for each in notices
             if not each.in_dialog or each.message.call_id == notices[0].message.call_id
         ]
-    if not story.facts.live and story.evidence.gap_between(
-        cancel.request.packet, notices[-1].packet.time + outcome.PROMPT_SECONDS
-    ):
-        notices = notices[:1]  # The gap may hold another cancel, to which the later ones belong.
+    if outcome.may_hide_another_cancel(story, cancel, notices[-1]):
+        notices = notices[:1]
     # Along with an alert cancel, only one source says that a single request tells of both.
     breach: Outcome = "warning" if cancel.by_message and cancel.cancels_alert else cancel.breach
     once = Check([step], f"The request reaches {name} only once", "one request", breach)

@@ -9,11 +9,12 @@ from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.sip.fields import main_value
+from mcptt_conformance.trace.packet import Packet
 
 # No policy explains these answers to a well-formed cancel: the server did not take the request.
 NOT_TAKEN = (405, 415, 481, 501)
-PROMPT_SECONDS = 1.0
-"""In a capture, only what follows a cancel this soon is laid on it."""
+_PROMPT_SECONDS = 1.0
+_TAKEN_AND_CONFIRMED = "An authorised cancel is taken and confirmed"
 
 
 def unless_refused(cancel: Cancel, check: Check) -> Findings:
@@ -24,15 +25,28 @@ def unless_refused(cancel: Cancel, check: Check) -> Findings:
     return check.give("inconclusive", f"the cancel was not taken: {request.final}", request.packet)
 
 
+def follows_promptly(cancel: Cancel, packet: Packet) -> bool:
+    """In a capture, only what follows a cancel this soon is laid on it."""
+    return packet.time < cancel.request.packet.time + _PROMPT_SECONDS
+
+
+def may_hide_another_cancel(story: Story, cancel: Cancel, request: Transaction) -> bool:
+    """Whether a capture has a gap after `cancel` that could explain `request`. Its sign may come just after it."""
+    until = request.packet.time + _PROMPT_SECONDS
+    return not story.facts.live and story.evidence.gap_between(cancel.request.packet, until) is not None
+
+
 def is_caused_by(story: Story, cancel: Cancel, request: Transaction) -> bool:
     """In a capture, a request of the server's may be due to a user or a timer that is out of sight."""
     if story.facts.live:
         return True
     named = story.parties.user(request.info.calling_user)
-    is_prompt = request.packet.time < cancel.request.packet.time + PROMPT_SECONDS
     names_canceller = named == cancel.user or (not named and cancel.user not in story.parties.bound)
-    gap = story.evidence.gap_between(cancel.request.packet, request.packet.time + PROMPT_SECONDS)
-    return is_prompt and names_canceller and not gap
+    return (
+        names_canceller
+        and follows_promptly(cancel, request.packet)
+        and not may_hide_another_cancel(story, cancel, request)
+    )
 
 
 def refusal_ground(cancel: Cancel) -> str:
@@ -106,15 +120,19 @@ def accepted(story: Story, cancel: Cancel) -> Findings:
     else:
         requirements = taken
     expected = f"200 to {story.name(cancel.user)}'s {request}"
-    check = Check(
-        requirements or taken, "An authorised cancel is taken and confirmed", expected, cancel.breach
-    )
+    check = Check(requirements or taken, _TAKEN_AND_CONFIRMED, expected, cancel.breach)
     if flows.warning_codes(request.final.message) & flows.PROTECTION_WARNINGS:
         return check.give(
             "inconclusive", f"{request.final}: the server demands encrypted XML", request.final.packet
         )
     remark = "; it does not take this body's media type" if request.status == 415 else ""
     return check.judge(request.succeeded, f"{request.final}{remark}", request.final.packet, request.packet)
+
+
+def undecided(cancel: Cancel, reason: str) -> Findings:
+    """For a refusal whose ground a capture cannot show."""
+    check = Check([cancel.procedure.takes_request], _TAKEN_AND_CONFIRMED, "200")
+    return check.give("inconclusive", f"{cancel.request.final}; {reason}", *cancel.request.packets[:2])
 
 
 def refused(story: Story, cancel: Cancel) -> Findings:

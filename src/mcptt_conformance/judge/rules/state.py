@@ -93,10 +93,8 @@ def after_expiry(probe: Probe | None, state: State, holds: bool) -> Findings:
 def alert_stays(story: Story, question: Cancel) -> Findings:
     """`question` is a cancel of the state and of its sender's alert, by a user who may not cancel the state."""
     claim = f"The alert of {story.name(question.user)} is still outstanding"
-    check, final = (
-        Check([procedures.ALERT_INDICATOR], claim, "a 403 with alert-ind=true"),
-        question.request.final,
-    )
+    check = Check([procedures.ALERT_INDICATOR], claim, "a 403 with alert-ind=true")
+    final = question.request.final
     if final is None or question.request.status != 403:
         return check.give("inconclusive", f"the {question.request} was not refused", question.request.packet)
     return check.judge(final.body.info.alert is True, str(final), final.packet, question.request.packet)
