@@ -145,3 +145,8 @@ AAR = diameter.DiameterMessage(265, True, 16777236, 1, 2, [diameter.Avp(458, (7)
 def test_diameter_survives_a_round_trip_and_any_damage(data):
     assert diameter.parse(AAR.encode()) == AAR and AAR.priority == 7
     assert not diameter.looks_like_diameter(data) or diameter.parse(data).summary
+
+
+def test_an_ipv6_address_in_sdp_is_read_as_its_packets_spell_it():
+    offer = b"c=IN IP6 2001:DB8:0:0::0001\r\nm=audio 4000 RTP/AVP 99\r\n"
+    assert sdp.read(offer).audio.address == ("2001:db8::1", 4000)
