@@ -1,1 +1,1 @@
-"""The sentences of the features. Each only drives a bench or asks a rule."""
+"""The sentences of the features. Given steps use `preamble`, When steps `body`, and Then steps `expect`."""

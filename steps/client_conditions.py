@@ -2,8 +2,8 @@
 
 from pytest_bdd import given
 
-from mcptt_conformance.live.bench import NotApplicable
-from mcptt_conformance.live.client_bench import ClientBench
+from mcptt_conformance.live.client_bench import ClientTester
+from mcptt_conformance.live.subject import NotApplicable
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.host import Treatment
@@ -23,24 +23,24 @@ TREATMENTS: dict[str, Treatment] = {
 }
 
 
-def _make_call(bench: ClientBench, kind: str) -> None:
+def _make_call(bench: ClientTester, kind: str) -> None:
     action, state = CALLS[kind]
     bench.must_send(action, lambda info: flows.raised_state(info) is state)
 
 
 @given(sentence(r"the user has chosen (?P<which>a second|an interworking) group"))
-def chosen_group(bench: ClientBench, which: str) -> None:
+def chosen_group(bench: ClientTester, which: str) -> None:
     groups = bench.profile.groups
     bench.group = groups.second if which == "a second" else groups.interworking
 
 
 @given(sentence(rf"the user has made (?P<kind>{'|'.join(CALLS)})"))
-def made_call(bench: ClientBench, kind: str) -> None:
+def made_call(bench: ClientTester, kind: str) -> None:
     _make_call(bench, kind)
 
 
 @given("the user has raised an alert")
-def raised_alert(bench: ClientBench) -> None:
+def raised_alert(bench: ClientTester) -> None:
     bench.must_send("alert", lambda info: info.alert)
 
 
@@ -51,25 +51,25 @@ def raised_alert(bench: ClientBench) -> None:
     ),
     converters=AS_STATE,
 )
-def told_of_state(bench: ClientBench, state: State, alert: str | None) -> None:
+def told_of_state(bench: ClientTester, state: State, alert: str | None) -> None:
     bench.tell_of_state(state, bool(alert))
 
 
 @given(sentence(r"the server has (?P<what>ended|kept up) the call"))
-def call_after(bench: ClientBench, what: str) -> None:
+def call_after(bench: ClientTester, what: str) -> None:
     if what == "ended":
-        bench.run(bench.host.hang_up())
-    elif not bench.lab.loop.call(bench.host.call_with, bench.recipient, bench.group):
+        bench.watch.run(bench.host.hang_up())
+    elif not bench.campaign.loop.call(bench.host.call_with, bench.recipient, bench.group):
         raise Unreached("call", "the client has left the call")
 
 
 @given(sentence(rf"the server will (?P<treatment>{'|'.join(TREATMENTS)}) the next request"))
-def next_request(bench: ClientBench, treatment: str) -> None:
+def next_request(bench: ClientTester, treatment: str) -> None:
     bench.treat_next_request(TREATMENTS[treatment])
 
 
 @given("the group is in the emergency state, and the client has not been told")
-def untold(bench: ClientBench) -> None:
+def untold(bench: ClientTester) -> None:
     bench.host.untold_emergency = True
 
 
@@ -77,7 +77,7 @@ def untold(bench: ClientBench) -> None:
     sentence(r"the client has been brought to MIGC (?P<migc>\d), MIG (?P<mig>\d) and MEG (?P<meg>\d)"),
     converters={"migc": int, "mig": int, "meg": int},
 )
-def brought_to(bench: ClientBench, migc: int, mig: int, meg: int) -> None:
+def brought_to(bench: ClientTester, migc: int, mig: int, meg: int) -> None:
     if mig == 2 and migc != 3:
         bench.tell_of_state(State.IMMINENT_PERIL)
     if meg in (2, 3):

@@ -4,9 +4,7 @@ from collections.abc import Callable, Collection
 
 from pytest_bdd import parsers
 
-from mcptt_conformance.live.bench import Bench
 from mcptt_conformance.mcptt.flows import State
-from mcptt_conformance.sip.fields import identity
 
 Table = list[list[str]]
 
@@ -40,11 +38,3 @@ def choice(value: str, yes: str, no: str) -> bool:
     if value not in (yes, no):
         raise ValueError(f"{value!r} is neither {yes!r} nor {no!r}")
     return value == yes
-
-
-def user_id(bench: Bench, name: str) -> str:
-    return {known: user for user, known in bench.story.facts.names.items()}[name]
-
-
-def group_id(bench: Bench, name: str, the_group: str) -> str:
-    return identity({"the group": the_group, "the second group": bench.profile.groups.second}[name])

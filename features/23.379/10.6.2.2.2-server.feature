@@ -25,8 +25,18 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
         | chat        | the first INVITE |
         | chat        | re-INVITE        |
 
+    @id:server-emergency-request-invited-member @req:23.379/10.6.2.2.2/client-to-server
+    Scenario: A member who was invited into the call cancels the emergency
+      Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And client 2 has put the group in the emergency state
+      When client 1 sends an emergency cancel request
+      Then the request of client 1 is accepted
+      And the group is no longer in the emergency state
+
     @id:server-emergency-request-no-call-<type> @needs:emergency-cancel-no-call
     @req:23.379/10.6.2.2.2/client-to-server @req:23.379/10.6.2.2.2/server-to-client
+    @req:23.379/10.6.2.6.1.3/step-6
     Scenario Outline: An emergency on a <type> group is cancelled with no call
       Given a <type> group to which client 1, client 2 and client 3 are affiliated
       And client 1 is authorised to cancel the emergency state
@@ -134,7 +144,7 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 1 is authorised to cancel the emergency state
       And client 3 is not authorised to cancel the emergency state
       And client 3 has raised an alert
-      And client 1 has put the group in the emergency state
+      And client 1 has put the group in the emergency state by re-INVITE
       And the server shows client 3's alert as outstanding
       When client 1 sends an emergency cancel request with:
         | Alert indicator | absent |

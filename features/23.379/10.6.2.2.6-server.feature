@@ -25,8 +25,18 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
         | chat        | the first INVITE |
         | chat        | re-INVITE        |
 
+    @id:server-peril-request-invited-member @req:23.379/10.6.2.2.6/client-to-server
+    Scenario: A member who was invited into the call cancels the imminent peril
+      Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And client 2 has put the group in the imminent peril state
+      When client 1 sends an imminent peril cancel request
+      Then the request of client 1 is accepted
+      And the group is no longer in the imminent peril state
+
     @id:server-peril-request-no-call @needs:imminent-peril-cancel-no-call
     @req:23.379/10.6.2.2.6/client-to-server @req:23.379/10.6.2.2.6/server-to-client
+    @req:23.379/10.6.2.6.2.3/step-5
     Scenario: An imminent peril is cancelled with no call
       Given a prearranged group to which client 1, client 2 and client 3 are affiliated
       And client 1 is authorised to cancel the imminent peril state

@@ -12,7 +12,17 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
 
     @id:server-emergency-outlives-call @req:23.379/10.6.2.6.1.3/note-3
     Scenario: The emergency goes on after the call has ended
+      Those who dialled in leave last, so the last to leave is not the member who started the call.
+
       Given client 1 has put the group in the emergency state
+      And client 2 has left the call and dialled in again
+      When the call ends
+      Then the group is still in the emergency state
+
+    @id:server-emergency-outlives-chat-call @req:23.379/10.6.2.6.1.3/note-3
+    Scenario: A chat group's emergency goes on after everyone has left
+      Given a chat group to which client 1, client 2 and client 3 are affiliated
+      And client 1 has put the group in the emergency state by re-INVITE
       When the call ends
       Then the group is still in the emergency state
 

@@ -12,7 +12,10 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
 
     @id:server-peril-outlives-call @req:23.379/10.6.2.6.2.3/note-1
     Scenario: The imminent peril goes on after the call has ended
+      Those who dialled in leave last, so the last to leave is not the member who started the call.
+
       Given client 1 has put the group in the imminent peril state
+      And client 2 has left the call and dialled in again
       When the call ends
       Then the group is still in the imminent peril state
 

@@ -49,11 +49,8 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
 
     @id:server-emergency-tng2 @needs:tng2 @req:24.379/6.3.3.1.16
     Scenario: All members are told when TNG2 runs out
-      The second group shows that the probe can find an emergency; on the first there may be no time for that.
-
       Given a group with a short TNG2 to which client 1, client 2 and client 3 are affiliated
       And client 3 stays out of calls
-      And client 1 has put a second group in the emergency state
       And client 1 has started an emergency call
       When TNG2 runs out
       Then client 1, client 2 and client 3 are told that the emergency has ended

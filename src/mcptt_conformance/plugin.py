@@ -1,4 +1,4 @@
-"""The pytest plugin: gives each scenario its bench, and turns its findings into pytest's verdict."""
+"""The pytest plugin: gives each scenario its tester, and turns its result into pytest's verdict."""
 
 import gc
 import json
@@ -14,22 +14,18 @@ from pytest_bdd.scenario import scenario_wrapper_template_registry
 from mcptt_conformance import catalogue
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.live.bench import Bench
-from mcptt_conformance.live.lab import Lab
-from mcptt_conformance.live.launcher import ReferenceProcess
+from mcptt_conformance.live.campaigns import Campaigns
+from mcptt_conformance.live.case import Case, Conclusion, blank_result, unclaimed
 from mcptt_conformance.live.plan import Plan, plan_for
-from mcptt_conformance.live.trial import Trial, blank_result, unclaimed
-from mcptt_conformance.profile.model import Role
-from mcptt_conformance.report.model import Result
 from mcptt_conformance.report.terminal import explain
 
-PLAN = pytest.StashKey[Plan]()
-"""`run` sets it before the session; plain pytest gets one from --profile."""
-_LABS = pytest.StashKey[dict[Role, Lab | InputError]]()
-_REFERENCES = pytest.StashKey[dict[Role, ReferenceProcess]]()
-_SCENARIO = pytest.StashKey[Scenario]()
-_TRIAL = pytest.StashKey[Trial]()
-RESULT, CAPTURE, INPUT_ERROR = "mcptt-result", "mcptt-capture", "mcptt-input-error"
+PLANS = pytest.StashKey[list[Plan]]()
+"""A command sets them before the session; plain pytest gets one from --profile."""
+_CHOSEN = pytest.StashKey[dict[str, list[Scenario]]]()
+_CAMPAIGNS = pytest.StashKey[Campaigns]()
+_ASSIGNMENT = pytest.StashKey[tuple[Plan, Scenario]]()
+_CASE = pytest.StashKey[Case]()
+PLAN_NAME, RESULTS, CAPTURE, INPUT_ERROR = "mcptt-plan", "mcptt-results", "mcptt-capture", "mcptt-input-error"
 """The names of a test report's properties. They travel with it from a worker."""
 
 
@@ -38,29 +34,25 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    config.stash[_LABS], config.stash[_REFERENCES] = {}, {}
-    if worker := getattr(config, "workerinput", None):
-        config.stash[PLAN] = Plan(**json.loads(worker["mcptt-plan"]))
-    elif PLAN not in config.stash:
-        try:
-            config.stash[PLAN] = plan_for(config.getoption("--profile"))
-        except InputError as error:
-            raise pytest.UsageError(str(error)) from None
+    worker = getattr(config, "workerinput", None)
+    config.addinivalue_line("markers", "xdist_group: the scenarios of one plan stay on one worker")
+    try:
+        if worker:
+            config.stash[PLANS] = [Plan(**each) for each in json.loads(worker["mcptt-plans"])]
+        elif PLANS not in config.stash:
+            config.stash[PLANS] = [plan_for(config.getoption("--profile"))]
+    except InputError as error:
+        raise pytest.UsageError(str(error)) from None
+    config.stash[_CAMPAIGNS] = Campaigns(int(worker["workerid"].removeprefix("gw")) + 1 if worker else 1)
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node: Any) -> None:
-    node.workerinput["mcptt-plan"] = json.dumps(asdict(node.config.stash[PLAN]))
+    node.workerinput["mcptt-plans"] = json.dumps([asdict(plan) for plan in node.config.stash[PLANS]])
 
 
 def pytest_sessionfinish(session: pytest.Session) -> None:
-    labs = session.config.stash[_LABS]
-    while labs:
-        _, lab = labs.popitem()
-        if isinstance(lab, Lab):
-            lab.close()
-    for reference in session.config.stash[_REFERENCES].values():
-        reference.stop()
+    session.config.stash[_CAMPAIGNS].close()
 
 
 def pytest_bdd_apply_tag(tag: str, function: object) -> bool:
@@ -68,101 +60,121 @@ def pytest_bdd_apply_tag(tag: str, function: object) -> bool:
     return True
 
 
+def _chosen(config: pytest.Config) -> dict[str, list[Scenario]]:
+    """Each plan's scenarios, in the order in which they run."""
+    if _CHOSEN not in config.stash:
+        config.stash[_CHOSEN] = {}
+        for plan in config.stash[PLANS]:
+            scenarios = config.stash[_CHOSEN][plan.name] = catalogue.chosen(
+                plan.tables, plan.select, plan.exclude
+            )
+            if plan.seed is not None:
+                random.Random(plan.seed).shuffle(scenarios)
+    return config.stash[_CHOSEN]
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    template = scenario_wrapper_template_registry.get(metafunc.function)
+    if template and any(plan.name for plan in metafunc.config.stash[PLANS]):
+        chosen = _chosen(metafunc.config)
+        names = [name for name in chosen if any(each.template is template for each in chosen[name])]
+        metafunc.fixturenames.append("plan_name")
+        metafunc.parametrize(
+            "plan_name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
+        )
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
-    def template_of(item: pytest.Item) -> object:
-        return scenario_wrapper_template_registry.get(item.obj) if isinstance(item, pytest.Function) else None
-
-    plan, by_key = config.stash[PLAN], {}
-    others = [item for item in items if template_of(item) is None]
+    by_key, others = {}, []
     for item in items:
-        example = item.callspec.params.get("_pytest_bdd_example", {}) if hasattr(item, "callspec") else {}
-        by_key[template_of(item), tuple(example.values())] = item
+        template = (
+            scenario_wrapper_template_registry.get(item.obj) if isinstance(item, pytest.Function) else None
+        )
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        example = tuple(parameters.get("_pytest_bdd_example", {}).values())
+        by_key[parameters.get("plan_name", ""), template, example] = item
+        others += [] if template else [item]
     if len(others) == len(items):
         return
-    wanted = catalogue.chosen(plan.tables, plan.select, plan.exclude)
-    if plan.seed is not None:
-        random.Random(plan.seed).shuffle(wanted)
     kept = []
-    for scenario in wanted:
-        if found := by_key.get((scenario.template, tuple(scenario.example.values()))):
-            found.stash[_SCENARIO] = scenario
-            kept.append(found)
-    config.hook.pytest_deselected(items=[item for item in items if item not in kept and item not in others])
+    for plan in config.stash[PLANS]:
+        for scenario in _chosen(config)[plan.name]:
+            if found := by_key.get((plan.name, scenario.template, tuple(scenario.example.values()))):
+                found.stash[_ASSIGNMENT] = plan, scenario
+                kept.append(found)
+    config.hook.pytest_deselected(
+        items=[each for each in items if _ASSIGNMENT not in each.stash and each not in others]
+    )
     items[:] = kept + others
     # A full collection over all that is loaded by now would hold up the peers, and skew their timestamps.
     gc.freeze()
-    if plan.against_reference and not config.option.collectonly:
-        # Started together now, they have all loaded by the time that each is needed.
-        roles = {item.stash[_SCENARIO].role for item in kept}
-        config.stash[_REFERENCES] = {role: ReferenceProcess() for role in roles}
-
-
-def _lab(config: pytest.Config, role: Role) -> Lab:
-    labs = config.stash[_LABS]
-    if role not in labs:
-        worker = getattr(config, "workerinput", {"workerid": "gw0"})["workerid"]
-        try:
-            labs[role] = Lab(
-                config.stash[PLAN],
-                role,
-                int(worker.removeprefix("gw")) + 1,
-                config.stash[_REFERENCES].get(role),
-            )
-        except InputError as error:
-            labs[role] = error
-    lab = labs[role]
-    if isinstance(lab, InputError):
-        raise lab
-    return lab
 
 
 @pytest.fixture
-def bench(request: pytest.FixtureRequest) -> Bench:
-    trial: Trial = request.node.stash[_TRIAL]
-    return trial.bench
+def preamble(request: pytest.FixtureRequest) -> object:
+    return request.node.stash[_CASE].tester.preamble
+
+
+@pytest.fixture
+def body(request: pytest.FixtureRequest) -> object:
+    return request.node.stash[_CASE].tester.body
+
+
+@pytest.fixture
+def expect(request: pytest.FixtureRequest) -> object:
+    return request.node.stash[_CASE].tester.expect
+
+
+@pytest.fixture
+def bench(request: pytest.FixtureRequest) -> object:
+    return request.node.stash[_CASE].tester
 
 
 def pytest_bdd_before_step(request: pytest.FixtureRequest) -> None:
-    request.node.stash[_TRIAL].next_step()
+    request.node.stash[_CASE].next_step()
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
-    scenario = item.stash.get(_SCENARIO, None)
-    if scenario is None:
+    if _ASSIGNMENT not in item.stash:
         return (yield)
-    if reason := unclaimed(scenario, item.config.stash[PLAN].profile(scenario.role)):
-        _hand_over(item, blank_result(scenario, "not-applicable", reason), b"")
+    plan, scenario = item.stash[_ASSIGNMENT]
+    if reason := unclaimed(scenario, plan.profile(scenario.role)):
+        _hand_over(item, plan, Conclusion(blank_result(scenario, "not-applicable", reason), [], b""))
     try:
-        trial = item.stash[_TRIAL] = Trial(scenario, _lab(item.config, scenario.role))
+        case = item.stash[_CASE] = Case(scenario, item.config.stash[_CAMPAIGNS].of(plan, scenario.role))
     except InputError as problem:
         item.user_properties.append((INPUT_ERROR, str(problem)))
         item.session.shouldstop = str(problem)
         pytest.fail(str(problem), pytrace=False)
     error: BaseException | None = None
     try:
-        trial.bench.begin()
+        case.tester.begin()
         yield
+        case.tester.finish()
     except (Exception, KeyboardInterrupt) as stopped:
         error = stopped
     if isinstance(error, KeyboardInterrupt):
         item.session.shouldstop = "interrupted"
-    del item.stash[_TRIAL]
-    _hand_over(item, *trial.conclude(error))
+    del item.stash[_CASE]
+    _hand_over(item, plan, case.conclude(error))
     return None
 
 
 def pytest_runtest_teardown(item: pytest.Item) -> None:
     """The report of the call has its own copy, and the item would keep its pcap to the end of the run."""
-    if _SCENARIO in item.stash:
+    if _ASSIGNMENT in item.stash:
         item.user_properties.clear()
 
 
-def _hand_over(item: pytest.Item, result: Result, capture: bytes) -> None:
-    if item.config.stash[PLAN].collects_results:
-        item.user_properties += [(RESULT, result.model_dump_json()), (CAPTURE, capture)]
+def _hand_over(item: pytest.Item, plan: Plan, conclusion: Conclusion) -> None:
+    result, results = conclusion.result, [conclusion.result, *conclusion.sightings]
+    if plan.collects_results:
+        as_json = [each.model_dump_json() for each in results]
+        item.user_properties += [(PLAN_NAME, plan.name), (RESULTS, as_json), (CAPTURE, conclusion.pcap)]
+    # Plain pytest has no result for a defect off the subject, so there it fails the scenario that showed it.
+    if troubled := [each for each in results if each.verdict not in ("pass", "not-applicable")]:
+        pytest.fail("\n".join(map(explain, troubled)), pytrace=False)
     if result.verdict == "not-applicable":
         pytest.skip(f"{result.id}: {result.reason}")
-    if result.verdict != "pass":
-        pytest.fail(explain(result), pytrace=False)

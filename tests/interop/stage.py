@@ -7,7 +7,7 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.loop import BackgroundLoop
 from mcptt_conformance.net.site import Site
-from mcptt_conformance.peers.cast import Cast
+from mcptt_conformance.peers.roster import Roster
 from mcptt_conformance.profile.load import validate, with_settings
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.trace.recorder import Recorder
@@ -26,12 +26,13 @@ class Stage(contextlib.AbstractContextManager):
         self.site.recorder = Recorder()
         self._loop = BackgroundLoop()
         self._waiters = ThreadPoolExecutor()
-        self._cast = Cast(self.site, Secrets(profile))
-        self.member = self.run(self._cast.add_client("client 1", profile.users.client1))
+        self._roster = Roster(self.site, Secrets(profile))
+        self.member = self.run(self._roster.add_client("client 1", profile.users.client1))
+        self.member.presence.groups = {GROUP}
         self.port = self.member.presence.agent.endpoint.address.port
 
     def __exit__(self, *_):
-        self._loop.call(self._cast.close)
+        self._loop.call(self._roster.close)
         self._loop.close()
         self._waiters.shutdown()
         assert self._loop.errors == []

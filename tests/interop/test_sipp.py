@@ -39,4 +39,6 @@ def test_the_cancel_passes_and_the_probe_confirms_it(run_on):
 )
 def test_a_wrong_script_fails_under_the_requirement_that_it_breaks(run_on, right, wrong, failed):
     run = run_on(SCRIPT.replace(right, wrong), "timeouts.response=4")
-    assert (run.code, run.requirements("fail")) == (1, failed), run.output
+    # The script knows no second cancel, which the clean-up sends to a group that is still in emergency.
+    first = run.document["defects"][0]
+    assert (run.code, {first["requirement"], *first["also"]}) == (1, failed), run.output

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from tests.support import EMERGENCY, command, options
+from tests.support import EMERGENCY, PERIL, command, options
 
 STRUCTURE = "24.379/F.1"
 PRIORITIES = [
@@ -41,6 +41,42 @@ def test_a_recording_gets_its_known_results(shared, tmp_path, name, role, settin
     assert checked.code == 1
 
 
+# That server's bodies are invalid throughout, and it tells the call's members by MESSAGE.
+EVERYWHERE = {STRUCTURE, "24.379/6.3.3.1.6", "24.379/6.3.3.1.15"}
+LIVE = ["--profile", "captures/live/vectorcore.toml"]
+
+
+@pytest.mark.parametrize(
+    ("name", "failing"),
+    [
+        ("server-emergency-by-reinvite", set()),
+        ("server-emergency-request-mcptt-id", {"23.379/10.6.2.2.2/client-to-server"}),
+        ("server-emergency-outlives-call", {f"{EMERGENCY}/note-3"}),
+        ("server-emergency-request-no-call-prearranged", {f"{EMERGENCY}/note-3"}),
+        ("server-peril-unauthorised-the-first-invite", {f"{PERIL}/authorised-user"}),
+        ("server-mix-true-absent-absent", {"24.379/6.3.3.1.17"}),
+        ("server-emergency-affiliations", set()),
+        ("server-emergency-order-in-call", set()),
+    ],
+)
+def test_a_capture_of_a_real_server_fails_what_its_frames_show(shared, tmp_path, name, failing):
+    checked = command("check", f"captures/live/{name}.pcap", *LIVE, out=tmp_path, cwd=shared)
+    assert checked.requirements("fail", "server") - EVERYWHERE == failing
+    if "mix" in name:
+        assert "The imminent peril state stays" not in {each["check"] for each in checked.findings("pass")}
+
+
+@pytest.mark.parametrize("name", ["outlives-call", "request-no-call-prearranged"])
+def test_with_no_profile_nobody_need_be_told_of_a_normal_group_s_cancel(shared, tmp_path, name):
+    checked = command("check", shared / f"captures/live/server-emergency-{name}.pcap", out=tmp_path)
+    assert checked.requirements("fail", "server") - EVERYWHERE == {f"{EMERGENCY}/note-3"}
+
+
+def test_the_200_to_a_publish_makes_nobody_a_member(shared, tmp_path):
+    checked = command("check", shared / "captures/live/server-emergency-affiliations.pcap", out=tmp_path)
+    assert not [each for each in checked.findings("fail") if "outsider" in each["message"]]
+
+
 def test_a_server_that_ignores_indicators_never_passes(shared, tmp_path):
     checked = command("check", shared / "captures/recorded/server-ignores-indicators.pcap", out=tmp_path)
     assert f"{EMERGENCY}/step-6" in checked.requirements("inconclusive") - checked.requirements("pass")
@@ -54,7 +90,7 @@ def test_a_finding_gives_expected_seen_and_frames(shared, tmp_path):
     )
     with capture.open("rb") as stream:
         checked = command("check", "-", stdin=stream, out=tmp_path)
-    (finding,) = [each for each in checked.findings("fail") if each["requirement"] == f"{EMERGENCY}/note-6"]
+    finding = next(each for each in checked.findings("fail") if each["requirement"] == f"{EMERGENCY}/note-6")
     assert finding["frames"][:3] == [77, 72, 49]
     assert (
         "  seen      200 OK (message 77), while sip:bob@mcx.test had held the floor since message 49"

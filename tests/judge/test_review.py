@@ -156,7 +156,7 @@ def test_encrypted_xml_is_named():
 
 @pytest.mark.parametrize(
     ("user", "rights", "status", "outcome"),
-    [("b", (), 403, "pass"), ("b", (), 200, "fail"), ("a", ("cancel-emergency",), 403, "fail")],
+    [("b", (), 403, "inconclusive"), ("b", (), 200, "fail"), ("a", ("cancel-emergency",), 403, "fail")],
 )
 def test_rights_from_a_profile_decide_the_outcome(user, rights, status, outcome):
     traffic = raised()
@@ -165,6 +165,37 @@ def test_rights_from_a_profile_decide_the_outcome(user, rights, status, outcome)
     )
     findings = judge(traffic.hang_up().packets, Facts(rights={uri(user): frozenset(rights)}))
     assert outcomes(findings, "10.6.2.6.1.3/step-4") == {outcome}
+
+
+def test_a_refusal_passes_once_the_server_has_also_accepted_a_cancel():
+    traffic = raised()
+    traffic.from_user("b", status=403, answer=Info(emergency=True), emergency=False)
+    rights = {uri("a"): frozenset(["cancel-emergency"]), uri("b"): frozenset()}
+    assert outcomes(judge(traffic.cancel().hang_up().packets, Facts(rights=rights)), "1.3/step-4") == {"pass"}
+
+
+@pytest.mark.parametrize(
+    ("told_at", "outcome"), [("mcpttq.9", "fail"), ("mcpttq.1", "pass"), ("mcpttq.5", None)]
+)
+def test_with_no_profile_the_raise_and_the_cancel_show_the_priorities(told_at, outcome):
+    traffic = Traffic().sign_on()
+    traffic.from_user("a", headers=[("resource-priority", "mcpttq.9")], emergency=True, alert=False)
+    traffic.to_member("b", emergency=True, alert=False)
+    traffic.from_user("a", headers=[("resource-priority", "mcpttq.1")], emergency=False)
+    info = Info(request_uri=uri("b"), calling_user=uri("a"), calling_group=traffic.group, emergency=False)
+    traffic.exchange("b", False, "INVITE", info, headers=[("resource-priority", told_at)])
+    found = [each.outcome for _, each in judge(traffic.hang_up().packets) if "normal priority" in each.claim]
+    assert found == ([outcome] if outcome else [])
+
+
+def test_an_imminent_peril_cancel_that_gets_200_and_reaches_nobody_fails():
+    traffic = Traffic().sign_on()
+    traffic.from_user("a", imminent_peril=True)
+    for user in "bc":
+        traffic.to_member(user, imminent_peril=True)
+    traffic.hang_up(after=0).from_user("a", "MESSAGE", imminent_peril=False)
+    traffic.time += 6
+    assert outcomes(judge(traffic.sign_on().packets), "10.6.2.6.2.3/step-5") == {"fail"}
 
 
 @pytest.mark.parametrize(("told", "outcome"), [(True, "fail"), (False, "pass")])

@@ -15,6 +15,7 @@ def test_loss_duplicates_and_reordering_change_no_verdict(tmp_path, seed, faults
     scenarios = ["server-emergency-response-failure", "server-emergency-talker"]
     results, lost = run_through(tmp_path / "run", seed, faults, scenarios, QUICKER, t1=0.1)
     assert lost > 5
-    assert [result.verdict for result in results.results] == [verdict, verdict], [
+    assert bool(results.defects) == bool(faults)
+    assert [result.verdict for result in results.results if not result.seen_in] == [verdict, verdict], [
         each.reason for each in results.results
     ]

@@ -114,7 +114,7 @@ def test_a_server_that_dies_in_mid_run(tmp_path):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_keeps_the_results_and_hangs_up(tmp_path, stop):
     selection = options(
-        "--select", ["server-emergency-request-in-call-chat-re-invite", "server-peril-response*"]
+        "--select", ["server-emergency-request-in-call-prearranged-re-invite", "server-peril-response*"]
     )
     # The second scenario stays in its call, proving silence, for as long as the quiet window lasts.
     with reference("server") as server:

@@ -1,5 +1,6 @@
 import pytest
 
+from mcptt_conformance.home import FIXTURES
 from tests.live import impostors
 from tests.support import QUICK, command, free_port, options, reference, write_profile
 
@@ -62,6 +63,44 @@ def test_doctor_stops_at_the_first_failure_and_names_the_setting(
         checked = doctor(write_profile(tmp_path, running.address), *settings)
     assert checked.code == 3 and f"PASS {passed}\nFAIL {failed}: " in checked.output, checked.output
     assert "SIP/2.0" in checked.output and advice in checked.output.partition("Likely setting: ")[2]
+
+
+def test_doctor_tries_likely_settings_and_prints_the_lines_that_worked(tmp_path):
+    legacy, address = FIXTURES / "profiles/legacy.toml", f"udp://127.0.0.1:{free_port()}"
+    both = ["sip:client1@ims.example", "sip:client2@ims.example", "sip:client3@ims.example"]
+    # The server knows each user by both identities, and invites only one who registered with the MCPTT ID.
+    known = [
+        f"users.client{n}.{key}"
+        for n, sip in enumerate(both, 1)
+        for key in (f"sip={sip}", f"mcptt_id=sip:user{n}@mcx.example")
+    ]
+    with reference(
+        "server",
+        "--mode",
+        "legacy",
+        "--profile",
+        legacy,
+        *options("--set", [f"sut.address={address}", *known]),
+    ):
+        profile = write_profile(tmp_path, address)
+        first = doctor(profile)
+        lines = [line.strip() for line in first.output.partition("These lines worked:\n")[2].splitlines()]
+        second = doctor(profile, *lines)
+    assert first.code == 3 and {
+        'users.client2.sip = "sip:user2@mcx.example"',
+        "concessions.bare_booleans = true",
+        'priorities.emergency = "mcptt.0"',
+        'priorities.imminent_peril = "mcptt.1"',
+    } <= set(lines), first.output
+    assert second.code == 0 and all(
+        each in second.output
+        for each in (
+            "Its cancel reaches, in the call, a member by MESSAGE",
+            "In a prearranged call the probe invitation gets no answer",
+            "In a prearranged call the probe priority-join gets an answer, and the server hangs up on client",
+            "In a chat call the probe priority-join gets an answer, and breaks nothing",
+        )
+    ), second.output
 
 
 def test_doctor_names_an_address_that_does_not_answer(tmp_path):

@@ -1,7 +1,6 @@
 """Behaviour seen in real systems, each of which is a setting or a rule."""
 
 import asyncio
-import contextlib
 import socket
 from dataclasses import replace
 
@@ -10,44 +9,11 @@ import pytest
 from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.mcptt import documents, floor, flows
-from mcptt_conformance.net.loop import BackgroundLoop
 from mcptt_conformance.net.site import Site
 from mcptt_conformance.peers.host import Host
-from mcptt_conformance.profile.load import validate, with_settings
-from mcptt_conformance.profile.model import Location
 from mcptt_conformance.reference.server.server import Server
 from mcptt_conformance.sip.message import parse
-from tests.support import EMERGENCY, PERIL, QUICK, command, free_port, options, write_profile
-
-
-@pytest.fixture
-def loop():
-    with contextlib.closing(BackgroundLoop()) as running:
-        yield running
-        assert running.errors == []
-
-
-@pytest.fixture
-def run_against(loop, tmp_path):
-    """Runs scenarios against a subclass of the reference server. Both sides get the settings."""
-
-    def run(behaviour, scenarios, *settings):
-        async def start():
-            server = behaviour(
-                [validate(with_settings({"format": 1}, settings), "test")], Location("udp", "127.0.0.1", 0)
-            )
-            await server.start()
-            return server
-
-        server = loop.run(start())
-        try:
-            profile = write_profile(tmp_path, f"udp://{server.endpoint.address}")
-            chosen = [*options("--set", [*QUICK, *settings]), *options("--select", scenarios)]
-            return command("run", profile, *chosen, out=tmp_path)
-        finally:
-            loop.call(server.endpoint.close)
-
-    return run
+from tests.support import EMERGENCY, PERIL, free_port
 
 
 class ChecksRightsOnlyWhenRaised(Server):

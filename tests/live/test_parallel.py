@@ -99,23 +99,9 @@ def test_with_no_profile_each_worker_has_its_own_references(tmp_path):
     assert run.code == 0 and len(run.results) > 5, run.output
 
 
-BOTH_SIDES = options("--select", ["server-home-*", "client-*-request-*"])
-
-
-def test_the_roles_side_by_side_agree_with_a_serial_run(tmp_path):
-    faulty = ["run", *BOTH_SIDES, "--fault", "client-stays-in-emergency", "--fault", "delivers-without-alert"]
-    serial, beside = command(*faulty, "--jobs", "1", out=tmp_path / "serial"), command(*faulty, out=tmp_path)
-    assert serial.code == beside.code == 1 and essence(serial) == essence(beside)
-    assert (
-        beside.findings("fail", "client") and beside.findings("fail", "server") and beside.document["partial"]
-    )
-    assert all((tmp_path / result["capture"]).exists() for result in beside.results.values())
-
-
-def test_ctrl_c_stops_both_sides_and_keeps_the_results_of_each(tmp_path):
-    marker = f"RUN_MARKER={tmp_path}"
+def test_ctrl_c_stops_the_workers_and_keeps_their_results(tmp_path):
     process = subprocess.Popen(
-        [*COMMAND, "run", "--set", "timeouts.quiet=0.5", "--out", tmp_path],
+        [*COMMAND, "run", "--jobs", "2", "--out", tmp_path],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -123,16 +109,11 @@ def test_ctrl_c_stops_both_sides_and_keeps_the_results_of_each(tmp_path):
         start_new_session=True,
     )
     try:
-        while not all(list(tmp_path.glob(f"captures/{role}-*")) for role in ("server", "client")):
-            assert process.stdout.readline()
+        assert all(process.stdout.readline().startswith("PASS") for _ in range(3))
     finally:
         os.killpg(process.pid, signal.SIGINT)
         output = process.communicate(timeout=60)[0]
     run = Outcome(process.returncode, output, tmp_path)
     assert run.code == 3 and run.document["interrupted"] and "Traceback" not in output
-    for role in ("server", "client"):
-        assert {verdict for key, verdict in run.verdicts.items() if key.startswith(role)} == {
-            "pass",
-            "inconclusive",
-        }
-    assert processes_with(marker) == []
+    assert set(run.verdicts.values()) == {"pass", "inconclusive"}
+    assert processes_with(f"RUN_MARKER={tmp_path}") == []

@@ -16,7 +16,6 @@ from tests.support import (
     EMERGENCY,
     QUICK,
     command,
-    free_port,
     options,
     processes_with,
     reference,
@@ -94,7 +93,7 @@ def test_check_finds_in_the_capture_what_the_live_run_found(tmp_path, fault, sce
 def test_a_baseline_opens_the_gate_and_leaves_the_verdicts(tmp_path):
     faulty = ["run", "--fault", "ignores-talker", *TALKER]
     before = command(*faulty, out=tmp_path / "before")
-    assert before.code == 1 and f"FAIL {EMERGENCY}/note-6  The talk of a member" in before.output
+    assert before.code == 1 and f"FAIL {EMERGENCY}/note-6  A cancel is accepted while" in before.output
     # The steps after the first failure were judged too.
     assert [step["verdict"] for step in before.results["server-emergency-talker"]["steps"][-3:]] == [
         "fail"
@@ -132,39 +131,13 @@ def test_the_release_selects_the_expectations(tmp_path, release, verdict, outcom
     assert (run.verdicts["server-peril-request-no-call"], run.code) == ("not-applicable", 1)
 
 
-def test_a_legacy_server_is_reached_and_only_its_real_faults_are_reported(tmp_path):
-    profile, settings = (
-        FIXTURES / "profiles/legacy.toml",
-        [f"sut.address=udp://127.0.0.1:{free_port()}", *QUICK],
-    )
-    with reference("server", "--mode", "legacy", "--profile", profile, *options("--set", settings)):
-        run = command("run", profile, *options("--set", [*settings, "timeouts.response=1.2"]), out=tmp_path)
-    assert not [result["reason"] for result in run.results.values() if "pre-condition" in result["reason"]]
-    assert "bare booleans" in run.document["systems"][0]["concessions"][0]
-    real_faults = {
-        "reads and writes bare booleans": ["24.379/F.1"],
-        "ignores a talker in emergency": [f"{EMERGENCY}/note-6"],
-        "tells the call's members by MESSAGE": ["24.379/6.3.3.1.6", "24.379/6.3.3.1.15"],
-        "takes an emergency with no alert-ind": ["24.379/6.3.3.1.17"],
-        "answers 481 to invited members": [
-            "23.379/10.6.2.2.2/client-to-server",
-            "23.379/10.6.2.2.6/client-to-server",
-        ],
-        "answers 404 to an alert cancel": [f"{EMERGENCY}/note-4"],
-        "confirms a cancel by MESSAGE and does nothing": [
-            *(f"{EMERGENCY}/{step}" for step in ("step-4", "step-6", "note-7")),
-            "23.379/10.6.2.2.2/server-to-client",
-            "23.379/10.6.2.2.2a/result",
-            "24.379/6.3.3.1.20",
-        ],
-    }
-    assert run.requirements("fail") == {each for broken in real_faults.values() for each in broken}
-
-
-def test_a_group_that_cannot_be_cleaned_up_makes_the_next_scenario_inconclusive(tmp_path):
+def test_a_group_that_cannot_be_cleaned_up_names_the_defect_that_blocks_the_next_scenario(tmp_path):
     selection = options("--select", ["server-emergency-members", "server-emergency-confirms"])
     run = command("run", "--fault", "keeps-state", *selection, out=tmp_path)
-    assert list(run.verdicts.values()) == ["fail", "inconclusive"] and "not in the normal state" in run.output
+    first, second = (run.results[f"server-emergency-{name}"] for name in ("members", "confirms"))
+    assert (first["verdict"], second["verdict"]) == ("fail", "inconclusive")
+    assert [each["message"] for each in run.document["defects"]] == [second["blocked_by"]]
+    assert "not in the normal state" in second["reason"]
 
 
 def test_setup_and_reset_commands_run_with_no_shell_in_the_profile_s_folder(tmp_path):
@@ -203,7 +176,8 @@ def test_a_large_group_is_timed_and_held_to_the_profile_s_limit(tmp_path):
 def test_with_no_rx_the_result_says_what_was_judged(tmp_path):
     arguments = ["--select", "server-emergency-bearer", "--set", "sut.capabilities=[]"]
     run = command("run", "--fault", "keeps-priority", *arguments, out=tmp_path)
-    assert run.requirements("fail") == {f"{EMERGENCY}/bearer"}
+    assert run.requirements("fail") == {f"{EMERGENCY}/bearer", f"{EMERGENCY}/step-5"}
+    assert len(run.document["defects"]) == 1
     assert "Resource-Priority alone" in run.results["server-emergency-bearer"]["notes"][0]
 
 

@@ -22,7 +22,7 @@ def run(strict=False, **scenarios):
         ]
         verdict = spec if isinstance(spec, str) else verdict_of(findings)
         results.append(Result(id=name, role="server", verdict=verdict, findings=findings))
-    return Results(format=1, gate="incomplete", results=results, fail_on_warning=strict)
+    return Results(format=1, gate="incomplete", results=results, fail_on_warning=strict, defects=[])
 
 
 @pytest.mark.parametrize(

@@ -43,19 +43,16 @@ class _Ledger:
         self._redact = Redactor()
 
     def add(self, judgement: Judgement) -> None:
-        clean = all(finding.outcome == "pass" for finding in judgement.findings)
+        found = judgement.findings
+        clean = all(finding.outcome == "pass" for finding in found)
         self._listed[clean] += 1
         if clean and self._listed[clean] > LISTED_PASSES:
             self.unlisted_passes += 1
             counts = self.unlisted_findings.setdefault(judgement.role, Counter())
-            counts.update(finding.requirement for finding in judgement.findings)
+            counts.update(finding.requirement for finding in found)
             return
         in_full = self._listed[clean] <= RESULTS_WITH_MESSAGES
-        kept = [
-            each
-            for each in judgement.findings
-            if each.outcome != "pass" or (in_full and len(judgement.findings) < 200) or clean
-        ]
+        kept = [each for each in found if each.outcome != "pass" or (in_full and len(found) < 200) or clean]
         findings = [records.finding_record(finding, self._redact) for finding in kept]
         result = Result(
             id=one_line(judgement.id),

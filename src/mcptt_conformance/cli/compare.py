@@ -8,8 +8,8 @@ from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, read_results, write_atomically
 from mcptt_conformance.report.links import relative_link
 from mcptt_conformance.report.matrix import Source, matrix_of
-from mcptt_conformance.report.matrix_formats import as_csv, as_html, as_markdown
-from mcptt_conformance.report.text import one_line
+from mcptt_conformance.report.matrix_formats import as_csv, as_html, as_markdown, defects_as_csv
+from mcptt_conformance.report.text import counted, one_line
 
 
 def _source(path: Path, out: Path) -> Source:
@@ -25,10 +25,21 @@ def _source(path: Path, out: Path) -> Source:
 def compare(paths: Sequence[Path], out: Path) -> None:
     matrix = matrix_of([_source(path, out) for path in paths])
     prepare_folder(out)
-    for name, form in (("compare.html", as_html), ("compare.md", as_markdown), ("compare.csv", as_csv)):
+    forms = {
+        "compare.html": as_html,
+        "compare.md": as_markdown,
+        "compare.csv": as_csv,
+        "defects.csv": defects_as_csv,
+    }
+    for name, form in forms.items():
         write_atomically(out / name, form(matrix))
     console = terminal.console()
-    for column in matrix.columns:
-        terminal.say(console, f"{column.source.results.gate.upper():<10}", column.label)
+    for place, column in enumerate(matrix.columns):
+        failing = counted(sum(row.outcomes[place] == "fail" for row in matrix.defects), "defect")
+        terminal.say(console, f"{column.source.results.gate.upper():<10}", f"{column.label}: {failing}")
     console.print(f"{sum(row.differs for row in matrix.rows)} of {len(matrix.rows)} requirements differ")
-    console.print(one_line(f"Comparison: {out / 'compare.html'}, with compare.md and compare.csv beside it"))
+    console.print(
+        one_line(
+            f"Comparison: {out / 'compare.html'}, with compare.md, compare.csv and defects.csv beside it"
+        )
+    )

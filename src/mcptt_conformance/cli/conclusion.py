@@ -4,6 +4,7 @@ from pathlib import Path
 
 from rich.console import Console
 
+from mcptt_conformance.report.defects import defects_of
 from mcptt_conformance.report.model import EXIT_CODES, Results
 from mcptt_conformance.report.publish import publish
 from mcptt_conformance.report.terminal import show_summary
@@ -12,6 +13,7 @@ from mcptt_conformance.report.text import one_line, printable
 
 def conclude(results: Results, out: Path, console: Console) -> int:
     results.command = printable(results.command)
+    results.defects = defects_of(results.results)
     publish(results, out)
     show_summary(console, results)
     console.print(one_line(f"Report: {out / 'report.html'}"))

@@ -1,54 +1,123 @@
-"""`doctor`: walks the pre-conditions in order, stops at the first that fails, and names the likely setting."""
+"""`doctor`: walks the pre-conditions in order, stops at the first that fails, and tries the likely settings."""
 
 import contextlib
+import json
+from dataclasses import dataclass, field, replace
 
 from rich.console import Console
 
-from mcptt_conformance.live import diagnosis
-from mcptt_conformance.live.bench import Bench
-from mcptt_conformance.live.lab import Lab
+from mcptt_conformance.errors import InputError
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.doctor import advice, walks
+from mcptt_conformance.live.doctor.advice import Settings
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.live.trial import BENCHES
+from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.testers import tester_for
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.profile.load import with_settings
 from mcptt_conformance.report import records, terminal
+from mcptt_conformance.report.model import MessageRecord
 from mcptt_conformance.report.text import Redactor, one_line
 
+_MAX_TRIES = 10
 
-def _show_exchange(console: Console, bench: Bench, problem: Unreached, redact: Redactor) -> None:
-    packets = diagnosis.exchange_behind(bench, problem)
-    names = bench.recorder.names
-    for message in records.message_records(
-        packets, set(), lambda address: names.get(address, str(address)), redact
+
+@dataclass
+class _Visit:
+    """One walk. Its texts have no secrets in them."""
+
+    found: list[str] = field(default_factory=list)
+    problem: Unreached | None = None
+    cause: str = ""
+    exchange: list[MessageRecord] = field(default_factory=list)
+    advice: str = ""
+    ideas: list[Settings] = field(default_factory=list)
+
+
+def _visit(plan: Plan) -> _Visit:
+    role, visit = next(iter(plan.tables)), _Visit()
+    with contextlib.closing(Campaign(plan, role)) as campaign:
+        tester, redact = tester_for(campaign, Subject([], [])), Redactor(campaign.secrets.values)
+        try:
+            tester.begin()
+            for line in walks.walk(tester):
+                visit.found.append(redact(line))
+        except Unreached as problem:
+            names, packets = tester.watch.recorder.names, advice.exchange_behind(tester.watch, problem)
+            visit.problem, visit.cause = problem, redact(f"{problem.stage}: {problem.cause}")
+            visit.exchange = records.message_records(
+                packets, set(), lambda at: names.get(at, str(at)), redact
+            )
+            visit.advice = redact(advice.advice(tester, problem))
+            visit.ideas = list(advice.worth_a_try(campaign.profile, problem)) if role == "server" else []
+        finally:
+            tester.clean_up()
+    return visit
+
+
+def _lines(settings: Settings) -> list[str]:
+    return [f"{key} = {json.dumps(value)}" for key, value in settings.items()]
+
+
+def _search(plan: Plan, visit: _Visit) -> tuple[Settings, _Visit]:
+    """Keeps each setting that gets the walk further. Gives those, and the furthest walk."""
+    kept, tried = Settings(), list[Settings]()
+    while len(tried) < _MAX_TRIES and (
+        idea := next((each for each in visit.ideas if kept | each not in tried), None)
     ):
-        console.print(f"\n--- {message.sender} to {message.receiver}", style="bold")
-        console.print(message.text.rstrip())
+        tried.append(kept | idea)
+        # The profile's set-up command has run once, which is all that a run would do.
+        table = with_settings(plan.tables["server"], [*_lines(tried[-1]), "setup.command=[]"])
+        with contextlib.suppress(InputError, ListenError):
+            again = _visit(replace(plan, tables={"server": table}))
+            if len(again.found) > len(visit.found):
+                kept, visit = tried[-1], again
+    return kept, visit
+
+
+def _show_search(console: Console, plan: Plan, visit: _Visit) -> None:
+    console.print("Trying likely settings...")
+    kept, furthest = _search(plan, visit)
+    if not kept:
+        console.print("None of them got any further.")
+        return
+    profile = plan.profile("server").model_dump(by_alias=True)
+    changed = {key: value for key, value in kept.items() if _value_at(profile, key) != value}
+    console.print("These lines worked:" if furthest.problem is None else "These lines got further:")
+    for line in _lines(changed):
+        console.print(one_line(f"  {line}"))
+    if furthest.problem:
+        console.print(one_line(f"With them it stops at {furthest.cause}", 2000))
+
+
+def _value_at(table: object, key: str) -> object:
+    for name in key.split("."):
+        table = table.get(name) if isinstance(table, dict) else None
+    return table
 
 
 def doctor(plan: Plan) -> int:
-    role, console = next(iter(plan.tables)), terminal.console()
-    with contextlib.closing(Lab(plan, role)) as lab:
-        bench, redact = BENCHES[role](lab), Redactor(lab.secrets.values)
-        stages = diagnosis.STAGES[role]
-        try:
-            bench.begin()
-            diagnosis.walk(bench)
-        except ListenError as error:
-            terminal.say(console, "FAIL", f"{error} (the port keys of the profile)")
-            return 3
-        except Unreached as problem:
-            for stage in stages[: stages.index(problem.stage)] if problem.stage in stages else ():
-                terminal.say(console, "PASS", stage)
-            terminal.say(console, "FAIL", redact(f"{problem.stage}: {problem.cause}"))
-            _show_exchange(console, bench, problem, redact)
-            console.print(
-                one_line(redact(f"Likely setting: {diagnosis.advice(bench, problem)}"), 2000),
-                new_line_start=True,
-            )
-            return 3
-        finally:
-            bench.clean_up()
-    for stage in stages:
+    console, stages = terminal.console(), walks.STAGES[next(iter(plan.tables))]
+    try:
+        visit = _visit(plan)
+    except ListenError as error:
+        terminal.say(console, "FAIL", f"{error} (the port keys of the profile)")
+        return 3
+    if visit.problem is None:
+        for stage in stages:
+            terminal.say(console, "PASS", stage)
+        for line in filter(None, visit.found):
+            console.print(one_line(line))
+        console.print("The basic pre-conditions can be reached. Next: run with the same profile.")
+        return 0
+    for stage in stages[: stages.index(visit.problem.stage)] if visit.problem.stage in stages else ():
         terminal.say(console, "PASS", stage)
-    console.print("The basic pre-conditions can be reached. Next: run with the same profile.")
-    return 0
+    terminal.say(console, "FAIL", visit.cause)
+    for message in visit.exchange:
+        console.print(f"\n--- {message.sender} to {message.receiver}", style="bold")
+        console.print(message.text.rstrip())
+    console.print(one_line(f"Likely setting: {visit.advice}", 2000), new_line_start=True)
+    if visit.ideas:
+        _show_search(console, plan, visit)
+    return 3

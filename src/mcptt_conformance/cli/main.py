@@ -150,7 +150,7 @@ def selftest(
         typer.Option(metavar="PATTERN", help="A glob on fault, variant or requirement names."),
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, max=64, help="Runs at once. Twice the cores by default.")
+        int | None, typer.Option(min=1, max=64, help="Runs at once. Three for each core by default.")
     ] = None,
 ) -> None:
     """Show that every fault of the references is caught, and that every variant passes."""

@@ -3,13 +3,11 @@
 import shlex
 import sys
 from collections.abc import Sequence
-from contextlib import closing, nullcontext
 from pathlib import Path
 
 from mcptt_conformance import catalogue
 from mcptt_conformance.cli.conclusion import conclude
-from mcptt_conformance.cli.session import run_plan
-from mcptt_conformance.cli.side_run import SideRun, scenarios_to_run_beside
+from mcptt_conformance.cli.session import run_plans
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.peers.user import user_interface
@@ -63,20 +61,16 @@ def run(
     prepare_folder(out)
 
     console = terminal.console()
-    beside = scenarios_to_run_beside(scenarios, profile) if jobs is None and not workers else []
-    with (
-        closing(SideRun(plan, beside, out)) if beside else nullcontext() as side_run,
-        terminal.progress_bar(
-            console, "Scenarios", len(scenarios), profile.client.control != "operator"
-        ) as bar,
-    ):
+    with terminal.progress_bar(
+        console, "Scenarios", len(scenarios), profile.client.control != "operator"
+    ) as bar:
 
         def show(result: Result) -> None:
             bar.advance(bar.task_ids[0])
             if bar.disable or result.verdict not in ("pass", "not-applicable"):
                 terminal.show_result(console, result)
 
-        results = side_run.run_the_rest(show) if side_run else run_plan(plan, out, show, jobs or 1, workers)
+        (results,) = run_plans([plan], out, show, jobs or 1, workers)
     results.command = redact(shlex.join(["mcptt-conformance", *sys.argv[1:]]))
     results.fail_on_warning = fail_on_warning
     for system in results.systems if plan.faults or plan.variants else ():

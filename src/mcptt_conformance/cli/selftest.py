@@ -1,55 +1,79 @@
 """`selftest`: shows that every check can fail, and that no legal behaviour makes one fail."""
 
 import json
-import multiprocessing
 import os
-import signal
-from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+import tempfile
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
+from mcptt_conformance import catalogue
+from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.cli.run import apply_switches
-from mcptt_conformance.cli.session import run_plan
+from mcptt_conformance.cli.session import run_plans
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.live.plan import plan_for
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.review import Review
+from mcptt_conformance.live.plan import Plan, plan_for
 from mcptt_conformance.reference.switches import Switch, all_switches
 from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, write_atomically
-from mcptt_conformance.report.model import Result
+from mcptt_conformance.report.model import Results
 from mcptt_conformance.requirements import requirements
 
 
 class Outcome(NamedTuple):
-    name: str
     scenarios: list[str]
     """For a fault, those that caught it. For a variant, those that did not pass."""
     detail: str
+    disagreements: list[str]
+    """What `check` fails on the run's captures, and the run did not."""
 
 
-def _try(name: str) -> Outcome:
-    """Runs in a process of its own, with a reference of its own."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    switch = all_switches()[name]
+def _plan_for(switch: Switch) -> Plan:
     plan = plan_for(None, [f"sut.role={switch.role}"])
+    plan.name = switch.name
     if switch.kind == "variant":
-        apply_switches(plan, [], [name])
-        failed = [each for each in run_plan(plan).results if each.verdict not in ("pass", "not-applicable")]
-        return Outcome(name, [result.id for result in failed], "\n".join(map(terminal.explain, failed[:3])))
-
-    def caught(result: Result) -> bool:
-        return any(
-            each.outcome == "fail" and each.requirement == switch.requirement for each in result.findings
-        )
-
-    apply_switches(plan, [name], [])
+        apply_switches(plan, [], [switch.name])
+        return plan
+    apply_switches(plan, [switch.name], [])
     plan.select = [switch.requirement]
-    if "bearer" not in name and "bearer" not in switch.requirement:
+    if "bearer" not in switch.name and "bearer" not in switch.requirement:
         plan.drop_capabilities(["rx"])  # Starting the Diameter stack would take longer than the scenario.
-    results = run_plan(plan, on_result=caught).results
-    detail = "; ".join(f"{result.id}: {result.verdict} {result.reason}".strip() for result in results[:6])
-    return Outcome(name, [result.id for result in results if caught(result)], detail)
+    return plan
+
+
+def disagreements(plan: Plan, results: Results, folder: Path) -> Iterator[str]:
+    for scenario in (each for each in results.results if each.capture and not each.seen_in):
+        related = [each for each in results.results if each is scenario or scenario.id in each.seen_in]
+        failed = {
+            finding.requirement for each in related for finding in each.findings if finding.outcome == "fail"
+        }
+        reader = CaptureReader([str(folder / str(scenario.capture))])
+        review = Review(Facts.declared_in(plan.profile(scenario.role), live=False))
+        for judgement in review.judge(reader, lambda: reader.last_time):  # noqa: B023
+            for finding in judgement.findings if judgement.role == scenario.role else ():
+                if finding.outcome == "fail" and finding.requirement not in failed:
+                    yield f"{scenario.id}: {finding.requirement}  {finding.claim}; seen {finding.seen}"
+
+
+def _outcome(switch: Switch, plan: Plan, results: Results, folder: Path) -> Outcome:
+    disputed = list(disagreements(plan, results, folder))
+    if switch.kind == "variant":
+        failed = [each for each in results.results if each.verdict not in ("pass", "not-applicable")]
+        return Outcome(
+            [result.id for result in failed], "\n".join(map(terminal.explain, failed[:3])), disputed
+        )
+    catches = [
+        result.id
+        for result in results.results
+        if any(each.outcome == "fail" and each.requirement == switch.requirement for each in result.findings)
+    ]
+    detail = "; ".join(
+        f"{result.id}: {result.verdict} {result.reason}".strip() for result in results.results[:6]
+    )
+    return Outcome(catches[:1], detail, disputed)
 
 
 def _chosen(patterns: Sequence[str]) -> list[Switch]:
@@ -61,46 +85,36 @@ def _chosen(patterns: Sequence[str]) -> list[Switch]:
     for pattern in patterns:
         if not any(matches(switch, pattern) for switch in switches):
             raise InputError(f"--select {pattern}: matches no fault, variant or requirement ID")
-    # The long runs first, so that none is left running alone at the end.
-    chosen = [
-        switch for switch in switches if not patterns or any(matches(switch, each) for each in patterns)
-    ]
-    return sorted(chosen, key=lambda switch: switch.kind != "variant")
+    return [switch for switch in switches if not patterns or any(matches(switch, each) for each in patterns)]
 
 
 def selftest(out: Path, patterns: Sequence[str], jobs: int | None) -> int:
     switches, console, outcomes = _chosen(patterns), terminal.console(), dict[str, Outcome]()
     prepare_folder(out)
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["mcptt_conformance.cli.preload"])
+    plans = [_plan_for(switch) for switch in switches]
+    total = sum(len(catalogue.chosen(plan.tables, plan.select)) for plan in plans)
     # A run mostly waits, so there are more of them than cores.
-    pool = ProcessPoolExecutor(jobs or min(2 * (os.cpu_count() or 1), 16), context, max_tasks_per_child=1)
-    try:
-        with terminal.progress_bar(console, "Faults and variants", len(switches)) as bar:
-            futures = {pool.submit(_try, switch.name): switch for switch in switches}
-            for future in as_completed(futures):
-                switch, outcome = futures[future], future.result()
-                outcomes[switch.name] = outcome
-                bar.advance(bar.task_ids[0])
-                if bool(outcome.scenarios) != (switch.kind == "fault"):
-                    problem = (
-                        f"was not caught under {switch.requirement}"
-                        if switch.kind == "fault"
-                        else "did not pass"
-                    )
-                    terminal.say(console, "FAIL", f"{switch.kind} {switch.name} {problem}")
-                    console.print(outcome.detail)
-    except KeyboardInterrupt:
+    jobs = min(jobs or min(3 * (os.cpu_count() or 1), 16), len(plans))
+    with tempfile.TemporaryDirectory() as captures:
+        with terminal.progress_bar(console, "Scenarios", total) as bar:
+            runs = run_plans(plans, Path(captures), lambda result: bar.advance(bar.task_ids[0]), jobs)
+        for switch, plan, results in zip(switches, plans, runs, strict=True):
+            if not results.interrupted:
+                outcomes[switch.name] = _outcome(switch, plan, results, Path(captures) / plan.name)
+    tried = [switch for switch in switches if switch.name in outcomes]
+    for switch in tried:
+        outcome = outcomes[switch.name]
+        if bool(outcome.scenarios) != (switch.kind == "fault"):
+            problem = (
+                f"was not caught under {switch.requirement}" if switch.kind == "fault" else "did not pass"
+            )
+            terminal.say(console, "FAIL", f"{switch.kind} {switch.name} {problem}")
+            console.print(outcome.detail)
+        for text in outcome.disagreements[:3]:
+            terminal.say(console, "FAIL", f"{switch.kind} {switch.name}: only `check` fails {text}")
+    if len(tried) < len(switches):
         console.print("Interrupted.")
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return _conclude(
-        [switch for switch in switches if switch.name in outcomes],
-        outcomes,
-        out,
-        len(outcomes) == len(switches),
-        bool(patterns),
-    )
+    return _conclude(tried, outcomes, out, len(tried) == len(switches), bool(patterns))
 
 
 def _conclude(
@@ -137,6 +151,7 @@ def _conclude(
         f"{len(caught)} of {len(faults)} faults caught, {len(passed)} of {len(variants)} variants passed, "
         f"{total - len(unproven)} of {total} requirements proven able to fail"
     )
-    if len(caught) + len(passed) < len(switches) or (finished and not partial and unproven):
+    disputed = any(outcome.disagreements for outcome in outcomes.values())
+    if len(caught) + len(passed) < len(switches) or disputed or (finished and not partial and unproven):
         return 1
     return 0 if finished else 3

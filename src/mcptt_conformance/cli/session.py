@@ -17,30 +17,31 @@ from mcptt_conformance import __version__, catalogue
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES, HOME
+from mcptt_conformance.live.case import INTERRUPTED, blank_result
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.live.trial import INTERRUPTED, blank_result
-from mcptt_conformance.plugin import CAPTURE, INPUT_ERROR, PLAN, RESULT
+from mcptt_conformance.plugin import CAPTURE, INPUT_ERROR, PLAN_NAME, PLANS, RESULTS
 from mcptt_conformance.profile.pool import for_worker
+from mcptt_conformance.report.defects import merged_sightings
 from mcptt_conformance.report.files import write_atomically
 from mcptt_conformance.report.gate import decide
-from mcptt_conformance.report.model import Result, Results
+from mcptt_conformance.report.model import Result, Results, Verdict
 from mcptt_conformance.report.records import system_record
 from mcptt_conformance.report.text import one_line
 
-OnResult = Callable[[Result], bool | None]
-"""Returns True to end the run early."""
+OnResult = Callable[[Result], None]
 
 
 class _Collector:
-    def __init__(self, plan: Plan, out: Path | None, on_result: OnResult) -> None:
-        self.results: dict[str, Result] = {}
+    def __init__(self, plans: Sequence[Plan], out: Path | None, on_result: OnResult) -> None:
+        self.results: dict[tuple[str, str], list[Result]] = {}
+        """By plan and scenario: its result, and then one for each defect that showed off its subject."""
         self.input_error = ""
-        self._plan, self._out, self._on_result = plan, out, on_result
+        self._plans, self._out, self._on_result = plans, out, on_result
         self._session: pytest.Session | None = None
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
-        config.stash[PLAN] = replace(self._plan, collects_results=True)
+        config.stash[PLANS] = [replace(plan, collects_results=True) for plan in self._plans]
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         self._session = session
@@ -48,20 +49,22 @@ class _Collector:
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         properties: dict[str, Any] = dict(report.user_properties) if report.when == "call" else {}
         self.input_error = properties.get(INPUT_ERROR, self.input_error)
-        if RESULT not in properties or self._session is None:
+        if RESULTS not in properties or self._session is None:
             return
-        result = Result.model_validate_json(properties[RESULT])
-        self.results[result.id] = result
+        plan, results = (
+            properties[PLAN_NAME],
+            [Result.model_validate_json(each) for each in properties[RESULTS]],
+        )
+        self.results[plan, results[0].id] = results
         try:
-            if self._out and result.capture:
-                write_atomically(self._out / result.capture, properties[CAPTURE])
+            if self._out and results[0].capture:
+                write_atomically(self._out / plan / results[0].capture, properties[CAPTURE])
         except InputError as error:
             self._session.shouldstop = self.input_error = str(error)
-        if self._on_result(result):
-            self._session.shouldstop = "enough"
+        self._on_result(results[0])
 
 
-def _arguments(jobs: int, workers: Sequence[str]) -> list[str]:
+def _arguments(jobs: int, workers: Sequence[str], by_plan: bool) -> list[str]:
     # No argument is a bare path: xdist would insist on copying that to a remote worker.
     places = {"config-file": HOME / "pyproject.toml", "rootdir": HOME, "confcutdir": HOME}
     arguments = [f"--{option}={path}" for option, path in places.items()]
@@ -83,55 +86,54 @@ def _arguments(jobs: int, workers: Sequence[str]) -> list[str]:
         arguments += [
             "-p",
             "xdist.plugin",
-            "--dist=worksteal",
+            f"--dist={'loadgroup' if by_plan else 'worksteal'}",
             "--max-worker-restart=0",
             *(f"--tx={each}" for each in specifications),
         ]
     return arguments
 
 
-def run_plan(
-    plan: Plan,
+def run_plans(
+    plans: Sequence[Plan],
     out: Path | None = None,
     on_result: OnResult = lambda result: None,
     jobs: int = 1,
     workers: Sequence[str] = (),
-) -> Results:
+) -> list[Results]:
     """Runs once in a process, as pytest does. Writes only the pcaps; `workers` are xdist's specifications."""
-    scenarios = catalogue.chosen(plan.tables, plan.select, plan.exclude)
+    chosen = [catalogue.chosen(plan.tables, plan.select, plan.exclude) for plan in plans]
     started, clock = datetime.now(UTC), time.monotonic()
-    collector, log, code = _Collector(plan, out, on_result), io.StringIO(), None
+    collector, log, code = _Collector(plans, out, on_result), io.StringIO(), None
     for name in ("PYTEST_ADDOPTS", "PYTEST_PLUGINS"):
         os.environ.pop(name, None)
     with contextlib.suppress(KeyboardInterrupt), contextlib.redirect_stdout(log):
-        code = (
-            pytest.main(_arguments(jobs, workers), plugins=[collector]) if scenarios else pytest.ExitCode.OK
-        )
+        arguments = _arguments(jobs, workers, by_plan=bool(plans[0].name))
+        code = pytest.main(arguments, plugins=[collector]) if any(chosen) else pytest.ExitCode.OK
     if collector.input_error:
         raise InputError(collector.input_error)
     # pytest gives the same code for Ctrl-C and for an error in collection.
     stopped = code in (None, pytest.ExitCode.INTERRUPTED) and "during collection" not in log.getvalue()
+    no_result = one_line(f"pytest gave no result: {log.getvalue()[-600:]}", 700)
 
-    def result_of(scenario: Scenario) -> Result:
-        if scenario.id in collector.results:
-            return collector.results[scenario.id]
-        if stopped:
-            return blank_result(scenario, "inconclusive", INTERRUPTED)
-        return blank_result(
-            scenario, "error", one_line(f"pytest gave no result: {log.getvalue()[-600:]}", 700)
+    def results_of(plan: Plan, scenarios: list[Scenario]) -> Results:
+        verdict: Verdict = "inconclusive" if stopped else "error"
+        found = [
+            collector.results.get((plan.name, each.id))
+            or [blank_result(each, verdict, INTERRUPTED if stopped else no_result)]
+            for each in scenarios
+        ]
+        results = Results(
+            format=1,
+            gate="incomplete",
+            suite_version=__version__,
+            started=started.isoformat(timespec="seconds"),
+            seconds=round(time.monotonic() - clock, 2),
+            systems=[system_record(for_worker(table, 1, plan.source)) for table in plan.tables.values()],
+            partial=len(scenarios) < len(catalogue.chosen(plan.tables)),
+            interrupted=any(each[0].reason == INTERRUPTED for each in found),
+            results=[each[0] for each in found] + merged_sightings(one for each in found for one in each[1:]),
         )
+        results.gate = decide(results)
+        return results
 
-    listed = list(map(result_of, scenarios))
-    results = Results(
-        format=1,
-        gate="incomplete",
-        suite_version=__version__,
-        started=started.isoformat(timespec="seconds"),
-        seconds=round(time.monotonic() - clock, 2),
-        systems=[system_record(for_worker(table, 1, plan.source)) for table in plan.tables.values()],
-        partial=len(scenarios) < len(catalogue.chosen(plan.tables)),
-        interrupted=any(result.reason == INTERRUPTED for result in listed),
-        results=listed,
-    )
-    results.gate = decide(results)
-    return results
+    return list(map(results_of, plans, chosen))

@@ -1,10 +1,12 @@
 """What the judge is told beforehand, because the traffic cannot show it. All of it is optional."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from mcptt_conformance.mcptt.flows import State
-from mcptt_conformance.profile.model import Profile
+from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.trace.packet import Address
 
 _NAMES = {
     "observer": "the observer",
@@ -24,7 +26,12 @@ def party_name(key: str) -> str:
 class Facts:
     live: bool = False
     """The suite stood at every other end and has waited, so what the trace lacks was not sent."""
+    live_role: Role | None = None
+    """In a live run, what the system under test is."""
+    ours: Container[Address] = ()
+    """In a live run, the suite's own addresses."""
     release: int | None = None
+    capabilities: frozenset[str] = frozenset()
     priorities: dict[State, str] = field(default_factory=dict)
     mcptt_ids: dict[str, str] = field(default_factory=dict)
     """By SIP identity and by MCPTT ID."""
@@ -36,6 +43,13 @@ class Facts:
     lmr_ids: set[str] = field(default_factory=set)
     interworking_groups: set[str] = field(default_factory=set)
     unknown_group: str = ""
+    partner_hosted_group: str = ""
+    outsider: str = ""
+    """The user who is a member of no group. The profile's other users are members."""
+    tng2: dict[str, float] = field(default_factory=dict)
+    """By group."""
+    large_group: str = ""
+    large_group_limit: float | None = None
     prober: str = ""
     """The user whose cancels only probe the state."""
     patience: float = 5.0
@@ -53,7 +67,9 @@ class Facts:
             }
         facts = cls(
             live=live,
+            live_role=profile.sut.role if live else None,
             release=profile.sut.release,
+            capabilities=frozenset(profile.sut.capabilities),
             priorities=priorities,
             partner_users={identity(user.mcptt_id) for user in (profile.users.partner, profile.users.remote)},
             iwf_psi=identity(profile.iwf.psi),
@@ -63,11 +79,18 @@ class Facts:
                 identity(profile.groups.interworking_single),
             },
             unknown_group=identity(profile.groups.unknown),
+            outsider=identity(profile.users.outsider.mcptt_id),
+            large_group=identity(profile.groups.large),
+            large_group_limit=profile.large_group.limit,
             patience=profile.timeouts.response,
             tolerance=profile.timeouts.order_tolerance,
             t1=profile.timeouts.retransmit,
         )
         facts.interworking_groups.discard(identity(profile.groups.prearranged))
+        if profile.claims("tng2"):
+            facts.tng2[identity(profile.groups.timed)] = profile.timeouts.tng2
+        if live and profile.claims("partner-host"):
+            facts.partner_hosted_group = identity(profile.groups.partner_hosted)
         if profile.setup.probe == "unauthorised-cancel":
             facts.prober = identity(profile.users.observer.mcptt_id)
         for key, user in profile.named_users().items():
@@ -90,10 +113,8 @@ class Facts:
     def may_cancel(self, user: str, state: State, raised_it: bool) -> bool | None:
         if user not in self.rights:
             return None
-        what = state.value.replace(" ", "-")
-        return f"cancel-{what}" in self.rights[user] or (
-            raised_it and f"cancel-own-{what}" in self.rights[user]
-        )
+        rights = self.rights[user]
+        return f"cancel-{state.slug}" in rights or (raised_it and f"cancel-own-{state.slug}" in rights)
 
     def may_cancel_alerts(self, user: str) -> bool | None:
         return "cancel-alert" in self.rights[user] if user in self.rights else None

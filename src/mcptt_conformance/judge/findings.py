@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 from mcptt_conformance.trace.packet import Packet
 
 Outcome = Literal["pass", "fail", "warning", "inconclusive"]
+Source = Literal["wire", "command", "operator"]
+BREACHES = ("fail", "warning")
 
 
 class Finding(NamedTuple):
@@ -17,6 +19,11 @@ class Finding(NamedTuple):
     seen: str = ""
     frames: tuple[int, ...] = ()
     """The evidence; the offending message comes first."""
+    awaited: bool = False
+    """It is about a message that has not come, so a live run waits before it takes this as final."""
+    defect: str = ""
+    """For a breach: what the system does wrong, in words that are the same wherever it shows."""
+    source: Source = "wire"
 
 
 Findings = list[Finding]
@@ -34,6 +41,10 @@ class Check(NamedTuple):
     def judge(self, holds: bool, seen: str, *evidence: Packet | None) -> Findings:
         return self.give("pass" if holds else self.breach, seen, *evidence)
 
+    def lacks(self, seen: str, *evidence: Packet | None) -> Findings:
+        """A breach that a message still to come would mend."""
+        return [finding._replace(awaited=True) for finding in self.give(self.breach, seen, *evidence)]
+
     def give(self, outcome: Outcome, seen: str, *evidence: Packet | None) -> Findings:
         frames = tuple(packet.frame for packet in evidence if packet)
         return [
@@ -43,9 +54,16 @@ class Check(NamedTuple):
         ]
 
 
-def decided(findings: Findings) -> Findings:
-    """For a rule that a capture may simply not exercise."""
-    return [finding for finding in findings if finding.outcome != "inconclusive"]
+def earned(findings: Findings, has_control: bool, lack: str) -> Findings:
+    """A pass stands only if the system has also been seen to do the opposite; `lack` says what was not seen."""
+    if has_control:
+        return findings
+    return [
+        each._replace(outcome="inconclusive", seen=f"{each.seen}, but {lack}")
+        if each.outcome == "pass"
+        else each
+        for each in findings
+    ]
 
 
 def weakest(*breaches: Outcome) -> Outcome:

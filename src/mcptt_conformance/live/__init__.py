@@ -1,1 +1,1 @@
-"""Drives the peers through a scenario and brings the evidence to the judge."""
+"""Drives the peers through a scenario: its preamble, test body and postamble. It judges nothing itself."""

@@ -28,6 +28,7 @@ class Breaker:
                 raise Unreached(
                     earlier.stage,
                     f"not tried again after {allowed} attempts in vain; the last: {earlier.cause}",
+                    defect=earlier.defect,
                 )
         try:
             yield

@@ -28,6 +28,9 @@ class Plan:
     collects_results: bool = False
     """Plain pytest has no use for the results and pcaps, and would copy them into its own reports."""
 
+    name: str = ""
+    """Tells apart the plans that share one pytest session, as those of `selftest` do."""
+
     def profile(self, role: Role) -> Profile:
         return validate(self.tables[role], self.source)
 

@@ -42,6 +42,12 @@ class FloorMessage:
         names = {kind.value: kind.name.replace("_", " ").title() for kind in Kind}
         return f"Floor {names.get(self.kind, f'message {self.kind}')}"
 
+    def shows(self, indicator: int) -> bool:
+        """Whether its Floor Indicator has that bit."""
+        return any(
+            key == Field.FLOOR_INDICATOR and int.from_bytes(value) & indicator for key, value in self.fields
+        )
+
     def encode(self) -> bytes:
         body = b"".join(
             bytes([key, len(value)]) + value + bytes(-(2 + len(value)) % 4) for key, value in self.fields

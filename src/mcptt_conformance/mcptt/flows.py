@@ -38,11 +38,17 @@ class State(Enum):
     IMMINENT_PERIL = "imminent peril"
 
     @property
+    def slug(self) -> str:
+        """As in the names of rights, capabilities and actions."""
+        return self.value.replace(" ", "-")
+
+    @property
     def element(self) -> str:
         return "emergency-ind" if self is State.EMERGENCY else "imminentperil-ind"
 
 
 RAISED = (State.EMERGENCY, State.IMMINENT_PERIL)
+FLOOR_INDICATORS = {State.NORMAL: 0x8000, State.EMERGENCY: 0x1000, State.IMMINENT_PERIL: 0x0800}
 Priorities = Mapping[State, str]
 
 

@@ -30,7 +30,7 @@ class Call:
         self.media = Media(agent.endpoint.site, agent.endpoint.transport.name)
         self._on_request = on_request
         self._key = ("", "")
-        self._is_caller = False
+        self.is_caller = False
         self._inviting = asyncio.Lock()
         self._our_invite_pending = False
         self._first_invite: ClientTransaction | None = None
@@ -51,7 +51,7 @@ class Call:
     async def dial(
         self, uri: str, headers: Headers, parts: Sequence[Part], to: str = "", timeout: float | None = None
     ) -> Message:
-        self._is_caller = True
+        self.is_caller = True
         request = self.agent.new_request(
             "INVITE", uri, self._invite_headers(headers), [self.media.offer(), *parts], to
         )
@@ -75,7 +75,7 @@ class Call:
                 response = await self._invite(request, timeout)
                 if response.status == 491:
                     # RFC 3261 14.1, scaled with T1: the owner of the Call-ID waits longer.
-                    wait = random.uniform(4.2, 8) if self._is_caller else random.uniform(0, 4)
+                    wait = random.uniform(4.2, 8) if self.is_caller else random.uniform(0, 4)
                 elif response.status == 500 and "retry-after" in response.headers:
                     wait = 2
                 else:

@@ -36,7 +36,12 @@ class Member:
         self._agent = presence.agent
         self._profile = presence.profile
         self._withheld: list[Callable[[], None]] = []
+        self._floor: Call | None = None
         self._speech: asyncio.Task[None] | None = None
+
+    @property
+    def holds_floor(self) -> bool:
+        return self._floor is not None
 
     def call_on(self, group: str) -> Call | None:
         return next((call for call in self.calls if call.is_up and call.group in (identity(group), "")), None)
@@ -61,6 +66,10 @@ class Member:
         return await self._agent.send(request, timeout=timeout)
 
     async def start_talking(self, group: str, in_emergency: bool) -> None:
+        call = await self.take_floor(group, in_emergency)
+        self._speech = self._agent.endpoint.spawn(self._speak(call))
+
+    async def take_floor(self, group: str, in_emergency: bool = False) -> Call:
         call, answered, answers = self.call_on(group), asyncio.Event(), list[FloorMessage]()
         if call is None or call.media.remote.floor is None:
             raise Unreached("floor", f"{self.name} has no call with a floor control stream")
@@ -71,7 +80,8 @@ class Member:
                 answered.set()
 
         call.media.on_floor = on_floor
-        indicator = (Field.FLOOR_INDICATOR, (0x1000 if in_emergency else 0x8000).to_bytes(2))
+        bit = flows.FLOOR_INDICATORS[State.EMERGENCY if in_emergency else State.NORMAL]
+        indicator = (Field.FLOOR_INDICATOR, bit.to_bytes(2))
         await self._repeat(
             lambda: call.media.send_floor(Kind.REQUEST, (Field.PRIORITY, b"\x05\0"), indicator), answered
         )
@@ -80,14 +90,16 @@ class Member:
             raise Unreached(
                 "floor", f"{self.name}'s Floor Request got {got}, not Floor Granted", waited=not answers
             )
-        self._speech = self._agent.endpoint.spawn(self._speak(call))
+        self._floor = call
+        return call
 
-    async def stop_talking(self, group: str) -> None:
-        call, idle = self.call_on(group), asyncio.Event()
-        if self._speech is None or call is None:
+    async def release_floor(self) -> None:
+        call, idle = self._floor, asyncio.Event()
+        if self._speech:
+            self._speech.cancel()
+        self._speech = self._floor = None
+        if call is None or not call.is_up:
             return
-        self._speech.cancel()
-        self._speech = None
         call.media.on_floor = lambda message: idle.set() if message.kind == Kind.IDLE else None
         await self._repeat(lambda: call.media.send_floor(Kind.RELEASE), idle)
         if not idle.is_set():
@@ -104,14 +116,21 @@ class Member:
             self.presence.on_notify(incoming)
         elif method == "MESSAGE":
             self._answer(None, incoming)
-        elif method == "INVITE" and not self.declines_calls:
-            info = incoming.body.info
-            named = [
-                each for each in (info.calling_group, info.request_uri) if each and identity(each) != self.id
-            ]
-            self._new_call(named[0] if named else "").answer(incoming)
+        elif method == "INVITE":
+            self._on_invitation(incoming)
         else:
-            incoming.respond(486 if method == "INVITE" else 405)
+            incoming.respond(405)
+
+    def _on_invitation(self, incoming: Incoming) -> None:
+        info = incoming.body.info
+        named = (identity(each) for each in (info.calling_group, info.request_uri) if each)
+        group = next((each for each in named if each != self.id), "")
+        # Some servers invite every registered member. A user in the call would count as one to be told.
+        is_affiliated = group in map(identity, self.presence.groups) or (not group and self.presence.groups)
+        if self.declines_calls or not is_affiliated:
+            incoming.respond(486)
+        else:
+            self._new_call(group).answer(incoming)
 
     def _answer(self, call: Call | None, incoming: Incoming) -> None:
         def answer() -> None:

@@ -8,7 +8,6 @@ import socket
 import threading
 from typing import Any
 
-from mcptt_conformance.errors import InputError
 from mcptt_conformance.mcptt import diameter
 from mcptt_conformance.mcptt.diameter import DiameterError, DiameterFramer
 from mcptt_conformance.net.site import Site
@@ -18,14 +17,10 @@ _SUCCESS = 2001
 
 
 def _start_node(site: Site, listener: socket.socket) -> Any:
-    try:
-        from diameter.message import Avp, Message, constants
-        from diameter.node import Node
-        from diameter.node.application import Application
-    except ImportError:
-        raise InputError(
-            'the capability "rx" needs python-diameter: install the suite with its extra [rx]'
-        ) from None
+    # Imported here, because most runs have no Rx and need not wait for it to load.
+    from diameter.message import Avp, Message, constants
+    from diameter.node import Node
+    from diameter.node.application import Application
 
     def grant(request: Any) -> None:
         # The stack's own AA-Answer walks through every AVP that one could have, which takes milliseconds.

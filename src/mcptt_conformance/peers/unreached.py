@@ -14,7 +14,12 @@ Stage = Literal[
 
 class Unreached(Exception):
     def __init__(
-        self, stage: Stage, cause: str, response: Message | None = None, waited: bool = False
+        self,
+        stage: Stage,
+        cause: str,
+        response: Message | None = None,
+        waited: bool = False,
+        defect: str = "",
     ) -> None:
         super().__init__(f"pre-condition '{stage}' not reached: {cause}")
         self.stage = stage
@@ -22,6 +27,8 @@ class Unreached(Exception):
         self.response = response
         self.waited = waited
         """It cost a whole timeout, so that trying again and again would be slow."""
+        self.defect = defect
+        """The defect of the system that stands in the way, if the judge has found one."""
 
 
 async def expect_success(stage: Stage, what: str, exchange: Awaitable[Message]) -> Message:

@@ -30,7 +30,8 @@ def _counts(results: list[Result], fail_on_warning: bool) -> dict[str, str]:
 
 
 def _add_case(suite: etree._Element, result: Result, fail_on_warning: bool) -> None:
-    classname = one_line(f"{result.role}.{result.feature.removesuffix('.feature') or 'capture'}")
+    other = "defects" if result.seen_in else "capture"
+    classname = one_line(f"{result.role}.{result.feature.removesuffix('.feature') or other}")
     case = etree.SubElement(
         suite, "testcase", classname=classname, name=one_line(result.id), time=f"{result.seconds:.3f}"
     )
@@ -39,7 +40,7 @@ def _add_case(suite: etree._Element, result: Result, fail_on_warning: bool) -> N
     )
     if kind := _kind(result, fail_on_warning):
         message = (
-            f"{worst.requirement}: {worst.message}"
+            f"{worst.requirement}: {worst.defect or worst.message}"
             if worst and kind == "failure"
             else f"{result.verdict}: {result.reason}"
         )
@@ -69,7 +70,12 @@ def render_junit(results: Results) -> bytes:
         of_role = [result for result in cases if result.role == role]
         suite = etree.SubElement(root, "testsuite", {"name": role, **_counts(of_role, strict)})
         properties = etree.SubElement(suite, "properties")
-        for name, value in (("gate", results.gate), ("partial", str(results.partial).lower())):
+        defects = [
+            ("defect", one_line(f"{each.outcome} {each.requirement}: {each.message}"))
+            for each in results.defects
+            if each.role == role
+        ]
+        for name, value in (("gate", results.gate), ("partial", str(results.partial).lower()), *defects):
             etree.SubElement(properties, "property", name=name, value=value)
         for result in of_role:
             _add_case(suite, result, strict)

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from mcptt_conformance.report.defects import defects_of
 from mcptt_conformance.report.links import result_anchors
-from mcptt_conformance.report.model import Result, Results
+from mcptt_conformance.report.model import Defect, Result, Results
 from mcptt_conformance.report.systems import ROLE_NAMES, subject
 from mcptt_conformance.report.text import one_line
 from mcptt_conformance.requirements import requirements
 
 WORST_FIRST = ("fail", "error", "inconclusive", "warning", "pass", "not-applicable")
-NOT_RUN = "not run"
+NOT_RUN, NOT_SEEN = "not run", "not seen"
 Key = tuple[str, str]
 """Role and requirement."""
 
@@ -52,22 +53,40 @@ class Row(NamedTuple):
         return len({cell.outcome for cell in self.cells} - {NOT_RUN}) > 1
 
 
+class DefectRow(NamedTuple):
+    defect: Defect
+    """As the first run that has it gives it."""
+    outcomes: list[str]
+
+
 class Matrix(NamedTuple):
     columns: list[Column]
     rows: list[Row]
+    defects: list[DefectRow]
 
 
 def _outcomes(result: Result, is_scenario: bool) -> Iterator[tuple[str, str]]:
-    yield from ((finding.requirement, finding.outcome) for finding in result.findings)
+    # A scenario that stopped short has not shown what it is about, whatever passed on the way.
+    reached = not is_scenario or result.verdict == "pass" or (result.verdict == "fail" and not result.reason)
+    findings = [each for each in result.findings if reached or each.outcome != "pass"]
+    yield from ((finding.requirement, finding.outcome) for finding in findings)
     if not is_scenario or result.verdict == "pass":
         return
-    # A scenario that stopped short has not shown what it is about, whatever passed on the way.
-    judged = {finding.requirement for finding in result.findings}
+    judged = {finding.requirement for finding in findings}
     for requirement in result.requirements:
         if result.verdict != "fail":
             yield requirement, result.verdict
         elif requirement not in judged:
             yield requirement, "inconclusive"
+
+
+def _defect_rows(sources: Sequence[Source]) -> list[DefectRow]:
+    rows: dict[Key, DefectRow] = {}
+    for place, source in enumerate(sources):
+        for defect in source.results.defects or defects_of(source.results.results):
+            row = rows.setdefault((defect.role, defect.message), DefectRow(defect, [NOT_SEEN] * len(sources)))
+            row.outcomes[place] = defect.outcome
+    return list(rows.values())
 
 
 def _cells(results: Results) -> dict[Key, Cell]:
@@ -120,4 +139,4 @@ def matrix_of(sources: Sequence[Source]) -> Matrix:
         for key in keys
         if key[0] == role and role in roles
     ]
-    return Matrix(_columns(sources), rows)
+    return Matrix(_columns(sources), rows, _defect_rows(sources))

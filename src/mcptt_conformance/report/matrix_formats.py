@@ -37,6 +37,12 @@ def as_markdown(matrix: Matrix) -> str:
         facts = (results.gate, results.started, results.suite_version, "; ".join(concessions) or "none")
         runs.append([label, *map(_markdown_text, facts)])
     lines = ["# Comparison", "", *_markdown_table(["Run", "Gate", "Started", "Suite", "Concessions"], runs)]
+    if matrix.defects:
+        listed = (
+            [*map(_markdown_text, (each.message, each.requirement)), *outcomes]
+            for each, outcomes in matrix.defects
+        )
+        lines += ["", "## Defects", "", *_markdown_table(["Defect", "Requirement", *labels], listed)]
     for role, name in ROLE_NAMES.items():
         rows = [
             [
@@ -57,6 +63,17 @@ def as_csv(matrix: Matrix) -> str:
         [row.role, row.requirement, row.statement, *(each.outcome for each in row.cells)]
         for row in matrix.rows
     ]
+    return _csv(rows)
+
+
+def defects_as_csv(matrix: Matrix) -> str:
+    rows = [["role", "requirement", "defect", *(column.label for column in matrix.columns)]]
+    return _csv(
+        rows + [[each.role, each.requirement, each.message, *outcomes] for each, outcomes in matrix.defects]
+    )
+
+
+def _csv(rows: list[list[str]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows([_FORMULA.sub(r"\1'", one_line(value)) for value in row] for row in rows)
     return text.getvalue()

@@ -36,6 +36,8 @@ class FindingRecord(Record):
     """The index in `steps` of the step that gave it."""
     source: Literal["wire", "command", "operator"] = "wire"
     """Who observed it: the suite on the wire, the profile's command, or the operator."""
+    defect: str = ""
+    """For a failure or a warning: the `message` of the defect that it belongs to."""
 
 
 class StepRecord(Record):
@@ -59,7 +61,7 @@ class MessageRecord(Record):
 
 
 class Result(Record):
-    """The verdict on a scenario; from a capture, on what one party did in one exchange."""
+    """The verdict on a scenario, or on a defect off its subject; from a capture, on one party in one exchange."""
 
     id: str
     role: Role
@@ -67,6 +69,10 @@ class Result(Record):
     name: str = ""
     reason: str = ""
     """Why it is inconclusive, not applicable or in error."""
+    blocked_by: str = ""
+    """The `message` of the defect that left it inconclusive, if one did."""
+    seen_in: list[str] = []
+    """Only in a defect's own result: the scenarios in which it showed. The first is the one in `capture`."""
     notes: list[str] = []
     feature: str = ""
     """The feature file, relative to features/."""
@@ -83,6 +89,24 @@ class Result(Record):
     findings: list[FindingRecord] = []
     messages: list[MessageRecord] = []
     """The exchange that was judged. Set-up and clean-up are only in the pcap, unless the set-up went wrong."""
+
+
+class Defect(Record):
+    """One thing that the system does wrong, however many members, scenarios and requirements it touches."""
+
+    requirement: str
+    also: list[str] = []
+    """The other requirements that it breaks."""
+    role: Role
+    outcome: Literal["fail", "warning"]
+    message: str
+    """What the system does wrong. It is the same from run to run."""
+    check: str = ""
+    expected: str = ""
+    seen: str = ""
+    """These three are from the first of `results`."""
+    results: list[str] = []
+    """The IDs of the results that have a finding of it."""
 
 
 class System(Record):
@@ -139,6 +163,8 @@ class Results(Record):
     fail_on_warning: bool = False
     capture: CaptureSummary | None = None
     baseline: BaselineSummary | None = None
+    defects: list[Defect] = []
+    """The failures first, then the warnings."""
     results: list[Result] = Field()
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from mcptt_conformance.report.defects import open_causes, places_of
 from mcptt_conformance.report.ladder import Ladder, breaches_by_frame, ladder_of
 from mcptt_conformance.report.links import result_anchors
 from mcptt_conformance.report.model import Result, Results
@@ -37,15 +38,6 @@ class Card(NamedTuple):
     """Those whose messages are shown."""
     with_text: set[int]
     is_open: bool
-
-
-class Trouble(NamedTuple):
-    """One line of the summary: a requirement that was broken, or a reason why results were not judged."""
-
-    outcome: str
-    role: str
-    requirement: str
-    reason: str
 
 
 def _has_warning(result: Result) -> bool:
@@ -113,23 +105,6 @@ def _cards(entries: list[Entry]) -> Iterator[Card]:
         )
 
 
-def _troubles(entries: list[Entry]) -> list[tuple[Trouble, list[Entry]]]:
-    """One defect that shows in many results is one line."""
-    grouped: dict[Trouble, list[Entry]] = {}
-    for entry in entries:
-        result = entry.result
-        troubles = [
-            Trouble(finding.outcome, result.role, finding.requirement, "")
-            for finding in result.findings
-            if finding.outcome in ("fail", "warning")
-        ]
-        if result.verdict in ("error", "inconclusive"):
-            troubles.append(Trouble(result.verdict, result.role, "", result.reason))
-        for trouble in dict.fromkeys(troubles):
-            grouped.setdefault(trouble, []).append(entry)
-    return sorted(grouped.items(), key=lambda item: _ORDER.index(item[0].outcome))
-
-
 def _in_reading_order(clause: str) -> list[str]:
     return [part.zfill(6) if part.isdigit() else part for part in re.split(r"(\d+)", clause)]
 
@@ -149,9 +124,10 @@ def render_report(results: Results) -> str:
         noun="scenario" if results.kind == "run" else "result",
         counts={verdict: counts[verdict] for verdict in _ORDER if counts[verdict]},
         warned=sum(_has_warning(result) for result in results.results),
-        troubles=_troubles(entries),
+        defects=[(defect, places_of(defect, results)) for defect in results.defects],
+        causes=open_causes(results.results),
         cards=cards,
-        anchors={card.anchor for card in cards},
+        anchors={card.result.id: card.anchor for card in cards[::-1]},
         left_out=len(entries) - len(listed),
         statements={(each.role, each.id): each.statement for each in requirements()},
         role_names=ROLE_NAMES,

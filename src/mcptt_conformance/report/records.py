@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from mcptt_conformance.judge.findings import Finding
 from mcptt_conformance.mcptt import diameter, floor, flows
 from mcptt_conformance.profile.model import Profile
+from mcptt_conformance.report.defects import kind_of
 from mcptt_conformance.report.model import FindingRecord, MessageRecord, System
 from mcptt_conformance.report.text import Redactor, one_line, printable
 from mcptt_conformance.sip.errors import SipError
@@ -41,7 +42,17 @@ def finding_record(finding: Finding, redact: Redactor) -> FindingRecord:
         expected=expected,
         seen=seen,
         frames=list(finding.frames),
+        source=finding.source,
+        defect=one_line(redact(finding.defect)),
     )
+
+
+def distinct(findings: Iterable[FindingRecord]) -> list[FindingRecord]:
+    """The first of each kind, whichever member it is about."""
+    kinds: dict[tuple[str, str, str], FindingRecord] = {}
+    for finding in findings:
+        kinds.setdefault((finding.requirement, finding.outcome, kind_of(finding)), finding)
+    return list(kinds.values())
 
 
 def _describe(packet: Packet, redact: Redactor) -> tuple[str, str]:

@@ -9,13 +9,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from mcptt_conformance.report.links import relative_link, slug
-from mcptt_conformance.report.text import printable
+from mcptt_conformance.report.text import counted, printable
 
 _TEMPLATES = Path(__file__).with_name("templates")
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 @cache
@@ -31,7 +27,7 @@ def _environment() -> Environment:
     style, script = ((_TEMPLATES / name).read_text(encoding="utf-8") for name in ("style.css", "page.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     environment.globals.update(style=Markup(style), script=Markup(script), script_digest=digest)
-    environment.filters.update(slug=slug, relative_link=relative_link, counted=_counted)
+    environment.filters.update(slug=slug, relative_link=relative_link, counted=counted)
     return environment
 
 

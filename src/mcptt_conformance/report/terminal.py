@@ -9,8 +9,9 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
+from mcptt_conformance.report.defects import open_causes, places_of
 from mcptt_conformance.report.model import FindingRecord, Result, Results
-from mcptt_conformance.report.text import one_line
+from mcptt_conformance.report.text import counted, one_line
 
 STYLES = {
     "pass": "green",
@@ -40,6 +41,7 @@ def explain(result: Result) -> str:
         f"{result.verdict.upper()} {result.id}: {result.name}",
         *([result.reason] if result.reason else []),
     ]
+    lines += [f"Seen in {_and_more(result.seen_in)}"] if result.seen_in else []
     for finding in result.findings:
         if finding.outcome != "pass":
             lines += [f"{finding.outcome.upper()} {finding.requirement}  {finding.check}", *_details(finding)]
@@ -68,44 +70,33 @@ def progress_bar(out: Console, label: str, total: float | None, enabled: bool = 
         yield bar
 
 
-def _show_findings(out: Console, results: list[Result], outcome: str) -> None:
-    """One defect that shows in many scenarios is printed once."""
-    grouped: dict[tuple[str, str, str], tuple[FindingRecord, list[str]]] = {}
-    for result in results:
-        for finding in result.findings:
-            if finding.outcome == outcome:
-                key = (result.role, finding.requirement, finding.check)
-                grouped.setdefault(key, (finding, []))[1].append(result.id)
-    for finding, ids in list(grouped.values())[:_MAX_LISTED]:
-        out.print()
-        say(out, outcome.upper(), f"{finding.requirement}  {finding.check}")
-        more = f", and {len(set(ids)) - 1} more" if len(set(ids)) > 1 else ""
-        for line in (*_details(finding), f"  in        {ids[0]}{more}"):
-            out.print(one_line(line, 1000))
-    if len(grouped) > _MAX_LISTED:
-        out.print(f"\n... and {len(grouped) - _MAX_LISTED} more; the report has them all")
+def _and_more(places: list[str]) -> str:
+    return places[0] + (f", and {len(places) - 1} more" if places[1:] else "")
 
 
-def _show_reasons(out: Console, results: list[Result], verdict: str) -> None:
-    reasons: dict[str, list[Result]] = {}
-    for result in results:
-        if result.verdict == verdict:
-            reasons.setdefault(result.reason, []).append(result)
-    for reason, same in list(reasons.items())[:_MAX_LISTED]:
-        out.print()
-        say(out, verdict.upper(), reason)
-        out.print(
-            one_line(f"  in        {same[0].id}" + (f", and {len(same) - 1} more" if len(same) > 1 else ""))
-        )
-        for note in same[0].notes:
-            out.print(one_line(f"  note      {note}"))
+def _show_entry(out: Console, label: str, heading: str, details: list[tuple[str, str]]) -> None:
+    out.print()
+    say(out, label.upper(), heading)
+    for name, text in details:
+        if text:
+            out.print(one_line(f"  {name:<9} {text}", 1000))
+
+
+def _show_troubles(out: Console, results: Results) -> None:
+    for defect in results.defects[:_MAX_LISTED]:
+        details = [("check", defect.check), ("expected", defect.expected), ("seen", defect.seen)]
+        details += [("in", _and_more(places_of(defect, results))), ("also", ", ".join(defect.also))]
+        _show_entry(out, defect.outcome, f"{defect.requirement}  {defect.message}", details)
+    causes = open_causes(results.results)
+    for verdict, reason, same in causes[:_MAX_LISTED]:
+        notes = [("note", note) for note in same[0].notes]
+        _show_entry(out, verdict, reason, [("in", _and_more([each.id for each in same])), *notes])
+    if left_out := len(results.defects[_MAX_LISTED:]) + len(causes[_MAX_LISTED:]):
+        out.print(f"\n... and {left_out} more; the report has them all")
 
 
 def show_summary(out: Console, results: Results) -> None:
-    _show_findings(out, results.results, "fail")
-    _show_findings(out, results.results, "warning")
-    for verdict in ("error", "inconclusive"):
-        _show_reasons(out, results.results, verdict)
+    _show_troubles(out, results)
     out.print()
     counts = Counter[str](result.verdict for result in results.results)
     if capture := results.capture:
@@ -133,6 +124,8 @@ def show_summary(out: Console, results: Results) -> None:
         ", ".join(f"{counts[verdict]} {verdict}" for verdict in STYLES if counts[verdict])
         or "nothing to judge"
     )
+    if failing := sum(defect.outcome == "fail" for defect in results.defects):
+        tally = f"{counted(failing, 'defect')}; {tally}"
     labels = {" (partial selection)": results.partial, " (interrupted)": results.interrupted}
     remarks = "".join(label for label, applies in labels.items() if applies)
     gate = (results.gate.upper(), STYLES[results.gate])

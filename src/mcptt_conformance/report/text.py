@@ -30,6 +30,10 @@ def one_line(text: str, limit: int = 600) -> str:
     return line if len(line) <= limit else f"{line[:limit]}..."
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 class Redactor:
     def __init__(self, secrets: Iterable[str] = ()) -> None:
         self._secrets = sorted(

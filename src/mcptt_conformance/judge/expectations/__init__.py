@@ -1,1 +1,1 @@
-"""For a capture, does what a scenario's Then steps do: picks the rules that an exchange exercises."""
+"""Works out what each exchange should have brought about, and asks the rules. Live runs and captures alike."""

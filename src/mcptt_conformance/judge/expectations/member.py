@@ -1,13 +1,17 @@
 """What a capture should show of a client, or of an IWF."""
 
-from mcptt_conformance.judge import procedures
-from mcptt_conformance.judge.findings import Findings, decided
-from mcptt_conformance.judge.rules import client, client_states, iwf, responses
+from mcptt_conformance.judge.expectations.iwf import identities_of_response
+from mcptt_conformance.judge.findings import Findings
+from mcptt_conformance.judge.rules import client, client_states
+from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic
 from mcptt_conformance.judge.story.beliefs import CANCEL_PENDING, Belief
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Transaction
-from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
+
+
+def decided(findings: Findings) -> Findings:
+    return [finding for finding in findings if finding.outcome != "inconclusive"]
 
 
 def of_request(story: Story, request: Transaction, belief: Belief, in_call: bool) -> Findings:
@@ -66,16 +70,7 @@ def _new_call(story: Story, request: Transaction, belief: Belief) -> Findings:
     return findings
 
 
-def of_answer(story: Story, notice: Transaction, cancelled: State, told_of_raise: bool) -> Findings:
-    if notice.will_be_repeated:
-        return []
+def of_answer(story: Story, notice: Transaction, cancelled: State) -> Rulings:
     procedure = story.cancels.procedure(story.groups[notice.group], cancelled)
-    if not notice.relayed:
-        findings, flow = client.acknowledges(story, procedure, notice), procedure.response_flow
-    elif cancelled is State.IMMINENT_PERIL and story.parties.is_iwf(notice.user):
-        findings, flow = iwf.responds(story, notice, told_of_raise), procedures.IWF_RESPONSE
-    else:
-        return []
-    canceller = flows.canceller_named(notice.info)
-    findings += responses.names_user(story, notice, flow, story.parties.user(canceller) or canceller)
-    return findings + responses.names_group(story, notice, flow, notice.group)
+    answered = Ruling(Topic.ANSWERED, client.acknowledges(story, procedure, notice))
+    return [answered, *identities_of_response(story, notice, procedure.response_flow)]

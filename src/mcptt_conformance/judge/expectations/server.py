@@ -1,205 +1,237 @@
-"""What a capture should show of a server."""
+"""What a server owes the canceller, the members and the call, for one cancel."""
 
-from mcptt_conformance.judge.findings import Check, Findings, decided
-from mcptt_conformance.judge.rules import (
-    elements,
-    members,
-    order,
-    outcome,
-    relay,
-    responses,
-    state,
-)
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Probe
+from mcptt_conformance.judge.expectations import notices, states
+from mcptt_conformance.judge.expectations.relays import of_hop
+from mcptt_conformance.judge.findings import Check
+from mcptt_conformance.judge.rules import call, members, order, outcome, responses, state, timing
+from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, due_to
+from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.judge.story.story import Story
-from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
-from mcptt_conformance.mcptt.flows import RAISED, State
-from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.mcptt.flows import State
 
 
-def of_cancel(story: Story, cancel: Cancel) -> Findings:
+def of_cancel(story: Story, cancel: Cancel) -> Rulings:
     request = cancel.request
     if request.will_be_repeated:
         return []
-    findings = outcome.answered(story, cancel)
-    if request.final is None or story.transactions.meddler(request):
-        return findings
+    rulings = [Ruling(Topic.ANSWERED, outcome.answered(story, cancel))]
+    if story.transactions.meddler(request):
+        return rulings
     flow = cancel.procedure.response_flow
-    findings += responses.names_user(story, request, flow, cancel.user)
-    findings += responses.names_group(story, request, flow, request.group)
-    if cancel.forwarded and cancel.state is State.EMERGENCY:
-        findings += relay.passed_on(story, request, cancel.forwarded, _carried(story, request))
-        findings += decided(relay.passed_back(story, request, cancel.forwarded, cancel.forwarded.succeeded))
-    if cancel.state is None or (cancel.was_raised is False and not cancel.is_forbidden_mix):
-        return findings  # No source gives an outcome for cancelling a state that the group is not in.
-    alert_may_be_meant = cancel.by_message and cancel.cancels_alert and not cancel.authorised
-    if alert_may_be_meant and not cancel.all_notices():
-        return findings
-    if outcome.refusal_ground(cancel) and not cancel.own_talk:
-        return findings + _must_be_refused(story, cancel, cancel.state)
-    if request.succeeded:
-        return findings + _accepted(story, cancel, cancel.state)
+    rulings += [
+        Ruling(
+            Topic.RESPONSE_USER, responses.names_user(story, request, flow, cancel.user), value=cancel.user
+        ),
+        Ruling(
+            Topic.RESPONSE_GROUP,
+            responses.names_group(story, request, flow, request.group),
+            value=request.group,
+        ),
+    ]
+    is_hosted_elsewhere = request.group == story.facts.partner_hosted_group != ""
+    if cancel.state is State.EMERGENCY and (cancel.forwarded or is_hosted_elsewhere):
+        rulings += of_hop(story, request, cancel.forwarded)
+    if is_hosted_elsewhere or (request.final is None and not story.facts.live):
+        return rulings
+    return rulings + _decision(story, cancel)
+
+
+def _decision(story: Story, cancel: Cancel) -> Rulings:
+    request = cancel.request
+    if cancel.state is None:
+        return _alert_alone(story, cancel)
+    if cancel.was_raised is False and not cancel.is_forbidden_mix:
+        return []  # No source gives an outcome for cancelling a state that the group is not in.
+    if cancel.by_message and cancel.cancels_alert and not cancel.authorised and not cancel.all_notices():
+        return []  # A 200 may mean that only the alert was cancelled.
+    if states.must_be_refused(cancel):
+        return _refused(story, cancel, cancel.state)
+    if request.succeeded or request.final is None:
+        return _carried_out(story, cancel, cancel.state)
+    return _turned_down(story, cancel, cancel.state)
+
+
+def _result(story: Story, cancel: Cancel) -> Ruling:
+    status = cancel.request.status
+    defect = f"A cancel request is not taken, but answered with {status}" if status not in (0, 403) else ""
+    return Ruling(Topic.RESULT, outcome.accepted(story, cancel), value="success", defect=defect)
+
+
+def _alert_alone(story: Story, cancel: Cancel) -> Rulings:
+    owner = story.parties.user(cancel.request.info.originated_by) or cancel.user
+    if not cancel.alert_authorised or owner not in cancel.alerts & cancel.shown_alerts:
+        return []
+    rulings = [
+        _result(story, cancel)._replace(
+            defect="The cancel of another user's alert is refused", incidental=True
+        )
+    ]
+    if owner != cancel.user and cancel.request.succeeded:
+        rulings += [each for user in sorted(cancel.members) for each in notices.of_alert(story, cancel, user)]
+    if cancel.met:
+        untold = _nobody_told(story, cancel, cancel.met, cancel.procedure.outlives_call)
+        rulings += due_to(states.ALERT_ENDS_STATE, untold)
+    return rulings
+
+
+def _nobody_told(story: Story, cancel: Cancel, raised: State, ground: str) -> Rulings:
+    users = set(cancel.members)
+    for group in cancel.bystanders if not cancel.names_known_group else ():
+        users |= cancel.bystander_members[group]
+    return [
+        Ruling(
+            Topic.TOLD,
+            members.not_told(story, cancel, user, raised, ground),
+            user,
+            (raised, False),
+            incidental=True,
+        )
+        for user in sorted(users - {cancel.user})
+    ]
+
+
+def _refused(story: Story, cancel: Cancel, raised: State) -> Rulings:
+    request = cancel.request
+    if request.final is None:
+        return []
+    result = Ruling(Topic.RESULT, outcome.refused(story, cancel), value="failure")
+    if request.status in outcome.NOT_TAKEN and cancel.names_known_group:
+        return [
+            result._replace(incidental=True),
+            _result(story, cancel)._replace(findings=outcome.not_taken(cancel)),
+        ]
+    effects = _nobody_told(story, cancel, raised, outcome.refusal_ground(cancel))
+    if cancel.in_call and request.status >= 400:
+        effects += _bearers_kept(story, cancel)
+    if cancel.is_forbidden_mix:
+        code = flows.INVALID_COMBINATION
+        form = [Ruling(Topic.WARNING, outcome.carries_warning(cancel, code), value=code)]
+    else:
+        form = [
+            Ruling(
+                Topic.REFUSAL_FORM, outcome.refusal_shows_state(cancel) if cancel.names_known_group else []
+            )
+        ]
+    if request.status < 400:
+        return due_to(states.wrong_acceptance(story, cancel), [result, *effects, *form])
+    if cancel.cancels_alert and cancel.authorised is False and cancel.user in cancel.alerts:
+        form.append(Ruling(Topic.ALERT_STAYS, state.alert_stays(story, cancel), cancel.user, incidental=True))
+    return [
+        result._replace(defect=Topic.REFUSAL_FORM.value),
+        *form,
+        *due_to(states.REFUSAL_TAKES_EFFECT, effects),
+    ]
+
+
+def _turned_down(story: Story, cancel: Cancel, raised: State) -> Rulings:
+    """A refusal for which the judge knows no ground."""
+    request = cancel.request
     leg_was_up = cancel.by_message or cancel.user in cancel.in_call
     if request.status in outcome.NOT_TAKEN and leg_was_up:
-        return findings + outcome.accepted(story, cancel)
+        return [_result(story, cancel)]
+    reason = ""
     if cancel.authorised and cancel.was_raised and not cancel.own_talk:
-        if request.status == 403 and cancel.unseen_talk:
-            return findings + outcome.undecided(
-                cancel, "the capture does not show that no member in emergency talks"
-            )
-        return findings + outcome.accepted(story, cancel)
-    if request.status != 403 and cancel.was_raised:
-        return findings + outcome.undecided(
-            cancel, "that is no refusal for lack of rights, which a profile can give"
-        )
-    if request.status == 403 and cancel.authorised is None:
-        findings += outcome.refusal_shows_state(cancel) if cancel.was_raised else []
-        findings += _nobody_told(story, cancel, cancel.state)
-    return findings
-
-
-def of_delivery(story: Story, received: Transaction, sent: Transaction) -> Findings:
-    """A home server has passed the host's request on to its user."""
-    findings = relay.passed_on(story, received, sent, _carried(story, received))
-    return findings + decided(relay.passed_back(story, received, sent, sent.succeeded))
-
-
-def _carried(story: Story, request: Transaction) -> dict[str, str]:
-    carried = relay.elements_of(request)
-    if request.upstream and request.user not in story.parties.bound:
-        del carried["MCPTT ID"]
-    return carried
-
-
-def _nobody_told(story: Story, cancel: Cancel, raised: State) -> Findings:
-    findings = decided(members.not_told(story, cancel, sorted(cancel.members), raised))
+        if cancel.all_notices() and story.facts.live:
+            return _carried_out(story, cancel, raised)
+        if request.status != 403 or not cancel.unseen_talk or story.facts.live:
+            return [_result(story, cancel)]
+        reason = "the capture does not show that no member in emergency talks"
+    elif request.status != 403 and cancel.was_raised:
+        reason = "that is no refusal for lack of rights, which a profile can give"
+    if reason:
+        return [Ruling(Topic.RESULT, outcome.undecided(cancel, reason), value="success")]
+    if request.status != 403 or cancel.authorised is not None:
+        return []
     # The server refused for a reason of its own, so its authorisation step is what is at stake.
-    return [finding._replace(requirement=cancel.procedure.authorisation) for finding in findings]
+    untold = _nobody_told(story, cancel, raised, cancel.procedure.authorisation)
+    form = Ruling(Topic.REFUSAL_FORM, outcome.refusal_shows_state(cancel) if cancel.was_raised else [])
+    return [form, *due_to(states.REFUSAL_TAKES_EFFECT, untold)]
 
 
-def _must_be_refused(story: Story, cancel: Cancel, raised: State) -> Findings:
-    findings = outcome.refused(story, cancel)
-    if cancel.is_forbidden_mix and cancel.request.status == 403:
-        findings += outcome.carries_warning(cancel, flows.INVALID_COMBINATION)
-    if not cancel.request.succeeded:
-        findings += decided(members.not_told(story, cancel, sorted(cancel.members), raised))
-        if cancel.raised_bearers and not cancel.bearers_ambiguous and _bearers_are_its_own(story, cancel):
-            findings += decided(state.bearers_lowered(story, cancel, False))
-    return findings
-
-
-def _bearers_are_its_own(story: Story, cancel: Cancel) -> bool:
-    """Rx names no group, and a timer or an unseen cancel lowers bearers too."""
-    sent, first = cancel.request.packet, min(cancel.lowered_bearers.values(), default=None)
-    if first is None:
-        return True
-    unexplained = not cancel.all_notices() and not story.evidence.gap_between(sent, first.time)
-    return outcome.follows_promptly(cancel, first) and unexplained and _has_one_group(story)
-
-
-def _has_one_group(story: Story) -> bool:
-    return len(story.groups) - ("" in story.groups) == 1
-
-
-def _accepted(story: Story, cancel: Cancel, raised: State) -> Findings:
-    request, notices = cancel.request, cancel.all_notices()
-    told = {notice.user for notice in notices} - cancel.unaffiliated - {cancel.user}
-    if not notices and (cancel.was_raised is None or not cancel.members):
-        reason = "the capture shows no other member" if cancel.was_raised else (
-            f"the server never showed that the group was in the {raised.value} state"
-        )  # fmt: skip
+def _carried_out(story: Story, cancel: Cancel, raised: State) -> Rulings:
+    if not cancel.all_notices() and (cancel.was_raised is None or not (cancel.members or cancel.unconfirmed)):
+        reason = f"the server never showed that the group was in the {raised.value} state"
         check = Check(
             [cancel.procedure.tells_members], "The request reaches the other members", "a request to each"
         )
-        return check.give("inconclusive", reason, request.packet)
-    findings = outcome.accepted(story, cancel)
-    for user in sorted(cancel.members | told):
-        findings += members.told_once(story, cancel, user, raised)
-        if user in told:
-            findings += _notice(story, cancel, user)
-    findings += decided(
-        members.not_told(story, cancel, sorted(cancel.unaffiliated & cancel.group.unaffiliated), raised)
+        seen = "the capture shows no other member" if cancel.was_raised else reason
+        return [Ruling(Topic.TOLD, check.give("inconclusive", seen, cancel.request.packet))]
+    rulings = [_result(story, cancel), *notices.of_cancel(story, cancel, raised), *_call(story, cancel)]
+    rulings += _afterwards(story, cancel)
+    if cancel.group.id == story.facts.large_group and (limit := story.facts.large_group_limit):
+        rulings.append(Ruling(Topic.IN_TIME, timing.within_limit(cancel, limit)))
+    for bound in order.bounds_of(cancel):
+        if bound[1] != order.BEARER_CHANGE or not cancel.bearers_ambiguous:
+            defect = f"{bound[0].capitalize().replace('iwf', 'IWF')} comes before {bound[1]}"
+            rulings.append(
+                Ruling(Topic.ORDER, order.comes_after(story, cancel, *bound), bound, None, defect, True)
+            )
+    if "multicast" in story.facts.capabilities and _members_were_silent(story, cancel):
+        completed = members.completed_unacknowledged(story, cancel, state.is_reset(story, cancel, raised))
+        rulings[0] = rulings[0]._replace(defect=Topic.MULTICAST.value)
+        rulings.append(Ruling(Topic.MULTICAST, completed, incidental=True))
+    return due_to(states.nothing_done(cancel), rulings) if states.did_nothing(story, cancel) else rulings
+
+
+def _members_were_silent(story: Story, cancel: Cancel) -> bool:
+    request = cancel.request
+    until = request.final.packet.time if request.final else request.packet.time + story.facts.patience
+    own = [notice for notice in cancel.all_notices() if not notice.relayed]
+    # A refusal that overtakes their answers was not brought about by their silence.
+    least = 0.0 if request.succeeded else story.facts.tolerance
+    return bool(own) and all(
+        each.final is None or each.final.packet.time > max(until, each.packet.time + least) for each in own
     )
-    if cancel.in_call:
-        findings += [each for each in state.call_stays_up(story, cancel) if _is_prompt(cancel, each.outcome)]
-    elif cancel.by_message and all(
-        outcome.is_caused_by(story, cancel, each) for each in cancel.invitations[:1]
-    ):
-        findings += decided(state.sets_up_no_call(story, cancel))
-    if cancel.lowered_bearers and _has_one_group(story) and State.NORMAL in story.facts.priorities:
-        findings += state.bearers_lowered(story, cancel, True)
-    for step, earlier in order.bounds_of(cancel):
-        if earlier != order.BEARER_CHANGE or not cancel.bearers_ambiguous:
-            findings += _ordered(story, cancel, step, earlier)
-    return findings + _afterwards(story, cancel)
 
 
-def _is_prompt(cancel: Cancel, verdict: str) -> bool:
-    """A server also ends calls for inactivity, so only a BYE that follows at once is laid on the cancel."""
-    prompt_bye = any(
-        outcome.follows_promptly(cancel, leg.bye.packet) for leg in cancel.in_call.values() if leg.bye
-    )
-    # If even the canceller's leg was set up unseen, the others may have left unseen.
-    return verdict == "pass" or (verdict != "inconclusive" and prompt_bye and cancel.user in cancel.in_call)
+def _call(story: Story, cancel: Cancel) -> Rulings:
+    facts = story.facts
+    if not cancel.in_call:
+        none = [Ruling(Topic.NO_CALL, call.none_is_set_up(story, cancel), incidental=True)]
+        return [*(none if cancel.by_message else ()), *(_bearers_kept(story, cancel) if facts.live else ())]
+    rulings = [Ruling(Topic.CALL_STAYS, call.stays_up(story, cancel), incidental=True)]
+    if facts.live and "rx" not in facts.capabilities:
+        rulings.append(
+            Ruling(Topic.BEARERS, call.priority_lowered(story, cancel), "", True, Topic.PRIORITY.value)
+        )
+    elif _bearers_are_its_own(story, cancel) and (facts.live or cancel.lowered_bearers):
+        lowered = call.bearers_lowered(story, cancel) if State.NORMAL in facts.priorities else []
+        rulings.append(Ruling(Topic.BEARERS, lowered, value=True))
+    return rulings
 
 
-def _ordered(story: Story, cancel: Cancel, step: str, earlier: str) -> Findings:
-    never_reset = all(cancel.state in probe.shows for probe in cancel.probes if probe.shows)
-    if earlier == order.STATE_RESET and never_reset:
-        return []  # That is a fault of the reset step, not of the order.
-    return decided(order.comes_after(story, cancel, step, earlier))
+def _bearers_are_its_own(story: Story, cancel: Cancel) -> bool:
+    """Rx names no group."""
+    has_one_group = len(story.groups) - ("" in story.groups) == 1
+    return not cancel.bearers_ambiguous and (story.facts.live or has_one_group)
 
 
-def _notice(story: Story, cancel: Cancel, user: str) -> Findings:
-    notice = cancel.notices(user)[0]
-    findings = elements.names_canceller(story, cancel, notice, cancel.user)
-    findings += elements.names_group(story, cancel, notice, cancel.group.id)
-    findings += decided(members.response_taken(story, cancel, user))
-    if user in cancel.in_call and user not in cancel.departed:
-        findings += elements.carried_by(story, cancel, notice, "re-INVITE")
-        if State.NORMAL in story.facts.priorities:
-            findings += decided(state.leg_priority(story, cancel, user, State.NORMAL))
-    elif notice.method == "MESSAGE":
-        findings += elements.carried_by(story, cancel, notice, "MESSAGE")
-    if cancel.state is State.EMERGENCY:
-        findings += _alert(story, cancel, user)
-    return findings
-
-
-def _alert(story: Story, cancel: Cancel, user: str) -> Findings:
-    owner = identity(cancel.request.info.originated_by)
-    if not cancel.cancels_alert or cancel.alert_authorised is False or cancel.request.info_pending:
-        return elements.alert_ended(story, cancel, user, False) if cancel.alerts else []
-    is_outstanding = (story.parties.user(owner) or cancel.user) in cancel.alerts
-    if not is_outstanding or (cancel.by_message and cancel.alert_authorised is None):
+def _bearers_kept(story: Story, cancel: Cancel) -> Rulings:
+    facts, first = story.facts, min(cancel.lowered_bearers.values(), default=None)
+    if facts.live and "rx" not in facts.capabilities:
+        return [Ruling(Topic.BEARERS, call.priority_kept(story, cancel), value=False, incidental=True)]
+    if not _bearers_are_its_own(story, cancel) or not (facts.live or cancel.raised_bearers):
         return []
-    findings = elements.alert_ended(story, cancel, user, True)
-    return findings + (elements.names_alert_owner(story, cancel, user, owner) if owner else [])
+    if first and not facts.live:
+        # A timer or an unseen cancel lowers bearers too.
+        unexplained = not cancel.all_notices() and not story.evidence.gap_between(
+            cancel.request.packet, first.time
+        )
+        if not (unexplained and outcome.follows_promptly(cancel, first)):
+            return []
+    return [Ruling(Topic.BEARERS, call.bearers_kept(story, cancel), value=False, incidental=True)]
 
 
-def _afterwards(story: Story, cancel: Cancel) -> Findings:
+def _afterwards(story: Story, cancel: Cancel) -> Rulings:
+    if not cancel.request.succeeded:
+        return []
     if cancel.by_message and cancel.state is State.EMERGENCY:
         element = "alert-ind-rcvd" if cancel.cancels_alert else "emergency-ind-rcvd"
-        return outcome.receipt_follows(story, cancel, element)
+        return [Ruling(Topic.RECEIPT, outcome.receipt_follows(story, cancel, element), value=element)]
     if cancel.cancels_alert and (cancel.alert_authorised is False or cancel.request.info_pending):
-        return outcome.carries_warning(cancel, flows.INFO_PENDING) + outcome.info_follows(story, cancel, True)
-    return []
-
-
-def of_state(story: Story, probe: Probe) -> Findings:
-    cause, expected = probe.cause, probe.expected
-    since = cause.bye if isinstance(cause, CallEnd) else cause.request.packet if cause else None
-    if since is None or story.evidence.gap_between(since, probe.trigger.packet.time):
-        return []
-    if isinstance(cause, CallEnd) and expected in RAISED:
-        # TNG2 or a cancel may have ended it unseen, if the members' traffic is missing or long ago.
-        recent = probe.trigger.packet.time < since.time + story.facts.patience
-        findings = decided(state.after_call_end(cause, probe, expected, holds=True))
-        return [finding for finding in findings if recent or finding.outcome == "pass"]
-    if isinstance(cause, Cancel) and not story.transactions.meddler(cause.request):
-        if expected in RAISED and not cause.all_notices():
-            return decided(state.after_cancel(story, cause, probe, expected, holds=True))
-        if expected not in RAISED and cause.state and cause.was_raised and not outcome.refusal_ground(cause):
-            return decided(state.after_cancel(story, cause, probe, cause.state, holds=False))
+        code, info = flows.INFO_PENDING, outcome.info_follows(story, cancel, True)
+        rulings = [Ruling(Topic.WARNING, outcome.carries_warning(cancel, code), value=code)]
+        rulings.append(Ruling(Topic.INFO, info, value=True))
+        return due_to(Topic.ALERT.value, rulings) if all(each.is_breached for each in rulings) else rulings
     return []

@@ -1,14 +1,22 @@
 """TS 24.379 annex F.1: the structure of every mcptt-info body that a party sends."""
 
+import re
+
 from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.procedures import STRUCTURE
-from mcptt_conformance.judge.story.groups import Probe
+from mcptt_conformance.judge.story.groups import Raise
 from mcptt_conformance.judge.story.transactions import Seen
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import EMPTY
 from mcptt_conformance.trace.packet import Packet
 
 _MAX_KINDS = 50
+_PARTICULARS = re.compile(r"""['"].*['"]|<[^>]*>""")
+
+
+def _kind_of(problem: str) -> str:
+    """Without the names and values, which differ from element to element."""
+    return _PARTICULARS.sub("...", problem.partition(":")[0].partition(", which belongs")[0])
 
 
 class BodyTally:
@@ -42,9 +50,9 @@ class BodyTally:
                 [STRUCTURE], f"<{element}> has the form that annex F.1 gives it", "schema form and order"
             )
             more = f", and {count - 1} more" if count > 1 else ""
-            findings += check.judge(
-                False, f"<{element}> {problem} (message {packets[0].frame}{more})", *packets
-            )
+            seen = f"<{element}> {problem} (message {packets[0].frame}{more})"
+            defect = f"In mcptt-info bodies, an element {_kind_of(problem)}"
+            findings += [each._replace(defect=defect) for each in check.judge(False, seen, *packets)]
         if self.encrypted:
             check = Check([STRUCTURE], "The mcptt-info bodies can be read", "XML in clear")
             seen = f"encrypted XML (message {self.encrypted.frame}); switch XML protection off for the test"
@@ -60,14 +68,42 @@ class BodyTally:
         return self.breaches() or check.judge(True, f"{self.count} bodies", self.first)
 
 
-def acts_on_schema_form(schema_form: Probe | None, bare_text: Probe | None) -> Findings:
-    """Only a server that acts on bare text shows that the form, and nothing else, was the obstacle."""
-    check = Check(
-        [STRUCTURE], "The server acts on an <emergency-ind> in the form of annex F.1", "an emergency"
-    )
-    if schema_form and State.EMERGENCY in schema_form.shows:
-        return check.judge(True, schema_form.how, schema_form.answer)
-    if schema_form and bare_text and State.EMERGENCY in bare_text.shows:
-        seen = f"no emergency ({schema_form.how}); with bare text, one ({bare_text.how})"
-        return check.judge(False, seen, schema_form.answer, bare_text.answer)
-    return check.give("inconclusive", "the probe found no emergency after either form")
+class FormTally:
+    """Which form of indicator a server acts on. Only one that acts on bare text shows the form to be the obstacle."""
+
+    def __init__(self) -> None:
+        self._latest: dict[bool, Raise] = {}
+        """By whether it is in bare text. One that took effect is not replaced."""
+
+    def add(self, raised: Raise) -> None:
+        is_bare = any("bare text" in defect.problem for defect in raised.request.info.defects)
+        known = self._latest.get(is_bare)
+        if raised.state is State.EMERGENCY and not (known and _effect_of(known)):
+            self._latest[is_bare] = raised
+
+    @property
+    def packets(self) -> list[Packet]:
+        requests = [each.request for each in self._latest.values()]
+        requests += [probe.trigger for each in self._latest.values() for probe in each.probes]
+        effects = filter(None, map(_effect_of, self._latest.values()))
+        return [*(packet for each in requests for packet in each.packets), *effects]
+
+    def findings(self) -> Findings:
+        claim = "The server acts on an <emergency-ind> in the form of annex F.1"
+        check = Check([STRUCTURE], claim, "an emergency")
+        schema_form, bare_text = self._latest.get(False), self._latest.get(True)
+        if schema_form is None:
+            return []
+        if effect := _effect_of(schema_form):
+            return check.judge(True, f"message {effect.frame} shows the emergency", effect)
+        denial = next((each for each in schema_form.probes if each.says(State.EMERGENCY) is False), None)
+        if denial and bare_text and (effect := _effect_of(bare_text)):
+            seen = f"no emergency ({denial.how}); with bare text, one (message {effect.frame})"
+            return check.judge(False, seen, denial.answer, schema_form.request.packet, effect)
+        return check.give(
+            "inconclusive", "no emergency was seen after either form", schema_form.request.packet
+        )
+
+
+def _effect_of(raised: Raise) -> Packet | None:
+    return raised.shown or next((each.answer for each in raised.probes if each.confirms), None)

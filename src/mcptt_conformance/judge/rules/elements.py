@@ -39,7 +39,7 @@ def names_canceller(story: Story, cancel: Cancel, notice: Transaction, user: str
         return check.give(
             "inconclusive", f"{seen}, and the traffic does not show the user's MCPTT ID", notice.packet
         )
-    return check.judge(False, seen, notice.packet)
+    return check.give(check.breach if named else cancel.form_breach, seen, notice.packet)
 
 
 def names_group(story: Story, cancel: Cancel, notice: Transaction, group: str) -> Findings:
@@ -51,7 +51,7 @@ def names_group(story: Story, cancel: Cancel, notice: Transaction, group: str) -
     asked = identity(notice.info.request_uri)
     if asked in story.groups and asked:
         named.add(asked)
-    return check.judge(
+    return check._replace(breach=cancel.breach if named else cancel.form_breach).judge(
         named == {group}, f"{' and '.join(sorted(named)) or 'no group'} in the {notice}", notice.packet
     )
 
@@ -77,7 +77,7 @@ def alert_ended(story: Story, cancel: Cancel, user: str, ended: bool) -> Finding
         if notice:
             return check.judge(True, str(notice), notice.packet)
         if told := cancel.notices(user):
-            return check.judge(False, str(told[0]), told[0].packet)
+            return check.lacks(str(told[0]), told[0].packet)
         return outcome.unless_refused(cancel, check) or story.evidence.missing(
             check, cancel.request.packet, user
         )
@@ -124,23 +124,28 @@ def _missing_headers(notice: Transaction, recipient_known: bool) -> tuple[list[s
 
 def carried_by(story: Story, cancel: Cancel, notice: Transaction, method: str) -> Findings:
     """`method` is re-INVITE or MESSAGE."""
-    name = story.name(notice.user)
     requirement = cancel.procedure.by_reinvite if method == "re-INVITE" else procedures.BY_MESSAGE
-    breach: Outcome = cancel.stage3_breach
     if members.is_for_iwf(story, cancel, notice.user):
-        # The stage-3 text for the IWF's hop was not at hand.
-        requirement, breach = f"{procedures.IWF_REQUEST}/server-to-iwf", "warning"
-    elif cancel.by_message and cancel.in_call:
-        breach = "warning"  # One source at most says what a MESSAGE brings about during a call.
-    check = Check([requirement], f"The request to {name} is a {method}", method, breach)
-    findings = check.judge(notice.message.summary == method, str(notice), notice.packet)
-    if requirement == procedures.BY_MESSAGE and notice.method == "MESSAGE" and not notice.info.encrypted:
-        lasting, asserted = _missing_headers(notice, notice.user in story.parties.bound)
-        behind_proxy = len(notice.message.items("via")) > 1
-        claim = f"The MESSAGE to {name} has the headers of 6.3.3.1.11"
-        check = Check(
-            [requirement], claim, "all of them", breach if lasting or not behind_proxy else "warning"
-        )
-        seen = f"the {notice} lacks {', '.join(lasting + asserted) or 'none'}"
-        findings += check.judge(not lasting and not asserted, seen, notice.packet)
-    return findings
+        requirement = f"{procedures.IWF_REQUEST}/server-to-iwf"
+    claim = f"The request to {story.name(notice.user)} is a {method}"
+    check = Check([requirement], claim, method, _route_breach(story, cancel, notice))
+    return check.judge(notice.message.summary == method, str(notice), notice.packet)
+
+
+def _route_breach(story: Story, cancel: Cancel, notice: Transaction) -> Outcome:
+    """The text for an IWF's hop was not at hand, and one source at most says what a MESSAGE does in a call."""
+    unsure = members.is_for_iwf(story, cancel, notice.user) or (cancel.by_message and cancel.in_call)
+    return "warning" if unsure else cancel.stage3_breach
+
+
+def has_headers(story: Story, cancel: Cancel, notice: Transaction) -> Findings:
+    """For a MESSAGE to a member outside the call."""
+    if members.is_for_iwf(story, cancel, notice.user) or notice.info.encrypted:
+        return []
+    lasting, asserted = _missing_headers(notice, notice.user in story.parties.bound)
+    behind_proxy = len(notice.message.items("via")) > 1
+    claim = f"The MESSAGE to {story.name(notice.user)} has the headers of 6.3.3.1.11"
+    breach = _route_breach(story, cancel, notice) if lasting or not behind_proxy else "warning"
+    seen = f"the {notice} lacks {', '.join(lasting + asserted) or 'none'}"
+    check = Check([procedures.BY_MESSAGE], claim, "all of them", breach)
+    return check.judge(not lasting and not asserted, seen, notice.packet)

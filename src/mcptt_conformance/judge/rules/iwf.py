@@ -22,11 +22,15 @@ def responds(story: Story, notice: Transaction, in_peril: bool) -> Findings:
     if len(notice.answers) < 2:
         requirements.append(taken)
     claim = f"The IWF gives one response for {story.name(notice.user)}"
-    findings = responses.answered_once(story, notice, requirements, claim)
-    if notice.final and not notice.succeeded:
-        check = Check([taken], "The IWF accepts the request", f"200 to the {notice}", "warning")
-        findings += check.judge(False, str(notice.final), notice.final.packet)
-    return findings
+    return responses.answered_once(story, notice, requirements, claim)
+
+
+def accepts(notice: Transaction) -> Findings:
+    if notice.final is None or notice.succeeded:
+        return []
+    requirement = f"{procedures.IWF_REQUEST}/server-to-iwf"
+    check = Check([requirement], "The IWF accepts the request", f"200 to the {notice}", "warning")
+    return check.judge(False, str(notice.final), notice.final.packet)
 
 
 def _own_identities(seen: Seen) -> Iterator[tuple[str, str]]:

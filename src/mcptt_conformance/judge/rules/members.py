@@ -1,11 +1,9 @@
 """Who is told of a cancel and who is not, and how the server takes their answers."""
 
-from collections.abc import Iterable
-
 from mcptt_conformance.judge import procedures
-from mcptt_conformance.judge.findings import Check, Findings, Outcome
+from mcptt_conformance.judge.findings import Check, Findings, Outcome, earned
 from mcptt_conformance.judge.rules import outcome
-from mcptt_conformance.judge.story.groups import Cancel, Group
+from mcptt_conformance.judge.story.groups import Cancel, Expiry
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt.flows import State
@@ -47,71 +45,73 @@ def _unreadable(story: Story, requests: list[Transaction]) -> tuple[Transaction,
     return None
 
 
-def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings:
-    step, direction = _step_and_direction(story, cancel, user)
+def told(story: Story, cancel: Cancel, user: str, state: State) -> Findings:
     name = story.name(user)
+    expected = f"a request with {state.element}=false"
     check = Check(
-        [step, direction],
-        f"The request reaches {name}",
-        f"a request with {state.element}=false",
-        cancel.breach,
+        _step_and_direction(story, cancel, user), f"The request reaches {name}", expected, cancel.breach
     )
     notices, others = cancel.notices(user, state), cancel.requests.get(user, [])
-    if not notices:
-        if unreadable := _unreadable(story, others):
-            return check.give("inconclusive", unreadable[1], unreadable[0].packet)
-        if refused := outcome.unless_refused(cancel, check):
-            return refused
-        if user in cancel.departed:
-            return check.give("inconclusive", f"{name} left before being told", cancel.request.packet)
-        if others:
-            return check.judge(False, f"only a {others[-1]}", others[-1].packet, cancel.request.packet)
-        since = cancel.request.final.packet if cancel.request.final else cancel.request.packet
-        return story.evidence.missing(check, since, user, f"none after the {cancel.request}")
-    if meddler := story.transactions.meddler(notices[0]):
-        return check.give("inconclusive", meddler, notices[0].hops[-1].packet)
+    if notices:
+        if meddler := story.transactions.meddler(notices[0]):
+            return check.give("inconclusive", meddler, notices[0].hops[-1].packet)
+        return check.judge(True, str(notices[0]), notices[0].packet)
+    if unreadable := _unreadable(story, others):
+        return check.give("inconclusive", unreadable[1], unreadable[0].packet)
+    if refused := outcome.unless_refused(cancel, check):
+        return refused
+    if user in cancel.departed:
+        return check.give("inconclusive", f"{name} left before being told", cancel.request.packet)
+    if user in cancel.unconfirmed:
+        reason = f"nothing but the 200 to a PUBLISH, which is only a receipt, shows {name} to be a member"
+        return check.give("inconclusive", reason, cancel.request.packet)
+    if others:
+        check = check._replace(breach=cancel.form_breach)
+        return check.lacks(f"only a {others[-1]}", others[-1].packet, cancel.request.packet)
+    since = cancel.request.final.packet if cancel.request.final else cancel.request.packet
+    return story.evidence.missing(check, since, user, f"none after the {cancel.request}")
+
+
+def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings:
+    notices = cancel.notices(user, state)
     if user not in story.parties.bound:
         # One address may stand for several users, whom only their dialogs tell apart.
-        notices = [
-            each
-            for each in notices
-            if not each.in_dialog or each.message.call_id == notices[0].message.call_id
-        ]
+        first = notices[0].message.call_id
+        notices = [each for each in notices if not each.in_dialog or each.message.call_id == first]
     if outcome.may_hide_another_cancel(story, cancel, notices[-1]):
         notices = notices[:1]
     # Along with an alert cancel, only one source says that a single request tells of both.
-    breach: Outcome = "warning" if cancel.by_message and cancel.cancels_alert else cancel.breach
-    once = Check([step], f"The request reaches {name} only once", "one request", breach)
-    return check.judge(True, str(notices[0]), notices[0].packet) + once.judge(
+    breach: Outcome = "warning" if cancel.by_message and cancel.cancels_alert else cancel.form_breach
+    step, claim = (
+        _step_and_direction(story, cancel, user)[0],
+        f"The request reaches {story.name(user)} only once",
+    )
+    return Check([step], claim, "one request", breach).judge(
         len(notices) == 1, " and ".join(map(str, notices[:3])), notices[-1].packet, notices[0].packet
     )
 
 
-def not_told(story: Story, cancel: Cancel, users: Iterable[str], state: State) -> Findings:
-    """For a cancel that must be refused, or for users who are not affiliated."""
-    ground = outcome.refusal_ground(cancel)
+def not_told(story: Story, cancel: Cancel, user: str, state: State, ground: str = "") -> Findings:
+    """For a cancel that must be refused on `ground`, or else for a user who is not affiliated."""
     breach = cancel.stage3_breach if ground == procedures.INDICATOR_MIX else cancel.breach
+    affiliations = procedures.IWF_TOLD if is_for_iwf(story, cancel, user) else cancel.procedure.affiliations
+    check = Check(
+        [ground or affiliations], f"No cancel request reaches {story.name(user)}", "nothing", breach
+    )
+    if notices := cancel.notices(user, state):
+        certain = cancel.request.succeeded or outcome.is_caused_by(story, cancel, notices[0])
+        seen = str(notices[0]) if certain else f"the {notices[0]} may be due to another cancel"
+        return check.give(
+            breach if certain else "inconclusive", seen, notices[0].packet, cancel.request.packet
+        )
+    if unreadable := _unreadable(story, cancel.requests.get(user, [])):
+        return check.give("inconclusive", unreadable[1], unreadable[0].packet)
     alive = cancel.request.final.packet if cancel.request.final else None
-    findings = []
-    for user in users:
-        requirement = (
-            procedures.IWF_TOLD if is_for_iwf(story, cancel, user) else cancel.procedure.affiliations
-        )
-        check = Check(
-            [ground or requirement], f"No cancel request reaches {story.name(user)}", "nothing", breach
-        )
-        requests = cancel.requests.get(user, [])
-        if notices := cancel.notices(user, state):
-            certain = cancel.request.succeeded or outcome.is_caused_by(story, cancel, notices[0])
-            seen = str(notices[0]) if certain else f"the {notices[0]} may be due to another cancel"
-            findings += check.give(
-                breach if certain else "inconclusive", seen, notices[0].packet, cancel.request.packet
-            )
-        elif unreadable := _unreadable(story, requests):
-            findings += check.give("inconclusive", unreadable[1], unreadable[0].packet)
-        else:
-            findings += story.evidence.silent(check, cancel.request.packet, user, alive)
-    return findings
+    return earned(
+        story.evidence.silent(check, cancel.request.packet, user, alive),
+        story.controls.has_given(("told", state)),
+        "the server has not been seen to tell anybody of such a cancel",
+    )
 
 
 def iwf_total(story: Story, cancel: Cancel, count: int) -> Findings:
@@ -126,9 +126,9 @@ def iwf_total(story: Story, cancel: Cancel, count: int) -> Findings:
         each for each in cancel.all_notices() if each.relayed and each.user not in story.facts.partner_users
     ]
     evidence = [each.packet for each in notices[::-1][:8]]
-    return outcome.unless_refused(cancel, check) or check.judge(
-        len(notices) == count, f"{len(notices)}", *evidence, cancel.request.packet
-    )
+    if len(notices) < count:
+        return check.lacks(f"{len(notices)}", *evidence, cancel.request.packet)
+    return check.judge(len(notices) == count, f"{len(notices)}", *evidence, cancel.request.packet)
 
 
 def repeats_after_answer(notice: Transaction, t1: float) -> int:
@@ -153,6 +153,10 @@ def response_taken(story: Story, cancel: Cancel, user: str) -> Findings:
     notice = next(iter(cancel.notices(user)), None)
     if notice is None or notice.final is None:
         return check.give("inconclusive", "there was no response to take", cancel.request.packet)
+    if notice.final.packet.time > notice.packet.time + story.facts.patience:
+        return check.give(
+            "inconclusive", f"the {notice.final} came too late to be taken", notice.final.packet
+        )
     repeats = repeats_after_answer(notice, story.facts.t1)
     if repeats >= PERSISTENT_REPEATS:
         seen = f"{repeats} more copies of the {notice} after {notice.final}"
@@ -162,21 +166,32 @@ def response_taken(story: Story, cancel: Cancel, user: str) -> Findings:
     return check.judge(True, str(notice.ack or notice.final), notice.final.packet)
 
 
-def told_of_expiry(story: Story, group: Group, user: str, limit: float) -> Findings:
-    """6.3.3.1.16: by re-INVITE in the call, else by MESSAGE, and not much before `limit` has passed."""
-    in_call = any(leg.user == user for leg in group.legs)
-    expected = f"a {'re-INVITE' if in_call else 'MESSAGE'} with emergency-ind=false after {limit:g} s"
+def completed_unacknowledged(story: Story, cancel: Cancel, reset: Findings) -> Findings:
+    """Multicast: members stay silent, and the cancel is confirmed and carried out all the same."""
+    claim = "With no acknowledgement from members, the cancel is completed all the same"
+    expected = "200 to the canceller, and a probe that finds the state reset"
+    check, request = Check([cancel.procedure.multicast], claim, expected), cancel.request
+    if not request.succeeded:
+        return check.judge(False, str(request.final or "no final response"), request.packet)
+    # A state that stays is the reset step's fault, whether members answer or not.
+    passed = reset[0].outcome == "pass"
+    return check.give("pass" if passed else "inconclusive", reset[0].seen, request.packet)
+
+
+def told_of_expiry(story: Story, expiry: Expiry, user: str) -> Findings:
+    """6.3.3.1.16: by re-INVITE in the call, else by MESSAGE, and not much before the time has passed."""
+    assert expiry.raised
+    in_call, raised, notice = expiry.in_call[user], expiry.raised.packet, expiry.notices.get(user)
+    method = "re-INVITE" if in_call else "MESSAGE"
+    expected = f"a {method} with emergency-ind=false after {expiry.due - raised.time:.3g} s"
     check = Check([procedures.TNG2], f"When TNG2 runs out, {story.name(user)} is told", expected)
-    notice = group.expiry.notices.get(user) if group.expiry else None
-    raised = group.expiry.raised if group.expiry else group.raising
-    if raised is None:
-        return check.give("inconclusive", "no emergency was raised")
     if notice is None:
-        return story.evidence.missing(check, raised.packet, user)
-    after = notice.packet.time - raised.packet.time
+        return story.evidence.missing(check, raised._replace(time=expiry.due), user)
     holds = (
         notice.in_dialog == in_call
         and notice.info.emergency is False
-        and after > limit * 0.9 - story.facts.tolerance
+        and notice.packet.time > expiry.earliest
     )
-    return check.judge(holds, f"{notice} after {after:.1f} s", notice.packet, raised.packet)
+    return check.judge(
+        holds, f"{notice} after {notice.packet.time - raised.time:.1f} s", notice.packet, raised
+    )

@@ -7,6 +7,7 @@ from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.rules import members, state
 from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.trace.packet import Packet
 
 RESPONSE, MEMBERS_TOLD, IWF_TOLD = "the response", "the request to members", "the request to the IWF"
@@ -24,10 +25,13 @@ class Span(NamedTuple):
 def _span(story: Story, cancel: Cancel, step: str) -> Span:
     if step == STATE_RESET:
         # No message shows the reset. A probe that finds the state raised was sent before it; any other, after.
-        probes = [each for each in cancel.probes if cancel.state and not state.unusable(each, cancel.state)]
-        before = [probe.trigger.packet for probe in probes if cancel.state in probe.shows]
-        after = [probe.trigger.packet for probe in probes if cancel.state not in probe.shows]
-        return Span(max(before, default=None), min(after, default=None))
+        reset = state.reset_of(story, cancel, cancel.state or State.EMERGENCY)
+        if not reset.changed:
+            return Span()  # A state that never ends is a fault of the reset step, and not of the order.
+        return Span(
+            reset.stale[-1].trigger.packet if reset.stale else None,
+            reset.done.trigger.packet if reset.done else None,
+        )
     first = min(_messages(story, cancel, step), default=None)
     return Span(first, first)
 

@@ -1,7 +1,7 @@
 """The server's answer to the canceller: accepted or refused as it should be, and in the right form."""
 
 from mcptt_conformance.judge import procedures
-from mcptt_conformance.judge.findings import Check, Findings, Outcome, weakest
+from mcptt_conformance.judge.findings import Check, Findings, Outcome, earned, weakest
 from mcptt_conformance.judge.rules import responses
 from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.judge.story.story import Story
@@ -120,7 +120,7 @@ def accepted(story: Story, cancel: Cancel) -> Findings:
     else:
         requirements = taken
     expected = f"200 to {story.name(cancel.user)}'s {request}"
-    check = Check(requirements or taken, _TAKEN_AND_CONFIRMED, expected, cancel.breach)
+    check = Check(requirements or taken, _TAKEN_AND_CONFIRMED, expected, cancel.form_breach)
     if flows.warning_codes(request.final.message) & flows.PROTECTION_WARNINGS:
         return check.give(
             "inconclusive", f"{request.final}: the server demands encrypted XML", request.final.packet
@@ -135,12 +135,19 @@ def undecided(cancel: Cancel, reason: str) -> Findings:
     return check.give("inconclusive", f"{cancel.request.final}; {reason}", *cancel.request.packets[:2])
 
 
-def refused(story: Story, cancel: Cancel) -> Findings:
-    request, procedure = cancel.request, cancel.procedure
-    final = request.final
-    if final is None or story.transactions.meddler(request):
-        return []
-    ground = refusal_ground(cancel) or procedure.authorisation
+def not_taken(cancel: Cancel) -> Findings:
+    """For a cancel that should have been refused, and got an answer that is no decision on it."""
+    request = cancel.request
+    check = Check(
+        [cancel.procedure.takes_request], "A cancel request is taken", "a decision on it", cancel.form_breach
+    )
+    return check.judge(
+        False, str(request.final), *(each.packet for each in request.answers[:1]), request.packet
+    )
+
+
+def _refusal_check(story: Story, cancel: Cancel) -> Check:
+    procedure, ground = cancel.procedure, refusal_ground(cancel)
     claim = {
         procedures.INDICATOR_MIX: "A forbidden mix of indicators is refused",
         procedures.TALKER: "The talk of a member in emergency blocks the cancel",
@@ -149,24 +156,30 @@ def refused(story: Story, cancel: Cancel) -> Findings:
     status = "403" if cancel.names_known_group else "a refusal"
     breach = cancel.stage3_breach if ground == procedures.INDICATOR_MIX else cancel.breach
     requirements = [ground, *_between_servers(cancel, procedure.response_flow)]
-    check = Check(requirements, claim, f"{status} to {story.name(cancel.user)}'s {request}", breach)
-    seen, talk = str(final), cancel.blocking_talk
+    return Check(requirements, claim, f"{status} to {story.name(cancel.user)}'s {cancel.request}", breach)
+
+
+def refused(story: Story, cancel: Cancel) -> Findings:
+    request, check = cancel.request, _refusal_check(story, cancel)
+    final, talk = request.final, cancel.blocking_talk
+    assert final
+    if request.status in NOT_TAKEN and cancel.names_known_group:
+        return check.give("inconclusive", f"it was not taken: {final}", final.packet)
+    seen = str(final)
     if talk:
         seen += f", while {story.name(talk.user)} had held the floor since message {talk.granted.frame}"
     evidence = (final.packet, request.packet, *((talk.granted, talk.speech) if talk else ()))
-    if request.status in NOT_TAKEN and cancel.names_known_group:
-        taken = Check(
-            [procedure.takes_request], "A cancel request is taken", "a decision on it", cancel.breach
-        )
-        return taken.judge(False, seen, *evidence) + check.give(
-            "inconclusive", f"it was not taken: {final}", final.packet
-        )
     if request.status < 400 or not cancel.names_known_group:
-        return check.judge(request.status >= 400, seen, *evidence)
-    # For a MESSAGE, the refusal's status and body rest on one source.
-    check = check._replace(breach="warning" if cancel.by_message else cancel.stage3_breach)
-    findings = check.judge(request.status == 403, seen, *evidence)
-    return findings + (refusal_shows_state(cancel) if ground != procedures.INDICATOR_MIX else [])
+        findings = check.judge(request.status >= 400, seen, *evidence)
+    else:
+        # For a MESSAGE, the refusal's status and body rest on one source.
+        check = check._replace(breach="warning" if cancel.by_message else cancel.stage3_breach)
+        findings = check.judge(request.status == 403, seen, *evidence)
+    # Warning 150 names its ground. Any other refusal might have come whoever asked, and whenever.
+    whose = cancel.user if refusal_ground(cancel) == procedures.TALKER else ""
+    accepts = story.controls.has_given(("accepted", cancel.state, request.method, whose))
+    lack = f"no such cancel{' of that user' if whose else ''} has been seen to be accepted"
+    return earned(findings, accepts or cancel.is_forbidden_mix, lack)
 
 
 def refusal_shows_state(cancel: Cancel) -> Findings:
@@ -205,14 +218,16 @@ def info_follows(story: Story, cancel: Cancel, alert: bool) -> Findings:
             check, cancel.request.packet, cancel.user
         )
     package = main_value(infos[0].message.get("info-package"))
-    holds = infos[0].info.alert is alert and package == flows.INFO_PACKAGE
-    return check.judge(holds, f"{infos[0]} of package {package or 'none'}", infos[0].packet)
+    seen = f"{infos[0]} of package {package or 'none'}"
+    if infos[0].info.alert is None:
+        return check.lacks(seen, infos[0].packet)
+    return check.judge(infos[0].info.alert is alert and package == flows.INFO_PACKAGE, seen, infos[0].packet)
 
 
 def receipt_follows(story: Story, cancel: Cancel, element: str) -> Findings:
     """`element` is emergency-ind-rcvd or alert-ind-rcvd. The receipt of an alert cancel rests on one source."""
     for_alert = element == "alert-ind-rcvd"
-    breach = weakest(cancel.breach, "warning" if for_alert else "fail")
+    breach = weakest(cancel.form_breach, "warning" if for_alert else "fail")
     check = Check(
         [procedures.RECEIPT], "A cancel by MESSAGE gets a receipt", f"a MESSAGE with {element}=true", breach
     )

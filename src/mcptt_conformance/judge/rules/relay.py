@@ -24,28 +24,31 @@ def elements_of(request: Transaction) -> dict[str, str]:
     }
 
 
-def passed_on(
-    story: Story, received: Transaction, sent: Transaction | None, expected: dict[str, str]
-) -> Findings:
-    receiver = "the group's host" if received.upstream else story.name(received.user)
-    check = Check([REQUEST], f"The home server passes the request on to {receiver}", "emergency-ind=false")
+def _receiver(story: Story, received: Transaction) -> str:
+    return "the group's host" if received.upstream else story.name(received.user)
+
+
+def passed_on(story: Story, received: Transaction, sent: Transaction | None) -> Findings:
+    claim = f"The home server passes the request on to {_receiver(story, received)}"
+    check = Check([REQUEST], claim, "emergency-ind=false")
     if sent is None:
         return story.evidence.missing(check, received.packet, received.user)
-    findings = check.judge(sent.info.emergency is False, str(sent), sent.packet, received.packet)
-    for element, value in expected.items():
-        check = Check([REQUEST], f"The {element} survives the hop to {receiver}", value or "none")
-        carried = elements_of(sent)[element]
-        if sent.info.encrypted:
-            findings += check.give("inconclusive", f"the {sent} has encrypted XML", sent.packet)
-        else:
-            findings += check.judge(
-                carried == value, f"{carried or 'none'} in the {sent}", sent.packet, received.packet
-            )
-    return findings
+    return check.judge(sent.info.emergency is False, str(sent), sent.packet, received.packet)
 
 
-def passed_back(story: Story, received: Transaction, sent: Transaction, success: bool) -> Findings:
+def survives(story: Story, received: Transaction, sent: Transaction, element: str) -> Findings:
+    value, carried = elements_of(received)[element], elements_of(sent)[element]
+    check = Check(
+        [REQUEST], f"The {element} survives the hop to {_receiver(story, received)}", value or "none"
+    )
+    if sent.info.encrypted:
+        return check.give("inconclusive", f"the {sent} has encrypted XML", sent.packet)
+    return check.judge(carried == value, f"{carried or 'none'} in the {sent}", sent.packet, received.packet)
+
+
+def passed_back(story: Story, received: Transaction, sent: Transaction) -> Findings:
     """The response to `sent` should reach the sender of `received` with the same Result."""
+    success = sent.succeeded
     check = Check([RESPONSE], "The Result travels back unchanged", "success" if success else "failure")
     if sent.final is None:
         return check.give("inconclusive", f"the {sent} got no response to pass back", sent.packet)

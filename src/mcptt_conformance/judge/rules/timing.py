@@ -20,8 +20,8 @@ def spread(cancel: Cancel) -> dict[str, float]:
     return {"members_told": len(delays), **times, "retransmissions": repeats}
 
 
-def within_limit(cancel: Cancel, limit: float | None) -> Findings:
-    if limit is None or not (notices := _first_notices(cancel)):
+def within_limit(cancel: Cancel, limit: float) -> Findings:
+    if not (notices := _first_notices(cancel)):
         return []
     check = Check(
         [cancel.procedure.tells_members], "The last member is told within the profile's limit", f"{limit:g} s"

@@ -1,6 +1,7 @@
 """Follows who is affiliated to which group (TS 24.379 9.2)."""
 
-from mcptt_conformance.judge.story.groups import Groups
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.story.groups import Group, Groups
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import documents
 from mcptt_conformance.sip.fields import identity, main_value, parameters, split_address
@@ -20,7 +21,8 @@ def listed_groups(transaction: Transaction) -> set[str] | None:
 
 
 class Affiliations:
-    def __init__(self, groups: Groups) -> None:
+    def __init__(self, facts: Facts, groups: Groups) -> None:
+        self._facts = facts
         self._groups = groups
         self._asked: dict[str, set[str]] = {}
         self._subscribed: set[str] = set()
@@ -32,8 +34,9 @@ class Affiliations:
             self._notified(transaction, listed)
         elif transaction.relayed:
             group = self._groups[identity(transaction.info.request_uri)]
-            group.unaffiliated.discard(user)
-            if not listed:
+            if listed:
+                group.on_request_to_affiliate(user)
+            else:
                 group.deaffiliate(user, transaction.packet)
         else:
             self._ask(transaction, listed)
@@ -49,9 +52,24 @@ class Affiliations:
         elif transaction.method == "SUBSCRIBE" and main_value(message.get("event")) == "presence":
             (self._subscribed.discard if message.get("expires") == "0" else self._subscribed.add)(user)
         elif transaction.method == "PUBLISH" and (transaction.relayed or user not in self._subscribed):
-            # With no subscription the 200 is all that there is to go by.
             for group in listed_groups(transaction) or ():
-                self._groups[group].affiliate(user)
+                self._on_receipt(transaction, self._groups[group])
+
+    def _on_receipt(self, publish: Transaction, group: Group) -> None:
+        """A client's 200 does not say that it is a member. The profile may; else the server must show it."""
+        user = publish.user
+        if user == self._facts.outsider:
+            group.unaffiliated.add(user)
+        elif publish.relayed or user in self._facts.names:
+            group.affiliate(user)
+        elif user not in group.affiliated:
+            group.unconfirmed.add(user)
+
+    @staticmethod
+    def on_served(user: str, group: Group) -> None:
+        """The server has treated the user as one of the group."""
+        if user in group.unconfirmed:
+            group.affiliate(user)
 
     def implicitly(self, user: str, group: str) -> None:
         self._asked.setdefault(user, set()).add(group)
@@ -62,7 +80,7 @@ class Affiliations:
         for group in self._asked.get(user, set()) - groups:
             self._groups[group].deaffiliate(user, transaction.packet)
         for group in groups:
-            self._groups[group].unaffiliated.discard(user)
+            self._groups[group].on_request_to_affiliate(user)
         self._asked[user] = groups
 
     def _notified(self, transaction: Transaction, listed: set[str]) -> None:

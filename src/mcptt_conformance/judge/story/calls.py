@@ -2,8 +2,9 @@
 
 from mcptt_conformance.judge.story.groups import Group, Groups, Leg, Talk
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
-from mcptt_conformance.mcptt import floor
+from mcptt_conformance.mcptt import floor, flows
 from mcptt_conformance.mcptt.floor import Kind
+from mcptt_conformance.mcptt.flows import RAISED
 from mcptt_conformance.trace.packet import Address, Packet
 
 # Well below the silence after which a floor control server ends a talk burst.
@@ -71,10 +72,22 @@ class Calls:
         elif leg := sender or self._by_media.get(packet.destination):
             for message in floor.read(packet.payload):
                 leg.floor = leg.floor if message.kind == Kind.ACK else message.kind
+                if leg is not sender:
+                    self._on_floor_indicator(self._groups[leg.group], message, packet)
                 if message.kind == Kind.GRANTED and leg is not sender:
                     leg.granted = leg.granted or packet
                 elif message.kind in _ENDS_GRANT:
                     leg.granted = leg.speech = None
+
+    @staticmethod
+    def _on_floor_indicator(group: Group, message: floor.FloorMessage, packet: Packet) -> None:
+        """It describes the call, so it can confirm that a state was raised, and cannot show that one has ended."""
+        if (
+            group.state in RAISED
+            and not group.confirmed
+            and message.shows(flows.FLOOR_INDICATORS[group.state])
+        ):
+            group.confirm_raise(group.state, packet)
 
     @staticmethod
     def talk_in(group: Group, time: float) -> Talk | None:

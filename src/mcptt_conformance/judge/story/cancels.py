@@ -2,9 +2,11 @@
 
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.procedures import Procedure, procedure_for
-from mcptt_conformance.judge.story.bearers import Bearers
+from mcptt_conformance.judge.story.bearers import Bearers, Lowering
 from mcptt_conformance.judge.story.calls import Calls
-from mcptt_conformance.judge.story.groups import Cancel, Expiry, Group
+from mcptt_conformance.judge.story.controls import Controls
+from mcptt_conformance.judge.story.evidence import OVERTAKEN_SECONDS
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Expiry, Group, Groups, Raise
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt import flows
@@ -16,15 +18,21 @@ OPEN_SECONDS = 32.0
 """How long after a cancel a message can still belong to it: the life of a SIP transaction."""
 TALKER_RULE_FROM_RELEASE = 18
 _BEARER_SECONDS = 2.0
+_MAX_STIRS = 8
+_TIMER_ACCURACY = 0.9
 
 
 class Cancels:
-    def __init__(self, facts: Facts, parties: Parties, bearers: Bearers) -> None:
+    def __init__(
+        self, facts: Facts, parties: Parties, groups: Groups, bearers: Bearers, controls: Controls
+    ) -> None:
         self.latest: Cancel | None = None
         self.by_user: dict[str, Cancel] = {}
         self._facts = facts
         self._parties = parties
+        self._groups = groups
         self._bearers = bearers
+        self._controls = controls
         self._unanswered: dict[Transaction, Cancel] = {}
 
     def procedure(self, group: Group, state: State | None) -> Procedure:
@@ -55,23 +63,75 @@ class Cancels:
             self.latest.bearers_ambiguous = cancel.bearers_ambiguous = True
         self.latest = group.latest_cancel = self.by_user[request.user] = self._unanswered[request] = cancel
         group.open_probe = None
-        if cancel.was_raised is not False or cancel.state is None:
+        if group.expiry and request.packet.time < group.expiry.due and cancel.state is State.EMERGENCY:
+            group.expiry.overtaken, group.expiry = True, None
+        if cancel.met or (cancel.state and cancel.was_raised is None):
             group.cause = cancel
+        if self._facts.live:
+            self._watch_bystanders(cancel)
         return cancel
+
+    def _watch_bystanders(self, cancel: Cancel) -> None:
+        """In a capture, anything out of sight could end another group's state."""
+        for other in self._groups.values():
+            if other is not cancel.group and other.state in RAISED:
+                cancel.bearers_ambiguous = True
+                if other.confirmed and (
+                    not other.presumed or self._controls.has_given(("outlives", other.id))
+                ):
+                    other.cause, cancel.bystanders[other] = cancel, other.state
+                    cancel.bystander_members[other] = set(other.affiliated)
 
     def on_final(self, request: Transaction, final: Seen) -> None:
         if cancel := self._unanswered.pop(request, None):
             self._on_cancel_answered(cancel, final)
 
-    def on_raise(self, request: Transaction, group: Group) -> None:
-        group.raising, group.open_probe, group.expiry, group.latest_cancel = request, None, None, None
-        if flows.raised_state(request.info) is not group.state:
+    def on_raise(self, request: Transaction, group: Group, state: State) -> Raise:
+        if group.latest_cancel:
+            group.latest_cancel.stirs.append(request)
+        group.raising, group.open_probe, group.latest_cancel = request, None, None
+        if state is not group.state:
             group.told_of_raise.clear()
+            group.expiry = None
+        group.may_be.add(state)
+        group.cause = Raise(request, state)
+        return group.cause
 
-    def on_raise_accepted(self, request: Transaction, group: Group, state: State) -> None:
-        if state is State.EMERGENCY or group.state is not State.EMERGENCY:
-            group.enter(state)
-            group.raisers.add(request.user)
+    def on_raise_accepted(self, request: Transaction, group: Group, state: State) -> Expiry | None:
+        """Gives the expiry that this raise makes due, if the group's timer is known."""
+        if state is State.IMMINENT_PERIL and group.state is State.EMERGENCY:
+            return None
+        group.enter(state)
+        group.raisers.add(request.user)
+        group.raised_priorities.update(flows.priorities_of(request.message))
+        seconds = self._facts.tng2.get(group.id)
+        if state is not State.EMERGENCY or not seconds or group.expiry:
+            return None
+        start = request.packet.time
+        earliest = start + seconds * _TIMER_ACCURACY - self._facts.tolerance
+        group.expiry = Expiry(request, group, start + seconds, earliest)
+        return group.expiry
+
+    def follow_timers(self, time: float) -> None:
+        for group in (self._groups[each] for each in self._facts.tng2 if each in self._groups):
+            if (expiry := group.expiry) and time < expiry.due and not expiry.notices:
+                in_call = {leg.user for leg in group.legs}
+                expiry.in_call = {user: user in in_call for user in group.affiliated | in_call}
+
+    def on_stir(self, request: Transaction, group: Group) -> None:
+        """A user joins or leaves the group's call."""
+        if (cancel := group.latest_cancel) and len(cancel.stirs) < _MAX_STIRS:
+            cancel.stirs.append(request)
+
+    def on_call_end(self, bye: Packet, group: Group) -> None:
+        cause = group.cause
+        # Members were told of its end, so the state that is left is no longer one that should outlive a call.
+        announced = isinstance(cause, Cancel) and cause is group.accepted_cancel and cause.all_notices()
+        if isinstance(cause, CallEnd) and any(probe.confirms for probe in cause.probes):
+            self._controls.note(("outlives", group.id))
+        if group.state in RAISED and group.confirmed and not announced:
+            group.presumed = True
+            group.cause = CallEnd(bye, group, group.state, self.procedure(group, group.state))
 
     def on_state_shown(self, request: Transaction, group: Group, states: tuple[State, ...]) -> None:
         """The server sent a member an INVITE or MESSAGE that shows one of `states`."""
@@ -86,8 +146,16 @@ class Cancels:
         if group.state is None and not state and states:
             state = states[0]
         if state in RAISED:
-            group.enter(state, confirmed=True)
+            group.confirm_raise(state, request.packet)
             group.told_of_raise[request.user] = request
+
+    def on_alert_shown(self, request: Transaction, group: Group) -> None:
+        info = request.info
+        owner = self._parties.user(info.originated_by or info.calling_user)
+        if info.alert and not info.is_receipt:
+            group.shown_alerts.add(owner)
+        elif info.alert is False and not flows.raised_state(info):
+            group.shown_alerts.discard(owner)
 
     def on_member_request(self, request: Transaction, group: Group) -> None:
         """A re-INVITE, MESSAGE or INFO from the server."""
@@ -101,17 +169,23 @@ class Cancels:
         if cancel:
             request.user = request.user or self._next_behind_gateway(request, cancel)
             cancel.requests.setdefault(request.user, []).append(request)
+            if ended:
+                self._controls.note(("told", ended))
+                self._controls.note("lowers by re-INVITE", request.method == "INVITE")
             if cancel.group is group and ended and cancel.state is ended and cancel.request.succeeded:
                 self._accept(cancel)
         elif ended:
-            group.expiry = group.expiry or Expiry(group.raising)
-            group.expiry.notices[request.user] = request
+            group.cause = group.expiry = group.expiry or Expiry(group.raising, group)
+            group.expiry.notices.setdefault(request.user, request)
             group.enter(State.NORMAL)
 
-    def on_bearer_lowered(self, session: str, packet: Packet) -> None:
-        cancel = self.latest
+    def on_bearer_lowered(self, lowering: Lowering, packet: Packet) -> None:
+        cancel, session = self.latest, lowering.session
         if cancel is None or session not in cancel.raised_bearers or not self._is_open(cancel, packet):
             return
+        if lowering.ends_session and cancel.is_stirred_before(packet):
+            return
+        self._controls.note("lowers on Rx")
         # A SIP core lowers bearers on seeing the server's requests, so its order is not the server's.
         if self._facts.live or packet.source.host == cancel.request.hops[-1].packet.destination.host:
             cancel.lowered_bearers.setdefault(session, packet)
@@ -124,6 +198,7 @@ class Cancels:
     def _owner(self, request: Transaction, group: Group, ended: State | None) -> Cancel | None:
         accepted, user = group.accepted_cancel, request.user
         still_owed = accepted and ended and user in accepted.members and not accepted.notices(user)
+        still_owed = still_owed and not self._is_superseded(group, request)
         candidates = [accepted if still_owed else None, group.latest_cancel]
         if ended and group.latest_cancel is None:
             # It names another group or none: it still belongs to the cancel of the user whom it names.
@@ -134,6 +209,15 @@ class Cancels:
                     stray if self._is_open(stray, request.packet, self._facts.patience) else None
                 )
         return next((each for each in candidates if each and self._is_open(each, request.packet)), None)
+
+    def _is_superseded(self, group: Group, notice: Transaction) -> bool:
+        """Whether a later cancel than the accepted one is what has really ended the state."""
+        accepted, latest = group.accepted_cancel, group.latest_cancel
+        if accepted is None or latest is None or latest is accepted:
+            return False
+        names_latest = self._parties.user(notice.info.calling_user) == latest.user != accepted.user
+        overdue = latest.request.packet.time > accepted.request.packet.time + OVERTAKEN_SECONDS
+        return bool(latest.was_raised) or names_latest or (overdue and not accepted.requests)
 
     def _next_behind_gateway(self, request: Transaction, cancel: Cancel) -> str:
         """A request to an IWF that names no recipient counts for the first of its users who has had none."""
@@ -147,12 +231,13 @@ class Cancels:
         if request.method == "INVITE" and flows.is_forbidden_mix(request.info):
             state = group.state if group.state in RAISED else State.EMERGENCY
         was_raised: bool | None = None
+        if request.method == "INVITE":
+            group.may_be.update(filter(None, [flows.raised_state(request.info)]))
         if group.state and (group.confirmed or group.state is not state):
             was_raised = group.state is state
         talk = Calls.talk_in(group, request.packet.time)
         blocks = talk and state is State.EMERGENCY and talk.user != user and talk.user in group.raisers
         too_early = blocks and (facts.release or TALKER_RULE_FROM_RELEASE) < TALKER_RULE_FROM_RELEASE
-        steps_unknown = state is State.IMMINENT_PERIL and request.method == "MESSAGE"
         in_call = {leg.user: leg for leg in group.legs}
         return Cancel(
             request=request,
@@ -160,11 +245,19 @@ class Cancels:
             state=state,
             procedure=self.procedure(group, state),
             was_raised=was_raised,
+            met=group.state if group.confirmed and group.state in RAISED else None,
+            presumed=group.presumed,
+            replaced_peril=group.replaced_peril,
             raisers=frozenset(group.raisers),
+            raised_priorities=frozenset(group.raised_priorities),
+            told_of_raise=dict(group.told_of_raise),
             members=frozenset((group.affiliated | in_call.keys()) - {user}),
-            unaffiliated=frozenset(group.unaffiliated - in_call.keys() - {user}),
+            unconfirmed=frozenset(group.unconfirmed - in_call.keys() - {user}),
+            unaffiliated=group.unaffiliated - in_call.keys() - {user},
             in_call=in_call,
             alerts=frozenset(group.alerts),
+            shown_alerts=frozenset(group.shown_alerts),
+            alert_was_shown=self._controls.has_given(("alert in a refusal", True)),
             authorised=facts.may_cancel(user, state, user in group.raisers) if state else None,
             alert_authorised=facts.may_cancel_alerts(user),
             names_known_group=group.id not in ("", facts.unknown_group),
@@ -172,7 +265,7 @@ class Cancels:
             other_talk=state is State.EMERGENCY and not blocks and bool(group.talkers - {user}),
             own_talk=talk is not None and talk.user == user,
             unseen_talk=state is State.EMERGENCY and Calls.may_hide_talk(group, user),
-            breach="warning" if too_early or steps_unknown else "fail",
+            breach="warning" if too_early else "fail",
             raised_bearers=frozenset(self._bearers.raised if group.legs else ()),
         )
 
@@ -184,7 +277,10 @@ class Cancels:
                 and flows.indicator(final.body.info, cancel.state)
                 and group.state is cancel.state
             ):
-                group.confirmed = True
+                group.observe(cancel.state)
+            if cancel.cancels_alert and final.message.status == 403 and cancel.authorised is False:
+                outstanding, shown = cancel.user in cancel.alerts, final.body.info.alert is True
+                self._controls.note(("alert in a refusal", outstanding), shown)
             if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
                 cancel.own_talk = True  # The talk ended meanwhile, so neither outcome is wrong.
             return
@@ -194,10 +290,13 @@ class Cancels:
             group.alerts.discard(self._parties.user(cancel.request.info.originated_by) or cancel.user)
         if cancel.state is None or cancel.was_raised is False:
             return
+        if cancel.authorised is not False and cancel.names_known_group:
+            for whose in ("", cancel.user):
+                self._controls.note(("accepted", cancel.state, cancel.request.method, whose))
         # Along with an alert cancel by MESSAGE, a 200 may mean that only the alert was cancelled.
-        if cancel.by_message and cancel.cancels_alert and not cancel.authorised and not cancel.all_notices():
+        alert_alone = cancel.by_message and cancel.cancels_alert and not cancel.authorised
+        if (alert_alone or cancel.is_forbidden_mix) and not cancel.all_notices():
             group.enter(None)
-            group.cause = cancel
         else:
             self._accept(cancel)
 

@@ -67,7 +67,7 @@ class Evidence:
         if doubt := self.doubt(since, user, from_user):
             return check.give("inconclusive", doubt, since)
         seen = seen or f"none after message {since.frame}"
-        return check.judge(False, seen + self.nonsense_since(since.time), since)
+        return check.lacks(seen + self.nonsense_since(since.time), since)
 
     def unanswered(self, check: Check, request: Transaction) -> Findings:
         """The findings for a request with no final response in the trace."""

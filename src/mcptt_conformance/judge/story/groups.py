@@ -49,12 +49,23 @@ class Cancel:
     procedure: procedures.Procedure
     was_raised: bool | None
     """Whether the server had shown the group to be in that state; None when the traffic leaves it open."""
+    met: State | None
+    """The raised state that the server had shown, whichever the request is about."""
+    presumed: bool
+    """A call had ended since it last showed that."""
+    replaced_peril: bool
     raisers: frozenset[str]
+    raised_priorities: frozenset[str]
+    told_of_raise: dict[str, Transaction]
     members: frozenset[str]
     """The other users who were affiliated or in the call."""
-    unaffiliated: frozenset[str]
+    unconfirmed: frozenset[str]
+    unaffiliated: set[str]
     in_call: dict[str, Leg]
     alerts: frozenset[str]
+    shown_alerts: frozenset[str]
+    alert_was_shown: bool
+    """An earlier refusal has told a user that their alert is outstanding."""
     authorised: bool | None
     alert_authorised: bool | None
     names_known_group: bool
@@ -66,8 +77,13 @@ class Cancel:
     unseen_talk: bool
     """Another member in emergency may be transmitting, for all that the trace shows."""
     breach: Outcome
-    """The most that a breach can give on this route and release."""
+    """The most that a breach can give in this release."""
     raised_bearers: frozenset[str]
+    bystanders: dict["Group", State] = field(default_factory=dict)
+    """In a live run, the other groups that were in a raised state."""
+    bystander_members: dict["Group", set[str]] = field(default_factory=dict)
+    stirs: list[Transaction] = field(default_factory=list)
+    """The first of the users' later requests that join or leave the call."""
     forwarded: Transaction | None = None
     requests: dict[str, list[Transaction]] = field(default_factory=dict)
     """Every re-INVITE and MESSAGE to each user since, whatever it says."""
@@ -97,9 +113,21 @@ class Cancel:
         return not self.by_message and flows.is_forbidden_mix(self.request.info)
 
     @property
+    def form_breach(self) -> Outcome:
+        """No source gives the server's messages for an imminent peril cancel with no call."""
+        return "warning" if self.state is State.IMMINENT_PERIL and self.by_message else self.breach
+
+    @property
     def stage3_breach(self) -> Outcome:
         """No source gives the server's steps for a chat group, so there only stage 2 can fail."""
-        return "warning" if self.group.is_chat else self.breach
+        return "warning" if self.group.is_chat else self.form_breach
+
+    def is_stirred_before(self, packet: Packet) -> bool:
+        """Whether a user had joined or left by then, which may explain what the server did to the call."""
+        return any(
+            each.packet.frame < packet.frame and (each.method == "BYE" or each.status < 300)
+            for each in self.stirs
+        )
 
     def notices(self, user: str, state: State | None = None) -> list[Transaction]:
         """The cancel requests that reached `user`. One that two servers relayed counts on its last hop."""
@@ -117,15 +145,64 @@ class Cancel:
         if not self.notices(user) and (not answered or at.time < answered.packet.time + OVERTAKEN_SECONDS):
             self.departed.add(user)
 
+    def packets(self) -> list[Packet]:
+        told = [request for requests in self.requests.values() for request in requests]
+        related = [self.request, *told, *self.receipts, *self.infos, *self.invitations]
+        related += [self.forwarded] if self.forwarded else []
+        related += [leg.bye for leg in self.in_call.values() if leg.bye]
+        talk = [self.blocking_talk.granted, self.blocking_talk.speech] if self.blocking_talk else []
+        probes = [probe.trigger.packet for probe in self.probes]
+        return [
+            *(packet for each in related for packet in each.packets),
+            *talk,
+            *probes,
+            *self.lowered_bearers.values(),
+        ]
+
     def all_notices(self) -> list[Transaction]:
         told = [notice for user in self.requests for notice in self.notices(user)]
         return sorted(told, key=lambda notice: notice.packet.frame)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(eq=False, slots=True)
+class Raise:
+    """A request for a state, and whether the server then showed the group to be in it."""
+
+    request: Transaction
+    state: State
+    shown: Packet | None = None
+    probes: list["Probe"] = field(default_factory=list)
+
+
+@dataclass(eq=False, slots=True)
 class CallEnd:
+    """The last leg of a call has ended, with the group in a raised state."""
+
     bye: Packet
+    group: "Group"
+    state: State
     procedure: procedures.Procedure
+    probes: list["Probe"] = field(default_factory=list)
+
+
+@dataclass(eq=False, slots=True)
+class Expiry:
+    """An emergency's end by TNG2: one that the profile says is due, or one that members were told of unasked."""
+
+    raised: Transaction | None
+    group: "Group"
+    due: float = 0.0
+    """0 where the timer's value is not known."""
+    earliest: float = 0.0
+    in_call: dict[str, bool] = field(default_factory=dict)
+    """The members as they last stood before the timer ran out."""
+    notices: dict[str, Transaction] = field(default_factory=dict)
+    probes: list["Probe"] = field(default_factory=list)
+    overtaken: bool = False
+    """A cancel, another raise or the members' leaving came first."""
+
+
+Cause = Raise | Cancel | CallEnd | Expiry
 
 
 @dataclass(eq=False, slots=True)
@@ -136,25 +213,23 @@ class Probe:
     group: "Group"
     method: ProbeMethod
     asks: tuple[State, ...]
-    """The states that it can tell from normal."""
-    expected: State | None
-    """The state that the traffic so far implies."""
-    cause: Cancel | CallEnd | None
+    """The states that it tells from the others."""
+    cause: Cause | None
     """The last event that bears on the state."""
     answer: Packet | None = None
     shows: tuple[State, ...] = ()
-    """More than one where two states share a priority; empty until there is an answer that says anything."""
+    """The states that fit the answer; empty until there is one that says anything."""
     how: str = ""
-    trusted: bool = False
-    """The same method has also given the opposite answer, so it does tell the states apart."""
+    finds_raised: bool = False
+    confirms: bool = False
+    """It found a raised state, and had been seen to tell that from none."""
+    doubt: str = ""
+    """Why a live run's twin has shown this answer to mean nothing."""
 
-
-@dataclass(eq=False, slots=True)
-class Expiry:
-    """Members were told that the emergency ended, and nobody had asked."""
-
-    raised: Transaction | None
-    notices: dict[str, Transaction] = field(default_factory=dict)
+    def says(self, state: State) -> bool | None:
+        if not self.shows or (state in self.shows and len(self.shows) > 1):
+            return None
+        return state in self.shows
 
 
 @dataclass(eq=False, slots=True)
@@ -162,18 +237,29 @@ class Group:
     id: str
     is_chat: bool = False
     affiliated: set[str] = field(default_factory=set)
+    unconfirmed: set[str] = field(default_factory=set)
+    """Users who asked to affiliate and got a 200, which is only a receipt."""
     unaffiliated: set[str] = field(default_factory=set)
-    """Users who were seen to de-affiliate."""
+    """Users who were seen to de-affiliate, or whom a live run knows to be outside."""
     legs: list[Leg] = field(default_factory=list)
     talkers: set[str] = field(default_factory=set)
     state: State | None = None
     confirmed: bool = False
     """The server itself has shown the raised state; a 200 to the raise is not enough."""
+    presumed: bool = False
+    """A call has ended since, which the state should have outlived."""
+    may_be: set[State] = field(default_factory=set)
+    """The states that were asked for, and that no probe has ruled out since."""
+    replaced_peril: bool = False
     raising: Transaction | None = None
     raisers: set[str] = field(default_factory=set)
+    raised_priorities: set[str] = field(default_factory=set)
+    """The Resource-Priority of the requests that raised the state."""
     told_of_raise: dict[str, Transaction] = field(default_factory=dict)
     alerts: set[str] = field(default_factory=set)
-    cause: Cancel | CallEnd | None = None
+    shown_alerts: set[str] = field(default_factory=set)
+    """Those that the server has told somebody of, and has not told anybody the end of."""
+    cause: Cause | None = None
     latest_cancel: Cancel | None = None
     accepted_cancel: Cancel | None = None
     open_probe: Probe | None = None
@@ -181,22 +267,44 @@ class Group:
 
     def enter(self, state: State | None, confirmed: bool = False) -> None:
         if state is not self.state:
+            self.replaced_peril = self.state is State.IMMINENT_PERIL and state is State.EMERGENCY
             self.raisers.clear()
-            self.state, self.confirmed, self.cause = state, False, None
-        self.confirmed |= confirmed
+            self.state, self.confirmed, self.presumed = state, False, False
+        if confirmed and state:
+            self.observe(state)
         if state not in flows.RAISED:
             self.raising = None
             self.told_of_raise.clear()
+            self.raised_priorities.clear()
+
+    def observe(self, state: State) -> None:
+        """The server has shown this state. Whether it should have is for the rules."""
+        self.state, self.confirmed, self.presumed = state, True, False
+        if state in flows.RAISED:
+            self.may_be = {state}
+
+    def confirm_raise(self, state: State, shown: Packet) -> None:
+        self.enter(state, confirmed=True)
+        if isinstance(self.cause, Raise) and self.cause.state is state:
+            self.cause.shown = self.cause.shown or shown
 
     def affiliate(self, user: str) -> None:
         self.affiliated.add(user)
+        self.unconfirmed.discard(user)
         self.unaffiliated.discard(user)
+
+    def on_request_to_affiliate(self, user: str) -> None:
+        self.unaffiliated.discard(user)
+        if self.latest_cancel:
+            self.latest_cancel.unaffiliated.discard(user)
 
     def deaffiliate(self, user: str, at: Packet) -> None:
         self.affiliated.discard(user)
+        self.unconfirmed.discard(user)
         self.unaffiliated.add(user)
-        if not self.affiliated and not self.legs and self.state in flows.RAISED:
+        if not self.affiliated and not self.unconfirmed and not self.legs and self.state in flows.RAISED:
             self.enter(None)  # Nobody in sight would be told of its end.
+            self.cause = None
         if self.latest_cancel:
             self.latest_cancel.on_departure(user, at)
 

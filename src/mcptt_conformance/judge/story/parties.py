@@ -114,6 +114,11 @@ class Parties:
             self.bind(sender, own_id)
         transaction.user = self._learn(sender)
 
+    def place_behind(self, user: str, gateway: str) -> None:
+        """For a live run, which knows whom an IWF speaks for."""
+        self._remote.add(self._learn(user))
+        self.gateways[user] = gateway
+
     def bind(self, sip_identity: str, mcptt_id: str) -> None:
         self._mcptt_ids[sip_identity] = self._mcptt_ids[mcptt_id] = mcptt_id
         self.bound.add(mcptt_id)

@@ -1,19 +1,38 @@
 """Reads a group's state from how the server treats other requests."""
 
 from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.story.groups import Cancel, Group, Probe, ProbeMethod
+from mcptt_conformance.judge.story.controls import Controls
+from mcptt_conformance.judge.story.groups import CallEnd, Group, Probe, ProbeMethod
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 
+_MAX_PROBES = 16
+
 
 class Probes:
-    def __init__(self, facts: Facts) -> None:
+    def __init__(self, facts: Facts, controls: Controls) -> None:
         self._facts = facts
-        self._answers_given: set[tuple[ProbeMethod, bool]] = set()
+        self._controls = controls
         self._pending: dict[Transaction, Probe] = {}
 
-    def states_in(self, transaction: Transaction, group: Group) -> tuple[State, ...]:
+    def answer(self, probe: Probe, state: State) -> bool | None:
+        """Whether the group is in `state`; None unless the probe says so and has been seen to say otherwise."""
+        says = probe.says(state)
+        if says is None or probe.doubt:
+            return None
+        if probe.method != "invitation":
+            # Its status answers one question, so that is what must have had the other answer too.
+            asked = probe.asks[0]
+            return says if self._controls.has_given((probe.method, asked), not probe.finds_raised) else None
+        # An indicator or a raised priority on an invitation speaks for itself.
+        if says or self._controls.has_given((probe.method, state)):
+            return says
+        # Invitations that showed the state while its call lasted, and do so no more, are enough to miss it.
+        lost = isinstance(probe.cause, CallEnd)
+        return False if lost and self._controls.has_given(("invited", state)) else None
+
+    def states_in(self, transaction: Transaction) -> tuple[State, ...]:
         """The state that a server's INVITE or MESSAGE shows, by its indicator or its priority."""
         if state := flows.raised_state(transaction.info):
             return (state,)
@@ -50,40 +69,57 @@ class Probes:
         if probe.answer is None:
             priority = ", ".join(flows.priorities_of(transaction.message)) or "none"
             probe.answer, probe.how = transaction.packet, f"{transaction} at priority {priority}"
-            self._conclude(probe, self.states_in(transaction, group))
+            self._conclude(probe, self.states_in(transaction))
         return True
+
+    def on_state_invited_to(self, state: State) -> None:
+        self._controls.note(("invited", state))
 
     def on_final(self, transaction: Transaction, final: Seen) -> None:
         probe = self._pending.pop(transaction, None)
         if probe is None or transaction.will_be_repeated:
             return
+        asks = probe.asks
         probe.answer, probe.how = final.packet, f"{final} to the {probe.method} probe"
-        if final.message.succeeded or transaction.status == 403:
-            raised = final.message.succeeded == (probe.method == "priority-join")
-            self._conclude(probe, probe.asks if raised else (State.NORMAL,))
+        if not final.message.succeeded and transaction.status != 403:
+            return
+        if final.message.succeeded != (probe.method == "priority-join"):
+            self._conclude(probe, tuple(state for state in State if state not in asks))
+        elif probe.method == "priority-join" and State.EMERGENCY not in asks:
+            # A group in emergency may admit the lower priority too.
+            self._conclude(probe, (*asks, State.EMERGENCY))
+        else:
+            self._conclude(probe, asks)
 
     def _start(
         self, transaction: Transaction, group: Group, method: ProbeMethod, asks: tuple[State, ...]
     ) -> Probe:
-        expected = group.state if group.confirmed or group.state is State.NORMAL else None
-        cancel = group.latest_cancel
-        # While a cancel is under way the state may rightly be either.
-        if cancel and cancel.request.final is None:
-            expected = None
-        probe = Probe(transaction, group, method, asks, expected, group.cause)
-        if isinstance(group.cause, Cancel) and len(group.cause.probes) < 8:
+        expiry = group.expiry
+        if expiry and expiry.due and transaction.packet.time > expiry.earliest:
+            group.cause = expiry
+        probe = Probe(transaction, group, method, asks, group.cause)
+        if group.cause and len(group.cause.probes) < _MAX_PROBES:
             group.cause.probes.append(probe)
         return probe
 
     def _conclude(self, probe: Probe, shows: tuple[State, ...]) -> None:
-        if not shows:
-            return
-        raised = State.NORMAL not in shows
-        probe.shows = shows
-        # An indicator or a raised priority on an invitation speaks for itself.
-        self_evident = raised and probe.method == "invitation"
-        probe.trusted = self_evident or (probe.method, not raised) in self._answers_given
-        self._answers_given.add((probe.method, raised))
         group = probe.group
-        if raised and probe.trusted and (group.state in shows or group.state is None):
-            group.enter(group.state or shows[0], confirmed=True)
+        probe.finds_raised = bool(shows) and State.NORMAL not in shows
+        if probe.finds_raised and len(shows) > 1:
+            shows = tuple(state for state in shows if state in group.may_be) or shows[:1]
+        probe.shows = shows
+        for state in probe.asks if shows else ():
+            self._controls.note(
+                (probe.method, state), probe.finds_raised and (state in shows or probe.method != "invitation")
+            )
+        for state in RAISED:
+            answer = self.answer(probe, state)
+            if answer:
+                probe.confirms = True
+                group.observe(state)
+            elif answer is False:
+                group.may_be.discard(state)
+                if group.state is state:
+                    group.observe(State.NORMAL)
+        if group.state is None and shows == (State.NORMAL,) and not group.may_be:
+            group.observe(State.NORMAL)

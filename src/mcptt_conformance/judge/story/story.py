@@ -8,8 +8,9 @@ from mcptt_conformance.judge.story.bearers import Bearers
 from mcptt_conformance.judge.story.beliefs import Belief, Beliefs
 from mcptt_conformance.judge.story.calls import Calls
 from mcptt_conformance.judge.story.cancels import Cancels
+from mcptt_conformance.judge.story.controls import Controls
 from mcptt_conformance.judge.story.evidence import Evidence
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Group, Groups, Probe
+from mcptt_conformance.judge.story.groups import Cancel, Expiry, Group, Groups, Probe, Raise
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.probes import Probes
 from mcptt_conformance.judge.story.transactions import Seen, Transaction, Transactions
@@ -28,14 +29,18 @@ class Listener(Protocol):
 
     def on_request(self, transaction: Transaction, belief: Belief) -> None: ...
     def on_final(self, transaction: Transaction, final: Seen) -> None: ...
+    def on_raise(self, raised: Raise) -> None: ...
     def on_cancel(self, cancel: Cancel) -> None: ...
+    def on_timer(self, expiry: Expiry) -> None: ...
     def on_probe(self, probe: Probe) -> None: ...
     def on_gap(self, gap: Packet) -> None: ...
 
 
 class Story:
-    def __init__(self, facts: Facts, listener: Listener) -> None:
+    def __init__(self, facts: Facts, listener: Listener, probe_controls: Controls | None = None) -> None:
+        """A live run keeps `probe_controls` from scenario to scenario."""
         self.facts = facts
+        self.controls = Controls()
         self.evidence = Evidence(facts)
         self.transactions = Transactions()
         self.parties = Parties(facts)
@@ -43,9 +48,9 @@ class Story:
         self.calls = Calls(self.groups)
         self.bearers = Bearers(facts)
         self.beliefs = Beliefs()
-        self.cancels = Cancels(facts, self.parties, self.bearers)
-        self._affiliations = Affiliations(self.groups)
-        self._probes = Probes(facts)
+        self.cancels = Cancels(facts, self.parties, self.groups, self.bearers, self.controls)
+        self.probes = Probes(facts, probe_controls or Controls())
+        self._affiliations = Affiliations(facts, self.groups)
         self._listener = listener
 
     def name(self, user: str) -> str:
@@ -59,8 +64,8 @@ class Story:
         elif payload and payload[0] >> 6 == 2:
             self.calls.on_media(packet)
         elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
-            if session := self.bearers.add(packet):
-                self.cancels.on_bearer_lowered(session, packet)
+            if lowering := self.bearers.add(packet):
+                self.cancels.on_bearer_lowered(lowering, packet)
         elif not payload.startswith(b"SIP/2.0 1") and payload.strip(b"\r\n\0 "):
             # No rule needs a provisional response, or a keep-alive.
             try:
@@ -71,6 +76,8 @@ class Story:
                     self._on_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
             else:
                 self._add_message(packet, message)
+                if self.facts.tng2:
+                    self.cancels.follow_timers(packet.time)
 
     def _on_gap(self, gap: Packet) -> None:
         self.evidence.note_gap(gap)
@@ -126,7 +133,7 @@ class Story:
         elif method in ("PUBLISH", "NOTIFY") and (listed := listed_groups(transaction)) is not None:
             for group in map(self.groups.__getitem__, listed if method == "PUBLISH" else ()):
                 if group.legs and user not in group.affiliated:
-                    self._listener.on_probe(self._probes.by_invitation(transaction, group))
+                    self._listener.on_probe(self.probes.by_invitation(transaction, group))
             if listed:
                 self.parties.keep_name(user)
             self._affiliations.on_request(transaction, listed)
@@ -136,17 +143,20 @@ class Story:
         is_call = transaction.method == "INVITE"
         starts_call = is_call and not transaction.in_dialog
         cancelled = flows.cancelled_state(info)
-        if is_call and transaction.in_dialog and cancelled and transaction.user == self.facts.prober:
+        if starts_call:
+            self.cancels.on_stir(transaction, group)
+        is_probe = transaction.user == self.facts.prober and info.alert is None
+        if is_call and transaction.in_dialog and cancelled and is_probe:
             self._listener.on_probe(
-                self._probes.by_response(transaction, group, "unauthorised-cancel", (cancelled,))
+                self.probes.by_response(transaction, group, "unauthorised-cancel", (cancelled,))
             )
         elif self._is_cancel(transaction, group):
             if cancel := self.cancels.on_cancel(transaction, group):
                 self._listener.on_cancel(cancel)
-        elif is_call and flows.raised_state(info):
-            self.cancels.on_raise(transaction, group)
+        elif is_call and (raised := flows.raised_state(info)):
+            self._listener.on_raise(self.cancels.on_raise(transaction, group, raised))
         elif starts_call and group.id and not info.encrypted and not info.unreadable:
-            self._listener.on_probe(self._probes.on_plain_call(transaction, group))
+            self._listener.on_probe(self.probes.on_plain_call(transaction, group))
 
     @staticmethod
     def _is_cancel(transaction: Transaction, group: Group) -> bool:
@@ -163,14 +173,20 @@ class Story:
 
     def _on_server_request(self, transaction: Transaction, group: Group) -> None:
         invitation = transaction.method == "INVITE" and not transaction.in_dialog
-        if invitation and self._probes.on_invitation(transaction, group):
+        if not transaction.info.is_receipt and not flows.cancelled_state(transaction.info):
+            self._affiliations.on_served(transaction.user, group)
+        if transaction.info.alert is not None and transaction.method != "INFO":
+            self.cancels.on_alert_shown(transaction, group)
+        if invitation and self.probes.on_invitation(transaction, group):
             return
         if not flows.cancelled_state(transaction.info) and not transaction.info.is_receipt:
-            self.cancels.on_state_shown(transaction, group, self._probes.states_in(transaction, group))
+            self.cancels.on_state_shown(transaction, group, self.probes.states_in(transaction))
+        if invitation and group.state and group.told_of_raise.get(transaction.user) is transaction:
+            self.probes.on_state_invited_to(group.state)
         if not invitation:
             self.cancels.on_member_request(transaction, group)
-        elif group.latest_cancel and not group.latest_cancel.probes:
-            group.latest_cancel.invitations.append(transaction)
+        elif (cancel := group.latest_cancel) and not cancel.stirs and not cancel.probes:
+            cancel.invitations.append(transaction)
 
     def _on_bye(self, transaction: Transaction) -> None:
         group = self.groups[transaction.group]
@@ -181,8 +197,10 @@ class Story:
             and cancel.in_call.get(transaction.user) is self.calls.leg_of(transaction)
         ):
             cancel.on_departure(transaction.user, transaction.packet)
-        if self.calls.on_bye(transaction) and group.state in RAISED:
-            group.cause = CallEnd(transaction.packet, self.cancels.procedure(group, group.state))
+        if transaction.upstream:
+            self.cancels.on_stir(transaction, group)
+        if self.calls.on_bye(transaction):
+            self.cancels.on_call_end(transaction.packet, group)
 
     def _on_final(self, transaction: Transaction, final: Seen) -> None:
         self.evidence.last_heard[transaction.user, not transaction.upstream] = final.packet.time
@@ -197,15 +215,18 @@ class Story:
             self.beliefs.on_final(transaction)
         if transaction.upstream:
             self.cancels.on_final(transaction, final)
-            self._probes.on_final(transaction, final)
+            self.probes.on_final(transaction, final)
             if final.message.succeeded:
                 self._on_user_request_accepted(transaction, self.groups[transaction.group])
 
     def _on_user_request_accepted(self, transaction: Transaction, group: Group) -> None:
         info = transaction.info
         state = flows.raised_state(info) if transaction.method == "INVITE" else None
-        if state and group.raising and group.latest_cancel is None:
-            self.cancels.on_raise_accepted(transaction, group, state)
+        stands = state and group.raising and group.latest_cancel is None
+        if state and stands and (expiry := self.cancels.on_raise_accepted(transaction, group, state)):
+            self._listener.on_timer(expiry)
+        if transaction.method == "INVITE":
+            self._affiliations.on_served(transaction.user, group)
         if info.alert:
             group.alerts.add(transaction.user)
         joins_chat = group.is_chat and transaction.method == "INVITE" and not transaction.in_dialog

@@ -26,7 +26,7 @@ class Transaction:
     """A request as its sender sent it, and what came of it."""
 
     __slots__ = (
-        "ack", "answers", "final", "final_repeated", "group", "hops", "in_dialog", "info", "message",
+        "ack", "answers", "final", "final_repeated", "given_up", "group", "hops", "in_dialog", "info", "message",
         "method", "packet", "relayed", "repeats", "upstream", "user",
     )  # fmt: skip
 
@@ -42,6 +42,8 @@ class Transaction:
         """One final response for each status that the receiver sent."""
         self.final: Seen | None = None
         self.final_repeated = False
+        self.given_up = False
+        """A live run has waited for the response in vain. One that its clean-up then provokes does not count."""
         self.ack: Seen | None = None
         # Set by the story:
         self.user = ""
@@ -141,6 +143,8 @@ class Transactions:
     def add_final(self, transaction: Transaction, packet: Packet, message: Message) -> bool:
         """Whether this is the transaction's first final response."""
         first = transaction.final
+        if transaction.given_up:
+            return False
         if first is None:
             transaction.final = Seen(packet, message, read_body(message))
             transaction.answers.append(transaction.final)

@@ -7,39 +7,39 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
+from mcptt_conformance.reference.faults import server_field as field
+from mcptt_conformance.reference.faults import server_steps as steps
 from mcptt_conformance.reference.faults.server_flows import IgnoresSchemaForm
-from mcptt_conformance.reference.faults.server_steps import IgnoresTalker
 from mcptt_conformance.reference.faults.server_variants import BareMinimum, FreshPorts
 from mcptt_conformance.reference.server.cancelling import Cancel
 from mcptt_conformance.reference.server.provisioning import Account, Group
 from mcptt_conformance.reference.server.server import Server
 from mcptt_conformance.reference.switches import switch
-from mcptt_conformance.sip.message import Headers, Message
 from mcptt_conformance.sip.multipart import Part
-
-_SESSION_TYPE_FIRST = re.compile(rb"(<session-type>.*?</session-type>)(.*</mcptt-calling-user-id>)")
 
 
 @switch("mode")
-class Legacy(IgnoresSchemaForm, IgnoresTalker, BareMinimum, FreshPorts):
-    """Reads and writes bare booleans, tells members by MESSAGE, and ignores a cancel by MESSAGE."""
-
-    invited: frozenset[str] = frozenset()
-
-    def write(self, info: Info) -> Part:
-        part = flows.info_part(info, bare_booleans=True)
-        return part._replace(content=_SESSION_TYPE_FIRST.sub(rb"\2\1", part.content))
-
-    def encode(self, message: Message) -> bytes:
-        if message.method == "INVITE" and not message.to_tag:
-            self.invited |= {message.call_id}
-        if "isfocus" in message.get("contact"):
-            message = message.copy()
-            message.put("contact", message.get("contact").replace(f":{self.endpoint.address.port}>", ">"))
-        return super().encode(message)
-
-    def invitation_priority(self, group: Group) -> Headers:
-        return self.priority(group.state) if group.raisers else []
+class Legacy(
+    field.RefusesInvitedMembers,
+    field.ChecksRightsOnlyAfterUpgrade,
+    field.IgnoresAlertIndicator,
+    field.RefusesAnotherUsersAlertCancel,
+    field.StateEndsWithLastJoiner,
+    field.ChatStateEndsWithCall,
+    field.MisplacesSessionType,
+    field.JoinRestartsCall,
+    field.NeedsOneIdentity,
+    field.ContactHasNoPort,
+    steps.BareBooleans,
+    steps.IgnoresTalker,
+    steps.ExpiresSilently,
+    steps.TakesAnyMix,
+    steps.SendsNoReceipt,
+    IgnoresSchemaForm,
+    BareMinimum,
+    FreshPorts,
+):
+    """Has all the habits of one early open-source server, the legal ones and the faults."""
 
     def leg_to_tell_on(self, member: Account, group: Group, info: Info) -> Call | None:
         return None
@@ -47,17 +47,16 @@ class Legacy(IgnoresSchemaForm, IgnoresTalker, BareMinimum, FreshPorts):
     def notice(self, cancel: Cancel, member: Account) -> Info:
         return replace(super().notice(cancel, member), emergency=False if cancel.is_emergency else None)
 
-    def on_dialog_request(self, account: Account, group: Group, leg: Call, incoming: Incoming) -> None:
-        if incoming.request.call_id in self.invited:
-            incoming.respond(481)
+    def on_group_request(self, incoming: Incoming, account: Account) -> None:
+        if incoming.request.method == "MESSAGE" and self.read(incoming).alert is None:
+            incoming.respond(200)
         else:
-            super().on_dialog_request(account, group, leg, incoming)
+            super().on_group_request(incoming, account)
 
-    def on_message(self, incoming: Incoming, account: Account, group: Group) -> None:
-        alert = self.read(incoming).alert
-        super().on_message(incoming, account, group) if alert else incoming.respond(
-            200 if alert is None else 404
-        )
+    def read(self, incoming: Incoming) -> Info:
+        info = super().read(incoming)
+        by_message = incoming.request.method == "MESSAGE" and flows.cancelled_state(info)
+        return replace(info, emergency=None, imminent_peril=None) if by_message else info
 
 
 @switch("mode")

@@ -7,7 +7,7 @@ from functools import partial
 
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
-from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.flows import FLOOR_INDICATORS, State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming, NoAnswer
@@ -16,7 +16,6 @@ from mcptt_conformance.reference.server.registrar import Registrar
 from mcptt_conformance.reference.server.rx import RxClient
 from mcptt_conformance.trace.packet import Address
 
-FLOOR_INDICATORS = {State.NORMAL: 0x8000, State.EMERGENCY: 0x1000, State.IMMINENT_PERIL: 0x0800}
 END_OF_SPEECH_SECONDS = 4
 
 
@@ -45,9 +44,12 @@ class CallControl(Registrar):
         asked = flows.states_with_priority(incoming.request, self.priorities)
         if self.is_forbidden(info):
             incoming.respond(403, flows.warning_header(flows.INVALID_COMBINATION, "invalid indicators"))
-        elif asked and not flows.raised_state(info) and not {State.NORMAL, group.state} & set(asked):
+        elif asked and not flows.raised_state(info) and not self.admits_priority(asked, group):
             incoming.respond(403)
         return not incoming.answered
+
+    def admits_priority(self, asked: list[State], group: Group) -> bool:
+        return State.NORMAL in asked or group.state in asked
 
     def is_forbidden(self, info: Info) -> bool:
         return flows.is_forbidden_mix(info)
@@ -60,7 +62,7 @@ class CallControl(Registrar):
             incoming.respond(403, flows.warning_header(120, "user is not affiliated to this group"))
             return
         group.affiliated[account] = None
-        invites = not group.legs and not group.is_chat
+        invites = self.starts_call(group)
         self.raise_state(incoming, account, group, tell=not invites)
         leg = self.new_leg(account, group)
         if invites and not await self.invite_members(account, group):
@@ -70,13 +72,16 @@ class CallControl(Registrar):
             await self.accept(leg, incoming)
             self.set_bearer(leg, group.state)
 
+    def starts_call(self, group: Group) -> bool:
+        return not group.legs and not group.is_chat
+
     async def accept(self, leg: Call, incoming: Incoming) -> None:
         leg.answer(incoming)
 
     async def invite_members(self, caller: Account, group: Group) -> bool:
         """Returns once one member has joined, or all have declined."""
         members = [
-            member for member in group.affiliated if member is not caller and self.can_be_invited(member)
+            member for member in self.invitees(group) if member is not caller and self.can_be_invited(member)
         ]
         answers: asyncio.Queue[bool] = asyncio.Queue()
         for member in members:
@@ -86,11 +91,19 @@ class CallControl(Registrar):
                 return True
         return False
 
+    def invitees(self, group: Group) -> list[Account]:
+        return list(group.affiliated)
+
+    def is_to_be_invited(self, member: Account, group: Group) -> bool:
+        """When its turn has come."""
+        return bool(group.legs) and member in group.affiliated
+
     def can_be_invited(self, account: Account) -> bool:
         return account.has_settings or bool(account.gateway) or not self.profile.setup.settings
 
     def invitation(self, member: Account, caller: Account, group: Group) -> Info:
-        return flows.raising(self.addressed(member, caller, group, in_call=True), group.state)
+        info = self.addressed(member, caller, group, in_call=True)
+        return flows.raising(info, group.state, alert=caller in group.alerts)
 
     def addressed(self, member: Account, caller: Account, group: Group, in_call: bool) -> Info:
         session_type = group.session_type if in_call else ""
@@ -105,7 +118,7 @@ class CallControl(Registrar):
         self, member: Account, caller: Account, group: Group, answers: asyncio.Queue[bool] | None = None
     ) -> None:
         async with self.window:
-            leg = self.new_leg(member, group) if group.legs and member in group.affiliated else None
+            leg = self.new_leg(member, group) if self.is_to_be_invited(member, group) else None
             if leg:
                 headers = [
                     *flows.asserted_by(self.psi),
@@ -161,8 +174,11 @@ class CallControl(Registrar):
             self.free_floor(group)
         if not group.legs:
             self.on_call_end(group)
-        elif len(group.legs) == 1 and leg.dialog and not group.is_chat:
+        elif len(group.legs) == 1 and leg.dialog and self.ends_when_one_is_left(group):
             self.spawn(next(iter(group.legs.values())).hang_up())
+
+    def ends_when_one_is_left(self, group: Group) -> bool:
+        return not group.is_chat
 
     def on_call_end(self, group: Group) -> None:
         """The group's state outlives its call, so nothing else changes."""

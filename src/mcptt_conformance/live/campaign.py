@@ -2,10 +2,13 @@
 
 import contextlib
 import sys
+import time
+from collections.abc import Callable
 from functools import cached_property
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.breaker import Breaker
+from mcptt_conformance.live.habits import Habits
 from mcptt_conformance.live.launcher import ReferenceProcess
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.net.loop import BackgroundLoop, within
@@ -23,10 +26,8 @@ from mcptt_conformance.trace.recorder import Recorder
 DEFAULT_HOST_PORT = 5060
 
 
-class Lab:
-    def __init__(
-        self, plan: Plan, role: Role, worker: int = 1, reference: ReferenceProcess | None = None
-    ) -> None:
+class Campaign:
+    def __init__(self, plan: Plan, role: Role, worker: int = 1) -> None:
         """Raises InputError for what the user must correct before any scenario can run."""
         self.profile: Profile = for_worker(
             plan.tables[role], 1 if plan.against_reference else worker, plan.source
@@ -34,19 +35,19 @@ class Lab:
         self.secrets = Secrets(self.profile)
         self.site = Site(self.profile)
         self.prologue = self.site.recorder = Recorder()
+        """What a system that comes to us sent to sign on. It opens every scenario's trace."""
         self.breaker = Breaker()
         self.host: Host | None = None
         self.policy_function: PolicyFunction | None = None
         self.absent = ""
         """Why the system never came to us, once we have waited for it in vain."""
         self.has_come = False
-        self.invites_latecomers: bool | None = None
-        self.tells_of_resets = True
+        self.habits = Habits()
         self._announces = not plan.against_reference
         self._resources = contextlib.ExitStack()
         self.loop = self._resources.enter_context(contextlib.closing(BackgroundLoop()))
         try:
-            self._open(plan, role, reference, runs_setup=worker == 1)
+            self._open(plan, role, runs_setup=worker == 1)
         except BaseException as error:
             self.close()
             if isinstance(error, ListenError):
@@ -64,6 +65,20 @@ class Lab:
         if self._announces:
             print(text, file=sys.stderr, flush=True)
 
+    def await_sign_on(self, has_come: Callable[[], object]) -> bool:
+        """For a system that comes to us: waits until it has signed on, and then until it has finished doing so."""
+        prologue, timeouts = self.prologue, self.profile.timeouts
+        deadline = time.monotonic() + timeouts.registration
+        while not self.loop.call(has_come):
+            if time.monotonic() > deadline or prologue.overflowed:
+                return False
+            prologue.wait_for_more(len(prologue.packets), 0.2)
+        known = -1
+        while known < len(prologue.packets) and time.monotonic() < deadline:
+            known = len(prologue.packets)
+            prologue.wait_for_more(known, timeouts.quiet)
+        return True
+
     def run_command(self, key: str, arguments: list[str]) -> str:
         """Gives what went wrong, if anything."""
         try:
@@ -72,11 +87,14 @@ class Lab:
             return f"{key}: {error}"
         return f"{key} {outcome.complaint}" if outcome and outcome.code else ""
 
-    def _open(self, plan: Plan, role: Role, reference: ReferenceProcess | None, runs_setup: bool) -> None:
+    def _open(self, plan: Plan, role: Role, runs_setup: bool) -> None:
+        # Started first, it loads while our own ports open.
+        reference = ReferenceProcess() if plan.against_reference else None
+        if reference:
+            self._resources.callback(reference.stop)
         ports = self.loop.run(self._listen(role, any_port=plan.against_reference))
         self._resources.callback(self.loop.call, self._stop_listening)
         if reference:
-            self._resources.callback(reference.stop)
             table = reference.start(merged(plan.tables[role], ports), plan.faults, plan.variants)
             self.profile = for_worker(table, 1, plan.source)
             self.site.aim(self.profile)

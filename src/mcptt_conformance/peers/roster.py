@@ -38,7 +38,7 @@ class Switchboard:
         self.members[0].on_request(incoming) if self.members else incoming.respond(404)
 
 
-class Cast:
+class Roster:
     def __init__(self, site: Site, secrets: Secrets) -> None:
         self.members: dict[str, Member] = {}
         self._site = site

@@ -1,0 +1,108 @@
+"""Which state a group should be in after a cancel, the end of a call or TNG2, and what it means if it is not."""
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.findings import Findings
+from mcptt_conformance.judge.rules import members, outcome, state
+from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Group
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.mcptt.flows import State
+
+ENDS_WITH_CALL = "The state ends with the call"
+ALERT_ENDS_STATE = "A cancel of an alert alone ends the state"
+REFUSAL_TAKES_EFFECT = "A refused cancel takes effect"
+_OTHER_GROUP = "A cancel ends the state of another group"
+_PERIL_RETURNS = "An imminent peril that the emergency replaced comes back"
+
+
+def must_be_refused(cancel: Cancel) -> bool:
+    return bool(outcome.refusal_ground(cancel)) and not cancel.own_talk
+
+
+def did_nothing(story: Story, cancel: Cancel) -> bool:
+    """It said yes, told nobody, and was not seen to end the state."""
+    if not cancel.request.succeeded or cancel.all_notices() or cancel.is_forbidden_mix:
+        return False
+    if any(
+        raised is False
+        for group, held in cancel.bystanders.items()
+        for _, raised in state.answers(story, cancel, group, held)
+    ):
+        return False
+    reset = state.reset_of(story, cancel, cancel.state or State.EMERGENCY)
+    return reset.done is None or cancel.presumed
+
+
+def nothing_done(cancel: Cancel) -> str:
+    return f"A cancel by {cancel.request.message.summary} is confirmed, and nothing is done"
+
+
+def wrong_acceptance(story: Story, cancel: Cancel) -> str:
+    if did_nothing(story, cancel):
+        return nothing_done(cancel)
+    return {
+        procedures.INDICATOR_MIX: "A forbidden mix of indicators is accepted",
+        procedures.TALKER: "A cancel is accepted while another member in emergency talks",
+        cancel.procedure.authorisation: "A user without the right can cancel",
+    }.get(outcome.refusal_ground(cancel), "A cancel that names no known group is accepted")
+
+
+def _ruling(findings: Findings, group: Group, raised: State, holds: bool, defect: str = "") -> Ruling:
+    return Ruling(Topic.STATE, findings, (group.id, raised), holds, defect, incidental=True)
+
+
+def after(story: Story, cause: Cause) -> Rulings:
+    if isinstance(cause, Cancel):
+        return [] if story.transactions.meddler(cause.request) else _after_cancel(story, cause)
+    if isinstance(cause, CallEnd):
+        return [_ruling(state.outlives_call(story, cause), cause.group, cause.state, True, ENDS_WITH_CALL)]
+    if isinstance(cause, Expiry) and cause.due:
+        findings = state.ends_with_timer(story, cause)
+        return [_ruling(findings, cause.group, State.EMERGENCY, False, "The emergency outlasts TNG2")]
+    return []
+
+
+def _after_cancel(story: Story, cancel: Cancel) -> Rulings:
+    group, raised, request = cancel.group, cancel.met, cancel.request
+    rulings = [
+        _ruling(
+            state.bystander_stays(story, cancel, other), other, held, True, _bystanders_defect(story, cancel)
+        )
+        for other, held in cancel.bystanders.items()
+    ]
+    if raised is None or (cancel.state not in (None, raised)):
+        return rulings
+    if cancel.state is None:
+        return [*rulings, _ruling(state.stays(story, cancel, raised), group, raised, True, ALERT_ENDS_STATE)]
+    if cancel.by_message and cancel.cancels_alert and not cancel.authorised:
+        return rulings
+    refused = must_be_refused(cancel) or (request.status >= 300 and not cancel.authorised)
+    if not story.facts.live and not request.succeeded and cancel.all_notices():
+        return rulings  # Another cancel, out of sight, may have ended the state.
+    if refused:
+        defect = wrong_acceptance(story, cancel) if request.succeeded else REFUSAL_TAKES_EFFECT
+        rulings.append(_ruling(state.stays(story, cancel, raised), group, raised, True, defect))
+    else:
+        defect = nothing_done(cancel) if did_nothing(story, cancel) else ""
+        rulings.append(_ruling(state.is_reset(story, cancel, raised), group, raised, False, defect))
+        if cancel.replaced_peril:
+            peril = State.IMMINENT_PERIL
+            rulings.append(
+                _ruling(state.does_not_return(story, cancel, peril), group, peril, False, _PERIL_RETURNS)
+            )
+    defect = defect or ("" if request.succeeded else REFUSAL_TAKES_EFFECT)
+    return [*rulings, _ruling(state.result_is_true(story, cancel, raised), group, raised, refused, defect)]
+
+
+def _bystanders_defect(story: Story, cancel: Cancel) -> str:
+    guessed = not cancel.names_known_group and cancel.request.succeeded
+    return wrong_acceptance(story, cancel) if guessed else _OTHER_GROUP
+
+
+def of_timer(story: Story, expiry: Expiry) -> Rulings:
+    if expiry.overtaken or (story.evidence.end < expiry.due and not expiry.notices):
+        return []
+    return [
+        Ruling(Topic.EXPIRY, members.told_of_expiry(story, expiry, user), user)
+        for user in sorted(expiry.in_call)
+    ]

@@ -1,0 +1,118 @@
+"""What a cancel does to the call: it goes on, at normal priority, on lowered bearers."""
+
+from mcptt_conformance.judge.findings import Check, Findings, earned
+from mcptt_conformance.judge.rules import outcome
+from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+
+
+def _silent(story: Story, cancel: Cancel, check: Check) -> Findings:
+    alive = cancel.request.final.packet if cancel.request.final else None
+    return story.evidence.silent(check, cancel.request.packet, cancel.user, alive)
+
+
+def stays_up(story: Story, cancel: Cancel) -> Findings:
+    check = Check(
+        [cancel.procedure.priority], "The call stays up", "no BYE from the server", cancel.stage3_breach
+    )
+    byes = (leg.bye for leg in cancel.in_call.values() if leg.bye)
+    bye = min(byes, key=lambda each: each.packet.frame, default=None)
+    if bye is None or bye.upstream or cancel.is_stirred_before(bye.packet):
+        return _silent(story, cancel, check)
+    # A server also ends a call for inactivity, and when the others have left, which a capture may not show.
+    others_in_sight = cancel.user in cancel.in_call and len(cancel.in_call) > 1
+    if story.facts.live or (outcome.follows_promptly(cancel, bye.packet) and others_in_sight):
+        return check.judge(False, f"a {bye} to {story.name(bye.user)}", bye.packet)
+    return check.give("inconclusive", f"the {bye} may have another cause", bye.packet)
+
+
+def none_is_set_up(story: Story, cancel: Cancel) -> Findings:
+    check = Check(
+        [cancel.procedure.priority], "A cancel with no call sets none up", "no INVITE", cancel.form_breach
+    )
+    for invitation in cancel.invitations:
+        verdict = check.breach if outcome.is_caused_by(story, cancel, invitation) else "inconclusive"
+        return check.give(verdict, f"an {invitation} to {story.name(invitation.user)}", invitation.packet)
+    return _silent(story, cancel, check)
+
+
+def _reinvite_to(cancel: Cancel, user: str) -> Transaction | None:
+    requests = (*cancel.notices(user), *cancel.requests.get(user, ()))
+    return next((each for each in requests if each.method == "INVITE"), None)
+
+
+def leg_priority(story: Story, cancel: Cancel, user: str) -> Findings:
+    """The Resource-Priority of the server's re-INVITE, which is what makes the SIP core adjust the bearer."""
+    normal, name = story.facts.priorities.get(State.NORMAL), story.name(user)
+    asked = flows.priorities_of(cancel.request.message)
+    expected = f"Resource-Priority {normal or ' or '.join(asked) or 'of an ordinary call'}"
+    claim = f"The leg to {name} goes to normal priority"
+    check = Check([cancel.procedure.priority], claim, expected, cancel.form_breach)
+    reinvite = _reinvite_to(cancel, user)
+    if reinvite is None:
+        return check.give(
+            "inconclusive", f"{name} got no re-INVITE, so SIP shows no priority", cancel.request.packet
+        )
+    values = set(flows.priorities_of(reinvite.message))
+    seen = f"{', '.join(sorted(values)) or 'no Resource-Priority'} in the {reinvite}"
+    if not values:
+        # With no header at all there is no priority treatment, which is all that stage 2 asks.
+        return check.give("warning" if normal else "inconclusive", seen, reinvite.packet)
+    if normal is None and not _shows_normal_priority(cancel, values):
+        return check.give("inconclusive", f"{seen}, and the normal priority is not known", reinvite.packet)
+    holds = normal in values if normal else values == set(asked)
+    raise_notice = cancel.told_of_raise.get(user)
+    was_raised = not raise_notice or set(flows.priorities_of(raise_notice.message)) != values
+    lack = "the request that told of the state had that priority too"
+    return earned(check.judge(holds, seen, reinvite.packet), was_raised, lack)
+
+
+def _shows_normal_priority(cancel: Cancel, values: set[str]) -> bool:
+    """With no profile: the canceller left the priority of the raise, and the member got one of those two."""
+    asked, raised = set(flows.priorities_of(cancel.request.message)), cancel.raised_priorities
+    return bool(asked and raised) and asked.isdisjoint(raised) and (values == asked or values <= raised)
+
+
+def bearers_lowered(story: Story, cancel: Cancel) -> Findings:
+    raised, changes = len(cancel.raised_bearers), sorted(cancel.lowered_bearers.values())
+    expected = f"an AA-Request with normal Reservation-Priority for each of {raised} Rx sessions"
+    claim = "Every raised bearer goes back to normal priority"
+    check = Check([cancel.procedure.bearer], claim, expected, cancel.form_breach)
+    if not raised:
+        return check.give("inconclusive", "no Rx session had a raised priority", cancel.request.packet)
+    if len(changes) < raised:
+        return story.evidence.missing(
+            check, cancel.request.packet, cancel.user, f"{len(changes)} of {raised}"
+        )
+    return check.judge(True, f"{raised} of {raised}", *changes[:3])
+
+
+def bearers_kept(story: Story, cancel: Cancel) -> Findings:
+    check = Check(
+        [cancel.procedure.bearer], "No bearer's priority is lowered", "no such AA-Request", cancel.breach
+    )
+    if first := min(cancel.lowered_bearers.values(), default=None):
+        return check.judge(False, f"Rx lowers or ends a bearer (message {first.frame})", first)
+    has_control = not cancel.in_call or story.controls.has_given("lowers on Rx")
+    return earned(_silent(story, cancel, check), has_control, "no cancel has been seen to lower one")
+
+
+def priority_lowered(story: Story, cancel: Cancel) -> Findings:
+    """The bearer rule for a server with no Rx of its own: the SIP core acts on Resource-Priority."""
+    users = sorted(cancel.members & cancel.in_call.keys())
+    findings = [finding for user in users for finding in leg_priority(story, cancel, user)]
+    return [finding._replace(requirement=cancel.procedure.bearer) for finding in findings]
+
+
+def priority_kept(story: Story, cancel: Cancel) -> Findings:
+    claim = "No leg's priority is lowered"
+    check = Check([cancel.procedure.bearer], claim, "no re-INVITE at normal priority", cancel.breach)
+    for request in (each for requests in cancel.requests.values() for each in requests):
+        states = flows.states_with_priority(request.message, story.facts.priorities)
+        if request.method == "INVITE" and states == [State.NORMAL]:
+            return check.judge(False, str(request), request.packet)
+    has_control = not cancel.in_call or story.controls.has_given("lowers by re-INVITE")
+    return earned(_silent(story, cancel, check), has_control, "no cancel has been seen to lower one")

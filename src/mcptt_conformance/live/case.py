@@ -1,0 +1,235 @@
+"""Carries one scenario from its first step to its result."""
+
+import re
+import time
+import traceback
+from bisect import bisect_right
+from typing import NamedTuple
+
+from mcptt_conformance.capture.writer import to_pcap
+from mcptt_conformance.catalogue import Scenario
+from mcptt_conformance.judge.findings import Finding
+from mcptt_conformance.judge.review import Judgement
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.subject import NotApplicable, Sorted, StepFinding, Subject
+from mcptt_conformance.live.testers import tester_for
+from mcptt_conformance.net.site import ListenError
+from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.profile.model import Profile
+from mcptt_conformance.report import records
+from mcptt_conformance.report.model import (
+    FindingRecord,
+    MessageRecord,
+    Result,
+    StepRecord,
+    Verdict,
+    verdict_of,
+)
+from mcptt_conformance.report.text import Redactor, one_line
+from mcptt_conformance.trace.packet import Address, Packet
+
+INTERRUPTED = "the run was interrupted"
+_SYSTEM_NAMES = {"server": "server", "client": "client", "iwf": "IWF"}
+_SETUP_MESSAGES_SHOWN = 16
+_LISTED_ALIKE = 16
+"""In a large group the findings of one step are many and alike."""
+
+
+class Conclusion(NamedTuple):
+    result: Result
+    sightings: list[Result]
+    """One for each defect that showed off the scenario's subject."""
+    pcap: bytes
+
+
+def blank_result(scenario: Scenario, verdict: Verdict, reason: str) -> Result:
+    return Result(
+        id=scenario.id,
+        role=scenario.role,
+        verdict=verdict,
+        name=scenario.name,
+        reason=reason,
+        feature=scenario.feature,
+        rule=scenario.rule,
+        requirements=scenario.requirements,
+        steps=[StepRecord(keyword=step.keyword, text=step.text, table=step.table) for step in scenario.steps],
+    )
+
+
+def unclaimed(scenario: Scenario, profile: Profile) -> str:
+    """Why the scenario does not apply; empty when it does."""
+    missing = [capability for capability in scenario.needs if not profile.claims(capability)]
+    prefix = "not observable: " if "state-report" in missing else ""
+    return f"{prefix}the profile does not claim {' or '.join(missing)}" if missing else ""
+
+
+class Case:
+    def __init__(self, scenario: Scenario, campaign: Campaign) -> None:
+        self._scenario, self._campaign = scenario, campaign
+        self._started = time.monotonic()
+        self._redact = Redactor(campaign.secrets.values)
+        self._step_starts: list[int] = []
+        """For each step begun, how many packets came before it."""
+        self._subject = Subject(scenario.requirements, [step.text for step in scenario.steps])
+        self.tester = tester_for(campaign, self._subject)
+        self._watch = self.tester.watch
+
+    def next_step(self) -> None:
+        self._subject.step = len(self._step_starts)
+        self._step_starts.append(len(self._watch.recorder.packets))
+
+    def conclude(self, error: BaseException | None) -> Conclusion:
+        """Runs the postamble, and has the whole trace judged."""
+        packets = self._watch.recorder.packets
+        body_end = self.tester.body_end or len(packets)
+        try:
+            self.tester.clean_up()
+        except Exception as failure:
+            error = error or failure
+        finally:
+            self._campaign.site.recorder = None
+        if errors := self._campaign.loop.errors:
+            error, errors[:] = errors[0], []
+        self._watch.catch_up()
+        found = self._subject.sort([self._as_far_as_awaited(each) for each in self._watch.judgements()])
+        result = self._result(found, error)
+        result.messages = self._messages(result, body_end)
+        result.capture = f"captures/{result.id}.pcap" if packets else None
+        return Conclusion(result, self._sightings(found, result), to_pcap(packets))
+
+    def _as_far_as_awaited(self, judgement: Judgement) -> Judgement:
+        """A message is missing only if it was waited for, which an interrupted scenario has not done."""
+        if self._watch.was_awaited(judgement.exchange):
+            return judgement
+
+        def excused(finding: Finding) -> Finding:
+            return (
+                finding._replace(outcome="inconclusive", seen="it was not waited for")
+                if finding.awaited
+                else finding
+            )
+
+        rulings = [
+            ruling._replace(findings=list(map(excused, ruling.findings))) for ruling in judgement.rulings
+        ]
+        return judgement._replace(rulings=rulings)
+
+    def _result(self, found: Sorted, error: BaseException | None) -> Result:
+        result = blank_result(self._scenario, "pass", "")
+        # What passed on the way to a subject that was not reached is not earned.
+        result.findings = self._records(
+            [each for each in found.own if not error or each.finding.outcome != "pass"]
+        )
+        verdict, reason = self._verdict(result.findings, error)
+        result.verdict = "fail" if verdict_of(result.findings) == "fail" else verdict
+        if result.verdict == "inconclusive":
+            blocker = error.defect if isinstance(error, Unreached) else "" if error else found.blocked_by
+            result.blocked_by = one_line(self._redact(blocker))
+            reason += f"; blocked by the defect: {blocker}" if blocker else ""
+        result.reason = one_line(self._redact(reason), 2000)
+        self._mark_steps(result, found, verdict if error else None)
+        result.notes = [one_line(self._redact(note)) for note in self._notes(result)]
+        result.measurements, result.waited = self._subject.measurements, round(self._watch.waited, 3)
+        result.seconds = round(time.monotonic() - self._started, 3)
+        return result
+
+    def _mark_steps(self, result: Result, found: Sorted, stopped_with: Verdict | None) -> None:
+        begun = len(self._step_starts)
+        for index, step in enumerate(result.steps[:begun]):
+            outcomes = {each.finding.outcome for each in found.own if each.step == index}
+            if self._scenario.steps[index].kind != "then":
+                outcomes.add("pass")
+            step.verdict = next(
+                (each for each in ("fail", "inconclusive", "warning", "pass") if each in outcomes), "not-run"
+            )
+            if stopped_with and index == begun - 1 and step.verdict != "fail":
+                step.verdict = "not-run" if stopped_with == "not-applicable" else stopped_with
+
+    def _notes(self, result: Result) -> list[str]:
+        notes = list(self._subject.notes)
+        if refused := self._campaign.site.refused:
+            notes.append(
+                f"Nothing was sent to {', '.join(sorted(refused))}, which network.allow_hosts does not name."
+            )
+        if result.verdict != "pass" and (proxy := self._watch.proxy_in_path()):
+            notes.append(
+                f"The proxy at {proxy} is in the path. Only a capture of both its sides shows what it changed."
+            )
+        return notes
+
+    def _records(self, findings: list[StepFinding]) -> list[FindingRecord]:
+        passes: dict[tuple[int | None, str], int] = {}
+        kept = []
+        for step, finding in findings:
+            key = (step, finding.requirement)
+            passes[key] = passes.get(key, 0) + (finding.outcome == "pass")
+            if finding.outcome != "pass" or passes[key] <= _LISTED_ALIKE:
+                kept.append(records.finding_record(finding, self._redact))
+                kept[-1].step = step
+        return kept
+
+    def _verdict(self, findings: list[FindingRecord], error: BaseException | None) -> tuple[Verdict, str]:
+        if isinstance(error, Unreached | ListenError):
+            return "inconclusive", str(error)
+        if isinstance(error, NotApplicable):
+            return "not-applicable", str(error)
+        if isinstance(error, KeyboardInterrupt):
+            return "inconclusive", INTERRUPTED
+        if error:
+            place = traceback.extract_tb(error.__traceback__)[-1:]
+            where = "".join(f" (in {frame.name}, line {frame.lineno})" for frame in place)
+            return "error", f"a fault in the suite: {type(error).__name__}: {error}{where}"
+        verdict = verdict_of(findings)
+        unjudged = set(self._scenario.requirements) - {finding.requirement for finding in findings}
+        if verdict == "pass" and unjudged and all(finding.outcome == "pass" for finding in findings):
+            return "error", f"the scenario is tagged {', '.join(sorted(unjudged))}, and no step judged that"
+        undecided = (finding.message for finding in findings if finding.outcome == "inconclusive")
+        return verdict, next(undecided, "nothing was judged") if verdict == "inconclusive" else ""
+
+    def _sightings(self, found: Sorted, scenario: Result) -> list[Result]:
+        by_defect: dict[str, list[tuple[Judgement, Finding]]] = {}
+        for judgement, finding in found.others:
+            by_defect.setdefault(finding.defect, []).append((judgement, finding))
+        sightings = []
+        for defect, breaches in by_defect.items():
+            findings = records.distinct(records.finding_record(each, self._redact) for _, each in breaches)
+            cited = {frame for finding in findings for frame in finding.frames}
+            packets = [
+                *breaches[0][0].packets(),
+                *(self._watch.recorder.packets[frame - 1] for frame in cited),
+            ]
+            sightings.append(
+                Result(
+                    id=f"{scenario.role}-defect-{'-'.join(re.findall('[a-z0-9]+', defect.lower()))}",
+                    role=scenario.role,
+                    verdict=verdict_of(findings),
+                    name=findings[0].defect,
+                    seen_in=[scenario.id],
+                    requirements=sorted({finding.requirement for finding in findings}),
+                    capture=scenario.capture,
+                    findings=findings,
+                    messages=self._listed(packets, cited),
+                )
+            )
+        return sightings
+
+    def _listed(self, packets: list[Packet], evidence: set[int]) -> list[MessageRecord]:
+        def name_of(address: Address) -> str:
+            return self._watch.recorder.names.get(address, _SYSTEM_NAMES[self._scenario.role])
+
+        return records.message_records(packets, evidence, name_of, self._redact)
+
+    def _messages(self, result: Result, body_end: int) -> list[MessageRecord]:
+        packets, starts = self._watch.recorder.packets, self._step_starts
+        first_when = next(index for index, step in enumerate(self._scenario.steps) if step.kind != "given")
+        start = starts[first_when] if first_when < len(starts) else max(body_end - _SETUP_MESSAGES_SHOWN, 0)
+        evidence = {
+            frame for finding in result.findings if finding.outcome != "pass" for frame in finding.frames
+        }
+        messages = self._listed(
+            [*(packets[frame - 1] for frame in evidence), *packets[start:body_end]], evidence
+        )
+        for message in messages:
+            begun = bisect_right(starts, message.frame - 1)
+            message.step = begun - 1 if begun and message.frame <= body_end else None
+        return messages

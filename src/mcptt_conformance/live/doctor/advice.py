@@ -1,0 +1,136 @@
+"""What each kind of failure says about the profile, and which settings are worth a try."""
+
+from collections.abc import Iterator
+
+from mcptt_conformance.live.doctor.walks import BARE_ONLY, ENCRYPTED, MCPTT_ID, Misfit
+from mcptt_conformance.live.tester import Tester
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.peers.unreached import Stage, Unreached
+from mcptt_conformance.profile.model import Profile
+from mcptt_conformance.trace.packet import Packet
+
+Settings = dict[str, str | bool]
+
+_SERVER_ADVICE: dict[Stage, str] = {
+    "reach": "sut.address and its transport; network.proxy; behind NAT or a VPN, network.advertise",
+    "register": "users.*.sip; setup.register = false if registration is done out of band",
+    "authorise": "users.*.token and setup.token_in; sut.psi; setup.settings = false if the server takes no PUBLISH",
+    "affiliate": "groups.prearranged, groups.second, groups.chat and users.*.mcptt_id; "
+    "setup.subscribe = false if the server sends no NOTIFY; "
+    "setup.affiliate = false if affiliation is done out of band",
+    "call": "groups.prearranged and sut.psi; network.advertise and users.*.port if the server cannot reach us",
+    "raise": "the users' right to start an emergency call on this group; priorities.emergency",
+    "probe": "setup.probe; setup.reset_command if the group is stuck in a state",
+    "control": "setup.reset_command",
+}
+_CLIENT_ADVICE: dict[Stage, str] = {
+    "register": "network.port, which the client must send to; sut.address, which must name its host; users.client1.sip",
+    "control": "client.command",
+    "call": "groups.prearranged; client.command",
+    "raise": "the client's right to emergency and imminent peril calls; priorities",
+}
+_IWF_ADVICE: dict[Stage, str] = {
+    "register": "network.port, which the IWF must send to; sut.address, which must name its host; iwf.psi",
+    "affiliate": "groups.interworking and groups.interworking_single; sut.capabilities",
+    "call": "sut.address and iwf.psi",
+    "raise": "sut.address; priorities",
+}
+_ADVICE = {"server": _SERVER_ADVICE, "client": _CLIENT_ADVICE, "iwf": _IWF_ADVICE}
+
+
+def _out_of_band(profile: Profile) -> dict[str, bool]:
+    setup = profile.setup
+    return {
+        "setup.register": setup.registration,
+        "setup.settings": setup.settings,
+        "setup.affiliate": setup.affiliate,
+    }
+
+
+def worth_a_try(profile: Profile, problem: Unreached) -> Iterator[Settings]:
+    """For a server. Each changes only what the suite itself sends or expects."""
+    setup, stage = profile.setup, problem.stage
+    if isinstance(problem, Misfit):
+        yield {problem.key: problem.value}
+    if stage in ("call", "raise", "probe"):
+        for key, is_on in _out_of_band(profile).items():
+            if not is_on:
+                yield {key: True}
+    if stage == "affiliate" and problem.waited and setup.subscribe:
+        yield {"setup.subscribe": False}
+    if stage == "authorise" and problem.response and problem.response.status in (405, 489, 501):
+        yield {"setup.settings": False}
+    users = {key: user for key, user in profile.named_users().items() if user.sip != user.mcptt_id}
+    if users and stage in ("register", "authorise", "affiliate", "call"):
+        for field in ("mcptt_id", "sip"):
+            yield {
+                f"users.{key}.{each}": getattr(user, field)
+                for key, user in users.items()
+                for each in ("sip", "mcptt_id")
+            }
+
+
+def advice(tester: Tester, problem: Unreached) -> str:
+    watch = tester.watch
+    response, setup = problem.response, watch.profile.setup
+    codes, status = (flows.warning_codes(response), response.status) if response else (set(), 0)
+    declared = set(watch.story.facts.priorities.values())
+    theirs = {value for seen in watch.from_system for value in flows.priorities_of(seen.message)} - declared
+    theirs |= set(response.items("accept-resource-priority") if response else ())
+    if watch.review.tallies.saw_encryption or codes & flows.PROTECTION_WARNINGS:
+        return f"none: {ENCRYPTED}, which the suite cannot read. Switch XML protection off in the system"
+    if problem.cause == BARE_ONLY:
+        return (
+            "concessions.bare_booleans = true. The system then still fails 24.379/F.1, and the report says so"
+        )
+    if (
+        status == 417
+        or (theirs and problem.stage in ("raise", "probe"))
+        or "Resource-Priority" in problem.cause
+    ):
+        seen = f"; the system uses {', '.join(sorted(theirs)[:16])}" if theirs else ""
+        return f"priorities.emergency, priorities.imminent_peril and priorities.normal, with their namespace{seen}"
+    if status in (401, 407):
+        return "users.*.username and users.*.password"
+    if "TLS" in problem.cause:
+        return "tls.ca_file and tls.server_name; tls.certificate if the system asks for one"
+    if refused := tester.campaign.site.refused:
+        return f"network.allow_hosts, if {', '.join(sorted(refused))} belongs to the system"
+    if MCPTT_ID in problem.cause:
+        return "users.client1.mcptt_id, and likewise the other users'"
+    if problem.cause.startswith("client.command"):
+        return "client.command"
+    usual = _ADVICE[watch.profile.sut.role].get(problem.stage, "see docs/profile.md")
+    if watch.profile.sut.role != "server":
+        return usual
+    if problem.stage == "call" and (not setup.settings or 146 in codes):
+        return "setup.settings = true: a server may invite nobody who has not sent the poc-settings PUBLISH"
+    skipped = {"setup.register": not setup.registration, "setup.affiliate": not setup.affiliate}
+    suspects = [
+        f"{key} = true, unless that is really done out of band; " for key, off in skipped.items() if off
+    ]
+    return "".join(suspects if problem.stage != "reach" else ()) + usual
+
+
+def exchange_behind(watch: Watch, problem: Unreached) -> list[Packet]:
+    """The request that went wrong, with its response."""
+    watch.catch_up()
+    wanted = problem.response
+    candidates = [
+        each
+        for each in watch.requests
+        if wanted and each.message.call_id == wanted.call_id and each.message.cseq == wanted.cseq
+    ]
+    methods = {
+        "affiliate": ("PUBLISH", "SUBSCRIBE"),
+        "call": ("INVITE",),
+        "raise": ("INVITE",),
+        "probe": ("INVITE",),
+    }
+    of_stage = [each for each in watch.requests if each.method in methods.get(problem.stage, (each.method,))]
+    if problem.stage == "raise":
+        of_stage = [each for each in of_stage if each.upstream and each.info.indicators][:1]
+    candidates = candidates or [each for each in of_stage if each.final is None][:1] or of_stage[-1:]
+    nonsense = [packet for packet, _ in watch.story.evidence.nonsense][:1]
+    return [seen.packet for each in candidates[-1:] for seen in (each.hops[0], *each.answers)] + nonsense

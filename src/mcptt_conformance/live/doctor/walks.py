@@ -1,0 +1,155 @@
+"""The pre-conditions of each role, in order. A walk yields what it finds out on the way."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from mcptt_conformance.judge.story.groups import ProbeMethod
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.live.client_bench import ClientTester
+from mcptt_conformance.live.iwf import IwfTester
+from mcptt_conformance.live.server.parts import Parts
+from mcptt_conformance.live.server.states import Setting
+from mcptt_conformance.live.server.tester import ServerTester
+from mcptt_conformance.live.tester import Tester
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.peers.member import Member
+from mcptt_conformance.peers.unreached import Stage, Unreached
+from mcptt_conformance.sip.message import Message
+from mcptt_conformance.trace.packet import Packet
+
+STAGES: dict[str, list[Stage]] = {
+    "server": ["reach", "register", "authorise", "affiliate", "call", "raise", "probe"],
+    "client": ["register", "control", "call", "raise"],
+    "iwf": ["register", "affiliate", "call", "raise"],
+}
+BARE_ONLY = "the server acts on an indicator only when it is bare text"
+ENCRYPTED = "the system uses encrypted XML"
+MCPTT_ID = "MCPTT ID"
+Walk = Iterator[str]
+"""One item for each point that is passed; an empty one where there is nothing to tell."""
+
+
+class Misfit(Unreached):
+    """The system has shown the value that a setting should have."""
+
+    def __init__(
+        self, stage: Stage, cause: str, message: Message | None, key: str, value: str | bool
+    ) -> None:
+        super().__init__(stage, cause, message)
+        self.key, self.value = key, value
+
+
+def walk(tester: Tester) -> Walk:
+    if isinstance(tester, ServerTester):
+        yield from _server(tester.parts)
+    elif isinstance(tester, ClientTester):
+        tester.must_send("call", lambda info: not info.encrypted)
+        tester.must_send("emergency-call", lambda info: info.emergency)
+        _compare_priorities(tester.watch)
+    elif isinstance(tester, IwfTester):
+        claims = tester.watch.profile.claims
+        tester.preamble.await_affiliation(claims("single-affiliation"))
+        if claims("single-affiliation") and claims("group-affiliation"):
+            tester.preamble.await_affiliation(singly=False)
+        tester.preamble.start_call()
+        tester.preamble.raise_peril()
+
+
+def _server(parts: Parts) -> Walk:
+    watch, groups, group = parts.watch, parts.campaign.profile.groups, parts.group
+    members = parts.members.listed("client 1, client 2 and client 3")
+    parts.members.listed("client 4 and the outsider")
+    caller = members[0]
+    yield ""
+    for each in (groups.second, groups.chat, group):
+        parts.members.affiliate(members, each)
+    yield ""
+    mark = watch.latest
+    parts.calls.start(caller, group)
+    if watch.review.tallies.saw_encryption:
+        raise Unreached("call", ENCRYPTED)
+    yield f"An ordinary call reaches {_reached(parts, mark, members[1])}."
+    _compare_identities(watch, caller)
+    yield ""
+    _compare_priorities(watch)
+    parts.calls.end(group)
+    yield ""
+    members[2].declines_calls = True
+    yield from _emergency(parts, members)
+    # A server that cannot cancel is for `run` to report. Until it can, no imminent peril can be raised.
+    if parts.states.restore(group) is None:
+        parts.states.request(Setting(group, State.IMMINENT_PERIL, caller))
+        _compare_priorities(watch, State.IMMINENT_PERIL, watch.group(group).raising)
+        if parts.states.restore(group) is None:
+            members[2].declines_calls = False
+            yield from _probes(parts, caller)
+
+
+def _emergency(parts: Parts, members: list[Member]) -> Walk:
+    watch, group, (caller, inside, outside) = parts.watch, parts.group, members
+    if not caller.bare_booleans:
+        parts.states.try_both_forms(caller, group)
+        if parts.campaign.habits.ignores_schema_form:
+            raise Misfit("raise", BARE_ONLY, None, "concessions.bare_booleans", True)
+        parts.states.restore(group)
+    yield ""
+    # By the first INVITE, as there any server shows the priority.
+    parts.states.request(Setting(group, State.EMERGENCY, caller))
+    _compare_priorities(watch, State.EMERGENCY, watch.group(group).raising)
+    yield ""
+    parts.states.restore(group)
+    parts.states.bring_about(Setting(group, State.EMERGENCY, caller, by_reinvite=True))
+    raising = watch.group(group).raising
+    _compare_priorities(watch)
+    for what, mark in (
+        ("An upgrade to emergency", raising.packet if raising else None),
+        ("Its cancel", watch.latest),
+    ):
+        if what == "Its cancel":
+            parts.states.cancel_as_it_stands(group)
+        if mark:
+            ways = (_reached(parts, mark, inside), _reached(parts, mark, outside))
+            yield f"{what} reaches, in the call, {ways[0]}; and outside it, {ways[1]}."
+
+
+def _reached(parts: Parts, mark: Packet, member: Member) -> str:
+    requests = parts.watch.since(mark, "INVITE", "MESSAGE")
+    first = next((each for each in requests if not each.upstream and each.user == member.id), None)
+    return f"a member by {first.message.summary}" if first else "nobody"
+
+
+def _probes(parts: Parts, caller: Member) -> Walk:
+    groups, trials = parts.campaign.profile.groups, parts.campaign.habits.trials
+    for kind, group in (("prearranged", groups.prearranged), ("chat", groups.chat)):
+        for method in get_args(ProbeMethod):
+            is_chat = parts.calls.is_chat(group)
+            if is_chat and method == "invitation":
+                continue
+            trial = trials.get((is_chat, method)) or parts.probing.try_one(caller, group, method)
+            works = "gets an answer" if trial.answers else "gets no answer"
+            yield f"In a {kind} call the probe {method} {works}, and {trial.breaks or 'breaks nothing'}."
+
+
+def _compare_identities(watch: Watch, caller: Member) -> None:
+    """A server that gives the SIP identity has a fault. Any other name points to the profile."""
+    for invitation in watch.from_system:
+        named = flows.canceller_named(invitation.body.info)
+        if invitation.message.method == "INVITE" and named and not watch.story.parties.user(named):
+            cause = f"the server's {invitation} calls {caller.name} {named}; the profile has the {MCPTT_ID} {caller.id}"
+            raise Misfit("call", cause, invitation.message, "users.client1.mcptt_id", named)
+
+
+def _compare_priorities(watch: Watch, asked: State | None = None, raising: Transaction | None = None) -> None:
+    """An invitation that follows `raising` should have the priority of the state `asked` for."""
+    declared = watch.story.facts.priorities
+    for seen in watch.from_system:
+        values, state = flows.priorities_of(seen.message), flows.raised_state(seen.body.info)
+        if raising and seen.packet.frame > raising.packet.frame:
+            state = state or asked
+        expected = [declared[state]] if state else list(declared.values())
+        if seen.message.method and values and not set(values) & set(expected):
+            cause = f"the system's {seen} has Resource-Priority {values[0]}; the profile has {' or '.join(expected)}"
+            key = f"priorities.{(state or State.NORMAL).name.lower()}"
+            raise Misfit("raise", cause, seen.message, key, values[0])

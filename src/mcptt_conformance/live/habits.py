@@ -1,0 +1,30 @@
+"""What a run has learned of the system's ways, so that no later scenario pays to learn it again."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mcptt_conformance.judge.story.controls import Controls
+from mcptt_conformance.judge.story.groups import ProbeMethod
+
+
+class ProbeTrial(NamedTuple):
+    """What a probe did on a call that was kept for trying it."""
+
+    answers: bool
+    breaks: str
+    """Empty for a probe that leaves the call as it was."""
+
+
+@dataclass
+class Habits:
+    controls: Controls = field(default_factory=Controls)
+    trials: dict[tuple[bool, ProbeMethod], ProbeTrial] = field(default_factory=dict)
+    """By whether the group is a chat group."""
+    twins: dict[Hashable, bool] = field(default_factory=dict)
+    """For a setting and a probe: whether, with no cancel, the probe found the state."""
+    survives_probe: dict[Hashable, bool] = field(default_factory=dict)
+    """For a setting with no call: whether the state outlives the probe's own call too."""
+    never_sends: set[Hashable] = field(default_factory=set)
+    """Requests that no rule asks for, and that were once waited for in vain."""
+    ignores_schema_form: bool | None = None

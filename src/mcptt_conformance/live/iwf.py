@@ -1,0 +1,139 @@
+"""A scenario against an IWF: the suite is the server that hosts the interworking group."""
+
+import asyncio
+from collections.abc import Coroutine
+from typing import Any
+
+from mcptt_conformance.judge.rulings import Topic
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.judge.tallies import WHOLE_TRACE
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.names import group_named, user_named
+from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.tester import Tester
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.endpoint import NoAnswer
+from mcptt_conformance.peers.host import Recipient
+from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.sip.fields import identity
+
+
+class IwfPreamble:
+    def __init__(self, campaign: Campaign, watch: Watch) -> None:
+        assert campaign.host
+        self.group = ""
+        self.recipients: list[Recipient] = []
+        self._campaign, self._host, self._watch, self._profile = (
+            campaign,
+            campaign.host,
+            watch,
+            campaign.profile,
+        )
+
+    def await_affiliation(self, singly: bool | None) -> None:
+        """With None, whichever way the profile claims."""
+        profile, campaign = self._profile, self._campaign
+        if singly is None:
+            singly = profile.claims("single-affiliation") and not profile.claims("group-affiliation")
+        self.group = profile.groups.interworking_single if singly else profile.groups.interworking
+        users = [user.mcptt_id for user in profile.iwf.users] if singly else [profile.iwf.group_identity]
+
+        def affiliated() -> set[str]:
+            return set(self._host.registrar.relayed.get(identity(self.group), ()))
+
+        if profile.setup.affiliate:
+            with campaign.breaker.guard("affiliate", self.group):
+                if not self._watch.wait(lambda: campaign.loop.call(affiliated)):
+                    raise Unreached("affiliate", f"the IWF has not affiliated to {self.group}", waited=True)
+            # Whoever it affiliated is whom a server would tell. Whether the identities are right is for NOTE 4.
+            users = sorted(campaign.loop.call(affiliated))
+        psi = profile.iwf.psi
+        self.recipients = [Recipient(user, campaign.site.next_hop, psi, psi) for user in users]
+        for user in map(identity, users):
+            self._watch.story.parties.place_behind(user, identity(psi))
+
+    def from_client(self) -> Info:
+        return Info(calling_user=self._profile.users.client1.mcptt_id, calling_group=self.group)
+
+    def start_call(self) -> None:
+        with self._campaign.breaker.guard("call"):
+            for recipient in self.recipients:
+                inviting = self._host.invite(recipient, self.from_client(), State.NORMAL)
+                self._watch.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
+
+    def raise_peril(self) -> None:
+        """An IWF may refuse: it need not have imminent peril calls (NOTE 5)."""
+        info = flows.raising(self.from_client(), State.IMMINENT_PERIL)
+        for recipient in self.recipients:
+            try:
+                self._watch.run(self._host.invite(recipient, info, State.IMMINENT_PERIL))
+            except NoAnswer as error:
+                raise Unreached("raise", f"our upgrade to imminent peril: {error}", waited=True) from None
+
+    def end_call(self) -> None:
+        self._watch.run(self._host.hang_up())
+
+
+class IwfBody:
+    def __init__(self, campaign: Campaign, watch: Watch, subject: Subject, preamble: IwfPreamble) -> None:
+        assert campaign.host
+        self._host, self._watch, self._subject, self._preamble = campaign.host, watch, subject, preamble
+        self._notices: list[Transaction] = []
+
+    def send_cancels(self) -> None:
+        async def at_once(sendings: list[Coroutine[Any, Any, None]]) -> None:
+            await asyncio.gather(*sendings)
+
+        watch, info = self._watch, flows.cancelling(self._preamble.from_client(), State.IMMINENT_PERIL)
+        mark = watch.latest
+        watch.run(
+            at_once([self._host.send_cancel(recipient, info) for recipient in self._preamble.recipients])
+        )
+        ours = watch.since(mark, "INVITE", "MESSAGE")
+        self._notices = [each for each in ours if not each.upstream and not each.will_be_repeated]
+        if not self._notices:
+            raise Unreached("reach", f"the request could not be sent to {watch.profile.sut.address}")
+        for notice in self._notices:
+            self._subject.is_about(notice)
+            watch.await_owed(notice, 0)
+
+    def expect_responses(self, method: str, user: str = "", group: str = "") -> None:
+        watch = self._watch
+        watch.quiet_window()
+        for notice in self._notices:
+            self._subject.claim(notice, Topic.ANSWERED, value=method)
+            self._subject.claim(notice, Topic.IWF_ACCEPTS, optional=True)
+            if user:
+                self._subject.claim(notice, Topic.RESPONSE_USER, value=user_named(watch.story.facts, user))
+            if group:
+                named = group_named(watch.profile, group, self._preamble.group)
+                self._subject.claim(notice, Topic.RESPONSE_GROUP, value=named)
+
+    def expect_mapped_identities(self) -> None:
+        self._subject.claim(WHOLE_TRACE, Topic.IDENTITIES)
+
+
+class IwfTester(Tester):
+    def __init__(self, campaign: Campaign, subject: Subject) -> None:
+        super().__init__(campaign, subject)
+        self.preamble: IwfPreamble = IwfPreamble(campaign, self.watch)
+        self.body: IwfBody = IwfBody(campaign, self.watch, subject, self.preamble)
+        self.expect = self.body
+
+    @staticmethod
+    def await_system(campaign: Campaign) -> str:
+        host, limit = campaign.host, campaign.profile.timeouts.registration
+        if host is None or not campaign.profile.setup.affiliate:
+            return ""
+        where = f"{campaign.site.next_hop.transport}://{host.endpoint.address}"
+        campaign.announce(f"Waiting up to {limit:g} s for the IWF to affiliate. Give it this server: {where}")
+        if campaign.await_sign_on(lambda: any(host.registrar.relayed.values())):
+            return ""
+        return f"the IWF sent no affiliation to {where} within {limit:g} s (setup.affiliate = false if it sends none)"
+
+    def clean_up(self) -> None:
+        assert self.campaign.host
+        self.campaign.loop.run(self.campaign.host.hang_up())

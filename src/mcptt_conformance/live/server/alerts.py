@@ -1,0 +1,80 @@
+"""Raises and ends emergency alerts, and asks a server whether one is outstanding."""
+
+from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.server.calls import Calls
+from mcptt_conformance.live.server.cancelling import Cancelling
+from mcptt_conformance.live.server.members import OBSERVER, Members
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.peers.member import Member
+from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.trace.packet import Packet
+
+
+class Alerts:
+    def __init__(
+        self, campaign: Campaign, watch: Watch, members: Members, calls: Calls, cancelling: Cancelling
+    ) -> None:
+        self._breaker, self._watch = campaign.breaker, watch
+        self._members, self._calls, self._cancelling = members, calls, cancelling
+
+    def raise_by_message(self, member: Member, group: str) -> None:
+        watch = self._watch
+        mark, others = watch.latest, self._members.others(group, member)
+        watch.run(
+            expect_success(
+                "raise", f"{member.name}'s alert", member.message(Info(request_uri=group, alert=True))
+            )
+        )
+        with self._breaker.guard("alert"):
+            if not self._calls.await_reached(group, mark, others, "alert", lambda each: each.info.alert):
+                raise Unreached("raise", f"the members were not told of {member.name}'s alert", waited=True)
+        self._await_receipt(member, mark)
+
+    def make_sure_of(self, owner: Member, group: str) -> None:
+        """An alert that came with an INVITE, and that the server has not shown, may never have reached it."""
+        seen = self._watch.group(group)
+        if owner.id in seen.alerts and owner.id not in seen.shown_alerts:
+            self.raise_by_message(owner, group)
+
+    def ask_after(self, owner: Member, group: str) -> Cancel:
+        """The owner may not cancel the emergency, so this changes nothing, and the refusal tells of the alert."""
+        info = flows.cancelling(Info(request_uri=group), State.EMERGENCY, alert=True)
+        return self._cancelling.send(owner, group, info, by_message=False)[-1]
+
+    def ask_after_none(self, group: str) -> None:
+        """The control: the same question from a user who has no alert."""
+        observer = self._members.named(OBSERVER)
+        observer.declines_calls = True
+        self._members.affiliate([observer], group)
+        self._calls.dial_in(observer, group)
+        self.ask_after(observer, group)
+        self._calls.leave([observer], group)
+        self._members.deaffiliate([observer], group)
+
+    def end_all(self, group: str) -> None:
+        """Also one whose cancel was accepted, and whose end nobody was told of."""
+        seen, facts = self._watch.group(group), self._watch.story.facts
+        for owner in [each for each in self._members.all if each.id in seen.alerts | seen.shown_alerts]:
+            entitled = [
+                each for each in (owner, *self._members.affiliated(group)) if facts.may_cancel_alerts(each.id)
+            ]
+            for canceller in dict.fromkeys([*entitled[:1], owner]):
+                alert_of = "" if canceller is owner else owner.presence.user.mcptt_id
+                info = flows.cancelling(Info(request_uri=group), None, True, alert_of)
+                request = self._cancelling.send(canceller, group, info, by_message=True)[-1].request
+                if request.succeeded:
+                    self._await_receipt(canceller, request.packet)
+                    break
+
+    def _await_receipt(self, member: Member, mark: Packet) -> None:
+        watch = self._watch
+        watch.wait(
+            lambda: any(
+                each.info.is_receipt and each.user == member.id for each in watch.since(mark, "MESSAGE")
+            ),
+            watch.timeouts.quiet,
+        )

@@ -1,0 +1,161 @@
+"""Gets members into a group's call and out of it, and waits until the server has finished with each change."""
+
+import contextlib
+from collections.abc import Callable, Hashable, Iterable
+
+from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.server.members import Members
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.call import Call
+from mcptt_conformance.net.endpoint import NoAnswer
+from mcptt_conformance.peers.member import Member
+from mcptt_conformance.peers.unreached import Stage, Unreached, expect_success
+from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.trace.packet import Packet
+
+NO_SUCH_CALL = 481
+"""What some servers answer to a re-INVITE from a member whom they invited."""
+
+
+class Calls:
+    def __init__(self, campaign: Campaign, watch: Watch, members: Members) -> None:
+        self._campaign, self._watch, self._members = campaign, watch, members
+        self._groups = campaign.profile.groups
+
+    def is_up(self, group: str) -> bool:
+        return bool(self._watch.group(group).legs)
+
+    def is_chat(self, group: str) -> bool:
+        return group == self._groups.chat
+
+    def absent(self, group: str) -> list[Member]:
+        """The affiliated members who take calls, and are not in this one."""
+        present = {leg.user for leg in self._watch.group(group).legs}
+        joiners = (member for member in self._members.affiliated(group) if not member.declines_calls)
+        return [member for member in joiners if member.id not in present or not member.call_on(group)]
+
+    def invite(self, member: Member, group: str, info: Info, priority: State | None = None) -> None:
+        """An INVITE or re-INVITE that must succeed."""
+        stage: Stage = "raise" if priority else "call"
+        what = f"{member.name}'s {f'{priority.value} request' if priority else 'call'} on {group}"
+        self._watch.run(expect_success(stage, what, member.invite(group, info, priority)))
+
+    def start(
+        self, caller: Member, group: str, info: Info | None = None, priority: State | None = None
+    ) -> None:
+        """Returns when every affiliated member who takes calls is in it."""
+        with self._campaign.breaker.guard("call", group):
+            mark = self._watch.latest
+            self.invite(caller, group, info or Info(request_uri=group), priority)
+            if self.is_chat(group):
+                if priority:
+                    # A server may invite a chat group's members to an emergency; dialling in would cross that.
+                    self.await_reached(group, mark, self._members.others(group, caller), "chat group")
+                for member in self.absent(group):
+                    self.invite(member, group, Info(request_uri=group))
+            if group == self._groups.partner_hosted:
+                return
+            if not self._watch.wait(lambda: not self.absent(group)):
+                cause = f"the server did not bring {self.absent(group)[0].name} into the call on {group}"
+                raise Unreached("call", cause, waited=True)
+            self.await_invitations(group, mark, caller)
+
+    def await_invitations(self, group: str, mark: Packet, caller: Member) -> None:
+        """Also to those who decline. One that came after we had hung up would leave a call behind."""
+        if not self.is_chat(group):
+            self.await_reached(group, mark, self._members.others(group, caller), "invitations")
+
+    def await_reached(
+        self,
+        group: str,
+        mark: Packet,
+        users: set[str],
+        habit: Hashable = None,
+        counts: Callable[[Transaction], object] = lambda request: True,
+    ) -> bool:
+        """For requests that no rule asks for, and that would confuse a later step if they were still on their way.
+
+        With no `habit`, or one that the server has shown itself not to have, the first must come within a quiet window.
+        """
+        watch, never_sends, key = self._watch, self._campaign.habits.never_sends, identity(group)
+
+        def reached() -> set[str]:
+            sent = (
+                each for each in watch.since(mark, "INVITE", "MESSAGE") if not each.upstream and each.final
+            )
+            return users & {each.user for each in sent if each.group in (key, "") and counts(each)}
+
+        if users and (habit is None or habit in never_sends):
+            watch.quiet_window(unless=reached)
+            if not reached():
+                return False
+        complete = watch.wait(lambda: reached() == users)
+        if habit and not complete and not reached():
+            never_sends.add(habit)
+        return complete
+
+    def dial_in(
+        self, member: Member, group: str, info: Info | None = None, priority: State | None = None
+    ) -> None:
+        """Leaves the call if need be, and joins it by a call of its own."""
+        watch = self._watch
+        self.leave([member], group)
+        mark, invited = (
+            watch.latest,
+            [call for call in self._calls(self._members.all, group) if not call.is_caller],
+        )
+        self.invite(member, group, info or Info(request_uri=group), priority)
+        if any(not each.upstream and not each.in_dialog for each in watch.since(mark, "INVITE")):
+            # The server takes it as a new call: it invites the members again, and may drop their old legs.
+            self.await_invitations(group, mark, member)
+            watch.wait(lambda: not any(call.is_up for call in invited), watch.timeouts.quiet)
+            watch.pause()
+        for other in (
+            self.absent(group) if not watch.wait(lambda: not self.absent(group), watch.timeouts.quiet) else ()
+        ):
+            self.invite(other, group, Info(request_uri=group))
+
+    @staticmethod
+    def was_invited(member: Member, group: str) -> bool:
+        call = member.call_on(group)
+        return call is not None and not call.is_caller
+
+    def leave(self, members: Iterable[Member], group: str = "") -> None:
+        self._hang_up(self._calls(members, group))
+
+    def end(self, group: str, callers_first: bool = False) -> None:
+        """By default those who were invited leave first, as the server may hang up on them when a caller does."""
+        calls = self._calls(self._members.all, group)
+        invited, dialled = (
+            [each for each in calls if not each.is_caller],
+            [each for each in calls if each.is_caller],
+        )
+        self._hang_up([] if callers_first else invited)
+        for place, call in enumerate(dialled):
+            if place and not self.is_chat(group):
+                self._watch.pause()
+            self._hang_up([call])
+        self._hang_up(self._calls(self._members.all, group))
+        # A BYE of the server's own may still be unanswered; a new call must not overtake it.
+        watch = self._watch
+        watch.wait(
+            lambda: all(each.final for each in watch.requests if each.method == "BYE"), watch.timeouts.quiet
+        )
+
+    @staticmethod
+    def _calls(members: Iterable[Member], group: str) -> list[Call]:
+        calls = (call for member in members for call in list(member.calls))
+        return [call for call in calls if not group or call.group in (identity(group), "")]
+
+    def _hang_up(self, calls: list[Call]) -> None:
+        """One by one, as the server may hang up on the last by itself."""
+
+        async def one_by_one() -> None:
+            for call in calls:
+                await call.hang_up()
+
+        with contextlib.suppress(NoAnswer):
+            self._watch.run(one_by_one())

@@ -1,0 +1,86 @@
+"""Has a member send a cancel, and waits for all that it should bring."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.live.server.calls import NO_SUCH_CALL, Calls
+from mcptt_conformance.live.server.members import Members
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.endpoint import NoAnswer
+from mcptt_conformance.peers.member import Member
+from mcptt_conformance.peers.unreached import Unreached
+
+AtFirstSign = Callable[[], Coroutine[Any, Any, None]]
+
+
+class Cancelling:
+    def __init__(self, watch: Watch, members: Members, calls: Calls) -> None:
+        self.quiet_since = 0.0
+        """When the latest cancel had brought the last message that it should bring."""
+        self._watch, self._members, self._calls = watch, members, calls
+
+    def send(
+        self,
+        member: Member,
+        group: str,
+        info: Info,
+        by_message: bool,
+        at_first_sign: AtFirstSign | None = None,
+    ) -> list[Cancel]:
+        """Gives each attempt. An invited member whose re-INVITE is not taken dials in, and tries once more."""
+        was_invited = not by_message and Calls.was_invited(member, group)
+        attempts = [self._attempt(member, group, info, by_message, at_first_sign)]
+        if was_invited and attempts[0].request.status == NO_SUCH_CALL and not at_first_sign:
+            self._calls.dial_in(member, group)
+            attempts.append(self._attempt(member, group, info, by_message, None))
+        return attempts
+
+    def _attempt(
+        self, member: Member, group: str, info: Info, by_message: bool, at_first_sign: AtFirstSign | None
+    ) -> Cancel:
+        watch, known = self._watch, len(self._watch.cancels)
+        slowest = max(each.cancel_delay or 0 for each in self._members.all)
+        patience = watch.timeouts.response + slowest
+        watch.run(self._exchange(member, group, info, by_message, patience, at_first_sign))
+        own = [cancel for cancel in watch.cancels[known:] if cancel.user == member.id]
+        if not own:
+            raise Unreached("call", f"{member.name} could not send the request: its call had ended")
+        cancel = own[-1]
+        watch.waited += min(slowest, watch.recorder.now() - cancel.request.packet.time)
+        watch.await_owed(cancel, patience if cancel.request.final else 0)
+        self.quiet_since = max(packet.time for packet in cancel.packets())
+        if cancel.request.succeeded and watch.recorder.now() < self.quiet_since + watch.timeouts.quiet:
+            # A cancel that should have been refused, or an alert's, is passed on although no rule asks for that.
+            others = self._members.others(group, member) & cancel.members
+            self._calls.await_reached(group, cancel.request.packet, others - cancel.requests.keys())
+        return cancel
+
+    async def _exchange(
+        self,
+        member: Member,
+        group: str,
+        info: Info,
+        by_message: bool,
+        patience: float,
+        at_first_sign: AtFirstSign | None,
+    ) -> None:
+        fired: list[asyncio.Task[None]] = []
+
+        def on_first_sign() -> None:
+            if at_first_sign and not fired:
+                fired.append(asyncio.create_task(at_first_sign()))
+
+        for each in self._members.all:
+            each.on_cancel = on_first_sign
+        with contextlib.suppress(NoAnswer):
+            if by_message:
+                await member.message(info, patience)
+            elif member.call_on(group):
+                await member.invite(group, info, State.NORMAL, patience)
+        on_first_sign()
+        await asyncio.gather(*fired)

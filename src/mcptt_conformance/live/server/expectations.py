@@ -1,0 +1,112 @@
+"""What a server's Then steps do: each points at a ruling of the judge, and says what value it expects."""
+
+from collections.abc import Hashable
+
+from mcptt_conformance.judge.rules import order, timing
+from mcptt_conformance.judge.rulings import Topic
+from mcptt_conformance.judge.tallies import WHOLE_TRACE
+from mcptt_conformance.live.names import group_named, split_names, user_named
+from mcptt_conformance.live.server.members import CROWD
+from mcptt_conformance.live.server.observations import Observations
+from mcptt_conformance.live.server.parts import Parts
+from mcptt_conformance.live.server.preamble import NO_RX
+from mcptt_conformance.live.server.states import Setting
+from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.profile.model import User
+from mcptt_conformance.sip.fields import identity
+
+_SHARED_IDENTITY = "The canceller's SIP identity is its MCPTT ID, so a server that confuses them goes unseen."
+_NO_BEARER_TIME = "With no Rx the time of the bearer change is not observable; its bounds were not judged."
+
+
+class Expectations:
+    def __init__(self, parts: Parts, subject: Subject, observations: Observations) -> None:
+        self._parts, self._subject, self._observations = parts, subject, observations
+        self._facts, self._profile = parts.watch.story.facts, parts.campaign.profile
+
+    # The features' names
+
+    def user(self, name: str) -> str:
+        return user_named(self._facts, name)
+
+    def users(self, who: str) -> list[str]:
+        crowd = (
+            [identity(user.mcptt_id) for user in self._profile.large_group.members()] if CROWD in who else []
+        )
+        return [user for name in split_names(who) for user in (crowd if name == CROWD else [self.user(name)])]
+
+    def other_members(self) -> list[str]:
+        members = self._parts.members.affiliated(self._parts.group)
+        return [member.id for member in members if member.id != self._observations.cancel.user]
+
+    def group(self, name: str) -> str:
+        return group_named(self._profile, name, self._parts.group)
+
+    def is_canceller(self, who: str, state: State | None = None) -> None:
+        cancel = self._observations.cancel
+        if cancel.user != self.user(who) or state not in (None, cancel.state):
+            raise ValueError(f"{who} has sent no such request")
+
+    # Rulings on what the test body did
+
+    def that(
+        self, topic: Topic, party: Hashable = "", value: Hashable = None, optional: bool = False
+    ) -> None:
+        self._subject.claim(self._observations.exchange, topic, party, value, optional)
+        if topic is Topic.CANCELLER and any(identity(user.sip) == value for user in self._local_users()):
+            self._subject.note(_SHARED_IDENTITY)
+
+    def _local_users(self) -> list[User]:
+        return [user for key, user in self._profile.named_users().items() if key.startswith("client")]
+
+    def that_always(self, topic: Topic) -> None:
+        """For what is judged once for the whole trace."""
+        self._subject.claim(WHOLE_TRACE, topic)
+
+    def silence(self) -> None:
+        self._observations.await_silence()
+
+    def responses_taken(self, who: str) -> None:
+        self._observations.await_repeats(self.users(who))
+        for user in self.users(who):
+            self.that(Topic.RESPONSE_TAKEN, user)
+
+    def state(self, state: State, holds: bool, second: bool = False) -> None:
+        group = self._profile.groups.second if second else self._parts.group
+        self._observations.ask_later(group, state)
+        self.that(Topic.STATE, (identity(group), state), holds)
+
+    def completion(self) -> None:
+        self._observations.ask_later(self._parts.group, self._observations.cancel.state or State.EMERGENCY)
+        self.that(Topic.MULTICAST)
+
+    def bearers(self, lowered: bool) -> None:
+        if not lowered:
+            self.silence()
+        if not self._profile.claims("rx"):
+            self._subject.note(NO_RX)
+        self.that(Topic.BEARERS, value=lowered)
+
+    def in_order(self, step: str, earlier: str) -> None:
+        if not {step, earlier} <= set(order.STEPS):
+            raise ValueError(f"the steps are {', '.join(order.STEPS)}")
+        if order.BEARER_CHANGE in (step, earlier) and not self._profile.claims("rx"):
+            self._subject.note(_NO_BEARER_TIME)
+        else:
+            self.that(Topic.ORDER, (step, earlier))
+
+    def in_time(self) -> None:
+        self._subject.measurements |= timing.spread(self._observations.cancel)
+        self.that(Topic.IN_TIME, optional=self._profile.large_group.limit is None)
+
+    def alert_outstanding(self, owner: str) -> None:
+        """An alert shows only in the refusal of its owner's cancel, so this raises a new emergency to ask in."""
+        parts, canceller = self._parts, self._facts.name(self._observations.cancel.user)
+        self._observations.make_pending()
+        parts.states.bring_about(
+            Setting(parts.group, State.EMERGENCY, parts.members.named(canceller), by_reinvite=True)
+        )
+        question = parts.alerts.ask_after(parts.members.named(owner), parts.group)
+        self._subject.claim(question, Topic.ALERT_STAYS, self.user(owner))
+        parts.alerts.ask_after_none(parts.group)

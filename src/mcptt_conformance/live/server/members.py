@@ -1,0 +1,135 @@
+"""The users whom the suite plays in one scenario: signs them on and off, and affiliates them."""
+
+import asyncio
+import contextlib
+from collections.abc import Coroutine, Iterable
+from typing import Any
+
+from mcptt_conformance.judge.facts import IWF_AS_A_WHOLE, party_name
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.names import split_names
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.net.endpoint import NoAnswer
+from mcptt_conformance.peers.member import Member
+from mcptt_conformance.peers.roster import Roster
+from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.profile.model import User
+from mcptt_conformance.sip.fields import identity
+
+CROWD = "the members of the large group"
+OBSERVER = party_name("observer")
+_AT_ONCE = 32
+_PACKETS_PER_MEMBER = 60
+
+
+async def _together(coroutines: Iterable[Coroutine[Any, Any, Any]]) -> None:
+    """A few at a time. After the first failure no more are started, and that failure is raised."""
+    window, failures = asyncio.Semaphore(_AT_ONCE), list[Exception]()
+
+    async def one(coroutine: Coroutine[Any, Any, Any]) -> None:
+        with contextlib.closing(coroutine):
+            async with window:
+                try:
+                    if not failures:
+                        await coroutine
+                except (Unreached, NoAnswer) as error:
+                    failures.append(error)
+
+    await asyncio.gather(*map(one, coroutines))
+    if failures:
+        raise failures[0]
+
+
+class Members:
+    def __init__(self, campaign: Campaign, watch: Watch) -> None:
+        self._campaign, self._watch, self._profile = campaign, watch, campaign.profile
+        self._roster = Roster(campaign.site, campaign.secrets)
+        self._users = {party_name(key): user for key, user in self._profile.named_users().items()}
+
+    @property
+    def all(self) -> list[Member]:
+        return list(self._roster.members.values())
+
+    def named(self, name: str) -> Member:
+        return self.listed(name)[0]
+
+    def listed(self, names: str) -> list[Member]:
+        """The members behind a list such as "client 1, client 2 and the IWF", signed on at first mention."""
+        known, story = self._roster.members, self._watch.story
+        wanted: dict[str, Coroutine[Any, Any, Member] | None] = {}
+        for name in split_names(names):
+            crowd = self._profile.large_group.members() if name == CROWD else []
+            for number, user in enumerate(crowd):
+                unit = f"member {number + 1}"
+                story.facts.add_user(user.sip, user.mcptt_id, unit)
+                story.parties.bind(identity(user.sip), identity(user.mcptt_id))
+                wanted[unit] = None if unit in known else self._roster.add_client(unit, user, number)
+            if not crowd:
+                wanted[name] = None if name in known else self._add(name)
+        with contextlib.ExitStack() as unstarted:
+            additions = [
+                unstarted.enter_context(contextlib.closing(each)) for each in wanted.values() if each
+            ]
+            new = [self._watch.run(adding) for adding in additions]
+        if new:
+            self._watch.recorder.limit += _PACKETS_PER_MEMBER * len(new)
+            self._sign_on(new)
+        return [known[name] for name in wanted]
+
+    def affiliated(self, group: str) -> list[Member]:
+        return [member for member in self.all if group in member.presence.groups]
+
+    def others(self, group: str, member: Member) -> set[str]:
+        return {each.id for each in self.affiliated(group) if each is not member}
+
+    def affiliate(self, members: list[Member], group: str) -> None:
+        with self._campaign.breaker.guard("affiliate", group):
+            self._watch.run(
+                _together(each.presence.affiliate(each.presence.groups | {group}) for each in members)
+            )
+        for member in members if not self._profile.setup.affiliate else ():
+            self._watch.group(group).affiliate(member.id)
+
+    def deaffiliate(self, members: list[Member], group: str) -> None:
+        with self._campaign.breaker.guard("de-affiliate"):
+            self._watch.run(
+                _together(each.presence.affiliate(each.presence.groups - {group}) for each in members)
+            )
+
+    def release_answers(self) -> None:
+        self._campaign.loop.call(self._roster.release_answers)
+
+    def sign_off(self) -> None:
+        self._campaign.loop.run(_together(member.presence.sign_off() for member in self.all))
+
+    def close(self) -> None:
+        self._campaign.loop.call(self._roster.close)
+
+    def _add(self, name: str) -> Coroutine[Any, Any, Member]:
+        profile, iwf = self._profile, self._profile.iwf
+        if name.startswith("the partner's"):
+            if self._campaign.host:
+                self._roster.borrow("partner", self._campaign.host.endpoint)
+            return self._roster.add_remote(name, self._users[name], profile.partner, "partner")
+        if name in self._users:
+            return self._roster.add_client(name, self._users[name])
+        radios = {f"LMR user {number}": user.mcptt_id for number, user in enumerate(iwf.users, 1)}
+        radios[IWF_AS_A_WHOLE] = iwf.group_identity
+        if name not in radios:
+            raise Unreached(
+                "profile", f"iwf.users has {len(iwf.users)} entries, and this scenario needs {name}"
+            )
+        return self._roster.add_remote(
+            name, User.model_construct(sip=radios[name], mcptt_id=radios[name]), iwf, "IWF"
+        )
+
+    def _sign_on(self, members: list[Member]) -> None:
+        watch = self._watch
+        with self._campaign.breaker.guard("sign on"):
+            try:
+                watch.run(_together(member.presence.sign_on() for member in members))
+            except Unreached as error:
+                if not error.waited or watch.from_system:
+                    raise
+                cause = f"the system does not answer: {error.cause}{watch.story.evidence.nonsense_since(0)}"
+                raise Unreached("reach", cause, waited=True) from None

@@ -1,0 +1,82 @@
+"""Brings a server back to rest. The judge watches this as it does the rest."""
+
+import asyncio
+import contextlib
+
+from mcptt_conformance.live.server.parts import Parts
+from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.net.endpoint import NoAnswer
+from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.sip.message import Message
+
+
+class Postamble:
+    def __init__(self, parts: Parts, subject: Subject) -> None:
+        self._parts, self._subject = parts, subject
+        self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
+
+    def let_go(self) -> None:
+        """Members who held back an answer give it, and a talker stops."""
+        self._members.release_answers()
+        for member in self._members.all:
+            if member.holds_floor:
+                with contextlib.suppress(Unreached):
+                    self._watch.run(member.release_floor())
+
+    def run(self) -> None:
+        try:
+            # A system that has stopped answering would cost a timeout for each request from here on.
+            if self._is_responsive():
+                self._undo()
+            else:
+                self._parts.campaign.loop.run(self._hang_up_unheard())
+        except (Unreached, NoAnswer) as error:
+            self._subject.note(f"The clean-up was not finished: {error}")
+        finally:
+            self._members.close()
+
+    def _undo(self) -> None:
+        parts = self._parts
+        try:
+            self.let_go()
+            for group in list(parts.states.settings):
+                if self._profile.setup.reset_command:
+                    parts.states.cancel_as_it_stands(group)
+                elif left := parts.states.restore(group):
+                    self._subject.note(f"{group} could not be reset: {left[1]}")
+            if not self._profile.setup.reset_command and parts.group != self._profile.groups.partner_hosted:
+                parts.alerts.end_all(parts.group)
+        finally:
+            parts.calls.leave(self._members.all)
+            self._members.sign_off()
+
+    def _is_responsive(self) -> bool:
+        watch = self._watch
+        watch.catch_up()
+        ours = [each for each in watch.requests if each.packet.source in watch.recorder.names]
+        overdue = (
+            ours
+            and ours[-1].final is None
+            and watch.recorder.now() > ours[-1].packet.time + watch.timeouts.response
+        )
+        return (
+            bool(watch.from_system)
+            and not watch.recorder.overflowed
+            and not (overdue and not self._answers_ping())
+        )
+
+    def _answers_ping(self) -> bool:
+        async def ping() -> Message:
+            agent = self._members.all[0].presence.agent
+            return await agent.send(agent.new_request("OPTIONS", self._profile.sut.psi, []))
+
+        try:
+            return bool(self._watch.run(ping()))
+        except NoAnswer:
+            return False
+
+    async def _hang_up_unheard(self) -> None:
+        for member in self._members.all:
+            for call in list(member.calls):
+                member.presence.agent.endpoint.spawn(call.hang_up())
+        await asyncio.sleep(0)

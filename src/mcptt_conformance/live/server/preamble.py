@@ -1,0 +1,202 @@
+"""What a server's Given steps do, and the check that it all still holds when the test body begins."""
+
+import contextlib
+from typing import Literal
+
+from mcptt_conformance.judge.story.calls import Calls
+from mcptt_conformance.live.server.parts import Parts
+from mcptt_conformance.live.server.states import Setting
+from mcptt_conformance.live.subject import NotApplicable, Subject
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.peers.member import Member
+from mcptt_conformance.peers.unreached import Unreached
+
+Manner = Literal["slowly", "never", "refusing"]
+NO_RX = "The server leaves bearers to the SIP core, so they are judged on Resource-Priority alone."
+_SPEECH_SECONDS = 0.05
+"""Several frames, so that the server has surely had one."""
+
+
+class Preamble:
+    def __init__(self, parts: Parts, subject: Subject) -> None:
+        self._parts, self._subject = parts, subject
+        self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
+        self._assumed_rights: set[tuple[str, State]] = set()
+        self._talker: Member | None = None
+        self._in_partner_call = False
+
+    # Who is there
+
+    def affiliate(self, group_key: str, who: str) -> None:
+        group = self._parts.group = getattr(self._profile.groups, group_key)
+        self._members.affiliate(self._members.listed(who), group)
+        if group_key.startswith("interworking"):
+            seen = self._watch.group(group)
+            seen.unaffiliated |= self._watch.story.facts.iwf_identities - seen.affiliated
+
+    def register_only(self, who: str, asks_in_vain: bool = False) -> None:
+        for member in self._members.listed(who):
+            if asks_in_vain:
+                with contextlib.suppress(Unreached):
+                    self._watch.run(member.presence.affiliate({self._parts.group}, confirm=False))
+                member.presence.groups = set()
+            self._watch.group(self._parts.group).unaffiliated.add(member.id)
+
+    def deaffiliate(self, who: str) -> None:
+        if not self._profile.setup.affiliate:
+            raise Unreached("affiliate", "nobody can de-affiliate while affiliation is done out of band")
+        self._parts.calls.leave(self._members.listed(who), self._parts.group)
+        self._members.deaffiliate(self._members.listed(who), self._parts.group)
+        self._watch.pause()
+
+    def require_right(self, who: str, state: State, has_it: bool) -> None:
+        member = self._members.named(who)
+        if self._watch.story.facts.may_cancel(member.id, state, raised_it=has_it) != has_it:
+            raise Unreached(
+                "profile", f"the scenario needs {who} {_to(has_it)} have the right to cancel {state.value}"
+            )
+        if has_it:
+            self._assumed_rights.add((member.id, state))
+
+    def require_alert_right(self, who: str, has_it: bool) -> None:
+        if self._watch.story.facts.may_cancel_alerts(self._members.named(who).id) != has_it:
+            raise Unreached("profile", f"the scenario needs {who} {_to(has_it)} have the right cancel-alert")
+
+    def keep_out_of_calls(self, who: str) -> None:
+        for member in self._members.listed(who):
+            member.declines_calls = True
+
+    def set_manner(self, who: str, manner: Manner) -> None:
+        delays = {"slowly": self._watch.timeouts.slow_answer, "never": None, "refusing": 0.0}
+        for member in self._members.listed(who):
+            member.refuses_cancels, member.cancel_delay = manner == "refusing", delays[manner]
+
+    # The group's state and call
+
+    def raise_state(
+        self, who: str, state: State, by_reinvite: bool | None, alert: bool, second: bool
+    ) -> None:
+        group = self._profile.groups.second if second else self._parts.group
+        if second:
+            self._members.affiliate(self._members.affiliated(self._parts.group), group)
+        self._parts.states.bring_about(Setting(group, state, self._members.named(who), by_reinvite, alert))
+
+    def start_timed_emergency(self, who: str) -> None:
+        """With no probe, which could take longer than a short TNG2."""
+        self._parts.states.request(Setting(self._parts.group, State.EMERGENCY, self._members.named(who)))
+        seen = self._watch.group(self._parts.group)
+        if not seen.confirmed and not (seen.expiry and seen.expiry.notices):
+            raise Unreached("raise", "the members' invitations do not show the emergency")
+
+    def require_notified(self) -> None:
+        seen = self._watch.group(self._parts.group)
+        for member in self._members.affiliated(self._parts.group):
+            if member.id not in seen.raisers and member.id not in seen.told_of_raise:
+                raise Unreached("raise", f"{member.name} was not notified of the state")
+
+    def rejoin(self, who: str) -> None:
+        self._parts.calls.dial_in(self._members.named(who), self._parts.group)
+
+    def end_call(self) -> None:
+        self._parts.states.outlive_call(self._parts.group)
+
+    def raise_alert(self, who: str) -> None:
+        self._parts.alerts.raise_by_message(self._members.named(who), self._parts.group)
+
+    def require_alert_shown(self, who: str) -> None:
+        question = self._parts.alerts.ask_after(self._members.named(who), self._parts.group)
+        final = question.request.final
+        if final is None or question.request.status != 403:
+            cause = f"{who}'s cancel was not refused: {final or 'no final response'}"
+            raise Unreached("probe", cause, defect=self._watch.defect_in(question))
+        if not final.body.info.alert:
+            raise NotApplicable(f"not observable: the {final} says nothing of an outstanding alert")
+
+    def start_talking(self, who: str, in_emergency: bool) -> None:
+        member, group, watch = self._members.named(who), self._parts.group, self._watch
+        seen = watch.group(group)
+        if in_emergency and member.id not in seen.raisers:
+            mark = watch.latest
+            self._parts.states.upgrade(Setting(group, State.EMERGENCY, member))
+            self._parts.calls.await_reached(group, mark, self._members.others(group, member), "second raiser")
+        with self._parts.campaign.breaker.guard("floor"):
+            watch.run(member.start_talking(group, in_emergency))
+        self._talker, mark = member, watch.latest
+        watch.wait(
+            lambda: any(leg.speech and leg.speech.time > mark.time + _SPEECH_SECONDS for leg in seen.legs)
+        )
+
+    def stop_talking(self, who: str) -> None:
+        self._talker = None
+        self._watch.run(self._members.named(who).release_floor())
+
+    def require_prioritised_bearers(self) -> None:
+        watch, policy_function = self._watch, self._parts.campaign.policy_function
+        seen = watch.group(self._parts.group)
+        if policy_function is None:
+            told, priorities = (
+                [each.message for each in seen.told_of_raise.values()],
+                watch.story.facts.priorities,
+            )
+            if not any(seen.state in flows.states_with_priority(each, priorities) for each in told):
+                raise Unreached(
+                    "raise", "no request to a member had the state's Resource-Priority ([priorities])"
+                )
+            self._subject.note(NO_RX)
+            return
+        if not policy_function.connected.is_set():
+            raise Unreached("reach", f"the server has not connected to Rx at tcp://{policy_function.address}")
+        with self._parts.campaign.breaker.guard("bearers"):
+            if not watch.wait(lambda: watch.story.bearers.raised):
+                raise Unreached("raise", "no AA-Request on Rx has raised a bearer's priority", waited=True)
+        # The probe's own session may still be ending.
+        watch.wait(lambda: len(watch.story.bearers.raised) <= len(seen.legs), watch.timeouts.quiet)
+
+    # A group that the partner hosts
+
+    def join_partner_emergency(self, who: str) -> None:
+        group = self._parts.group
+        info = flows.raising(Info(request_uri=group), State.EMERGENCY, alert=True)
+        self._parts.calls.start(self._members.named(who), group, info, State.EMERGENCY)
+        self._in_partner_call = True
+
+    def set_partner_answer(self, accepts: bool) -> None:
+        assert self._parts.campaign.host
+        self._parts.campaign.host.treatment = "accept" if accepts else "refuse"
+
+    # When the test body begins
+
+    def has_call(self) -> bool:
+        """As the scenario has it, whatever the server has done since."""
+        setting = self._parts.states.settings.get(self._parts.group)
+        return setting.in_call if setting else self._in_partner_call
+
+    def verify(self, actor: Member | None = None, cancels: State | None = None) -> None:
+        group, watch = self._parts.group, self._watch
+        seen, setting = watch.group(group), self._parts.states.settings.get(group)
+        if setting and (seen.state is not setting.state or not seen.confirmed):
+            cause = f"{group} is no longer in the {setting.state.value} state"
+            raise Unreached("raise", cause, defect=watch.defect_in(seen.cause))
+        if self.has_call() and (absent := self._parts.calls.absent(group)):
+            raise Unreached("call", f"the server has put {absent[0].name} out of the call on {group}")
+        if not self.has_call() and self._parts.calls.is_up(group):
+            raise Unreached("call", f"the server has set up a call on {group} unasked")
+        talk = Calls.talk_in(seen, watch.recorder.now())
+        if self._talker and (talk is None or talk.user != self._talker.id):
+            raise Unreached("floor", f"{self._talker.name} has lost the floor")
+        assumed = actor and cancels and (actor.id, cancels) in self._assumed_rights
+        if (
+            actor
+            and cancels
+            and assumed
+            and not watch.story.facts.may_cancel(actor.id, cancels, actor.id in seen.raisers)
+        ):
+            raise Unreached(
+                "profile", f"{actor.name} may cancel only a state that it raised, and did not raise this one"
+            )
+
+
+def _to(has_it: bool) -> str:
+    return "to" if has_it else "not to"

@@ -1,0 +1,229 @@
+"""Asks a server for a group's state, by the least harmful probe that works on it."""
+
+import contextlib
+from collections.abc import Coroutine
+from typing import Any
+
+from mcptt_conformance.judge.story.groups import Leg, Probe, ProbeMethod
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.habits import ProbeTrial
+from mcptt_conformance.live.server.calls import Calls
+from mcptt_conformance.live.server.members import OBSERVER, Members
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import RAISED, State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.endpoint import NoAnswer
+from mcptt_conformance.peers.member import Member
+from mcptt_conformance.peers.presence import RelayedPresence
+from mcptt_conformance.peers.unreached import Unreached
+
+
+class Prober:
+    """One probe in three parts, so that `fire` can go the moment a message arrives."""
+
+    def __init__(
+        self, watch: Watch, members: Members, calls: Calls, group: str, state: State, method: ProbeMethod
+    ) -> None:
+        self._watch, self._members, self._calls = watch, members, calls
+        self._group, self._state, self._method = group, state, method
+        self._had_call = calls.is_up(group)
+        self._places_call = method == "invitation" and not self._had_call
+        self._member = self._caller() if self._places_call else members.named(OBSERVER)
+        if not self._places_call:
+            self._member.declines_calls = True
+        if method != "invitation":
+            members.affiliate([self._member], group)
+        if method == "unauthorised-cancel":
+            calls.dial_in(self._member, group) if self._had_call else calls.start(self._member, group)
+        self._known = len(watch.probes)
+
+    def _caller(self) -> Member:
+        local = [
+            each
+            for each in self._members.affiliated(self._group)
+            if not isinstance(each.presence, RelayedPresence)
+        ]
+        return min(local, key=lambda member: member.declines_calls)
+
+    async def fire(self) -> None:
+        member, group, info = self._member, self._group, Info(request_uri=self._group)
+        sending: Coroutine[Any, Any, object]
+        if self._method == "unauthorised-cancel":
+            sending = member.invite(group, flows.cancelling(info, self._state), State.NORMAL)
+        elif self._method == "priority-join":
+            sending = member.invite(group, info, self._state)
+        elif self._places_call:
+            sending = member.invite(group, info, None)
+        else:
+            sending = member.presence.affiliate(member.presence.groups | {group})
+        with contextlib.suppress(NoAnswer, Unreached):
+            await sending
+
+    def finish(self) -> Probe | None:
+        """Waits for the answer, and puts everything back as far as it can."""
+        watch, group = self._watch, self._group
+
+        def own() -> Probe | None:
+            fired = (each for each in watch.probes[self._known :] if each.trigger.user == self._member.id)
+            return next(
+                (each for each in fired if each.method == self._method and not each.trigger.will_be_repeated),
+                None,
+            )
+
+        watch.wait(lambda: (probe := own()) and (probe.answer or not probe.trigger.succeeded))
+        probe = own()
+        if self._had_call:
+            self._calls.leave([self._member], group)
+        else:
+            if probe and probe.answer and probe.trigger.succeeded and self._method != "unauthorised-cancel":
+                self._calls.await_invitations(group, probe.trigger.packet, self._member)
+            self._calls.end(group)
+        if not self._places_call:
+            self._members.deaffiliate([self._member], group)
+        return probe
+
+
+class Probing:
+    def __init__(self, campaign: Campaign, watch: Watch, members: Members, calls: Calls) -> None:
+        self._campaign, self._watch, self._members, self._calls = campaign, watch, members, calls
+        self._setup, self._trials = campaign.profile.setup, campaign.habits.trials
+        self._proven: dict[tuple[str, State, bool], ProbeMethod] = {}
+        """By group, state and whether a call was up: the probe that has found that state in this scenario."""
+
+    def candidates(self, group: str, in_call: bool) -> list[ProbeMethod]:
+        """An invitation comes first wherever the server may send one, as that asks the least of it."""
+        if self._setup.probe != "auto":
+            return [self._setup.probe]
+        no_invitation = self._calls.is_chat(group) or (in_call and not self._setup.affiliate)
+        return ["priority-join"] if no_invitation else ["invitation", "priority-join"]
+
+    def methods(self, group: str, state: State) -> list[ProbeMethod]:
+        """Those that can work as things stand, the harmless ones first."""
+        in_call, priorities = self._calls.is_up(group), self._watch.story.facts.priorities
+        usable = [
+            method
+            for method in self.candidates(group, in_call)
+            if (method != "priority-join" or priorities[state] != priorities[State.NORMAL])
+            and (not in_call or self._trial(group, method).answers)
+        ]
+        return sorted(usable, key=lambda method: in_call and bool(self.breaks(group, method)))
+
+    def breaks(self, group: str, method: ProbeMethod) -> str:
+        return self._trial(group, method).breaks
+
+    def _trial(self, group: str, method: ProbeMethod) -> ProbeTrial:
+        return self._trials.get(
+            (self._calls.is_chat(group), method), ProbeTrial(True, "it has not been tried")
+        )
+
+    def best(self, group: str, state: State) -> ProbeMethod:
+        if proven := self._proven.get((group, state, self._calls.is_up(group))):
+            return proven
+        methods = self.methods(group, state)
+        if not methods:
+            cause = (
+                f"no probe gets an answer on {group}; priority-join needs {state.value} and normal to differ"
+            )
+            raise Unreached("probe", cause)
+        # A harmless one that was asked in the preamble, and did not find the state, will not find it now.
+        return next(
+            (each for each in methods if self._calls.is_up(group) and self.breaks(group, each)), methods[0]
+        )
+
+    def has_proven(self, group: str, state: State, method: ProbeMethod, in_call: bool) -> bool:
+        return self._proven.get((group, state, in_call)) == method
+
+    def prepare(self, group: str, state: State, method: ProbeMethod) -> Prober:
+        return Prober(self._watch, self._members, self._calls, group, state, method)
+
+    def ask(self, group: str, state: State, method: ProbeMethod) -> Probe | None:
+        prober = self.prepare(group, state, method)
+        self._watch.run(prober.fire())
+        probe = prober.finish()
+        if probe and probe.shows and probe.says(state) is None and state is State.IMMINENT_PERIL:
+            # The lower priority was admitted, as it may be in an emergency too. Rule that out, and ask again.
+            higher = self.ask(group, State.EMERGENCY, method)
+            if higher is None or higher.says(State.EMERGENCY) is not False:
+                return higher
+            prober = self.prepare(group, state, method)
+            self._watch.run(prober.fire())
+            return prober.finish()
+        return probe
+
+    def finds(self, group: str, state: State, method: ProbeMethod) -> bool:
+        """As a pre-condition. A probe that finds the state is the control of its own later answers."""
+        in_call, legs = self._calls.is_up(group), list(self._watch.group(group).legs)
+        probe = self.ask(group, state, method)
+        if in_call and (damage := self._damage(legs)):
+            self._trials[self._calls.is_chat(group), method] = ProbeTrial(True, damage)
+        if probe is None or not self._watch.story.probes.answer(probe, state):
+            return False
+        if not in_call or not self.breaks(group, method):
+            self._proven[group, state, in_call] = method
+        return True
+
+    def raised_state(self, group: str, states: tuple[State, ...]) -> tuple[State, str] | None:
+        """With no call: the first of these that the group may be in, and what shows that."""
+        probe: Probe | None = None
+        for state in states:
+            if probe is None or probe.says(state) is not False:
+                probe = self._answered(group, state)
+            if probe.says(state) is not False:
+                return state, probe.how
+        shown = next((each for each in RAISED if probe and probe.says(each)), None)
+        return (shown, probe.how) if shown and probe else None
+
+    def _answered(self, group: str, state: State) -> Probe:
+        method = self.best(group, state)
+        with self._campaign.breaker.guard(f"probe by {method}", group):
+            probe = self.ask(group, state, method)
+            if probe is None or not probe.shows:
+                how = (probe.how or str(probe.trigger.final or "")) if probe else ""
+                cause = f"the state of {group} cannot be read: {how or 'the probe got no answer'}"
+                raise Unreached("probe", cause, waited=probe is None or probe.trigger.status < 300)
+        return probe
+
+    # Trying the probes, once a run
+
+    def try_all(self, caller: Member, group: str) -> None:
+        """On an ordinary call that is kept for this: does each probe get an answer, and what does it break?"""
+        untried = [
+            each
+            for each in self.candidates(group, True)
+            if (self._calls.is_chat(group), each) not in self._trials
+        ]
+        for method in untried:
+            self._trials[self._calls.is_chat(group), method] = self.try_one(caller, group, method)
+
+    def try_one(self, caller: Member, group: str, method: ProbeMethod) -> ProbeTrial:
+        watch, calls = self._watch, self._calls
+        if method == "unauthorised-cancel":
+            watch.story.facts.prober = self._members.named(OBSERVER).id
+        calls.start(caller, group)
+        legs, priorities = list(watch.group(group).legs), watch.story.facts.priorities
+        states = RAISED if method == "priority-join" else RAISED[:1]
+        probes = [
+            self.ask(group, state, method)
+            for state in states
+            if priorities[state] != priorities[State.NORMAL] or method != "priority-join"
+        ]
+        if method == "priority-join":
+            # On a raised group the probe is let in. An ordinary join shows what that does.
+            observer = self._members.named(OBSERVER)
+            self._members.affiliate([observer], group)
+            with contextlib.suppress(Unreached):
+                calls.invite(observer, group, Info(request_uri=group))
+            calls.leave([observer], group)
+            self._members.deaffiliate([observer], group)
+        answers = any(probe and probe.shows for probe in probes)
+        watch.quiet_window(watch.timeouts.quiet if answers else 0, unless=lambda: self._damage(legs))
+        if damage := self._damage(legs):
+            watch.pause()
+        calls.end(group)
+        return ProbeTrial(answers, damage)
+
+    def _damage(self, legs: list[Leg]) -> str:
+        self._watch.catch_up()
+        dropped = [self._watch.story.name(leg.user) for leg in legs if leg.bye and not leg.bye.upstream]
+        return f"the server hangs up on {' and '.join(dropped[:3])}" if dropped else ""

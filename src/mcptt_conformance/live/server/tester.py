@@ -1,0 +1,31 @@
+"""Puts a server's preamble, test body and postamble together."""
+
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.server.body import Body
+from mcptt_conformance.live.server.expectations import Expectations
+from mcptt_conformance.live.server.observations import Observations
+from mcptt_conformance.live.server.parts import Parts
+from mcptt_conformance.live.server.postamble import Postamble
+from mcptt_conformance.live.server.preamble import Preamble
+from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.tester import Tester
+
+
+class ServerTester(Tester):
+    def __init__(self, campaign: Campaign, subject: Subject) -> None:
+        super().__init__(campaign, subject)
+        self.parts = Parts(campaign, self.watch)
+        self._observations = Observations(self.parts)
+        self._postamble = Postamble(self.parts, subject)
+        self.preamble: Preamble = Preamble(self.parts, subject)
+        self.body: Body = Body(self.parts, subject, self.preamble, self._observations)
+        self.expect: Expectations = Expectations(self.parts, subject, self._observations)
+
+    def finish(self) -> None:
+        self._observations.make_pending()
+        super().finish()
+        self._postamble.let_go()
+        self._observations.get_controls()
+
+    def clean_up(self) -> None:
+        self._postamble.run()

@@ -1,0 +1,46 @@
+"""What drives one scenario, whatever the role of the system under test."""
+
+from abc import ABC, abstractmethod
+
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.peers.unreached import Unreached
+
+
+class Tester(ABC):
+    preamble: object
+    """What the Given steps use."""
+    body: object
+    """What the When steps use."""
+    expect: object
+    """What the Then steps use."""
+
+    def __init__(self, campaign: Campaign, subject: Subject) -> None:
+        if not campaign.has_come:
+            campaign.has_come = True
+            campaign.absent = self.await_system(campaign)
+        self.campaign, self.subject, self.watch = campaign, subject, Watch(campaign)
+        self.body_end = 0
+        """How many packets came before the controls and the postamble."""
+
+    @staticmethod
+    def await_system(campaign: Campaign) -> str:
+        """For a system that comes to us; gives the cause if it does not."""
+        return ""
+
+    def begin(self) -> None:
+        campaign = self.campaign
+        if campaign.absent:
+            raise Unreached("register", campaign.absent)
+        with campaign.breaker.guard("reset command"):
+            if problem := campaign.run_command("setup.reset_command", campaign.profile.setup.reset_command):
+                raise Unreached("control", problem, waited=True)
+
+    def finish(self) -> None:
+        """After the last step: makes the observations that had to wait, and gets their controls."""
+        self.body_end = len(self.watch.recorder.packets)
+
+    @abstractmethod
+    def clean_up(self) -> None:
+        """The postamble: undoes what the scenario did, as far as the system lets it."""

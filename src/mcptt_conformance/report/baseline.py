@@ -1,0 +1,136 @@
+"""Sets a run against an earlier one: which failures are known, and what is no longer judged."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mcptt_conformance.judge.procedures import STRUCTURE
+from mcptt_conformance.report.defects import defect_of, kind_of
+from mcptt_conformance.report.model import BaselineSummary, FindingRecord, Result, Results
+
+
+class Failure(NamedTuple):
+    """The same fault in two runs has the same three."""
+
+    result: str
+    requirement: str
+    check: str
+
+    def __str__(self) -> str:
+        return f"{self.result}: {self.requirement}  {self.check}"
+
+
+def _key(result: Result, finding: FindingRecord) -> Failure:
+    # Which member a defect shows on first depends on the scenarios that ran.
+    return Failure(
+        result.id,
+        finding.requirement,
+        kind_of(finding) if result.seen_in else finding.check or finding.message,
+    )
+
+
+def _with_outcome(results: Results, *outcomes: str) -> Iterator[tuple[Result, FindingRecord]]:
+    return (
+        (result, each) for result in results.results for each in result.findings if each.outcome in outcomes
+    )
+
+
+def _judged(result: Result) -> set[str]:
+    undecided = {finding.requirement for finding in result.findings if finding.outcome == "inconclusive"}
+    return {finding.requirement for finding in result.findings} - undecided
+
+
+class Comparison:
+    def __init__(self, results: Results, baseline: Results) -> None:
+        outcomes = ("fail", "warning") if results.fail_on_warning else ("fail",)
+        self._results = {result.id: result for result in results.results}
+        self._baseline = baseline
+        self._then = {_key(*pair): pair for pair in _with_outcome(baseline, *outcomes)}
+        self._now = {_key(*pair): pair for pair in _with_outcome(results, *outcomes)}
+        self._kinds = {(result.role, each.requirement, kind_of(each)) for result, each in self._then.values()}
+        self._passed_then = {_key(*pair) for pair in _with_outcome(baseline, "pass")}
+        # Such a baseline blamed whichever scenario a fault showed in, and only for what the steps had named.
+        self._names_no_defects = "defects" not in baseline.model_fields_set
+        self._known_defects = {
+            defect_of(finding)
+            for result, finding in self._now.values()
+            if self._is_of_known_kind(result, finding)
+        }
+
+    def summary(self, file: str) -> BaselineSummary:
+        known = {failure: self._is_known(failure) for failure in self._now}
+        return BaselineSummary(
+            file=file,
+            new_failures=[str(failure) for failure in known if not known[failure]],
+            known_failures=[str(failure) for failure in known if known[failure]],
+            fixes=[str(failure) for failure in self._then if self._is_fixed(failure)],
+            regressions=[text for before in self._baseline.results if (text := self._regression(before))],
+        )
+
+    def left_open_before(self) -> set[str]:
+        return {
+            each.id
+            for each in self._baseline.results
+            if each.verdict == "inconclusive" or self._was_masked(each)
+        }
+
+    def _is_of_known_kind(self, result: Result, finding: FindingRecord) -> bool:
+        return (result.role, finding.requirement, kind_of(finding)) in self._kinds
+
+    def _is_known(self, failure: Failure) -> bool:
+        result, finding = self._now[failure]
+        if failure in self._then or (result.seen_in and self._is_of_known_kind(result, finding)):
+            return True
+        if not self._names_no_defects or (
+            failure in self._passed_then and not self._was_blocked(failure.result)
+        ):
+            return False
+        # The defects of structure are told apart by their elements.
+        of_known_defect = finding.requirement != STRUCTURE and defect_of(finding) in self._known_defects
+        return of_known_defect or self._is_of_known_kind(result, finding)
+
+    def _was_blocked(self, scenario: str) -> bool:
+        return any(each.id == scenario and each.reason for each in self._baseline.results)
+
+    def _was_masked(self, before: Result) -> bool:
+        """Whether a baseline that names no defects gave a verdict where none could be had."""
+        now = self._results.get(before.id)
+        if not self._names_no_defects or now is None or before.verdict not in ("pass", "fail"):
+            return False
+        stopped_short = before.reason or any(each.outcome == "inconclusive" for each in before.findings)
+        return bool(stopped_short) or now.blocked_by in self._known_defects
+
+    def _is_fixed(self, failure: Failure) -> bool:
+        before, finding = self._then[failure]
+        if failure in self._now:
+            return False
+        if before.seen_in or self._names_no_defects:
+            kind = (before.role, finding.requirement, kind_of(finding))
+            if any(
+                kind == (result.role, each.requirement, kind_of(each)) for result, each in self._now.values()
+            ):
+                return False
+        places = [self._results.get(each) for each in before.seen_in or [before.id]]
+        return all(
+            each and (each.verdict == "pass" or failure.requirement in _judged(each)) for each in places
+        )
+
+    def _regression(self, before: Result) -> str:
+        """What was judged then must still be judged, or a fault could hide there."""
+        now = self._results.get(before.id)
+        if before.verdict not in ("pass", "fail") or before.seen_in or self._was_masked(before):
+            return ""
+        if now is None:
+            return f"{before.id} passed, and is now missing" if before.verdict == "pass" else ""
+        if now.verdict not in ("pass", "fail"):
+            return (
+                f"{before.id} {'passed' if before.verdict == 'pass' else 'failed'}, and is now {now.verdict}"
+            )
+        passed = _judged(before) - {each.requirement for each in before.findings if each.outcome != "pass"}
+        lost = passed - {each.requirement for each in now.findings if each.outcome != "inconclusive"}
+        if self._names_no_defects:
+            lost &= set(before.requirements)  # The others were passed on the way, and not earned.
+        return (
+            f"{before.id} no longer judges {', '.join(sorted(lost))}"
+            if lost and now.verdict == "fail"
+            else ""
+        )

@@ -1,0 +1,195 @@
+"""Every rule watches every trace, a pass is earned, and each defect is reported once."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+from junitparser import JUnitXml
+
+from mcptt_conformance.home import FIXTURES
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.reference.faults import server_field, server_steps, server_variants
+from mcptt_conformance.reference.server.server import Server
+from tests.support import EMERGENCY, QUICK, command, free_port, options, reference
+
+MEMBERS = "server-emergency-members"
+LEGACY_DEFECTS = {
+    "Indicators in the form of annex F.1 are ignored",
+    "In mcptt-info bodies, an element is out of order",
+    "In mcptt-info bodies, an element holds bare text",
+    "A user without the right can cancel",
+    "A cancel by MESSAGE is confirmed, and nothing is done",
+    "A cancel is accepted while another member in emergency talks",
+    "Members in the call are told by MESSAGE",
+    "A cancel request is not taken, but answered with 481",
+    "The Alert indicator of a cancel is ignored",
+    "The cancel of another user's alert is refused",
+    "The state ends with the call",
+    "A forbidden mix of indicators is accepted",
+    "Members are not told rightly when TNG2 runs out",
+}
+
+
+def defects(run):
+    return {each["message"] for each in run.document["defects"]}
+
+
+def run_legacy(folder, *arguments):
+    profile = FIXTURES / "profiles/legacy.toml"
+    settings = [
+        f"sut.address=udp://127.0.0.1:{free_port()}",
+        *QUICK,
+        "timeouts.response=1.2",
+        "timeouts.tng2=0.5",
+    ]
+    with reference("server", "--mode", "legacy", "--profile", profile, *options("--set", settings)):
+        return command("run", profile, *options("--set", settings), *arguments, out=folder)
+
+
+def test_a_server_with_a_real_one_s_habits_gets_its_defects_in_any_order(tmp_path):
+    with ThreadPoolExecutor() as pool:
+        run, shuffled = pool.map(
+            lambda each: run_legacy(*each), [[tmp_path], [tmp_path / "other", "--shuffle", "3"]]
+        )
+    assert defects(run) == LEGACY_DEFECTS and run.verdicts == shuffled.verdicts
+    open_results = [each for each in run.results.values() if each["verdict"] in ("inconclusive", "error")]
+    assert len(open_results) <= 8 and {each["blocked_by"] for each in open_results} <= LEGACY_DEFECTS
+    assert run.output.count("\nFAIL 2") == len(LEGACY_DEFECTS)
+    assert "bare booleans" in run.document["systems"][0]["concessions"][0]
+    for name in ("emergency-request-mcptt-id", "emergency-members", "emergency-unauthorised-re-invite"):
+        assert run.verdicts[f"server-{name}"] == "pass"
+
+
+def test_one_misplaced_element_is_one_failure_everywhere(tmp_path):
+    selection = options("--select", [MEMBERS, "server-peril-members"])
+    run = command("run", "--fault", "misplaces-session-type", *selection, out=tmp_path / "run")
+    ((defect,), (own,)) = run.document["defects"], [each for each in run.results.values() if each["seen_in"]]
+    assert run.code == 1 and list(run.verdicts.values()) == ["pass", "pass", "fail"]
+    assert (defect["requirement"], defect["results"]) == ("24.379/F.1", [own["id"]])
+    assert own["seen_in"] == [MEMBERS, "server-peril-members"] and (run.folder / own["capture"]).exists()
+    assert own["findings"][0]["frames"][0] in {message["frame"] for message in own["messages"]}
+    (suite,) = JUnitXml.fromfile(str(run.folder / "junit.xml"))
+    assert suite.failures == 1 and any(defect["message"] in each.value for each in suite.properties())
+    assert command("compare", run.folder, out=tmp_path).output.count("1 defect") == 1
+    for name in ("run/report.html", "compare.html", "compare.md", "defects.csv"):
+        assert defect["message"] in (tmp_path / name).read_text()
+
+
+def test_a_breach_in_the_clean_up_is_reported(tmp_path):
+    run = command("run", "--fault", "state-returns-with-call-end", "--select", MEMBERS, out=tmp_path)
+    assert run.verdicts[MEMBERS] == "fail" and defects(run) == {"A cancelled state comes back"}
+
+
+def test_a_breach_in_a_given_is_reported_under_its_own_requirement(tmp_path):
+    run = command(
+        "run", "--fault", "state-ends-with-call", "--select", "server-emergency-receipt", out=tmp_path
+    )
+    assert run.code == 1 and run.requirements("fail") == {f"{EMERGENCY}/note-3"}
+    assert run.results["server-emergency-receipt"]["blocked_by"] == "The state ends with the call"
+
+
+def test_a_blocked_scenario_takes_another_way_to_its_subject(tmp_path):
+    scenario = "server-emergency-request-mcptt-id"
+    run = command("run", "--fault", "refuses-invited-members", "--select", scenario, out=tmp_path)
+    assert run.verdicts[scenario] == "pass" and run.requirements("fail") == {
+        "23.379/10.6.2.2.2/client-to-server"
+    }
+
+
+class RefusesEveryone(Server):
+    def is_authorised(self, cancel):
+        return False
+
+
+class TellsNobody(Server):
+    def members_to_tell(self, cancel):
+        return []
+
+
+class ShowsAnAlertToAnyone(Server):
+    def refusal(self, cancel):
+        return replace(super().refusal(cancel), alert=True)
+
+
+class AdmitsAnyPriority(server_variants.BareMinimum, server_steps.KeepsState):
+    def admits_priority(self, asked, group):
+        return True
+
+
+class AdmitsNoPriority(server_variants.BareMinimum, server_steps.KeepsState):
+    def admits_priority(self, asked, group):
+        return State.NORMAL in asked
+
+
+class JoinsEndTheState(server_field.JoinRestartsCall, server_steps.KeepsState):
+    def admits(self, incoming, account, group):
+        if group.legs and not incoming.request.to_tag:
+            self.leave_state(group)
+        return super().admits(incoming, account, group)
+
+
+class AlwaysAtNormalPriority(Server):
+    def priority(self, state):
+        return super().priority(State.NORMAL)
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "scenario", "lack"),
+    [
+        (RefusesEveryone, "server-emergency-unauthorised-re-invite", "has been seen to be accepted"),
+        (RefusesEveryone, "server-emergency-talker", "has been seen to be accepted"),
+        (TellsNobody, "server-emergency-alert-cancel-alone", "has not been seen to tell anybody"),
+        (ShowsAnAlertToAnyone, "server-emergency-request-alert-stays", "has not been seen to lack it"),
+        (
+            AdmitsAnyPriority,
+            "server-emergency-unauthorised-re-invite",
+            "not been seen to tell the states apart",
+        ),
+        (AdmitsNoPriority, "server-peril-members", "with no cancel, the same probe did not find the state"),
+        (JoinsEndTheState, "server-peril-members", "with no cancel, the same probe did not find the state"),
+        (AlwaysAtNormalPriority, "server-emergency-priority-in-call", "had that priority too"),
+    ],
+)
+def test_no_pass_without_its_control(run_against, behaviour, scenario, lack):
+    result = run_against(behaviour, [scenario], "timeouts.response=1").results[scenario]
+    assert result["verdict"] == "inconclusive" and lack in result["reason"]
+
+
+class ShowsStateByFloorAlone(server_field.JoinRestartsCall):
+    def invitation(self, member, caller, group):
+        return self.addressed(member, caller, group, in_call=True)
+
+    def invitation_priority(self, group):
+        return []
+
+
+class ShowsStateNowhere(ShowsStateByFloorAlone):
+    def on_floor(self, account, group, message):
+        pass
+
+
+@pytest.mark.parametrize("behaviour", [ShowsStateByFloorAlone, ShowsStateNowhere])
+def test_a_probe_that_breaks_the_call_never_comes_before_the_cancel(run_against, behaviour):
+    scenarios = ["server-emergency-by-reinvite", "server-emergency-outlives-call"]
+    run = run_against(behaviour, scenarios, "timeouts.response=1")
+    assert run.code == 0, run.output
+
+
+def test_neither_late_requests_nor_an_alert_reach_the_next_scenario(run_against):
+    class Slow(server_field.OneMemberAtATime):
+        gap = 0.25
+
+        def join(self, incoming, account, group):
+            self.alerts_met.append(set(group.alerts))
+            return super().join(incoming, account, group)
+
+        def deaffiliate(self, account, group):
+            alerts = set(group.alerts)
+            super().deaffiliate(account, group)
+            group.alerts = alerts
+
+    Slow.alerts_met = []
+    scenarios = ["others-state-only", "unauthorised-re-invite", "confirms"]
+    run = run_against(Slow, [f"server-emergency-{each}" for each in scenarios])
+    assert run.code == 0 and not run.document["defects"], run.output
+    assert any(Slow.alerts_met) and not Slow.alerts_met[-1]
