@@ -50,7 +50,8 @@ LIVE = ["--profile", "captures/live/vectorcore.toml"]
     ("name", "failing"),
     [
         ("server-emergency-by-reinvite", set()),
-        ("server-emergency-request-mcptt-id", {"23.379/10.6.2.2.2/client-to-server"}),
+        # The state is there in frame 104, and gone in 119 with no cancel between.
+        ("server-emergency-request-mcptt-id", {"23.379/10.6.2.2.2/client-to-server", f"{EMERGENCY}/note-3"}),
         ("server-emergency-outlives-call", {f"{EMERGENCY}/note-3"}),
         ("server-emergency-request-no-call-prearranged", {f"{EMERGENCY}/note-3"}),
         ("server-peril-unauthorised-the-first-invite", {f"{PERIL}/authorised-user"}),

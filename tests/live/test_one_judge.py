@@ -77,7 +77,8 @@ def test_one_misplaced_element_is_one_failure_everywhere(tmp_path):
 
 def test_a_breach_in_the_clean_up_is_reported(tmp_path):
     run = command("run", "--fault", "state-returns-with-call-end", "--select", MEMBERS, out=tmp_path)
-    assert run.verdicts[MEMBERS] == "fail" and defects(run) == {"A cancelled state comes back"}
+    assert run.verdicts[MEMBERS] == "fail" and "although it had gone" in run.output
+    assert defects(run) == {"The state stays, or comes back, after a confirmed cancel"}
 
 
 def test_a_breach_in_a_given_is_reported_under_its_own_requirement(tmp_path):

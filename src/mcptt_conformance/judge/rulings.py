@@ -40,7 +40,7 @@ class Topic(Enum):
     PASSED_ON = "A home server does not pass a cancel on intact"
     PASSED_BACK = "A home server does not pass the Result back intact"
     # A server's state
-    STATE = "The state stays after a confirmed cancel"
+    STATE = "The state stays, or comes back, after a confirmed cancel"
     ALERT_STAYS = "An alert is dropped that nobody cancelled"
     PRIORITY = "The call does not go to normal priority"
     BEARERS = "The bearers are not lowered"

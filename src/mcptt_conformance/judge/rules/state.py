@@ -9,7 +9,6 @@ from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry,
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt.flows import State
 
-COMES_BACK = "A cancelled state comes back"
 
 
 class Reset(NamedTuple):
@@ -112,7 +111,8 @@ def is_reset(story: Story, cancel: Cancel, state: State) -> Findings:
         unmet = _found(check, stale, False) if stale else _unread(check, cancel, cancel.group, state)
         return outcome.unless_refused(cancel, check) or unmet
     if reset.relapse:
-        return [each._replace(defect=COMES_BACK) for each in _found(check, reset.relapse, False)]
+        gone = f", although it had gone by message {reset.done.trigger.packet.frame}"
+        return [each._replace(seen=each.seen + gone) for each in _found(check, reset.relapse, False)]
     unexplained = cancel.presumed and not cancel.all_notices() and not reset.stale
     return earned(
         _found(check, reset.done, True),

@@ -129,6 +129,8 @@ class Cancels:
         announced = isinstance(cause, Cancel) and cause is group.accepted_cancel and cause.all_notices()
         if isinstance(cause, CallEnd) and any(probe.confirms for probe in cause.probes):
             self._controls.note(("outlives", group.id))
+        elif isinstance(cause, CallEnd) and cause.probes and group.presumed:
+            return  # The call was a probe's that left the question open, so another probe may yet answer it.
         if group.state in RAISED and group.confirmed and not announced:
             group.presumed = True
             group.cause = CallEnd(bye, group, group.state, self.procedure(group, group.state))

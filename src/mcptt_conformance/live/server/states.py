@@ -1,7 +1,7 @@
 """Brings a group into a state and out of it, and makes sure that the server has really done so."""
 
 import contextlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 from mcptt_conformance.judge.rules.outcome import refusal_ground
@@ -31,6 +31,15 @@ class Setting:
     """None where the scenario does not say."""
     alert: bool = False
     in_call: bool = True
+
+
+@contextlib.contextmanager
+def _form_of(member: Member, bare: bool) -> Iterator[None]:
+    usual, member.bare_booleans = member.bare_booleans, bare
+    try:
+        yield
+    finally:
+        member.bare_booleans = usual
 
 
 class States:
@@ -146,17 +155,15 @@ class States:
 
     def try_both_forms(self, member: Member, group: str) -> None:
         """Asks for an emergency in the form of annex F.1; if that does nothing, in bare text."""
-        usual, setting = member.bare_booleans, Setting(group, State.EMERGENCY, member, by_reinvite=True)
+        setting = Setting(group, State.EMERGENCY, member, by_reinvite=True)
 
         def takes_effect(bare: bool) -> bool:
-            member.bare_booleans = bare
             try:
-                self.request(setting)
+                with _form_of(member, bare):
+                    self.request(setting)
             except Unreached as error:
                 if error.stage != "raise" or error.response is None:
                     raise
-            finally:
-                member.bare_booleans = usual
             seen = self._watch.group(group)
             shown = seen.state is State.EMERGENCY and seen.confirmed
             return shown or self._probing.finds(
@@ -278,4 +285,7 @@ class States:
             self._calls.dial_in(canceller, group) if self._calls.is_up(group) else self._calls.start(
                 canceller, group
             )
-        self._cancelling.send(canceller, group, flows.cancelling(Info(request_uri=group), state), by_message)
+        info = flows.cancelling(Info(request_uri=group), state)
+        # A state that only bare text could raise must not be left behind.
+        with _form_of(canceller, canceller.bare_booleans or bool(self._habits.ignores_schema_form)):
+            self._cancelling.send(canceller, group, info, by_message)
