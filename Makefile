@@ -1,18 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint unit selftest bench
+.PHONY: run test lint bare unit selftest bench
 
 run: .venv/ready
 	$(BIN)/mcptt-conformance run $(ARGS)
 
-test: lint unit selftest
+test: .venv/ready
+	$(MAKE) --jobs 2 --output-sync lint bare
+	$(MAKE) unit selftest
 
 lint: .venv/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# The default run, from an install with no extra and none of the development tools.
+bare:
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && $(PYTHON) -m venv "$$folder" && \
+	"$$folder/bin/pip" install --quiet --disable-pip-version-check . && cd "$$folder" && bin/mcptt-conformance run
 
 # The tests mostly wait for sockets, so more workers than cores pay off.
 unit: .venv/ready

@@ -94,3 +94,8 @@ def test_no_definition_is_unused_or_async(definitions):
 
 def test_every_scenario_checks_something():
     assert [each.id for each in SCENARIOS if each.steps[-1].kind != "then"] == []
+
+
+def test_no_step_reaches_through_its_fixture():
+    for path in (HOME / "steps").glob("*.py"):
+        assert re.findall(r"\b(?:preamble|body|expect)\.(?:_|\w+\.)\w+", path.read_text()) == [], path.name

@@ -66,6 +66,63 @@ def test_the_gate_with_a_baseline(before, now, gate, fixes):
     assert [result.verdict for result in now.results] == verdicts
 
 
+def finding(requirement, check, defect="", outcome="fail"):
+    return FindingRecord(requirement=requirement, outcome=outcome, message=check, check=check, defect=defect)
+
+
+def result(name, *findings, **more):
+    return Result(id=name, role="server", verdict=verdict_of(findings), findings=list(findings), **more)
+
+
+GOOD = finding("r1", "It is confirmed", outcome="pass")
+ORDER = finding("24.379/F.1", "<session-type> has its form", "Out of order")
+BARE = finding("24.379/F.1", "<alert-ind> has its form", "Out of order")
+UNTOLD_2, UNTOLD_3 = (finding("r2", f"It reaches client {n}", "Not told") for n in (2, 3))
+STAYS = finding("r3", "The state is reset", "Not told")
+UNJUDGED = finding("r1", "It is confirmed", outcome="inconclusive")
+
+
+@pytest.mark.parametrize(
+    ("names_defects", "before", "now", "gate"),
+    [
+        # A failure that was laid on each scenario has moved to a result of its own.
+        (False, [result("a", GOOD, ORDER)], [result("a", GOOD), result("own", ORDER, seen_in=["a"])], "pass"),
+        (False, [result("a", GOOD, ORDER)], [result("a", GOOD), result("own", BARE, seen_in=["a"])], "fail"),
+        (False, [result("a", UNTOLD_2)], [result("a", UNTOLD_2, STAYS), result("new", UNTOLD_3)], "pass"),
+        (True, [result("a", UNTOLD_2)], [result("a", UNTOLD_2, STAYS)], "fail"),
+        (False, [result("a", UNTOLD_2)], [result("a", UNTOLD_2, ORDER)], "fail"),
+        (
+            False,
+            [result("a", UNTOLD_2, STAYS.model_copy(update={"outcome": "pass"}))],
+            [result("a", UNTOLD_2, STAYS)],
+            "fail",
+        ),
+        (
+            False,
+            [result("a", UNTOLD_2), result("b", GOOD)],
+            [result("a", UNTOLD_2), result("b", UNJUDGED, blocked_by="Not told")],
+            "pass",
+        ),
+        (
+            True,
+            [result("a", GOOD), result("own", UNTOLD_2, seen_in=["a"])],
+            [result("a", GOOD), result("own", UNTOLD_3, seen_in=["a"])],
+            "pass",
+        ),
+        (True, [result("a", GOOD)], [result("a", GOOD), result("own", ORDER, seen_in=["a"])], "fail"),
+    ],
+)
+def test_a_baseline_excuses_its_own_defects_wherever_they_now_show(names_defects, before, now, gate):
+    stored = Results(format=1, gate="fail", results=before).model_dump()
+    if not names_defects:
+        del stored["defects"]
+        for each in (one for old in stored["results"] for one in old["findings"]):
+            del each["defect"]
+    baseline, results = Results.model_validate(stored), Results(format=1, gate="fail", results=now)
+    results.baseline = compare_with_baseline(results, baseline, "b.json")
+    assert decide(results, baseline) == gate
+
+
 def test_a_standard_reader_tells_the_verdicts_apart():
     results = run(a=[PASS], b=[FAIL], c=[OPEN], d="not-applicable", e="error")
     results.results[1].findings[0].seen = "\0 <b>&\x1b[2J \ud800"

@@ -10,7 +10,6 @@ from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt.flows import State
 
 
-
 class Reset(NamedTuple):
     """What the probes after a cancel found, in their order."""
 
