@@ -178,7 +178,7 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       Given a prearranged group to which client 1, the partner's dispatcher and the partner's member are affiliated
       And client 1 is authorised to cancel the emergency state
       And the partner's member stays out of calls
-      And client 1 has put the group in the emergency state
+      And client 1 has put the group in the emergency state, with an alert
       When client 1 sends an emergency cancel request
       Then the partner's dispatcher and the partner's member each receive one emergency cancel request with:
         | MCPTT ID        | client 1  |

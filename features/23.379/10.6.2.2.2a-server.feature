@@ -29,7 +29,7 @@ Feature: TS 23.379 10.6.2.2.2a - a server handles the emergency cancel response
     Scenario: Failure means that the emergency goes on
       Given a prearranged group to which client 1 and client 3 are affiliated
       And client 3 is not authorised to cancel the emergency state
-      And client 1 has put the group in the emergency state
+      And client 1 has put the group in the emergency state by re-INVITE
       When client 3 sends an emergency cancel request
       Then client 3 receives an emergency cancel response with:
         | MCPTT ID       | client 3  |

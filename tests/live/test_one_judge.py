@@ -19,6 +19,7 @@ LEGACY_DEFECTS = {
     "In mcptt-info bodies, an element holds bare text",
     "A user without the right can cancel",
     "A cancel by MESSAGE is confirmed, and nothing is done",
+    "A cancel of an alert and the state ends only the alert",
     "A cancel is accepted while another member in emergency talks",
     "Members in the call are told by MESSAGE",
     "A cancel request is not taken, but answered with 481",
@@ -31,7 +32,7 @@ LEGACY_DEFECTS = {
 
 
 def defects(run):
-    return {each["message"] for each in run.document["defects"]}
+    return {each["message"] for each in run.document["defects"] if each["outcome"] == "fail"}
 
 
 def run_legacy(folder, *arguments):
@@ -58,6 +59,10 @@ def test_a_server_with_a_real_one_s_habits_gets_its_defects_in_any_order(tmp_pat
     assert "bare booleans" in run.document["systems"][0]["concessions"][0]
     for name in ("emergency-request-mcptt-id", "emergency-members", "emergency-unauthorised-re-invite"):
         assert run.verdicts[f"server-{name}"] == "pass"
+    for name in ("request-invited-member", "priority-no-call", "request-two-groups-no-call"):
+        result = run.results[f"server-emergency-{name}"]
+        passed = {each["requirement"] for each in result["findings"] if each["outcome"] == "pass"}
+        assert result["verdict"] == "fail" and not passed & set(result["requirements"]), name
 
 
 def test_one_misplaced_element_is_one_failure_everywhere(tmp_path):
@@ -112,6 +117,11 @@ class ShowsAnAlertToAnyone(Server):
         return replace(super().refusal(cancel), alert=True)
 
 
+class NeverTellsOfAnAlertsEnd(Server):
+    def notice(self, cancel, member):
+        return replace(super().notice(cancel, member), alert=None)
+
+
 class AdmitsAnyPriority(server_variants.BareMinimum, server_steps.KeepsState):
     def admits_priority(self, asked, group):
         return True
@@ -140,6 +150,7 @@ class AlwaysAtNormalPriority(Server):
         (RefusesEveryone, "server-emergency-unauthorised-re-invite", "has been seen to be accepted"),
         (RefusesEveryone, "server-emergency-talker", "has been seen to be accepted"),
         (TellsNobody, "server-emergency-alert-cancel-alone", "has not been seen to tell anybody"),
+        (NeverTellsOfAnAlertsEnd, "server-emergency-request-alert-absent", "anybody of an alert's end"),
         (ShowsAnAlertToAnyone, "server-emergency-request-alert-stays", "has not been seen to lack it"),
         (
             AdmitsAnyPriority,

@@ -50,7 +50,7 @@ class Subject:
         self.step: int | None = None
         self.notes: list[str] = []
         self.measurements: dict[str, float] = {}
-        self._requirements, self._steps = requirements, steps
+        self.requirements, self._steps = requirements, steps
         self._claims: list[Claim] = []
         self._exchanges: list[object] = []
         self._direct: list[StepFinding] = []
@@ -104,7 +104,7 @@ class Subject:
             for finding in (
                 each for ruling in unclaimed for each in ruling.labelled() if each.outcome in BREACHES
             ):
-                if in_body and finding.requirement in self._requirements:
+                if in_body and finding.requirement in self.requirements:
                     own.append(StepFinding(None, finding))
                 else:
                     others.append((judgement, finding))
@@ -116,7 +116,7 @@ class Subject:
         if misfits:
             expected, due = _words(claim.value), _words(misfits[0].value)
             seen = f"the step expects '{expected}', and what took place calls for '{due}'"
-        requirement = next(iter(self._requirements), "")
+        requirement = next(iter(self.requirements), "")
         return Finding(
             requirement, "inconclusive", self._steps[claim.step or 0].removesuffix(" with:"), seen=seen
         )

@@ -1,6 +1,7 @@
 """What a server owes each member, and an IWF, for a cancel that it carries out."""
 
 from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.findings import earned
 from mcptt_conformance.judge.rules import call, elements, members
 from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic
 from mcptt_conformance.judge.story.groups import Cancel
@@ -69,9 +70,12 @@ def of_alert(story: Story, cancel: Cancel, user: str) -> Rulings:
     if not cancel.cancels_alert or cancel.alert_authorised is False or cancel.request.info_pending:
         if not cancel.alerts and not story.facts.live:
             return []
-        return [
-            Ruling(Topic.ALERT, elements.alert_ended(story, cancel, user, False), user, False, _ALERT_UNASKED)
-        ]
+        findings = earned(
+            elements.alert_ended(story, cancel, user, False),
+            story.controls.has_given("tells of an alert's end"),
+            "the server has not been seen to tell anybody of an alert's end",
+        )
+        return [Ruling(Topic.ALERT, findings, user, False, _ALERT_UNASKED, incidental=True)]
     is_outstanding = (story.parties.user(owner) or cancel.user) in cancel.alerts
     if not is_outstanding or (cancel.by_message and cancel.alert_authorised is None):
         return []

@@ -171,7 +171,12 @@ def _carried_out(story: Story, cancel: Cancel, raised: State) -> Rulings:
         completed = members.completed_unacknowledged(story, cancel, state.is_reset(story, cancel, raised))
         rulings[0] = rulings[0]._replace(defect=Topic.MULTICAST.value)
         rulings.append(Ruling(Topic.MULTICAST, completed, incidental=True))
-    return due_to(states.nothing_done(cancel), rulings) if states.did_nothing(story, cancel) else rulings
+    if not states.did_nothing(story, cancel):
+        return rulings
+    # The receipt of an alert's cancel is owed whatever became of the state.
+    apart = [each for each in rulings if each.value == "alert-ind-rcvd"]
+    rulings = states.unearned(story, cancel, [each for each in rulings if each not in apart])
+    return due_to(states.nothing_done(cancel), rulings) + apart
 
 
 def _members_were_silent(story: Story, cancel: Cancel) -> bool:

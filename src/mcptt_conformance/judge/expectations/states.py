@@ -1,7 +1,7 @@
 """Which state a group should be in after a cancel, the end of a call or TNG2, and what it means if it is not."""
 
 from mcptt_conformance.judge import procedures
-from mcptt_conformance.judge.findings import Findings
+from mcptt_conformance.judge.findings import Findings, earned
 from mcptt_conformance.judge.rules import members, outcome, state
 from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic
 from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Group
@@ -33,7 +33,17 @@ def did_nothing(story: Story, cancel: Cancel) -> bool:
     return reset.done is None or cancel.presumed
 
 
+def unearned(story: Story, cancel: Cancel, rulings: Rulings) -> Rulings:
+    """A server that does nothing breaks nothing either, so what holds after such a cancel is no pass."""
+    if not did_nothing(story, cancel):
+        return rulings
+    lack = "the cancel was not carried out"
+    return [each._replace(findings=earned(each.findings, False, lack)) for each in rulings]
+
+
 def nothing_done(cancel: Cancel) -> str:
+    if any(each.info.alert is False for told in cancel.requests.values() for each in told):
+        return "A cancel of an alert and the state ends only the alert"
     return f"A cancel by {cancel.request.message.summary} is confirmed, and nothing is done"
 
 
@@ -83,6 +93,7 @@ def _after_cancel(story: Story, cancel: Cancel) -> Rulings:
         defect = wrong_acceptance(story, cancel) if request.succeeded else REFUSAL_TAKES_EFFECT
         rulings.append(_ruling(state.stays(story, cancel, raised), group, raised, True, defect))
     else:
+        rulings = unearned(story, cancel, rulings)
         defect = nothing_done(cancel) if did_nothing(story, cancel) else ""
         rulings.append(_ruling(state.is_reset(story, cancel, raised), group, raised, False, defect))
         if cancel.replaced_peril:

@@ -158,6 +158,7 @@ class Cancels:
             group.shown_alerts.add(owner)
         elif info.alert is False and not flows.raised_state(info):
             group.shown_alerts.discard(owner)
+            self._controls.note("tells of an alert's end", not info.is_receipt)
 
     def on_member_request(self, request: Transaction, group: Group) -> None:
         """A re-INVITE, MESSAGE or INFO from the server."""

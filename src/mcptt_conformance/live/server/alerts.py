@@ -34,10 +34,10 @@ class Alerts:
                 raise Unreached("raise", f"the members were not told of {member.name}'s alert", waited=True)
         self._await_receipt(member, mark)
 
-    def make_sure_of(self, owner: Member, group: str) -> None:
+    def make_sure_of_all(self, group: str) -> None:
         """An alert that came with an INVITE, and that the server has not shown, may never have reached it."""
         seen = self._watch.group(group)
-        if owner.id in seen.alerts and owner.id not in seen.shown_alerts:
+        for owner in [each for each in self._members.all if each.id in seen.alerts - seen.shown_alerts]:
             self.raise_by_message(owner, group)
 
     def ask_after(self, owner: Member, group: str) -> Cancel:

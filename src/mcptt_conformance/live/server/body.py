@@ -42,8 +42,8 @@ class Body:
         group, member = self._parts.group, self._members.named(who)
         uri = {"the group": group, "absent": "", "unknown": self._profile.groups.unknown}[group_named]
         owner = self._members.named(alert_of) if alert_of else None
-        if owner and by_message:
-            self._parts.alerts.make_sure_of(owner, group)
+        if group != self._profile.groups.partner_hosted:
+            self._parts.alerts.make_sure_of_all(group)
         other_owner = owner.presence.user.mcptt_id if owner and owner is not member else ""
         info = flows.cancelling(Info(request_uri=uri), state, bool(owner), other_owner)
         self._send(member, info, by_message, probe_at_once)
@@ -60,8 +60,10 @@ class Body:
         self._preamble.verify(member, state)
         by_message = by_message or not self._preamble.has_call() or member.declines_calls
         prober = self._observations.prepare_race(state or State.EMERGENCY) if probe_at_once else None
+        procedure = self._watch.story.cancels.procedure(self._watch.group(parts.group), state)
+        is_about_route = procedure.takes_request in self._subject.requirements
         attempts = parts.cancelling.send(
-            member, parts.group, info, by_message, prober.fire if prober else None
+            member, parts.group, info, by_message, prober.fire if prober else None, not is_about_route
         )
         for attempt in attempts:
             self._subject.is_about(attempt)

@@ -31,9 +31,10 @@ class Cancelling:
         info: Info,
         by_message: bool,
         at_first_sign: AtFirstSign | None = None,
+        may_dial_in: bool = True,
     ) -> list[Cancel]:
         """Gives each attempt. An invited member whose re-INVITE is not taken dials in, and tries once more."""
-        was_invited = not by_message and Calls.was_invited(member, group)
+        was_invited = may_dial_in and not by_message and Calls.was_invited(member, group)
         attempts = [self._attempt(member, group, info, by_message, at_first_sign)]
         if was_invited and attempts[0].request.status == NO_SUCH_CALL and not at_first_sign:
             self._calls.dial_in(member, group)

@@ -44,7 +44,7 @@ class Postamble:
                     parts.states.cancel_as_it_stands(group)
                 elif left := parts.states.restore(group):
                     self._subject.note(f"{group} could not be reset: {left[1]}")
-            if not self._profile.setup.reset_command and parts.group != self._profile.groups.partner_hosted:
+            if parts.group != self._profile.groups.partner_hosted:
                 parts.alerts.end_all(parts.group)
         finally:
             parts.calls.leave(self._members.all)
