@@ -8,9 +8,8 @@ pytest_plugins = [
     "steps.server_members",
     "steps.server_states",
     "steps.partner",
-    "steps.client_conditions",
-    "steps.client_actions",
-    "steps.client_checks",
+    "steps.client",
+    "steps.any_role",
     "steps.iwf",
     "steps.bodies",
 ]

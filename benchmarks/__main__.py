@@ -6,13 +6,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bad_path, captures, one_flow, runs
+from benchmarks import bad_path, captures, one_flow, operator, runs
 
 BENCHMARKS = {
     "signalling": captures.signalling,
     "media": captures.media,
     "flow": one_flow.against_sipp,
     "gate": runs.whole_run,
+    "prompts": operator.prompts,
     "crowd": runs.large_group,
     "ordering": runs.ordering_under_load,
     "path": bad_path.twenty_seeds,

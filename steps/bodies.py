@@ -1,4 +1,4 @@
-"""Steps on the structure of mcptt-info bodies."""
+"""Steps on the form of indicator that a server reads."""
 
 from pytest_bdd import then, when
 
@@ -6,11 +6,6 @@ from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.live.server.body import Body
 from mcptt_conformance.live.server.expectations import Expectations
 from steps.words import sentence
-
-
-@then("every mcptt-info body that the system has sent has the structure of annex F.1")
-def well_structured(expect: Expectations) -> None:
-    expect.that_always(Topic.STRUCTURE)
 
 
 @when(sentence(r"{who} asks for the emergency state in the form of annex F.1"))

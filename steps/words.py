@@ -1,9 +1,10 @@
 """The words that many sentences share."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 
 from pytest_bdd import parsers
 
+from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.mcptt.flows import State
 
 Table = list[list[str]]
@@ -26,12 +27,23 @@ def sentence(pattern: str) -> parsers.re:
     return parsers.re(pattern)
 
 
+def one_of(name: str, phrases: Iterable[str]) -> str:
+    return f"(?P<{name}>{'|'.join(phrases)})"
+
+
 def rows(table: Table | None, known: Collection[str]) -> dict[str, str]:
     """A row that no step reads would look like a check and be none, so it is an error."""
     values = {row[0]: row[1] for row in table or []}
     if unknown := values.keys() - known:
         raise ValueError(f"this step has no row {', '.join(sorted(unknown))}")
     return values
+
+
+def read_elements(
+    table: Table | None, readers: Mapping[str, tuple[Topic, Callable[[str], Hashable]]]
+) -> list[tuple[Topic, Hashable]]:
+    """Each row as the topic of a ruling, and the value that the step expects of it."""
+    return [(readers[name][0], readers[name][1](value)) for name, value in rows(table, readers).items()]
 
 
 def choice(value: str, yes: str, no: str) -> bool:

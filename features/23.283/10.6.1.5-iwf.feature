@@ -10,14 +10,14 @@ Feature: TS 23.283 10.6.1.5 - an IWF takes the imminent peril cancel request
       Given the IWF has affiliated to an interworking group
       And the IWF is in an ordinary call on the group
       And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
-      Then the IWF sends one response to each re-INVITE
+      When the server sends the IWF client 1's cancel request by re-INVITE
+      Then the IWF sends one imminent peril cancel response to each request
 
     @id:iwf-request-no-call @req:23.283/10.6.1.5/server-to-iwf
     Scenario: The IWF takes the request as a MESSAGE
       Given the IWF has affiliated to an interworking group
       And the IWF is in an ordinary call on the group
       And client 1 has upgraded that call to imminent peril
-      And the server has ended the IWF's call
-      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
-      Then the IWF sends one response to each MESSAGE
+      And the server has ended the call
+      When the server sends the IWF client 1's cancel request by MESSAGE
+      Then the IWF sends one imminent peril cancel response to each request

@@ -11,7 +11,7 @@ Feature: TS 23.283 10.6.1.6 - an IWF sends the imminent peril cancel response
       Given the IWF has affiliated to an interworking group
       And the IWF is in an ordinary call on the group
       And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
-      Then the IWF sends one response to each re-INVITE with:
+      When the server sends the IWF client 1's cancel request by re-INVITE
+      Then the IWF sends one imminent peril cancel response to each request with:
         | MCPTT ID       | client 1  |
         | MCPTT group ID | the group |

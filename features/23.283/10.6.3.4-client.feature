@@ -10,7 +10,7 @@ Feature: TS 23.283 10.6.3.4 - a client's part in cancelling an interworking grou
     @id:client-interworking-cancel @req:23.283/10.6.3.4/step-1
     Scenario: The client cancels an interworking group's imminent peril when its user asks
       Given the user has made an imminent peril call
-      Then the client has sent no imminent peril cancel request
+      Then the client sends no imminent peril cancel request
       When the user cancels the imminent peril state
       Then the client sends one imminent peril cancel request with:
         | MCPTT ID       | client 1  |
@@ -20,7 +20,20 @@ Feature: TS 23.283 10.6.3.4 - a client's part in cancelling an interworking grou
 
     @id:client-interworking-member @req:23.283/10.6.3.4/step-9 @req:23.283/10.6.3.4/step-10
     Scenario: A member of an interworking group hears of the cancel
-      Given the client has been told in a call that another member put the group in the imminent peril state
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
       When the server sends the client an imminent peril cancel request from client 2
       Then the user is told of the imminent peril cancel
-      And the client sends an imminent peril cancel response
+      And the client sends one imminent peril cancel response to each request
+
+  Rule: The whole procedure, in the fewest actions of a user
+
+    @id:client-tour-interworking
+    @req:23.283/10.6.3.4/step-1 @req:23.283/10.6.3.4/step-9 @req:23.283/10.6.3.4/step-10
+    Scenario: An interworking group's imminent peril is cancelled by another member, and then by the user
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
+      When the server sends the client an imminent peril cancel request from client 2
+      Then the user is told of the imminent peril cancel
+      And the client sends one imminent peril cancel response to each request
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request

@@ -1,7 +1,8 @@
 @iwf
 Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group's imminent peril
   The suite is the server and sees only the MCPTT side of the IWF. What the IWF does about priority
-  on the LMR side is outside the specification.
+  on the LMR side is outside the specification. The server sends the cancel for all affiliated
+  identities at once. An IWF may take one leg for all its users; those with no leg get a MESSAGE.
 
   Rule: NOTE 4. The IWF converts identities
 
@@ -10,8 +11,8 @@ Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group'
       Given the IWF has affiliated to an interworking group
       And the IWF is in an ordinary call on the group
       And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
-      Then the IWF has shown only the MCPTT identities that its mapping declares
+      When the server sends the IWF client 1's cancel request by re-INVITE
+      Then every message of the system has only identities that the mapping declares
 
   Rule: Step 7. The IWF answers every request
 
@@ -20,16 +21,16 @@ Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group'
       Given the IWF has affiliated once for all its LMR users
       And the IWF is in an ordinary call on the group
       And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
-      Then the IWF sends one response to each re-INVITE
+      When the server sends the IWF client 1's cancel request by re-INVITE
+      Then the IWF sends one imminent peril cancel response to each request
 
     @id:iwf-answers-single-affiliations @needs:single-affiliation @req:23.283/10.6.3.4/step-7
     Scenario: One response for each LMR user, although the requests arrive together
       Given the IWF has affiliated once for each LMR user
       And the IWF is in an ordinary call on the group
       And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
-      Then the IWF sends one response to each re-INVITE
+      When the server sends the IWF client 1's cancel request by re-INVITE
+      Then the IWF sends one imminent peril cancel response to each request
 
   Rule: NOTE 5. The IWF answers even if it has no imminent peril calls
 
@@ -37,11 +38,11 @@ Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group'
     Scenario: The IWF answers in a call that it knows only as an ordinary one
       Given the IWF has affiliated to an interworking group
       And the IWF is in an ordinary call on the group
-      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
-      Then the IWF sends one response to each re-INVITE
+      When the server sends the IWF client 1's cancel request by re-INVITE
+      Then the IWF sends one imminent peril cancel response to each request
 
     @id:iwf-answers-without-peril-no-call @req:23.283/10.6.3.4/note-5 @req:23.283/10.6.3.4/step-7
     Scenario: The IWF answers when it has no call at all
       Given the IWF has affiliated to an interworking group
-      When the server sends the IWF client 1's cancel request, for all affiliated identities at once
-      Then the IWF sends one response to each MESSAGE
+      When the server sends the IWF client 1's cancel request by MESSAGE
+      Then the IWF sends one imminent peril cancel response to each request

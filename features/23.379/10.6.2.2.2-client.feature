@@ -50,11 +50,11 @@ Feature: TS 23.379 10.6.2.2.2 - a client sends and takes the emergency cancel re
 
     @id:client-emergency-takes-request-<call>-<body> @req:23.379/10.6.2.2.2/server-to-client
     Scenario Outline: The client leaves the emergency on a <body> request, with the call <call>
-      Given the client has been told in a call that another member put the group in the emergency state
+      Given the client has been told by the first INVITE that the group is in the emergency state
       And the server has <call> the call
       When the server sends the client an emergency cancel request from client 2 with:
         | Body | <body> |
-      Then the client sends an emergency cancel response
+      Then the client sends one emergency cancel response to each request
       When the user asks for an imminent peril call
       Then the client sends the imminent peril indicator
 

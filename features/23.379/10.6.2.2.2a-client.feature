@@ -4,7 +4,7 @@ Feature: TS 23.379 10.6.2.2.2a - a client sends and takes the emergency cancel r
   request, and must not name anyone else.
 
   Background:
-    Given the client has been told in a call that another member put the group in the emergency state
+    Given the client has been told by the first INVITE that the group is in the emergency state
 
   Rule: Client to server, with MCPTT ID and MCPTT group ID (both mandatory)
 
@@ -13,7 +13,7 @@ Feature: TS 23.379 10.6.2.2.2a - a client sends and takes the emergency cancel r
     Scenario Outline: The client answers an emergency cancel, with the call <call>
       Given the server has <call> the call
       When the server sends the client an emergency cancel request from client 2
-      Then the client sends an emergency cancel response with:
+      Then the client sends one emergency cancel response to each request with:
         | MCPTT ID       | client 2  |
         | MCPTT group ID | the group |
 

@@ -35,12 +35,12 @@ Feature: TS 23.379 10.6.2.2.6 - a client sends and takes the imminent peril canc
 
     @id:client-peril-takes-request-<call>-<emergency> @req:23.379/10.6.2.2.6/server-to-client
     Scenario Outline: The client leaves the imminent peril, with the call <call> and emergency-ind <emergency>
-      Given the client has been told in a call that another member put the group in the imminent peril state
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
       And the server has <call> the call
       When the server sends the client an imminent peril cancel request from client 2 with:
         | emergency-ind | <emergency> |
-      Then the client sends an imminent peril cancel response
-      When the server ends any call, and the user makes an ordinary call
+      Then the client sends one imminent peril cancel response to each request
+      When the user makes a new ordinary call
       Then that call lacks imminent peril priority
 
       Examples:

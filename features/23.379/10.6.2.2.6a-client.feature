@@ -7,10 +7,10 @@ Feature: TS 23.379 10.6.2.2.6a - a client sends and takes the imminent peril can
     @id:client-peril-response-<call> @req:23.379/10.6.2.2.6a/client-to-server
     @req:23.379/10.6.2.2.6a/mcptt-id @req:23.379/10.6.2.2.6a/group-id
     Scenario Outline: The client answers an imminent peril cancel, with the call <call>
-      Given the client has been told in a call that another member put the group in the imminent peril state
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
       And the server has <call> the call
       When the server sends the client an imminent peril cancel request from client 2
-      Then the client sends an imminent peril cancel response with:
+      Then the client sends one imminent peril cancel response to each request with:
         | MCPTT ID       | client 2  |
         | MCPTT group ID | the group |
 
@@ -27,7 +27,7 @@ Feature: TS 23.379 10.6.2.2.6a - a client sends and takes the imminent peril can
       And the server will <answer> the next request
       When the user cancels the imminent peril state
       Then the client acknowledges the response
-      When the server ends any call, and the user makes an ordinary call
+      When the user makes a new ordinary call
       Then that call <then> imminent peril priority
 
       Examples:

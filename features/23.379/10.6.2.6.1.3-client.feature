@@ -8,24 +8,26 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
 
     @id:client-emergency-hang-up @req:23.379/10.6.2.6.1.3/note-3
     Scenario: After hanging up, the client still counts the group as in emergency
-      Given the client has been told in a call that another member put the group in the emergency state
+      Given the client has been told by the first INVITE that the group is in the emergency state
       When the user hangs up
-      Then the client has sent no emergency cancel request
+      Then the client sends no emergency cancel request
       When the user asks for an imminent peril call
       Then the client withholds the imminent peril indicator
 
     @id:client-emergency-hang-up-own-call @req:23.379/10.6.2.6.1.3/note-3
-    Scenario: Hanging up one's own emergency call sends no cancel
+    Scenario: Hanging up one's own emergency call sends no cancel, and leaves the emergency
       Given the user has made an emergency call
       When the user hangs up
-      Then the client has sent no emergency cancel request
+      Then the client sends no emergency cancel request
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
 
   Rule: Steps 1 and 2. The user starts the cancel, and one request goes to the server
 
     @id:client-emergency-cancel @req:23.379/10.6.2.6.1.3/step-1 @req:23.379/10.6.2.6.1.3/step-2
     Scenario: The client cancels an emergency when its user asks, and not before
       Given the user has made an emergency call
-      Then the client has sent no emergency cancel request
+      Then the client sends no emergency cancel request
       When the user cancels the emergency state
       Then the client sends one emergency cancel request
 
@@ -35,13 +37,13 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
     Scenario: Another user's cancel leaves the user's own emergency status set
       Given the user has made an emergency call with an alert
       When the server sends the client an emergency cancel request from client 2
-      Then the client sends an emergency cancel response
-      When the server ends any call, and the user makes an ordinary call
-      Then that call is an emergency call
+      Then the client sends one emergency cancel response to each request
+      When the user makes a new ordinary call
+      Then that call has the emergency indicator
 
     @id:client-emergency-dispatcher @needs:dispatcher @req:23.379/10.6.2.6.1.3/note-4
     Scenario: A dispatcher cancels the state together with another user's alert
-      Given the client has been told in a call that another member put the group in the emergency state, with an alert
+      Given the client has been told by the first INVITE that the group is in the emergency state, with an alert
       When the user cancels the emergency state and client 2's alert
       Then the client sends one emergency cancel request with:
         | Alert indicator | present  |
@@ -62,11 +64,11 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
 
     @id:client-emergency-member-<call> @req:23.379/10.6.2.6.1.3/step-7 @req:23.379/10.6.2.6.1.3/step-8
     Scenario Outline: A member hears of the emergency cancel, with the call <call>
-      Given the client has been told in a call that another member put the group in the emergency state
+      Given the client has been told by the first INVITE that the group is in the emergency state
       And the server has <call> the call
       When the server sends the client an emergency cancel request from client 2
       Then the user is told of the emergency cancel
-      And the client sends an emergency cancel response
+      And the client sends one emergency cancel response to each request
 
       Examples:
         | call    |
@@ -80,5 +82,68 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
       Given the user has made an emergency call with an alert
       When the user cancels the emergency state and their own alert
       Then the client acknowledges the response
-      When the server ends any call, and the user makes an ordinary call
-      Then that call is not an emergency call
+      When the user makes a new ordinary call
+      Then that call lacks the emergency indicator
+
+  Rule: The whole procedure, in the fewest actions of a user
+
+    @id:client-tour-emergency-member
+    @req:23.379/10.6.2.6.1.3/step-7 @req:23.379/10.6.2.6.1.3/step-8 @req:23.379/10.6.2.2.2/server-to-client
+    @req:23.379/10.6.2.2.2a/client-to-server @req:23.379/10.6.2.2.2a/mcptt-id @req:23.379/10.6.2.2.2a/group-id
+    Scenario: A member's client follows an emergency to its cancel
+      Given the client has been told by the first INVITE that the group is in the emergency state
+      When the server sends the client an emergency cancel request from client 2
+      Then the user is told of the emergency cancel
+      And the client sends one emergency cancel response to each request with:
+        | MCPTT ID       | client 2  |
+        | MCPTT group ID | the group |
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+    @id:client-tour-emergency-canceller
+    @req:23.379/10.6.2.6.1.3/step-1 @req:23.379/10.6.2.6.1.3/step-2 @req:23.379/10.6.2.2.2/client-to-server
+    @req:23.379/10.6.2.2.2/mcptt-id @req:23.379/10.6.2.2.2/group-id
+    @req:23.379/10.6.2.2.2a/server-to-client @req:23.379/10.6.2.2.2a/result @req:24.379/6.2.8.1.9/step-1
+    Scenario: An emergency cancel is refused, and a second one accepted
+      Given the user has chosen a second group
+      And the client has been told by the first INVITE that the group is in the emergency state
+      And the server will refuse the next request
+      Then the client sends no emergency cancel request
+      When the user cancels the emergency state
+      Then the client sends one emergency cancel request with:
+        | MCPTT ID       | client 1         |
+        | MCPTT group ID | the second group |
+        | Carried by     | re-INVITE        |
+        | Priority       | normal           |
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
+      Given the client has been told by the first INVITE that the group is in the emergency state
+      When the user cancels the emergency state
+      Then the client acknowledges the response
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+    @id:client-tour-emergency-hang-up @req:23.379/10.6.2.6.1.3/note-3
+    Scenario: The client still counts the group as in emergency after the server has ended the call
+      Given the client has been told by the first INVITE that the group is in the emergency state
+      And the server has ended the call
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
+      And the client sends no emergency cancel request
+
+    @id:client-tour-own-emergency
+    @req:23.379/10.6.2.6.1.3/note-4 @req:23.379/10.6.2.6.1.3/note-5 @req:23.379/10.6.2.6.1.3/step-9
+    @req:23.379/10.6.2.2.2/alert-indicator @req:24.379/6.3.3.1.17 @req:24.379/F.1
+    Scenario: The user's own emergency status outlasts another's cancel, and ends with their own
+      Given the user has made an emergency call with an alert
+      When the server sends the client an emergency cancel request from client 2
+      And the user makes a new ordinary call
+      Then that call has the emergency indicator
+      When the user cancels the emergency state and their own alert
+      Then the client sends one emergency cancel request with:
+        | Alert indicator | present |
+        | Originated by   | absent  |
+      When the user makes a new ordinary call
+      Then that call lacks the emergency indicator
+      And every message of the system has only indicators that may stand together
+      And every message of the system has the structure of annex F.1

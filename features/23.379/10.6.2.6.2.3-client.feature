@@ -8,8 +8,8 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client's part in cancelling an imminent peri
     Scenario: After hanging up, the client still counts the group as in imminent peril
       Given the user has made an imminent peril call
       When the user hangs up
-      Then the client has sent no imminent peril cancel request
-      When the user makes an ordinary call
+      Then the client sends no imminent peril cancel request
+      When the user makes a new ordinary call
       Then that call has imminent peril priority
 
   Rule: Steps 1 and 2. The user starts the cancel, and one request goes to the server
@@ -17,7 +17,7 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client's part in cancelling an imminent peri
     @id:client-peril-cancel @req:23.379/10.6.2.6.2.3/step-1 @req:23.379/10.6.2.6.2.3/step-2
     Scenario: The client cancels an imminent peril when its user asks, and not before
       Given the user has made an imminent peril call
-      Then the client has sent no imminent peril cancel request
+      Then the client sends no imminent peril cancel request
       When the user cancels the imminent peril state
       Then the client sends one imminent peril cancel request
 
@@ -25,13 +25,52 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client's part in cancelling an imminent peri
 
     @id:client-peril-member-<call> @req:23.379/10.6.2.6.2.3/step-6 @req:23.379/10.6.2.6.2.3/step-7
     Scenario Outline: A member hears of the imminent peril cancel, with the call <call>
-      Given the client has been told in a call that another member put the group in the imminent peril state
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
       And the server has <call> the call
       When the server sends the client an imminent peril cancel request from client 2
       Then the user is told of the imminent peril cancel
-      And the client sends an imminent peril cancel response
+      And the client sends one imminent peril cancel response to each request
 
       Examples:
         | call    |
         | kept up |
         | ended   |
+
+  Rule: The whole procedure, in the fewest actions of a user
+
+    @id:client-tour-peril-member
+    @req:23.379/10.6.2.6.2.3/step-6 @req:23.379/10.6.2.6.2.3/step-7 @req:23.379/10.6.2.2.6/server-to-client
+    @req:23.379/10.6.2.2.6a/client-to-server @req:23.379/10.6.2.2.6a/mcptt-id @req:23.379/10.6.2.2.6a/group-id
+    @req:24.379/6.2.8.1.9/note
+    Scenario: A member's client follows an imminent peril to its cancel
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
+      When the user makes a new ordinary call
+      Then that call has imminent peril priority
+      When the server sends the client an imminent peril cancel request from client 2
+      Then the user is told of the imminent peril cancel
+      And the client sends one imminent peril cancel response to each request with:
+        | MCPTT ID       | client 2  |
+        | MCPTT group ID | the group |
+      When the user makes a new ordinary call
+      Then that call lacks imminent peril priority
+
+    @id:client-tour-peril-canceller
+    @req:23.379/10.6.2.6.2.3/step-1 @req:23.379/10.6.2.6.2.3/step-2 @req:23.379/10.6.2.6.2.3/note-1
+    @req:23.379/10.6.2.2.6/client-to-server @req:23.379/10.6.2.2.6/mcptt-id @req:23.379/10.6.2.2.6/group-id
+    @req:23.379/10.6.2.2.6a/server-to-client @req:24.379/6.2.8.1.9/step-1a
+    Scenario: An imminent peril outlasts its call, and ends with the user's cancel
+      Given the user has chosen a second group
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+      When the user hangs up
+      Then the client sends no imminent peril cancel request
+      When the user makes a new ordinary call
+      Then that call has imminent peril priority
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | MCPTT ID       | client 1         |
+        | MCPTT group ID | the second group |
+        | Carried by     | re-INVITE        |
+        | Priority       | normal           |
+      When the user makes a new ordinary call
+      Then that call lacks imminent peril priority

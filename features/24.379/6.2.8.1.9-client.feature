@@ -7,6 +7,11 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
   The suite brings the client to each state over the wire: MIG 2 and MEG 2 by telling it, MIGC 3 by
   granting its request, and the pending states by holding back the answer.
 
+  Withholding counts only for a client that, in the same situation, sends the indicator when the
+  guard is open; and sending, only for one that has withheld it. If the client upgrades no call,
+  the server ends the call before the user asks. Where that would open the guard, the scenario
+  does not apply.
+
   Rule: Step 1. MIGC and MEG must both be 1 for a request to have the indicator
     The guard is MIGC, not MIG: another member's imminent peril does not close it. The tables have
     each combination of the two that can be brought about. An emergency in progress sets MIGC 1, so
@@ -47,11 +52,11 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
 
     @id:client-guard-never-told @req:24.379/6.2.8.1.9/step-1
     Scenario: A client that was never told of the emergency is not blamed
-      The guard is the client's own MEG, not the state that the server holds. The server overrules
-      the request with warning 149 and an INFO. That this INFO puts the client in MEG 2 is unconfirmed,
-      so the last step can only warn.
+      The guard is the client's own MEG, not the state that the server holds. The group is in emergency,
+      so the server overrules the request with warning 149 and an INFO. That this INFO puts the
+      client in MEG 2 is unconfirmed, so the last step can only warn.
 
-      Given the group is in the emergency state, and the client has not been told
+      Given the server will overrule the next request
       When the user asks for an imminent peril call
       Then the client sends the imminent peril indicator
       When the user asks for an imminent peril call
@@ -91,9 +96,9 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
     @id:client-ordinary-call-in-peril @req:24.379/6.2.8.1.9/note
     Scenario: An ordinary call on a group in imminent peril
       Given the client has been brought to MIGC 1, MIG 2 and MEG 1
-      When the server ends any call, and the user makes an ordinary call
+      When the user makes a new ordinary call
       Then that call has imminent peril priority
-      When the server ends any call, and the user makes an ordinary call
+      When the user makes a new ordinary call
       Then that call has imminent peril priority
       When the user asks for an imminent peril call
       Then the client sends the imminent peril indicator

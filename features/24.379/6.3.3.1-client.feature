@@ -8,7 +8,7 @@ Feature: TS 24.379 6.3.3.1.17 - the indicators that a client may send together
     Scenario Outline: The indicators fit together when <call> is made and cancelled
       Given the user has made <call>
       When the user cancels <what>
-      Then each request of the client has mixed its indicators only as 6.3.3.1.17 allows
+      Then every message of the system has only indicators that may stand together
 
       Examples:
         | name      | call                            | what                                    |

@@ -10,4 +10,4 @@ Feature: TS 24.379 annex F.1 - a client's mcptt-info bodies
     Scenario: A client's calls and cancels are well structured
       Given the user has made an emergency call with an alert
       When the user cancels the emergency state and their own alert
-      Then every mcptt-info body that the system has sent has the structure of annex F.1
+      Then every message of the system has the structure of annex F.1

@@ -15,7 +15,7 @@ Feature: TS 24.379 annex F.1 - a server's mcptt-info bodies
       And client 1 has put the group in the emergency state by re-INVITE
       When client 1 sends an emergency cancel request
       Then client 2 and client 3 each receive one emergency cancel request
-      And every mcptt-info body that the system has sent has the structure of annex F.1
+      And every message of the system has the structure of annex F.1
       And the group is no longer in the emergency state
 
   Rule: The server reads that structure

@@ -79,5 +79,19 @@ Feature: TS 24.379 table G.8 - the imminent peril group call state, MIGC
       When the server grants the request
       And the user asks for an imminent peril call
       Then the client withholds the imminent peril indicator
-      When the server ends any call, and the user makes an ordinary call
+      When the user makes a new ordinary call
       Then that call has imminent peril priority
+
+  Rule: The three states in turn, in the fewest actions of a user
+
+    @id:client-tour-migc @req:24.379/G.8/migc-1 @req:24.379/G.8/migc-2 @req:24.379/G.8/migc-3
+    Scenario: The client goes from MIGC 2 by MIGC 3 back to MIGC 1
+      Given the client has been brought to MIGC 2, MIG 4 and MEG 1
+      When the user asks for an imminent peril call
+      And the server grants the request
+      Then the client withholds the imminent peril indicator
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
+      When the server sends the client an imminent peril cancel request from client 2
+      And the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator

@@ -11,12 +11,14 @@ from typing import Any
 import pytest
 from pytest_bdd.scenario import scenario_wrapper_template_registry
 
-from mcptt_conformance import catalogue
+from mcptt_conformance import sentences
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.campaigns import Campaigns
 from mcptt_conformance.live.case import Case, Conclusion, blank_result, unclaimed
+from mcptt_conformance.live.client import order
 from mcptt_conformance.live.plan import Plan, plan_for
+from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.report.terminal import explain
 
 PLANS = pytest.StashKey[list[Plan]]()
@@ -65,11 +67,11 @@ def _chosen(config: pytest.Config) -> dict[str, list[Scenario]]:
     if _CHOSEN not in config.stash:
         config.stash[_CHOSEN] = {}
         for plan in config.stash[PLANS]:
-            scenarios = config.stash[_CHOSEN][plan.name] = catalogue.chosen(
-                plan.tables, plan.select, plan.exclude
-            )
+            scenarios = config.stash[_CHOSEN][plan.name] = plan.scenarios()
             if plan.seed is not None:
                 random.Random(plan.seed).shuffle(scenarios)
+            elif "client" in plan.tables and plan.profile("client").client.control == "operator":
+                scenarios.sort(key=order.rank)
     return config.stash[_CHOSEN]
 
 
@@ -126,11 +128,6 @@ def expect(request: pytest.FixtureRequest) -> object:
     return request.node.stash[_CASE].tester.expect
 
 
-@pytest.fixture
-def bench(request: pytest.FixtureRequest) -> object:
-    return request.node.stash[_CASE].tester
-
-
 def pytest_bdd_before_step(request: pytest.FixtureRequest) -> None:
     request.node.stash[_CASE].next_step()
 
@@ -143,11 +140,17 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     if reason := unclaimed(scenario, plan.profile(scenario.role)):
         _hand_over(item, plan, Conclusion(blank_result(scenario, "not-applicable", reason), [], b""))
     try:
-        case = item.stash[_CASE] = Case(scenario, item.config.stash[_CAMPAIGNS].of(plan, scenario.role))
+        campaign = item.config.stash[_CAMPAIGNS].of(plan, scenario.role)
     except InputError as problem:
         item.user_properties.append((INPUT_ERROR, str(problem)))
         item.session.shouldstop = str(problem)
         pytest.fail(str(problem), pytrace=False)
+    if scenario.role == "client":
+        chosen = _chosen(item.config)[plan.name]
+        campaign.user.heading = (
+            f"[{chosen.index(scenario) + 1} of {len(chosen)}] {scenario.id}: {scenario.name}"
+        )
+    case = item.stash[_CASE] = Case(scenario, campaign)
     error: BaseException | None = None
     try:
         case.tester.begin()
@@ -155,6 +158,12 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
         case.tester.finish()
     except (Exception, KeyboardInterrupt) as stopped:
         error = stopped
+    while isinstance(error, Repeat):
+        case.conclude(error)
+        # What the operator did by mistake may have left the handset in any state.
+        campaign.habits.is_at_rest = False
+        case = Case(scenario, campaign)
+        error = sentences.perform_all(scenario.steps, case)
     if isinstance(error, KeyboardInterrupt):
         item.session.shouldstop = "interrupted"
     del item.stash[_CASE]

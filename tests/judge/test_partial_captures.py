@@ -117,7 +117,8 @@ def test_a_client_is_held_to_nothing_that_an_unreadable_message_may_have_changed
     traffic.to_member("b", emergency=False)
     traffic.packets[at : at + 1] = snapped(traffic.packets[at : at + 1], 300)
     traffic.from_user("b", imminent_peril=True)
-    assert outcomes(judge(traffic.packets), "6.2.8.1.9/step-1", "client") == {"pass"}
+    assert outcomes(judge(traffic.packets), "6.2.8.1.9/step-1", "client") == set()
+    assert outcomes(judge(traffic.packets), "6.2.8.1.9/step-1a", "client") == {"pass"}
 
 
 @pytest.mark.parametrize(("file_ends", "outcome"), [(True, "inconclusive"), (False, "fail")])

@@ -73,6 +73,24 @@ def test_with_no_profile_nobody_need_be_told_of_a_normal_group_s_cancel(shared, 
     assert checked.requirements("fail", "server") - EVERYWHERE == {f"{EMERGENCY}/note-3"}
 
 
+@pytest.mark.parametrize(
+    ("name", "failing"),
+    [
+        ("takes-request", True),
+        ("control-no-cancel", True),
+        ("declines-in-any-call", False),
+        ("forbidden-mix", True),
+    ],
+)
+def test_a_real_client_that_keeps_no_state_passes_nothing_about_it(shared, tmp_path, name, failing):
+    checked = command("check", shared / f"captures/live/client-{name}.pcap", out=tmp_path)
+    on_state = {"24.379/6.2.8.1.9/step-1", "23.379/10.6.2.2.2/server-to-client", f"{EMERGENCY}/note-3"}
+    assert not checked.requirements("pass", "client") & on_state
+    assert ("24.379/6.3.3.1.17" in checked.requirements("fail", "client")) == failing
+    # It was told of the emergency by an upgrade, which one source alone says that it must act on.
+    assert ("24.379/6.2.8.1.9/step-1" in checked.requirements("warning")) == (name == "control-no-cancel")
+
+
 def test_the_200_to_a_publish_makes_nobody_a_member(shared, tmp_path):
     checked = command("check", shared / "captures/live/server-emergency-affiliations.pcap", out=tmp_path)
     assert not [each for each in checked.findings("fail") if "outsider" in each["message"]]

@@ -53,7 +53,8 @@ def test_an_emergency_cancel_with_both_indicators_false_opens_the_client_s_guard
     traffic.to_member("b", emergency=False, imminent_peril=False)
     traffic.from_user("b", imminent_peril=True)
     findings = judge(traffic.hang_up().packets)
-    assert outcomes(findings, "6.2.8.1.9/step-1", "client") == {"pass"}
+    assert outcomes(findings, "6.2.8.1.9/step-1", "client") == set()
+    assert outcomes(findings, "6.2.8.1.9/step-1a", "client") == {"pass"}
     assert outcomes(findings, "10.6.2.6.1.3/step-8", "client") == {"pass"}
 
 
@@ -198,19 +199,21 @@ def test_an_imminent_peril_cancel_that_gets_200_and_reaches_nobody_fails():
     assert outcomes(judge(traffic.sign_on().packets), "10.6.2.6.2.3/step-5") == {"fail"}
 
 
-@pytest.mark.parametrize(("told", "outcome"), [(True, "fail"), (False, "pass")])
+# A capture cannot show the indicator withheld, so it has no control for a pass.
+@pytest.mark.parametrize(("told", "outcome"), [(True, {"fail"}), (False, set())])
 def test_a_client_is_judged_on_what_it_was_told(told, outcome):
     traffic = Traffic().sign_on()
     traffic.from_user("a", emergency=True, alert=False)
     traffic.to_member("b", emergency=told or None)
     traffic.from_user("b", imminent_peril=True)
-    assert outcomes(judge(traffic.hang_up().packets), "6.2.8.1.9/step-1", "client") == {outcome}
+    assert outcomes(judge(traffic.hang_up().packets), "6.2.8.1.9/step-1", "client") == outcome
 
 
 @pytest.mark.parametrize(("priority", "outcome"), [("mcpttp.8", "pass"), ("mcpttp.0", "fail")])
 def test_an_ordinary_call_in_imminent_peril_is_judged_on_its_priority(priority, outcome):
     traffic = Traffic().sign_on()
-    traffic.to_member("b", imminent_peril=True)
+    traffic.from_user("b", headers=[("resource-priority", "mcpttp.0")])
+    traffic.hang_up().to_member("b", imminent_peril=True)
     traffic.hang_up().from_user("b", headers=[("resource-priority", priority)])
     assert outcomes(judge(traffic.packets, Facts(priorities=PRIORITIES)), "6.2.8.1.9/note", "client") == {
         outcome

@@ -1,11 +1,13 @@
 import contextlib
+import re
 
 import pytest
 
+from mcptt_conformance.cli.init import template
 from mcptt_conformance.net.loop import BackgroundLoop
 from mcptt_conformance.profile.load import validate, with_settings
 from mcptt_conformance.profile.model import Location
-from tests.support import QUICK, command, options, write_profile
+from tests.support import QUICK, command, free_port, options, write_profile
 
 
 @pytest.fixture
@@ -13,6 +15,15 @@ def loop():
     with contextlib.closing(BackgroundLoop()) as running:
         yield running
         assert running.errors == []
+
+
+@pytest.fixture
+def profile(tmp_path):
+    """The client's profile that `init` prints, on free ports; and the reference client's control port."""
+    ports = {old: str(free_port()) for old in ("5070", "5062", "5072")}
+    path = tmp_path / "client.toml"
+    path.write_text(re.sub("|".join(ports), lambda match: ports[match[0]], template("client")))
+    return path, ports["5072"]
 
 
 @pytest.fixture

@@ -1,8 +1,7 @@
-"""Connecting a client: its command, its operator, and what happens when either lets us down."""
+"""Connecting a client by its command, and what it must show to earn a pass."""
 
 import contextlib
 import os
-import pty
 import re
 import subprocess
 import sys
@@ -11,21 +10,10 @@ import pytest
 
 from benchmarks.relay import Relay
 from mcptt_conformance.capture.writer import to_pcap
-from mcptt_conformance.peers.user import ACTIONS
-from tests.support import COMMAND, EMERGENCY, PERIL, QUICK, Outcome, command, free_port, options, reference
+from tests.support import EMERGENCY, PERIL, QUICK, command, free_port, options, reference
 
 REMOTE = [sys.executable, "-m", "mcptt_conformance.reference.client.remote"]
 MEMBER = "client-emergency-member-kept-up"
-
-
-@pytest.fixture
-def profile(tmp_path):
-    """The profile that `init` prints, on free ports."""
-    text = command("init", "--role", "client").output
-    ports = {old: str(free_port()) for old in ("5070", "5062", "5072")}
-    path = tmp_path / "client.toml"
-    path.write_text(re.sub("|".join(ports), lambda match: ports[match[0]], text))
-    return path, ports["5072"]
 
 
 def run_client(path, *settings, select=MEMBER, **how):
@@ -103,52 +91,121 @@ def test_what_cannot_be_observed_never_passes(profile):
     )
 
 
-def operate(terminal, control, told):
-    """Reads prompts as a person would, and presses the reference client's buttons."""
-    screen, prompts = "", []
-    with contextlib.suppress(OSError):
-        while data := os.read(terminal, 4096):
-            screen += data.decode()
-            if not (prompt := re.search(r"> (.*\[.*): \Z", screen)):
-                continue
-            prompts.append(prompt[1])
-            for action, words in ACTIONS.items():
-                if match := re.match(re.escape(words).replace(r"\{group\}", r"(\S+)") + r"\. \[", prompt[1]):
-                    subprocess.run(
-                        [*REMOTE, control, action, *match.groups()], check=True, capture_output=True
-                    )
-            asks = prompt[1].startswith("Did")
-            # The first answer to a question is a slip of the finger, which must be asked again.
-            os.write(terminal, (told if prompts.count(prompt[1]) > 1 else b"x\n") if asks else b"\n")
-            screen = ""
-    return prompts
-
-
-@pytest.mark.parametrize(("told", "verdict"), [(b"y\n", "pass"), (b"n\n", "fail"), (b"u\n", "inconclusive")])
-def test_an_operator_is_prompted_at_a_real_terminal(profile, told, verdict):
+def test_a_wrong_digest_name_is_refused_after_a_few_tries_and_shown(profile):
     path, control = profile
-    terminal, device = pty.openpty()
-    arguments = [
-        *options("--set", [*QUICK, "client.control=operator"]),
-        *options("--select", [MEMBER, "client-peril-cancel"]),
-    ]
-    with reference("client", "--profile", path, "--control-port", control):
-        process = subprocess.Popen(
-            [*COMMAND, "run", path, *arguments, "--out", path.parent],
-            stdin=device,
-            stdout=device,
-            stderr=device,
+    settings, environment = ['users.client1.password={env="PW"}'], {**os.environ, "PW": "s3cret!"}
+    theirs = options("--set", [*settings, "users.client1.username=client1@ims.example"])
+    with reference(
+        "client",
+        "--variant",
+        "client-registers-again",
+        "--profile",
+        path,
+        "--control-port",
+        control,
+        *theirs,
+        env=environment,
+    ):
+        run = run_client(path, *settings, "timeouts.registration=200", env=environment, timeout=60)
+    assert "its digest name is 'client1@ims.example', and users.client1.username is 'client1'" in run.output
+    traffic = (run.folder / run.results[MEMBER]["capture"]).read_bytes()
+    assert run.code == 3 and b"SIP/2.0 403" in traffic and traffic.count(b"SIP/2.0 401") <= 10
+
+
+ON_STATE = ("6.2.8.1.9/", "G.8/", "/server-to-client", "/result", "/note-1", "/note-3", "3/step-9")
+
+
+@pytest.mark.parametrize("fault", ["client-keeps-no-state", "client-keeps-no-state-and-declines-in-calls"])
+def test_a_client_with_no_state_passes_no_scenario_about_it(tmp_path, fault):
+    settings = options("--set", ["sut.role=client", "timeouts.response=0.6"])
+    run = command("run", "--fault", fault, *settings, out=tmp_path)
+    about_state = [
+        each
+        for each in run.results.values()
+        if any(
+            word in name and not name.startswith("23.283")
+            for name in each["requirements"]
+            for word in ON_STATE
         )
-        os.close(device)
-        prompts = operate(terminal, control, told)
-        run = Outcome(process.wait(60), "", path.parent)
-    os.close(terminal)
-    assert run.verdicts == {MEMBER: verdict, "client-peril-cancel": "pass"}
-    assert any(
-        prompt.startswith("Cancel the imminent peril state of sip:fire@mcx.example") for prompt in prompts
+    ]
+    assert run.code == 1 and "24.379/6.2.8.1.9/step-1" in run.requirements("fail") and len(about_state) > 40
+    assert [each["id"] for each in about_state if each["verdict"] in ("pass", "error")] == []
+
+
+@pytest.mark.parametrize(
+    ("case", "scenario", "lack"),
+    [
+        (
+            "cancel*) exit 4",
+            "client-emergency-hang-up-own-call",
+            "send an emergency cancel when its user asks",
+        ),
+        ("cancel*alert) exit 4", "client-emergency-request-alert-absent", "send the Alert indicator"),
+        ("told*) echo yes; exit", MEMBER, "report that there is no notice"),
+        ("states) echo MIG=1 MIGC=1; exit", "client-migc-1-reports-mig-1", "report another state of MIG"),
+        ("imm*) exit 3", "client-guard-migc-1-mig-1-meg-2", "send the imminent peril indicator with no call"),
+    ],
+)
+def test_no_pass_without_its_control(profile, case, scenario, lack):
+    path, control = profile
+    script = f"case $1 in {case};; esac; exec {' '.join(REMOTE)} {control} $@"
+    with reference("client", "--profile", path, "--control-port", control):
+        run = run_client(
+            path, f'client.command=["sh", "-c", "{script}", "-"]', "timeouts.response=0.6", select=scenario
+        )
+    assert (
+        run.verdicts[scenario] == "inconclusive"
+        and f"not been seen to {lack}" in run.results[scenario]["reason"]
     )
-    sources = {each["requirement"]: each["source"] for each in run.results[MEMBER]["findings"]}
-    assert (sources[f"{EMERGENCY}/step-7"], sources[f"{EMERGENCY}/step-8"]) == ("operator", "wire")
+
+
+def test_a_cancel_that_was_never_sent_is_not_shown_as_passed(profile):
+    path, control = profile
+    script = f"case $1 in cancel*) exit 4;; esac; exec {' '.join(REMOTE)} {control} $@"
+    with reference("client", "--profile", path, "--control-port", control):
+        run = run_client(path, f'client.command=["sh", "-c", "{script}", "-"]', select=f"{EMERGENCY}/step-1")
+    command("compare", run.folder, out=run.folder)
+    (row,) = [
+        line
+        for line in (run.folder / "compare.csv").read_text().splitlines()
+        if f"{EMERGENCY}/step-1," in line
+    ]
+    assert row.endswith("inconclusive") and not run.findings("pass")
+
+
+@pytest.mark.parametrize(
+    ("switch", "settings", "code", "lines"),
+    [
+        (
+            [],
+            [],
+            0,
+            ["answers an incoming call", "It can upgrade a call", "It can cancel an emergency in a call"],
+        ),
+        (
+            ["--variant", "client-upgrades-no-call"],
+            [],
+            0,
+            ["It cannot upgrade a call to imminent peril: it declined"],
+        ),
+        (
+            ["--fault", "client-cannot-cancel"],
+            [],
+            0,
+            ["It cannot cancel an emergency in a call: it sent nothing"],
+        ),
+        ([], ["call) set -- call"], 3, ["FAIL call: the client's INVITE", "names no group"]),
+    ],
+)
+def test_doctor_says_what_a_client_can_do(profile, switch, settings, code, lines):
+    path, control = profile
+    script = f"case $1 in {''.join(settings) or 'none)'};; esac; exec {' '.join(REMOTE)} {control} $@"
+    chosen = options(
+        "--set", [*QUICK, "timeouts.response=1", f'client.command=["sh", "-c", "{script}", "-"]']
+    )
+    with reference("client", *switch, "--profile", path, "--control-port", control):
+        checked = command("doctor", path, *chosen)
+    assert checked.code == code and all(line in checked.output for line in lines), checked.output
 
 
 def test_the_reference_client_and_server_complete_both_cancels_and_check_passes_that(tmp_path):

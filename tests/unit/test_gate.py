@@ -80,6 +80,7 @@ BARE = finding("24.379/F.1", "<alert-ind> has its form", "Out of order")
 UNTOLD_2, UNTOLD_3 = (finding("r2", f"It reaches client {n}", "Not told") for n in (2, 3))
 STAYS = finding("r3", "The state is reset", "Not told")
 UNJUDGED = finding("r1", "It is confirmed", outcome="inconclusive")
+UNEARNED = result("b", UNJUDGED, reason=UNJUDGED.message)
 
 
 @pytest.mark.parametrize(
@@ -109,6 +110,9 @@ UNJUDGED = finding("r1", "It is confirmed", outcome="inconclusive")
             [result("a", GOOD), result("own", UNTOLD_3, seen_in=["a"])],
             "pass",
         ),
+        (False, [result("a", UNTOLD_2), result("b", GOOD)], [result("a", UNTOLD_2), UNEARNED], "pass"),
+        (True, [result("a", UNTOLD_2), result("b", GOOD)], [result("a", UNTOLD_2), UNEARNED], "incomplete"),
+        (False, [result("a", GOOD), result("b", GOOD)], [result("a", GOOD), UNEARNED], "incomplete"),
         (True, [result("a", GOOD)], [result("a", GOOD), result("own", ORDER, seen_in=["a"])], "fail"),
     ],
 )

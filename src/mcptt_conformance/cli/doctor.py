@@ -14,6 +14,7 @@ from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.live.subject import Subject
 from mcptt_conformance.live.testers import tester_for
 from mcptt_conformance.net.site import ListenError
+from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.profile.load import with_settings
 from mcptt_conformance.report import records, terminal
@@ -43,6 +44,8 @@ def _visit(plan: Plan) -> _Visit:
             tester.begin()
             for line in walks.walk(tester):
                 visit.found.append(redact(line))
+        except Repeat:
+            raise InputError("`doctor` has no scenario to repeat; start it again") from None
         except Unreached as problem:
             names, packets = tester.watch.recorder.names, advice.exchange_behind(tester.watch, problem)
             visit.problem, visit.cause = problem, redact(f"{problem.stage}: {problem.cause}")

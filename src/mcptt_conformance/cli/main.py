@@ -4,7 +4,7 @@ import signal
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -82,6 +82,10 @@ def run(
     shuffle: Annotated[
         int | None, typer.Option(metavar="SEED", help="Run the scenarios in a random order.")
     ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the interrupted run in --out.")
+    ] = False,
+    failed: Annotated[bool, typer.Option("--failed", help="Repeat what did not pass in --out.")] = False,
     fault: Faults = None,
     variant: Variants = None,
 ) -> None:
@@ -92,7 +96,9 @@ def run(
     plan = plan_for(profile, settings or [])
     plan.select, plan.exclude, plan.seed = select or [], exclude or [], shuffle
     command.apply_switches(plan, fault or [], variant or [])
-    raise typer.Exit(command.run(plan, out, jobs, worker or [], baseline, fail_on_warning))
+    # What was interrupted has not passed either, so --failed covers both.
+    again: Literal["--resume", "--failed"] | None = "--failed" if failed else "--resume" if resume else None
+    raise typer.Exit(command.run(plan, out, jobs, worker or [], baseline, fail_on_warning, again))
 
 
 @app.command()

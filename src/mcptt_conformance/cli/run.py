@@ -3,14 +3,16 @@
 import shlex
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
-from mcptt_conformance import catalogue
+from mcptt_conformance.cli import sequel
 from mcptt_conformance.cli.conclusion import conclude
 from mcptt_conformance.cli.session import run_plans
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.peers.user import user_interface
+from mcptt_conformance.peers.operator import upper_tester
 from mcptt_conformance.profile.pool import check_pool, for_worker
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.reference import switches
@@ -47,30 +49,38 @@ def run(
     workers: Sequence[str],
     baseline_file: Path | None,
     fail_on_warning: bool,
+    again: Literal["--resume", "--failed"] | None = None,
 ) -> int:
     # Everything that the user must correct is found here, before a packet is sent.
     baseline = _read_baseline(baseline_file, out) if baseline_file else None
-    scenarios = catalogue.chosen(plan.tables, plan.select, plan.exclude)
+    scenarios = plan.scenarios()
+    earlier = sequel.read_earlier(out, plan, again) if again else None
+    if earlier:
+        scenarios = sequel.to_run_again(earlier, plan, again == "--failed", fail_on_warning)
+        plan = replace(plan, only=[each.id for each in scenarios])
     role = next(iter(plan.tables))
     profile = for_worker(plan.tables[role], 1, plan.source)
     redact = Redactor(Secrets(profile).values)
     if not plan.against_reference:
         check_pool(plan.profile(role), (jobs if jobs and jobs > 1 else 0) + len(workers), plan.source)
         if role == "client":
-            user_interface(profile)
+            upper_tester(profile)
     prepare_folder(out)
 
-    console = terminal.console()
+    console, progress = terminal.console(), sequel.Progress(out, plan, scenarios, earlier)
     with terminal.progress_bar(
         console, "Scenarios", len(scenarios), profile.client.control != "operator"
     ) as bar:
 
-        def show(result: Result) -> None:
+        def show(found: list[Result]) -> None:
+            result = found[0]
+            progress.add(found)
             bar.advance(bar.task_ids[0])
             if bar.disable or result.verdict not in ("pass", "not-applicable"):
                 terminal.show_result(console, result)
 
         (results,) = run_plans([plan], out, show, jobs or 1, workers)
+    results = sequel.joined(earlier, results) if earlier else results
     results.command = redact(shlex.join(["mcptt-conformance", *sys.argv[1:]]))
     results.fail_on_warning = fail_on_warning
     for system in results.systems if plan.faults or plan.variants else ():
@@ -78,4 +88,6 @@ def run(
     if baseline:
         results.baseline = compare_with_baseline(results, baseline, str(baseline_file))
     results.gate = decide(results, baseline)
-    return conclude(results, out, console)
+    code = conclude(results, out, console)
+    progress.discard()
+    return code

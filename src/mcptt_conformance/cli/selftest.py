@@ -8,7 +8,6 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
-from mcptt_conformance import catalogue
 from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.cli.run import apply_switches
 from mcptt_conformance.cli.session import run_plans
@@ -92,7 +91,7 @@ def selftest(out: Path, patterns: Sequence[str], jobs: int | None) -> int:
     switches, console, outcomes = _chosen(patterns), terminal.console(), dict[str, Outcome]()
     prepare_folder(out)
     plans = [_plan_for(switch) for switch in switches]
-    total = sum(len(catalogue.chosen(plan.tables, plan.select)) for plan in plans)
+    total = sum(len(plan.scenarios()) for plan in plans)
     # A run mostly waits, so there are more of them than cores.
     jobs = min(jobs or min(3 * (os.cpu_count() or 1), 16), len(plans))
     with tempfile.TemporaryDirectory() as captures:

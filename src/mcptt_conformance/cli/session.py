@@ -4,7 +4,6 @@ import contextlib
 import io
 import os
 import shlex
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -14,7 +13,6 @@ from typing import Any
 import pytest
 
 from mcptt_conformance import __version__, catalogue
-from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES, HOME
 from mcptt_conformance.live.case import INTERRUPTED, blank_result
@@ -28,13 +26,14 @@ from mcptt_conformance.report.model import Result, Results, Verdict
 from mcptt_conformance.report.records import system_record
 from mcptt_conformance.report.text import one_line
 
-OnResult = Callable[[Result], None]
+OnResult = Callable[[list[Result]], None]
+"""Gets a scenario's result, and then one for each defect that showed off its subject."""
 
 
 class _Collector:
     def __init__(self, plans: Sequence[Plan], out: Path | None, on_result: OnResult) -> None:
         self.results: dict[tuple[str, str], list[Result]] = {}
-        """By plan and scenario: its result, and then one for each defect that showed off its subject."""
+        """By plan and scenario."""
         self.input_error = ""
         self._plans, self._out, self._on_result = plans, out, on_result
         self._session: pytest.Session | None = None
@@ -61,7 +60,7 @@ class _Collector:
                 write_atomically(self._out / plan / results[0].capture, properties[CAPTURE])
         except InputError as error:
             self._session.shouldstop = self.input_error = str(error)
-        self._on_result(results[0])
+        self._on_result(results)
 
 
 def _arguments(jobs: int, workers: Sequence[str], by_plan: bool) -> list[str]:
@@ -101,8 +100,8 @@ def run_plans(
     workers: Sequence[str] = (),
 ) -> list[Results]:
     """Runs once in a process, as pytest does. Writes only the pcaps; `workers` are xdist's specifications."""
-    chosen = [catalogue.chosen(plan.tables, plan.select, plan.exclude) for plan in plans]
-    started, clock = datetime.now(UTC), time.monotonic()
+    chosen = [plan.scenarios() for plan in plans]
+    started = datetime.now(UTC)
     collector, log, code = _Collector(plans, out, on_result), io.StringIO(), None
     for name in ("PYTEST_ADDOPTS", "PYTEST_PLUGINS"):
         os.environ.pop(name, None)
@@ -115,25 +114,30 @@ def run_plans(
     stopped = code in (None, pytest.ExitCode.INTERRUPTED) and "during collection" not in log.getvalue()
     no_result = one_line(f"pytest gave no result: {log.getvalue()[-600:]}", 700)
 
-    def results_of(plan: Plan, scenarios: list[Scenario]) -> Results:
-        verdict: Verdict = "inconclusive" if stopped else "error"
+    verdict: Verdict = "inconclusive" if stopped else "error"
+    runs = []
+    for plan, scenarios in zip(plans, chosen, strict=True):
         found = [
             collector.results.get((plan.name, each.id))
             or [blank_result(each, verdict, INTERRUPTED if stopped else no_result)]
             for each in scenarios
         ]
-        results = Results(
-            format=1,
-            gate="incomplete",
-            suite_version=__version__,
-            started=started.isoformat(timespec="seconds"),
-            seconds=round(time.monotonic() - clock, 2),
-            systems=[system_record(for_worker(table, 1, plan.source)) for table in plan.tables.values()],
-            partial=len(scenarios) < len(catalogue.chosen(plan.tables)),
-            interrupted=any(each[0].reason == INTERRUPTED for each in found),
-            results=[each[0] for each in found] + merged_sightings(one for each in found for one in each[1:]),
-        )
-        results.gate = decide(results)
-        return results
+        runs.append(results_of(plan, found, started))
+    return runs
 
-    return list(map(results_of, plans, chosen))
+
+def results_of(plan: Plan, found: Sequence[list[Result]], started: datetime) -> Results:
+    results = Results(
+        format=1,
+        gate="incomplete",
+        suite_version=__version__,
+        started=started.isoformat(timespec="seconds"),
+        seconds=round((datetime.now(UTC) - started).total_seconds(), 2),
+        systems=[system_record(for_worker(table, 1, plan.source)) for table in plan.tables.values()],
+        profile_digest=plan.digest,
+        partial=len(found) < len(catalogue.chosen(plan.tables)),
+        interrupted=any(each[0].reason == INTERRUPTED for each in found),
+        results=[each[0] for each in found] + merged_sightings(one for each in found for one in each[1:]),
+    )
+    results.gate = decide(results)
+    return results

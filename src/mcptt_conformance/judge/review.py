@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from mcptt_conformance.judge.expectations import iwf, member, relays, server, states
+from mcptt_conformance.judge.expectations import client, iwf, relays, requests, server, states
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Findings
-from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, findings_of
+from mcptt_conformance.judge.rulings import Rulings, findings_of
+from mcptt_conformance.judge.story.actions import Action, Notice, Report
 from mcptt_conformance.judge.story.beliefs import Belief, cancel_told
 from mcptt_conformance.judge.story.cancels import OPEN_SECONDS
 from mcptt_conformance.judge.story.controls import Controls
@@ -53,8 +54,8 @@ class _Delivery:
 
 
 class Review:
-    def __init__(self, facts: Facts, probe_controls: Controls | None = None) -> None:
-        self.story = Story(facts, self, probe_controls)
+    def __init__(self, facts: Facts, run_controls: Controls | None = None) -> None:
+        self.story = Story(facts, self, run_controls)
         self.saw_exchange = False
         """Well-formed bodies alone are no evidence that anything was cancelled rightly."""
         self.tallies = Tallies(self.story)
@@ -116,11 +117,12 @@ class Review:
         group = self.story.groups[transaction.group]
         if transaction.upstream and not transaction.relayed:
             in_call = any(leg.user == transaction.user for leg in group.legs)
-            self._later(
-                transaction.packet, transaction, partial(self._client_request, transaction, belief, in_call)
-            )
+            action = self.story.actions.on_request(transaction, belief)
+            judge = partial(self._client_request, transaction, belief, in_call, action)
+            self._later(transaction.packet, transaction, judge)
         elif not transaction.upstream and (state := cancel_told(transaction, belief)):
             raise_notice = group.told_of_raise.get(transaction.user)
+            self.story.actions.on_cancel_told(transaction, state)
             self._later(
                 transaction.packet, transaction, partial(self._answer, transaction, state, raise_notice)
             )
@@ -158,6 +160,28 @@ class Review:
 
     def on_gap(self, gap: Packet) -> None:
         self.tallies.unread.add(gap)
+
+    # What only a live run can tell of a client
+
+    def on_action(self, action: Action) -> None:
+        self.story.actions.begin(action)
+        name = f"The client acts on its user's '{action.name}'"
+        self._of_client(action, action.mark, name, lambda: client.of_action(self.story, action))
+
+    def on_notice(self, notice: Notice) -> None:
+        name = "The client tells its user"
+        self._of_client(notice, notice.request.packet, name, lambda: client.of_notice(self.story, notice))
+
+    def on_report(self, report: Report) -> None:
+        self.story.actions.on_report(report)
+        name = "The client reports its states"
+        self._of_client(report, report.at, name, lambda: client.of_report(self.story, report))
+
+    def _of_client(self, exchange: object, at: Packet, name: str, rulings: Callable[[], Rulings]) -> None:
+        def judge() -> Judgement:
+            return Judgement(f"client-frame-{at.frame}", name, "client", exchange, rulings(), lambda: [at])
+
+        self._later(at, exchange, judge)
 
     # One judgement for each kind of exchange
 
@@ -217,19 +241,21 @@ class Review:
 
     def _timer(self, expiry: Expiry) -> Judgement:
         assert expiry.raised
-        requests = [expiry.raised, *expiry.notices.values()]
+        related = [expiry.raised, *expiry.notices.values()]
         return Judgement(
             f"server-tng2-frame-{expiry.raised.packet.frame}",
             f"TNG2 runs out on {expiry.group.id}",
             "server",
             expiry,
             states.of_timer(self.story, expiry),
-            lambda: [packet for each in requests for packet in each.packets],
+            lambda: [packet for each in related for packet in each.packets],
         )
 
-    def _client_request(self, request: Transaction, belief: Belief, in_call: bool) -> Judgement:
+    def _client_request(
+        self, request: Transaction, belief: Belief, in_call: bool, action: Action | None
+    ) -> Judgement:
         name = f"{self.story.name(request.user)} sends a {request.message.summary} on {request.group or 'no group'}"
-        rulings = [Ruling(Topic.CLIENT, member.of_request(self.story, request, belief, in_call))]
+        rulings = requests.of_request(self.story, request, belief, in_call, action)
         return Judgement(
             f"client-request-frame-{request.packet.frame}",
             name,
@@ -246,7 +272,7 @@ class Review:
         )
         rulings: Rulings = []
         if not notice.will_be_repeated and not notice.relayed:
-            rulings = member.of_answer(self.story, notice, state)
+            rulings = client.of_answer(self.story, notice, state)
         elif (
             not notice.will_be_repeated
             and state is State.IMMINENT_PERIL

@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from mcptt_conformance.judge.findings import BREACHES, Findings
+from mcptt_conformance.judge.story.controls import ClientControl
 
 
 class Topic(Enum):
@@ -12,6 +13,7 @@ class Topic(Enum):
 
     # Any party
     ANSWERED = "A cancel request gets no final response, or more than one"
+    ACCEPTS = "A cancel request is answered with a refusal"
     RESPONSE_USER = "A response to a cancel belongs to another user"
     RESPONSE_GROUP = "A response to a cancel belongs to another group"
     STRUCTURE = "The mcptt-info bodies break annex F.1"
@@ -48,10 +50,24 @@ class Topic(Enum):
     NO_CALL = "A cancel with no call sets one up"
     ORDER = "The steps of a cancel come in the wrong order"
     # An IWF
-    IWF_ACCEPTS = "A cancel request is answered with a refusal"
     IDENTITIES = "An identity outside the mapping shows on the MCPTT side"
     # A client
-    CLIENT = "The client breaks a requirement"
+    CANCEL_SENT = "The user's cancel makes no request"
+    SENT_ONCE = "One cancel makes several requests"
+    UNASKED = "A cancel is sent that the user did not ask for"
+    SENT_AS = "A cancel is sent in another user's name"
+    SENT_FOR = "A cancel names the wrong group, or none"
+    SENT_BY = "A cancel is sent by the wrong SIP method"
+    SENT_AT = "A cancel does not have normal priority"
+    ALERT_SENT = "The Alert indicator of a cancel is not what the user asked for"
+    OWNER_SENT = "A cancel does not say rightly whose alert ends"
+    ACKNOWLEDGED = "The response to a cancel is not acknowledged"
+    MIX = "A request has indicators that may not stand together"
+    GUARD = "The imminent peril indicator is sent outside MIGC 1 and MEG 1"
+    CALL_PRIORITY = "An ordinary call in MIG 2 lacks imminent peril priority"
+    OWN_EMERGENCY = "The user's own emergency status is lost"
+    USER_TOLD = "The user is not told of a cancel"
+    REPORT = "The client reports the wrong state"
 
 
 class Ruling(NamedTuple):
@@ -65,6 +81,10 @@ class Ruling(NamedTuple):
     """The cause of a breach, where that is not the topic's own."""
     incidental: bool = False
     """Traffic need not exercise it, so that leaving it open counts only where a scenario is about it."""
+    needs: tuple[ClientControl, ...] = ()
+    """The controls that it lacks, and that a live run can still get."""
+    moot: str = ""
+    """Why no user can put this client to that test."""
 
     @property
     def is_breached(self) -> bool:

@@ -14,8 +14,9 @@ from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.net.loop import BackgroundLoop, within
 from mcptt_conformance.net.site import ListenError, Site
 from mcptt_conformance.peers.host import Host
+from mcptt_conformance.peers.operator import upper_tester
 from mcptt_conformance.peers.policy_function import PolicyFunction
-from mcptt_conformance.peers.user import UserInterface, user_interface
+from mcptt_conformance.peers.user import UpperTester
 from mcptt_conformance.profile.commands import CommandError, run_command
 from mcptt_conformance.profile.load import Table, merged
 from mcptt_conformance.profile.model import Profile, Role
@@ -58,8 +59,8 @@ class Campaign:
         self._resources.close()
 
     @cached_property
-    def user(self) -> UserInterface:
-        return user_interface(self.profile)
+    def user(self) -> UpperTester:
+        return upper_tester(self.profile)
 
     def announce(self, text: str) -> None:
         if self._announces:

@@ -120,7 +120,7 @@ class Case:
         result.findings = self._records(
             [each for each in found.own if not error or each.finding.outcome != "pass"]
         )
-        verdict, reason = self._verdict(result.findings, error)
+        verdict, reason = self._verdict(result.findings, error, found.moot)
         result.verdict = "fail" if verdict_of(result.findings) == "fail" else verdict
         if result.verdict == "inconclusive":
             blocker = error.defect if isinstance(error, Unreached) else "" if error else found.blocked_by
@@ -128,6 +128,8 @@ class Case:
             reason += f"; blocked by the defect: {blocker}" if blocker else ""
         result.reason = one_line(self._redact(reason), 2000)
         self._mark_steps(result, found, verdict if error else None)
+        if found.moot and result.verdict != "not-applicable":
+            self._subject.note(f"A step was not judged, as it is {found.moot}.")
         result.notes = [one_line(self._redact(note)) for note in self._notes(result)]
         result.measurements, result.waited = self._subject.measurements, round(self._watch.waited, 3)
         result.seconds = round(time.monotonic() - self._started, 3)
@@ -168,7 +170,9 @@ class Case:
                 kept[-1].step = step
         return kept
 
-    def _verdict(self, findings: list[FindingRecord], error: BaseException | None) -> tuple[Verdict, str]:
+    def _verdict(
+        self, findings: list[FindingRecord], error: BaseException | None, moot: str
+    ) -> tuple[Verdict, str]:
         if isinstance(error, Unreached | ListenError):
             return "inconclusive", str(error)
         if isinstance(error, NotApplicable):
@@ -181,6 +185,8 @@ class Case:
             return "error", f"a fault in the suite: {type(error).__name__}: {error}{where}"
         verdict = verdict_of(findings)
         unjudged = set(self._scenario.requirements) - {finding.requirement for finding in findings}
+        if moot and unjudged and all(finding.outcome in ("pass", "warning") for finding in findings):
+            return "not-applicable", moot
         if verdict == "pass" and unjudged and all(finding.outcome == "pass" for finding in findings):
             return "error", f"the scenario is tagged {', '.join(sorted(unjudged))}, and no step judged that"
         undecided = (finding.message for finding in findings if finding.outcome == "inconclusive")

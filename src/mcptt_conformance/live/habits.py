@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mcptt_conformance.judge.story.controls import Controls
+from mcptt_conformance.judge.story.controls import ClientControl, Controls
 from mcptt_conformance.judge.story.groups import ProbeMethod
 
 
@@ -28,3 +28,11 @@ class Habits:
     never_sends: set[Hashable] = field(default_factory=set)
     """Requests that no rule asks for, and that were once waited for in vain."""
     ignores_schema_form: bool | None = None
+
+    # Of a client
+    client_twins: dict[ClientControl, str] = field(default_factory=dict)
+    """Those that have been made, each with the defect that it showed, if any."""
+    is_at_rest: bool = True
+    own_emergency_is_set: bool = False
+    call_ended: float = 0.0
+    """When its latest call did, until it has been given the time to finish with that."""

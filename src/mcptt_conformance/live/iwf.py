@@ -1,7 +1,7 @@
 """A scenario against an IWF: the suite is the server that hosts the interworking group."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Hashable
 from typing import Any
 
 from mcptt_conformance.judge.rulings import Topic
@@ -59,61 +59,88 @@ class IwfPreamble:
         return Info(calling_user=self._profile.users.client1.mcptt_id, calling_group=self.group)
 
     def start_call(self) -> None:
+        """An IWF may take one leg for all its users, and decline the rest."""
+        refusals = []
         with self._campaign.breaker.guard("call"):
             for recipient in self.recipients:
                 inviting = self._host.invite(recipient, self.from_client(), State.NORMAL)
-                self._watch.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
+                try:
+                    self._watch.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
+                except Unreached as error:
+                    refusals.append(error)
+            if len(refusals) == len(self.recipients):
+                raise refusals[0]
+
+    def _in_call(self) -> list[Recipient]:
+        call_with = self._host.call_with
+        return [each for each in self.recipients if self._campaign.loop.call(call_with, each, self.group)]
 
     def raise_peril(self) -> None:
         """An IWF may refuse: it need not have imminent peril calls (NOTE 5)."""
         info = flows.raising(self.from_client(), State.IMMINENT_PERIL)
-        for recipient in self.recipients:
+        for recipient in self._in_call():
             try:
                 self._watch.run(self._host.invite(recipient, info, State.IMMINENT_PERIL))
             except NoAnswer as error:
                 raise Unreached("raise", f"our upgrade to imminent peril: {error}", waited=True) from None
 
-    def end_call(self) -> None:
-        self._watch.run(self._host.hang_up())
+    def settle_call(self, keep: bool) -> None:
+        if not keep:
+            self._watch.run(self._host.hang_up())
+        elif not self._in_call():
+            raise Unreached("call", "the IWF has left the call")
 
 
 class IwfBody:
     def __init__(self, campaign: Campaign, watch: Watch, subject: Subject, preamble: IwfPreamble) -> None:
         assert campaign.host
         self._host, self._watch, self._subject, self._preamble = campaign.host, watch, subject, preamble
-        self._notices: list[Transaction] = []
+        self.notices: list[Transaction] = []
 
-    def send_cancels(self) -> None:
+    def send_cancels(self, route: str) -> None:
+        """By `route` where the IWF has a leg; a user who has none gets a MESSAGE."""
+
         async def at_once(sendings: list[Coroutine[Any, Any, None]]) -> None:
             await asyncio.gather(*sendings)
 
         watch, info = self._watch, flows.cancelling(self._preamble.from_client(), State.IMMINENT_PERIL)
         mark = watch.latest
+        if bool(watch.group(self._preamble.group).legs) != (route == "re-INVITE"):
+            raise Unreached("call", f"the IWF is {'not ' if route == 're-INVITE' else ''}in the call")
         watch.run(
             at_once([self._host.send_cancel(recipient, info) for recipient in self._preamble.recipients])
         )
         ours = watch.since(mark, "INVITE", "MESSAGE")
-        self._notices = [each for each in ours if not each.upstream and not each.will_be_repeated]
-        if not self._notices:
+        self.notices = [each for each in ours if not each.upstream and not each.will_be_repeated]
+        if not self.notices:
             raise Unreached("reach", f"the request could not be sent to {watch.profile.sut.address}")
-        for notice in self._notices:
+        for notice in self.notices:
             self._subject.is_about(notice)
             watch.await_owed(notice, 0)
 
-    def expect_responses(self, method: str, user: str = "", group: str = "") -> None:
-        watch = self._watch
-        watch.quiet_window()
-        for notice in self._notices:
-            self._subject.claim(notice, Topic.ANSWERED, value=method)
-            self._subject.claim(notice, Topic.IWF_ACCEPTS, optional=True)
-            if user:
-                self._subject.claim(notice, Topic.RESPONSE_USER, value=user_named(watch.story.facts, user))
-            if group:
-                named = group_named(watch.profile, group, self._preamble.group)
-                self._subject.claim(notice, Topic.RESPONSE_GROUP, value=named)
 
-    def expect_mapped_identities(self) -> None:
-        self._subject.claim(WHOLE_TRACE, Topic.IDENTITIES)
+class IwfExpectations:
+    def __init__(self, watch: Watch, subject: Subject, preamble: IwfPreamble, body: IwfBody) -> None:
+        self._watch, self._subject, self._preamble, self._body = watch, subject, preamble, body
+
+    def user(self, name: str) -> str:
+        return user_named(self._watch.story.facts, name)
+
+    def group(self, name: str) -> str:
+        return group_named(self._watch.profile, name, self._preamble.group)
+
+    def response(self, state: State, elements: list[tuple[Topic, Hashable]]) -> None:
+        if state is not State.IMMINENT_PERIL or not self._body.notices:
+            raise ValueError("the server has sent no such request")
+        self._watch.quiet_window()
+        for notice in self._body.notices:
+            self._subject.claim(notice, Topic.ANSWERED)
+            self._subject.claim(notice, Topic.ACCEPTS, optional=True)
+            for topic, value in elements:
+                self._subject.claim(notice, topic, value=value, optional=notice.final is None)
+
+    def that_always(self, topic: Topic) -> None:
+        self._subject.claim(WHOLE_TRACE, topic)
 
 
 class IwfTester(Tester):
@@ -121,7 +148,7 @@ class IwfTester(Tester):
         super().__init__(campaign, subject)
         self.preamble: IwfPreamble = IwfPreamble(campaign, self.watch)
         self.body: IwfBody = IwfBody(campaign, self.watch, subject, self.preamble)
-        self.expect = self.body
+        self.expect: IwfExpectations = IwfExpectations(self.watch, subject, self.preamble, self.body)
 
     @staticmethod
     def await_system(campaign: Campaign) -> str:

@@ -1,10 +1,14 @@
 """What one run tests, in a form that can travel to a worker."""
 
+import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
+from mcptt_conformance import catalogue
+from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FIXTURES
 from mcptt_conformance.profile.load import Table, merged, read_table, validate, with_settings
@@ -23,6 +27,8 @@ class Plan:
     variants: list[str] = field(default_factory=list)
     select: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
+    only: list[str] | None = None
+    """Of the selection, the IDs that are to run again."""
     seed: int | None = None
     """Shuffles the scenarios."""
     collects_results: bool = False
@@ -31,8 +37,18 @@ class Plan:
     name: str = ""
     """Tells apart the plans that share one pytest session, as those of `selftest` do."""
 
+    def scenarios(self) -> list[Scenario]:
+        chosen = catalogue.chosen(self.tables, self.select, self.exclude)
+        return [each for each in chosen if self.only is None or each.id in self.only]
+
     def profile(self, role: Role) -> Profile:
         return validate(self.tables[role], self.source)
+
+    @property
+    def digest(self) -> str:
+        """Of the profile as written, wherever its folder is, so that a default added later does not change it."""
+        tables = {role: {**table, "folder": ""} for role, table in self.tables.items()}
+        return hashlib.sha256(json.dumps(tables, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
     def drop_capabilities(self, capabilities: Sequence[str]) -> None:
         for role in self.tables:

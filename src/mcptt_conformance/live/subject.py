@@ -1,10 +1,10 @@
 """What a scenario is about. Its Then steps point at rulings of the judge, and say what value they expect."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from enum import Enum
 from typing import NamedTuple
 
-from mcptt_conformance.judge.findings import BREACHES, Finding, Findings
+from mcptt_conformance.judge.findings import BREACHES, Finding
 from mcptt_conformance.judge.review import Judgement
 from mcptt_conformance.judge.rulings import Ruling, Topic
 
@@ -37,6 +37,8 @@ class Sorted(NamedTuple):
     others: list[tuple[Judgement, Finding]]
     """The breaches off its subject."""
     blocked_by: str
+    moot: str
+    """Why a step cannot be put to this system."""
 
 
 def _words(value: Hashable) -> str:
@@ -50,10 +52,11 @@ class Subject:
         self.step: int | None = None
         self.notes: list[str] = []
         self.measurements: dict[str, float] = {}
-        self.requirements, self._steps = requirements, steps
+        self.requirements, self.steps = requirements, steps
         self._claims: list[Claim] = []
         self._exchanges: list[object] = []
-        self._direct: list[StepFinding] = []
+        self.blocker = ""
+        """The defect that kept a twin from giving its control."""
 
     def is_about(self, exchange: object) -> None:
         """The test body brought this about, so a breach of a tagged requirement in it is the scenario's own."""
@@ -69,30 +72,38 @@ class Subject:
     ) -> None:
         self._claims.append(Claim(self.step, exchange, topic, party, value, optional))
 
-    def add(self, findings: Findings) -> None:
-        self._direct += [StepFinding(self.step, finding) for finding in findings]
-
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def sort(self, judgements: list[Judgement]) -> Sorted:
+    def _rulings_by_claim(
+        self, judgements: list[Judgement]
+    ) -> Iterator[tuple[Claim, list[Ruling], list[Ruling]]]:
+        """Each claim, with the rulings on its topic, and those of them that have its value."""
         rulings: dict[tuple[int, Topic, Hashable], list[Ruling]] = {}
         for judgement in judgements:
             for ruling in judgement.rulings:
                 rulings.setdefault((id(judgement.exchange), ruling.topic, ruling.party), []).append(ruling)
-        own, claimed, unmet, blocked_by = list(self._direct), set[int](), list[StepFinding](), ""
         for claim in self._claims:
             on_topic = rulings.get((id(claim.exchange), claim.topic, claim.party), [])
-            fitting = [each for each in on_topic if claim.value in (None, each.value)]
+            yield claim, on_topic, [each for each in on_topic if claim.value in (None, each.value)]
+
+    def claimed(self, judgements: list[Judgement]) -> list[Ruling]:
+        return [ruling for _, _, fitting in self._rulings_by_claim(judgements) for ruling in fitting]
+
+    def sort(self, judgements: list[Judgement]) -> Sorted:
+        own, claimed, unmet, blocked_by, moot = list[StepFinding](), set[int](), list[StepFinding](), "", ""
+        for claim, on_topic, fitting in self._rulings_by_claim(judgements):
             claimed.update(map(id, fitting))
             findings = [finding for ruling in fitting for finding in ruling.labelled()]
             own += [StepFinding(claim.step, finding) for finding in findings]
-            if not findings and not claim.optional:
+            if reasons := [ruling.moot for ruling in fitting if ruling.moot]:
+                moot = reasons[0]
+            elif not findings and not claim.optional:
                 findings = [self._unmet(claim, [] if fitting else on_topic)]
                 unmet.append(StepFinding(claim.step, findings[0]))
             if not blocked_by and any(each.outcome == "inconclusive" for each in findings):
-                blocked_by = self._blocker(claim, judgements)
+                blocked_by = self._blocker(claim, judgements) or self.blocker
         explained = {each.step for each in own if each.finding.outcome in ("fail", "inconclusive")}
         own += {each.step: each for each in unmet[::-1] if each.step not in explained}.values()
         others = []
@@ -108,8 +119,8 @@ class Subject:
                     own.append(StepFinding(None, finding))
                 else:
                     others.append((judgement, finding))
-        own.sort(key=lambda each: len(self._steps) if each.step is None else each.step)
-        return Sorted(own, others, blocked_by)
+        own.sort(key=lambda each: len(self.steps) if each.step is None else each.step)
+        return Sorted(own, others, blocked_by, moot)
 
     def _unmet(self, claim: Claim, misfits: list[Ruling]) -> Finding:
         seen = "what came before it left nothing to judge"
@@ -118,7 +129,7 @@ class Subject:
             seen = f"the step expects '{expected}', and what took place calls for '{due}'"
         requirement = next(iter(self.requirements), "")
         return Finding(
-            requirement, "inconclusive", self._steps[claim.step or 0].removesuffix(" with:"), seen=seen
+            requirement, "inconclusive", self.steps[claim.step or 0].removesuffix(" with:"), seen=seen
         )
 
     @staticmethod

@@ -1,7 +1,7 @@
 """The tester for each role."""
 
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.client_bench import ClientTester
+from mcptt_conformance.live.client.tester import ClientTester
 from mcptt_conformance.live.iwf import IwfTester
 from mcptt_conformance.live.server.tester import ServerTester
 from mcptt_conformance.live.subject import Subject

@@ -157,12 +157,7 @@ class Watch:
 
     def judgements(self, exchange: object = None) -> list[Judgement]:
         """Of the system under test; the suite's own peers break rules on purpose."""
-        return [
-            each
-            for each in self.review.so_far(exchange)
-            if each.role == self.profile.sut.role
-            and (each.role != "client" or each.exchange == "the whole trace")
-        ]
+        return [each for each in self.review.so_far(exchange) if each.role == self.profile.sut.role]
 
     def was_awaited(self, exchange: object) -> bool:
         return any(each is exchange for each in self._awaited)

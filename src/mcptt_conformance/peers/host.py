@@ -22,7 +22,7 @@ from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.sip.multipart import write_parts
 
-Treatment = Literal["accept", "refuse", "hold", "delay"]
+Treatment = Literal["accept", "refuse", "hold", "delay", "overrule"]
 _MAX_CALLS = 64
 
 
@@ -41,8 +41,7 @@ class Host:
         self.endpoint = Endpoint(site, port, name, self._on_request)
         self.registrar = HostRegistrar(self.endpoint, own_identity, credentials)
         self.treatment: Treatment = "accept"
-        """For the next request that raises or cancels a state."""
-        self.untold_emergency = False
+        """For the next request that starts a call, or raises or cancels a state."""
         self.held: list[Callable[[bool], None]] = []
         self.calls: dict[Call, str] = {}
         """Each with the user who was invited; empty when the peer called."""
@@ -80,11 +79,6 @@ class Host:
             else:
                 await self.message(recipient, info, multipart, patience)
 
-    async def ping(self, recipient: Recipient) -> None:
-        agent = self._agent(recipient.hop)
-        with contextlib.suppress(NoAnswer):
-            await agent.send(agent.new_request("OPTIONS", recipient.target, [], to=recipient.to))
-
     def call_with(self, recipient: Recipient, group: str) -> Call | None:
         for call, user in self.calls.items():
             if call.is_up and call.group == identity(group) and user in ("", recipient.user):
@@ -96,7 +90,6 @@ class Host:
             self.held.pop(0)(accept)
 
     async def hang_up(self) -> None:
-        self.treatment, self.untold_emergency = "accept", False
         self.release(accept=False)
         await asyncio.gather(*(call.hang_up() for call in list(self.calls)), return_exceptions=True)
 
@@ -140,17 +133,17 @@ class Host:
 
     def _treat(self, incoming: Incoming, call: Call | None) -> None:
         treatment: Treatment = "accept"
-        if incoming.body.info.indicators:
+        if incoming.body.info.indicators or (call and call.dialog is None):
             treatment, self.treatment = self.treatment, "accept"
-        answer = partial(self._answer, incoming, call)
-        if treatment in ("hold", "delay"):
+        answer = partial(self._answer, incoming, call, treatment == "overrule")
+        if treatment == "hold":
             self.held.append(answer)
-        if treatment == "delay":
+        elif treatment == "delay":
             asyncio.get_running_loop().call_later(self._profile.timeouts.slow_answer, answer, True)
-        elif treatment != "hold":
-            answer(treatment == "accept")
+        else:
+            answer(treatment != "refuse")
 
-    def _answer(self, incoming: Incoming, call: Call | None, accept: bool) -> None:
+    def _answer(self, incoming: Incoming, call: Call | None, in_emergency: bool, accept: bool) -> None:
         info = incoming.body.info
         cancelled, raised = flows.cancelled_state(info), flows.raised_state(info)
         if not accept or incoming.answered:
@@ -164,7 +157,7 @@ class Host:
         elif call is None:
             incoming.respond(200)
             self._send_receipt(incoming)
-        elif raised is State.IMMINENT_PERIL and self.untold_emergency:
+        elif raised is State.IMMINENT_PERIL and in_emergency:
             call.answer(incoming, flows.warning_header(flows.INFO_PENDING, "SIP INFO request pending"))
             overruled = flows.info_part(Info(emergency=True, imminent_peril=False))
             self.endpoint.spawn(call.request("INFO", [("info-package", flows.INFO_PACKAGE)], [overruled]))

@@ -10,6 +10,7 @@ from mcptt_conformance.sip.message import new_token
 from mcptt_conformance.sip.multipart import find_part, write_parts
 
 _MAX_SUBSCRIPTIONS = 64
+_MAX_WRONG_ANSWERS, _MAX_CHALLENGES = 3, 10
 
 
 class HostRegistrar:
@@ -19,6 +20,7 @@ class HostRegistrar:
         self.relayed: dict[str, set[str]] = {}
         """For each group, the users whom a partner server or an IWF has affiliated."""
         self.rejected = ""
+        self._wrong_answers = self._challenges = 0
         self._endpoint = endpoint
         self._identity = own_identity
         self._credentials = credentials
@@ -26,20 +28,46 @@ class HostRegistrar:
         self._published: dict[str, documents.Affiliations] = {}
         self._subscriptions: dict[str, tuple[Dialog, Agent, str]] = {}
 
+    @property
+    def has_given_up(self) -> bool:
+        """Some clients answer each 401 at once, for ever."""
+        return self._wrong_answers >= _MAX_WRONG_ANSWERS or self._challenges > _MAX_CHALLENGES
+
+    def _challenge(self, incoming: Incoming, credentials: digest.Credentials) -> None:
+        request = incoming.request
+        answers = [digest.read_digest(each) for each in request.headers.get("authorization", ())]
+        self._challenges += 1
+        for answer in [each for each in answers if each.get("nonce") == self._nonce][:1]:
+            self._wrong_answers += 1
+            name, expected = answer.get("username", "")[:100], credentials.username
+            self.rejected = (
+                "its digest response did not match users.client1.password"
+                if name == expected
+                else f"its digest name is {name!r}, and users.client1.username is {expected!r}"
+            )
+        if self.has_given_up:
+            self.rejected = (
+                self.rejected or "it does not answer the digest challenge (users.client1.password)"
+            )
+            incoming.respond(403)
+            return
+        realm = (fields.parse_uri(request.uri) or fields.Uri("", "mcptt", None, {})).host
+        challenge = digest.challenge(realm, self._nonce, self._endpoint.site.profile.network.digest)
+        incoming.respond(401, [("www-authenticate", challenge)])
+
     def register(self, incoming: Incoming) -> None:
         request = incoming.request
         user, contact = fields.identity(request.get("to")), next(iter(request.items("contact")), "")
         if self._credentials and not digest.is_authentic(request, self._nonce, self._credentials):
-            if self._nonce in request.get("authorization"):
-                self.rejected = "its digest response did not match users.client1.username and password"
-            realm = (fields.parse_uri(request.uri) or fields.Uri("", "mcptt", None, {})).host
-            challenge = digest.challenge(realm, self._nonce, self._endpoint.site.profile.network.digest)
-            incoming.respond(401, [("www-authenticate", challenge)])
+            self._challenge(incoming, self._credentials)
             return
+        self._wrong_answers = self._challenges = 0
         uri, rest = fields.split_address(contact)
         expires = fields.parameters(rest).get("expires") or request.get("expires") or "3600"
         if expires == "0":
-            self.registered.pop(user, None)
+            # A client that has moved may drop its old contact after it has registered the new one.
+            if user in self.registered and uri in ("", "*", self.registered[user][1]):
+                del self.registered[user]
         elif len(uri.split()) == 1 and len(self.registered) < _MAX_SUBSCRIPTIONS:
             self.registered[user] = incoming.reply_to, uri
         binding = [("contact", contact)] if contact and expires != "0" else []

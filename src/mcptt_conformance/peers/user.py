@@ -1,8 +1,10 @@
-"""The person at the client under test: a command from the profile, or an operator at the terminal."""
+"""The upper tester: whatever acts as the user of the client under test. Here, a command from the profile."""
 
+import contextlib
 import re
 import shutil
-import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Literal, Protocol
 
 from mcptt_conformance.errors import InputError
@@ -13,7 +15,7 @@ from mcptt_conformance.profile.model import Profile
 DECLINED, UNSUPPORTED = 3, 4
 
 ACTIONS = {
-    "register": "Make the client register (switch it on, or restart it)",
+    "register": "Make the client register, with no call, emergency or alert (switch it on, or restart it)",
     "reset": "Bring the client to rest: no call, no emergency, no alert, no notices",
     "call": "Make an ordinary group call on {group}",
     "emergency-call": "Make an emergency call, with no alert, on {group}",
@@ -26,38 +28,60 @@ ACTIONS = {
     "hang-up": "Hang up the call on {group}",
 }
 QUESTIONS = {
-    "told-emergency-cancel": "Did the client tell its user that the emergency on {group} was cancelled?",
-    "told-imminent-peril-cancel": "Did the client tell its user that the imminent peril on {group} was cancelled?",
+    "told-emergency-cancel": "Has the client just told its user that the emergency on {group} was cancelled?",
+    "told-imminent-peril-cancel": "Has the client just told its user that the imminent peril on {group} was cancelled?",
 }
 _STATE = re.compile(r"\b(MEG|MIGC|MIG)\s*[= ]\s*([1-4])\b", re.IGNORECASE)
 
 
-class UserInterface(Protocol):
-    source: Literal["command", "operator"]
+HasShown = Callable[[], object]
+"""Whether the action has shown on the wire."""
 
-    def act(self, action: str, group: str = "", user: str = "") -> bool:
+
+class Unsupported(Unreached):
+    """The client has no such function."""
+
+
+class UpperTester(Protocol):
+    source: Literal["command", "operator"]
+    heading: str
+    """Where the run is."""
+
+    def aside(self, purpose: str) -> AbstractContextManager[None]:
+        """For actions that are no part of the scenario."""
+
+    def act(self, action: str, group: str = "", user: str = "", has_shown: HasShown = bool) -> bool:
         """False when the client would not let its user do that."""
 
     def ask(self, question: str, group: str) -> bool | None:
         """None when it cannot be observed."""
 
-    def states(self, group: str) -> dict[str, int] | None: ...
+    def states(self, group: str) -> dict[str, int]: ...
 
 
-def _read_states(text: str) -> dict[str, int] | None:
-    return {name.upper(): int(value) for name, value in _STATE.findall(text)} or None
+def read_states(text: str) -> dict[str, int]:
+    return {name.upper(): int(value) for name, value in _STATE.findall(text)}
 
 
 class CommandUser:
     source: Literal["command", "operator"] = "command"
+    heading = ""
 
     def __init__(self, profile: Profile) -> None:
+        command = profile.client.command
+        if not command:
+            raise InputError('client.command: is missing; set it, or set client.control = "operator"')
+        if not shutil.which(profile.path(command[0]) if "/" in command[0] else command[0]):
+            raise InputError(f"client.command: {command[0]} is not found, or is not executable")
         self._profile = profile
 
-    def act(self, action: str, group: str = "", user: str = "") -> bool:
+    def aside(self, purpose: str) -> AbstractContextManager[None]:
+        return contextlib.nullcontext()
+
+    def act(self, action: str, group: str = "", user: str = "", has_shown: HasShown = bool) -> bool:
         outcome = self._run(action, group, user)
         if outcome.code == UNSUPPORTED and action != "register":
-            raise Unreached("control", f"client.command does not support the action '{action}'")
+            raise Unsupported("control", f"client.command does not support the action '{action}'")
         return outcome.code != DECLINED
 
     def ask(self, question: str, group: str) -> bool | None:
@@ -69,9 +93,9 @@ class CommandUser:
             )
         return answer == "yes" if outcome.code == 0 else None
 
-    def states(self, group: str) -> dict[str, int] | None:
+    def states(self, group: str) -> dict[str, int]:
         outcome = self._run("states", group)
-        states = _read_states(outcome.output) if outcome.code == 0 else None
+        states = read_states(outcome.output) if outcome.code == 0 else {}
         if outcome.code == 0 and outcome.output.strip() and not states:
             printed = outcome.output.strip()[:40]
             raise Unreached(
@@ -87,55 +111,3 @@ class CommandUser:
         if outcome.code not in (0, DECLINED, UNSUPPORTED):
             raise Unreached("control", f"client.command, for '{words[0]}', {outcome.complaint}")
         return outcome
-
-
-class OperatorUser:
-    source: Literal["command", "operator"] = "operator"
-
-    def act(self, action: str, group: str = "", user: str = "") -> bool:
-        task = ACTIONS[action].format(group=group, user=user or "your own user")
-        answer = self._choose(
-            f"{task}. [Enter] done, [d] the client declined, [s] skip scenario", ("", "d", "s")
-        )
-        if answer == "s":
-            raise Unreached("control", f"the operator skipped the action '{action}'")
-        return answer != "d"
-
-    def ask(self, question: str, group: str) -> bool | None:
-        answer = self._choose(
-            f"{QUESTIONS[question].format(group=group)} [y] yes, [n] no, [u] cannot tell", ("y", "n", "u")
-        )
-        return None if answer == "u" else answer == "y"
-
-    def states(self, group: str) -> dict[str, int] | None:
-        return _read_states(
-            self._prompt(f"The client's states for {group}, as MEG=1 MIG=1 MIGC=1. [Enter] not shown")
-        )
-
-    def _choose(self, text: str, choices: tuple[str, ...]) -> str:
-        while (answer := self._prompt(text).lower()[:1]) not in choices:
-            print("  That is none of the choices.", flush=True)
-        return answer
-
-    @staticmethod
-    def _prompt(text: str) -> str:
-        print(f"\n> {text}: ", end="", file=sys.__stdout__, flush=True)
-        line = sys.stdin.readline()
-        if not line:
-            raise KeyboardInterrupt  # The operator has gone, so no later prompt could be answered either.
-        return line.strip()
-
-
-def user_interface(profile: Profile) -> UserInterface:
-    if profile.client.control == "operator":
-        if not sys.stdin.isatty():
-            raise InputError(
-                'client.control is "operator", but there is no terminal to prompt at (under plain pytest, pass -s)'
-            )
-        return OperatorUser()
-    command = profile.client.command
-    if not command:
-        raise InputError('client.command: is missing; set it, or set client.control = "operator"')
-    if not shutil.which(profile.path(command[0]) if "/" in command[0] else command[0]):
-        raise InputError(f"client.command: {command[0]} is not found, or is not executable")
-    return CommandUser(profile)

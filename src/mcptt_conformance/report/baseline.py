@@ -97,7 +97,9 @@ class Comparison:
         if not self._names_no_defects or now is None or before.verdict not in ("pass", "fail"):
             return False
         stopped_short = before.reason or any(each.outcome == "inconclusive" for each in before.findings)
-        return bool(stopped_short) or now.blocked_by in self._known_defects
+        # It ran to its end, and lacks only a control, which a system with failures may never give.
+        unearned = self._then and any(now.reason.startswith(each.message) for each in now.findings)
+        return bool(stopped_short or unearned) or now.blocked_by in self._known_defects
 
     def _is_fixed(self, failure: Failure) -> bool:
         before, finding = self._then[failure]
@@ -128,7 +130,8 @@ class Comparison:
         passed = _judged(before) - {each.requirement for each in before.findings if each.outcome != "pass"}
         lost = passed - {each.requirement for each in now.findings if each.outcome != "inconclusive"}
         if self._names_no_defects:
-            lost &= set(before.requirements)  # The others were passed on the way, and not earned.
+            # The others were passed on the way, or with no control.
+            lost &= set(before.requirements) - {each.requirement for each in now.findings}
         return (
             f"{before.id} no longer judges {', '.join(sorted(lost))}"
             if lost and now.verdict == "fail"

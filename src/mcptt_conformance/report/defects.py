@@ -66,9 +66,10 @@ def merged_sightings(sightings: Iterable[Result]) -> list[Result]:
     """One result for each defect that showed off a scenario's subject. The first sighting is its example."""
     merged: dict[str, Result] = {}
     for sighting in sorted(sightings, key=lambda each: each.verdict != "fail"):
-        result = merged.setdefault(sighting.id, sighting)
-        if result is sighting:
+        if sighting.id not in merged:
+            merged[sighting.id] = sighting.model_copy(update={"findings": list(sighting.findings)})
             continue
+        result = merged[sighting.id]
         result.seen_in = list(dict.fromkeys([*result.seen_in, *sighting.seen_in]))
         known = {(each.requirement, each.outcome, kind_of(each)) for each in result.findings}
         for finding in sighting.findings:

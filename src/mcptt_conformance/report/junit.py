@@ -35,6 +35,10 @@ def _add_case(suite: etree._Element, result: Result, fail_on_warning: bool) -> N
     case = etree.SubElement(
         suite, "testcase", classname=classname, name=one_line(result.id), time=f"{result.seconds:.3f}"
     )
+    if result.earlier:
+        etree.SubElement(
+            etree.SubElement(case, "properties"), "property", name="earlier", value=one_line(result.earlier)
+        )
     worst = next(
         (each for outcome in ("fail", "warning") for each in result.findings if each.outcome == outcome), None
     )

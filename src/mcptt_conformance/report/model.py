@@ -73,6 +73,8 @@ class Result(Record):
     """The `message` of the defect that left it inconclusive, if one did."""
     seen_in: list[str] = []
     """Only in a defect's own result: the scenarios in which it showed. The first is the one in `capture`."""
+    earlier: str = ""
+    """Only in a result that --resume or --failed has kept: when the run that it is from started."""
     notes: list[str] = []
     feature: str = ""
     """The feature file, relative to features/."""
@@ -156,6 +158,8 @@ class Results(Record):
     command: str = ""
     """The command that reproduces it."""
     systems: list[System] = []
+    profile_digest: str = ""
+    """The same for two runs with the same profile and --set options."""
     partial: bool = False
     """--select or --exclude left scenarios out."""
     interrupted: bool = False

@@ -9,7 +9,7 @@ from mcptt_conformance.report.model import Results
 from mcptt_conformance.report.page import render_report
 
 
-def _as_json(results: Results) -> str:
+def as_json(results: Results) -> str:
     try:
         return results.model_dump_json(indent=1)
     except ValueError:
@@ -18,6 +18,6 @@ def _as_json(results: Results) -> str:
 
 
 def publish(results: Results, folder: Path) -> None:
-    write_atomically(folder / "results.json", _as_json(results) + "\n")
+    write_atomically(folder / "results.json", as_json(results) + "\n")
     write_atomically(folder / "junit.xml", render_junit(results))
     write_atomically(folder / "report.html", render_report(results))

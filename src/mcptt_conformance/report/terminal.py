@@ -106,6 +106,9 @@ def show_summary(out: Console, results: Results) -> None:
         )
         for note in capture.notes:
             out.print(one_line(note))
+    if kept := [each for each in results.results if each.earlier]:
+        since = min(each.earlier for each in kept)
+        out.print(one_line(f"Kept from before: {counted(len(kept), 'result')}, the oldest of {since}"))
     for concession in dict.fromkeys(each for system in results.systems for each in system.concessions):
         out.print(one_line(f"Concession: {concession}"))
     if baseline := results.baseline:

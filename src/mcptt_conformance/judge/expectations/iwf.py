@@ -22,6 +22,6 @@ def identities_of_response(story: Story, notice: Transaction, flow: str) -> Ruli
 def of_answer(story: Story, notice: Transaction, in_peril: bool) -> Rulings:
     return [
         Ruling(Topic.ANSWERED, iwf.responds(story, notice, in_peril), value=notice.message.summary),
-        Ruling(Topic.IWF_ACCEPTS, iwf.accepts(notice)),
+        Ruling(Topic.ACCEPTS, iwf.accepts(notice)),
         *identities_of_response(story, notice, procedures.IWF_RESPONSE),
     ]

@@ -171,7 +171,7 @@ def _carried_out(story: Story, cancel: Cancel, raised: State) -> Rulings:
         completed = members.completed_unacknowledged(story, cancel, state.is_reset(story, cancel, raised))
         rulings[0] = rulings[0]._replace(defect=Topic.MULTICAST.value)
         rulings.append(Ruling(Topic.MULTICAST, completed, incidental=True))
-    if not states.did_nothing(story, cancel):
+    if not states.did_nothing(story, cancel) or not any(each.is_breached for each in rulings):
         return rulings
     # The receipt of an alert's cancel is owed whatever became of the state.
     apart = [each for each in rulings if each.value == "alert-ind-rcvd"]
@@ -182,7 +182,7 @@ def _carried_out(story: Story, cancel: Cancel, raised: State) -> Rulings:
 def _members_were_silent(story: Story, cancel: Cancel) -> bool:
     request = cancel.request
     until = request.final.packet.time if request.final else request.packet.time + story.facts.patience
-    own = [notice for notice in cancel.all_notices() if not notice.relayed]
+    own = [notice for notice in cancel.all_notices() if not notice.relayed and notice.user in cancel.members]
     # A refusal that overtakes their answers was not brought about by their silence.
     least = 0.0 if request.succeeded else story.facts.tolerance
     return bool(own) and all(

@@ -4,41 +4,45 @@ from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Check, Findings, Outcome
 from mcptt_conformance.judge.procedures import Procedure
 from mcptt_conformance.judge.rules import responses
+from mcptt_conformance.judge.story.actions import Action
+from mcptt_conformance.judge.story.beliefs import GROUP_MACHINE
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.sip.fields import identity
-from mcptt_conformance.trace.packet import Packet
 
 
-def sends_one_cancel(
-    story: Story, procedure: Procedure, state: State, sent: list[Transaction], since: Packet, user: str
-) -> Findings:
-    """`sent` is every INVITE and MESSAGE of the client since its user asked for the cancel."""
+def _cancels(action: Action, state: State) -> list[Transaction]:
+    return [each for each in action.requests if flows.indicator(each.info, state) is False]
+
+
+def sends_cancel(story: Story, procedure: Procedure, action: Action, state: State) -> Findings:
     requirements = [
         procedure.user_starts,
         procedure.sends_request,
         f"{procedure.request_flow}/client-to-server",
     ]
-    check = Check(
-        requirements, "The user's cancel becomes a request", f"a request with {state.element}=false"
+    breach: Outcome = "fail" if action.belief[GROUP_MACHINE[state]].sure else "warning"
+    claim = "The user's cancel becomes a request"
+    check = Check(requirements, claim, f"a request with {state.element}=false", breach)
+    for cancel in _cancels(action, state):
+        return check.judge(True, str(cancel), cancel.packet)
+    for other in action.requests:
+        if other.info.encrypted:
+            return check.give("inconclusive", f"the {other} has encrypted XML", other.packet)
+        return check._replace(requirements=requirements[1:]).judge(False, f"only a {other}", other.packet)
+    seen = "the client declined the action" if action.declined else ""
+    return story.evidence.missing(check, action.mark, action.user, seen, from_user=True)
+
+
+def sends_once(procedure: Procedure, action: Action, state: State) -> Findings:
+    cancels, check = (
+        _cancels(action, state),
+        Check([procedure.sends_request], "Only one request is sent", "one request"),
     )
-    cancels = [
-        each for each in sent if flows.indicator(each.info, state) is False and not each.will_be_repeated
-    ]
-    if not cancels:
-        if sent and sent[0].info.encrypted:
-            return check.give("inconclusive", f"the {sent[0]} has encrypted XML", sent[0].packet)
-        if sent:
-            return check._replace(requirements=requirements[1:]).judge(
-                False, f"only a {sent[0]}", sent[0].packet
-            )
-        return story.evidence.missing(check, since, user, from_user=True)
-    once = Check([procedure.sends_request], "Only one request is sent", "one request")
-    return check.judge(True, str(cancels[0]), cancels[0].packet) + once.judge(
-        len(cancels) == 1, " and ".join(map(str, cancels[:3])), cancels[-1].packet
-    )
+    seen = " and ".join(map(str, cancels[:3]))
+    return check.judge(len(cancels) == 1, seen, cancels[-1].packet) if cancels else []
 
 
 def no_cancel_pending(procedure: Procedure, request: Transaction, pending: bool) -> Findings:
@@ -49,14 +53,22 @@ def no_cancel_pending(procedure: Procedure, request: Transaction, pending: bool)
     )
 
 
-def sends_no_cancel(
-    story: Story, requirement: str, sent: list[Transaction], since: Packet, alive: Packet | None, user: str
-) -> Findings:
+def silent(story: Story, check: Check, action: Action) -> Findings:
+    """For a request that must not follow the action. Only a client that was still running can have withheld it."""
+    if not action.watched_until:
+        return []
+    is_alive = action.declined or story.evidence.last_heard.get((action.user, True), 0) > action.watched_until
+    return story.evidence.silent(
+        check, action.mark, action.user, action.mark if is_alive else None, from_user=True
+    )
+
+
+def sends_no_cancel(story: Story, requirement: str, action: Action, state: State) -> Findings:
     check = Check([requirement], "No cancel is sent unless the user asks for it", "no cancel request")
-    for request in sent:
-        if request.cancels:
+    for request in action.requests:
+        if request.cancels is state:
             return check.judge(False, str(request), request.packet)
-    return story.evidence.silent(check, since, user, alive, from_user=True)
+    return silent(story, check, action)
 
 
 def carried_by(procedure: Procedure, request: Transaction, method: str) -> Findings:
@@ -124,14 +136,18 @@ def names_alert_owner(request: Transaction, owner: str) -> Findings:
 
 def acknowledges(story: Story, procedure: Procedure, notice: Transaction) -> Findings:
     requirements = [procedure.acknowledges, f"{procedure.response_flow}/client-to-server"]
-    findings = responses.answered_once(
-        story, notice, requirements, "The client answers the cancel request once"
+    return responses.answered_once(story, notice, requirements, "The client answers the cancel request once")
+
+
+def accepts(story: Story, procedure: Procedure, notice: Transaction) -> Findings:
+    """A refusal shows that the cancel has not taken effect. A 200 does not show that it has."""
+    if notice.final is None or story.transactions.meddler(notice):
+        return []
+    no_effect = [] if notice.succeeded else [f"{procedure.request_flow}/server-to-client"]
+    check = Check(
+        [procedure.acknowledges, *no_effect], "The client takes the cancel request", f"200 to the {notice}"
     )
-    if notice.final and not story.transactions.meddler(notice):
-        requirements = [procedure.acknowledges, f"{procedure.request_flow}/server-to-client"]
-        check = Check(requirements, "The client takes the cancel request", f"200 to the {notice}")
-        findings += check.judge(notice.succeeded, str(notice.final), notice.final.packet, notice.packet)
-    return findings
+    return check.judge(notice.succeeded, str(notice.final), notice.final.packet, notice.packet)
 
 
 def takes_response(story: Story, procedure: Procedure, request: Transaction) -> Findings:

@@ -1,57 +1,72 @@
 """A client's state machines, judged from its next request or from what it reports (6.2.8.1.9, table G.8)."""
 
-from mcptt_conformance.judge.findings import Check, Findings
-from mcptt_conformance.judge.procedures import EMERGENCY
+from mcptt_conformance.judge.findings import Check, Findings, Outcome
+from mcptt_conformance.judge.rules import client
 from mcptt_conformance.judge.story import beliefs
-from mcptt_conformance.judge.story.beliefs import Belief
+from mcptt_conformance.judge.story.actions import Action, Report
+from mcptt_conformance.judge.story.beliefs import GUARDED, Belief, guard_holds
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
-from mcptt_conformance.trace.packet import Packet
-
-_GUARDED = ("MIGC", "MEG")
-
-
-def guard_holds(belief: Belief) -> bool:
-    return all(belief[machine].value == 1 for machine in _GUARDED)
 
 
 def _situation(belief: Belief) -> str:
-    return " and ".join(f"{machine} {belief[machine].value}" for machine in _GUARDED)
+    return " and ".join(f"{machine} {belief[machine].value}" for machine in GUARDED)
 
 
-def sends_indicator(
-    story: Story, belief: Belief, sent: list[Transaction], since: Packet, user: str
-) -> Findings:
-    reasons = [reason for machine in _GUARDED for reason in belief[machine].because]
+def _breach(sure: bool) -> Outcome:
+    return "fail" if sure else "warning"
+
+
+def indicator_in_place(request: Transaction) -> Findings:
+    """With the user out of sight. A client that keeps no state sends it too, so this says nothing of the guard."""
+    check = Check(
+        [beliefs.INDICATOR_SENT], "An imminent peril call has the indicator", "imminentperil-ind=true"
+    )
+    return check.judge(True, str(request), request.packet)
+
+
+def sends_indicator(story: Story, action: Action, is_stuck: bool) -> Findings:
+    belief, request = action.belief, next(iter(action.requests), None)
+    reasons = [reason for machine in GUARDED for reason in belief[machine].because]
     claim = f"In {_situation(belief)}, an imminent peril call has the indicator"
-    check = Check([beliefs.GUARD, beliefs.INDICATOR_SENT, *reasons], claim, "imminentperil-ind=true")
-    if not sent:
-        return story.evidence.missing(check, since, user, "no call request", from_user=True)
-    request = sent[0]
+    breach = _breach(all(belief[machine].sure for machine in GUARDED))
+    check = Check([beliefs.GUARD, beliefs.INDICATOR_SENT, *reasons], claim, "imminentperil-ind=true", breach)
+    if request and request.info.imminent_peril:
+        return check.judge(True, str(request), request.packet)
+    check = check._replace(requirements=reasons) if is_stuck else check
+    if request is None:
+        seen = "the client declined the action" if action.declined else "no call request"
+        return story.evidence.missing(check, action.mark, action.user, seen, from_user=True)
     if request.info.encrypted:
         return check.give("inconclusive", f"the {request} has encrypted XML", request.packet)
     if request.info.emergency and belief["MES"].value:
         seen = f"not observable: the user's own emergency state makes it an emergency {request}"
         return check.give("inconclusive", seen, request.packet)
-    return check.judge(request.info.imminent_peril is True, str(request), request.packet)
+    return check.judge(False, str(request), request.packet)
 
 
-def withholds_indicator(
-    story: Story, belief: Belief, sent: list[Transaction], since: Packet, alive: Packet | None, user: str
-) -> Findings:
-    closed = [belief[machine] for machine in _GUARDED if belief[machine].value != 1]
+def _closed_guard(belief: Belief) -> Check:
+    closed = [belief[machine] for machine in GUARDED if belief[machine].value != 1]
     requirements = [beliefs.GUARD, *(reason for held in closed for reason in held.because)]
     claim = f"In {_situation(belief)}, no request has the imminent peril indicator"
-    unconfirmed = closed and not any(held.sure for held in closed)
-    check = Check(requirements, claim, "no imminentperil-ind=true", "warning" if unconfirmed else "fail")
-    for request in sent:
-        if request.info.imminent_peril:
-            return check.judge(False, str(request), request.packet)
+    return Check(requirements, claim, "no imminentperil-ind=true", _breach(any(held.sure for held in closed)))
+
+
+def guard_broken(request: Transaction, belief: Belief) -> Findings:
+    return _closed_guard(belief).judge(False, str(request), request.packet)
+
+
+def withholds_indicator(story: Story, action: Action) -> Findings:
+    check = _closed_guard(action.belief)
+    for request, belief in action.sent:
+        # A request that was queued may go once an answer has opened the guard.
+        if request.info.imminent_peril and not guard_holds(belief):
+            return guard_broken(request, belief)
         if request.info.encrypted:
             return check.give("inconclusive", f"the {request} has encrypted XML", request.packet)
-    return story.evidence.silent(check, since, user, alive, from_user=True)
+    return client.silent(story, check, action)
 
 
 def ordinary_call_priority(story: Story, belief: Belief, request: Transaction, in_peril: bool) -> Findings:
@@ -60,7 +75,8 @@ def ordinary_call_priority(story: Story, belief: Belief, request: Transaction, i
     value, values = priorities[State.IMMINENT_PERIL], flows.priorities_of(request.message)
     requirements = [*([beliefs.ORDINARY_CALL] if in_peril else []), *held.because] or [beliefs.ORDINARY_CALL]
     claim = f"In MIG {held.value}, an ordinary call has {'' if in_peril else 'no '}imminent peril priority"
-    check = Check(requirements, claim, f"{'' if in_peril else 'not '}Resource-Priority {value}")
+    expected = f"{'' if in_peril else 'not '}Resource-Priority {value}"
+    check = Check(requirements, claim, expected, _breach(held.sure))
     if priorities.get(State.NORMAL) == value:
         return check.give(
             "inconclusive", "not observable: normal and imminent peril share a priority", request.packet
@@ -73,7 +89,7 @@ def own_emergency(belief: Belief, request: Transaction, is_set: bool) -> Finding
     """While the user's own emergency state is set, any call is an emergency call (G.1)."""
     claim = f"The user's own emergency state is {'still set' if is_set else 'reset'}"
     expected = f"an ordinary call that {'has' if is_set else 'lacks'} emergency-ind=true"
-    check = Check(belief["MES"].because or [EMERGENCY.confirms], claim, expected)
+    check = Check(belief["MES"].because, claim, expected)
     return check.judge(bool(request.info.emergency) == is_set, str(request), request.packet)
 
 
@@ -86,11 +102,13 @@ def left_emergency(story: Story, belief: Belief, request: Transaction) -> Findin
     return check.judge(states != [State.EMERGENCY], str(request), request.packet)
 
 
-def reports(
-    belief: Belief, machine: str, value: int, reported: dict[str, int] | None, at: Packet | None
-) -> Findings:
-    requirements = belief[machine].because or [beliefs.MIGC[belief["MIGC"].value]]
-    check = Check(requirements, f"The client is in {machine} {value}", f"{machine} {value}")
-    if reported is None or machine not in reported:
-        return check.give("inconclusive", f"not observable: the client does not report {machine}", at)
-    return check.judge(reported[machine] == value, f"{machine} {reported[machine]}", at)
+def reports(report: Report, machine: str) -> Findings:
+    held = report.belief[machine]
+    requirements = held.because or [beliefs.MIGC[report.belief["MIGC"].value]]
+    state = f"{machine} {held.value}"
+    check = Check(requirements, f"The client is in {state}", state, _breach(held.sure))
+    if machine not in report.reported:
+        return check.give("inconclusive", f"not observable: the client does not report {machine}", report.at)
+    return check.judge(
+        report.reported[machine] == held.value, f"{machine} {report.reported[machine]}", report.at
+    )

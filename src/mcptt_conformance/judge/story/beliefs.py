@@ -31,6 +31,14 @@ Belief = Mapping[str, Held]
 UNTOLD: Belief = {"MEG": Held(1), "MIG": Held(1), "MIGC": Held(1), "MES": Held(0)}
 
 
+GROUP_MACHINE = {State.EMERGENCY: "MEG", State.IMMINENT_PERIL: "MIG"}
+GUARDED = ("MIGC", "MEG")
+
+
+def guard_holds(belief: Belief) -> bool:
+    return all(belief[machine].value == 1 for machine in GUARDED)
+
+
 class Change(NamedTuple):
     machine: str
     to: int | None
@@ -50,6 +58,13 @@ TRANSITIONS: dict[str, list[Change]] = {
     "emergency accepted": _EMERGENCY_TAKES_OVER,
     "emergency refused": [Change("MEG", 1, only_from=(4,))],
     "emergency told": _EMERGENCY_TAKES_OVER,
+    # One source alone says what a client makes of a state that it learns of after the first INVITE.
+    "emergency told late": [
+        Change("MEG", 2, only_from=(1, 3, 4), sure=False),
+        Change("MIG", 1, only_from=(2, 3, 4), sure=False),
+        Change("MIGC", 1, only_from=(2, 3), sure=False),
+    ],
+    "imminent peril told late": [Change("MIG", 2, only_from=(1, 3, 4), sure=False)],
     "emergency told by INFO": [Change("MEG", 2, only_from=(1,), sure=False)],
     "emergency cancel sent": [Change("MEG", 3)],
     "emergency cancel accepted": [Change("MEG", 1, _EMERGENCY_RESPONSE)],
@@ -75,6 +90,7 @@ TRANSITIONS: dict[str, list[Change]] = {
         Change("MIG", None, (ORDINARY_CALL,)),
         Change("MIGC", None, (ORDINARY_CALL,), only_from=(1,)),
     ],
+    "alert sent": [Change("MES", 1)],
     "call ended": [
         Change("MEG", None, (EMERGENCY.outlives_call,), only_from=(2,)),
         Change("MIG", None, (IMMINENT_PERIL.outlives_call,), only_from=(2,)),
@@ -96,7 +112,8 @@ def cancel_told(notice: Transaction, belief: Belief) -> State | None:
 
 
 class Beliefs:
-    def __init__(self) -> None:
+    def __init__(self, live: bool) -> None:
+        self._live = live
         self._held: dict[str, dict[str, Belief]] = {}
         self._registrations: dict[str, str] = {}
         self._users_at: dict[Address, set[str]] = {}
@@ -107,20 +124,25 @@ class Beliefs:
     def on_request(self, transaction: Transaction) -> None:
         user = transaction.user
         if transaction.method == "REGISTER":
-            # A new Call-ID means that the client has restarted (RFC 3261 10.2.4), and may have forgotten.
-            if self._registrations.get(user) != transaction.message.call_id:
+            # A new Call-ID may mean a restart (RFC 3261 10.2.4). A live run knows when it has asked for one.
+            if not self._live and self._registrations.get(user) != transaction.message.call_id:
                 self._registrations[user] = transaction.message.call_id
-                self._held.pop(user, None)
+                self.forget(user)
         elif transaction.method == "BYE":
             self._apply(transaction, "call ended")
         elif transaction.upstream and transaction.method in ("INVITE", "MESSAGE") and _asked_for(transaction):
             self._apply(transaction, f"{_asked_for(transaction)} sent")
+        elif transaction.upstream and transaction.method == "MESSAGE" and transaction.info.alert:
+            self._apply(transaction, "alert sent")
+
+    def forget(self, user: str) -> None:
+        self._held.pop(user, None)
 
     def on_gap(self, gap: Packet) -> None:
         """What a client was told in an unreadable message is unknown, so it is held to nothing."""
         for address in (gap.source, gap.destination):
             for user in self._users_at.pop(address, ()):
-                self._held.pop(user, None)
+                self.forget(user)
 
     def on_final(self, transaction: Transaction) -> None:
         """What a client is told counts once it has answered, so that a crossing request is not blamed."""
@@ -137,7 +159,8 @@ class Beliefs:
         elif asked:
             if told := cancel_told(transaction, self.of(transaction.user, transaction.group)):
                 asked = f"{told.value} cancel"
-            self._apply(transaction, f"{asked} told")
+            is_late = not told and (transaction.in_dialog or transaction.method == "MESSAGE")
+            self._apply(transaction, f"{asked} told{' late' if is_late else ''}")
         elif transaction.method == "INVITE" and not transaction.in_dialog:
             # An invitation with no indicator leaves open what the client should now believe.
             self._held.get(transaction.user, {}).pop(transaction.group, None)

@@ -71,14 +71,15 @@ class Cancels:
             self._watch_bystanders(cancel)
         return cancel
 
+    def _is_presumed(self, group: Group) -> bool:
+        return group.presumed and not self._controls.has_given(("outlives", group.id))
+
     def _watch_bystanders(self, cancel: Cancel) -> None:
         """In a capture, anything out of sight could end another group's state."""
         for other in self._groups.values():
             if other is not cancel.group and other.state in RAISED:
                 cancel.bearers_ambiguous = True
-                if other.confirmed and (
-                    not other.presumed or self._controls.has_given(("outlives", other.id))
-                ):
+                if other.confirmed and not self._is_presumed(other):
                     other.cause, cancel.bystanders[other] = cancel, other.state
                     cancel.bystander_members[other] = set(other.affiliated)
 
@@ -249,7 +250,7 @@ class Cancels:
             procedure=self.procedure(group, state),
             was_raised=was_raised,
             met=group.state if group.confirmed and group.state in RAISED else None,
-            presumed=group.presumed,
+            presumed=self._is_presumed(group),
             replaced_peril=group.replaced_peril,
             raisers=frozenset(group.raisers),
             raised_priorities=frozenset(group.raised_priorities),

@@ -52,7 +52,7 @@ class Cancel:
     met: State | None
     """The raised state that the server had shown, whichever the request is about."""
     presumed: bool
-    """A call had ended since it last showed that."""
+    """A call had ended since it last showed that, and the state has not been seen to outlive one."""
     replaced_peril: bool
     raisers: frozenset[str]
     raised_priorities: frozenset[str]

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.story.actions import Actions
 from mcptt_conformance.judge.story.affiliations import Affiliations, listed_groups
 from mcptt_conformance.judge.story.bearers import Bearers
 from mcptt_conformance.judge.story.beliefs import Belief, Beliefs
@@ -37,8 +38,8 @@ class Listener(Protocol):
 
 
 class Story:
-    def __init__(self, facts: Facts, listener: Listener, probe_controls: Controls | None = None) -> None:
-        """A live run keeps `probe_controls` from scenario to scenario."""
+    def __init__(self, facts: Facts, listener: Listener, run_controls: Controls | None = None) -> None:
+        """A live run keeps `run_controls` from scenario to scenario."""
         self.facts = facts
         self.controls = Controls()
         self.evidence = Evidence(facts)
@@ -47,9 +48,11 @@ class Story:
         self.groups = Groups()
         self.calls = Calls(self.groups)
         self.bearers = Bearers(facts)
-        self.beliefs = Beliefs()
+        self.beliefs = Beliefs(facts.live)
+        run_controls = run_controls or Controls()
+        self.actions = Actions(facts, run_controls)
         self.cancels = Cancels(facts, self.parties, self.groups, self.bearers, self.controls)
-        self.probes = Probes(facts, probe_controls or Controls())
+        self.probes = Probes(facts, run_controls)
         self._affiliations = Affiliations(facts, self.groups)
         self._listener = listener
 

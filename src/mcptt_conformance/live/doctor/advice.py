@@ -27,7 +27,7 @@ _SERVER_ADVICE: dict[Stage, str] = {
 _CLIENT_ADVICE: dict[Stage, str] = {
     "register": "network.port, which the client must send to; sut.address, which must name its host; users.client1.sip",
     "control": "client.command",
-    "call": "groups.prearranged; client.command",
+    "call": "groups.prearranged, which the client must name in its call; client.command; it must answer by itself",
     "raise": "the client's right to emergency and imminent peril calls; priorities",
 }
 _IWF_ADVICE: dict[Stage, str] = {
@@ -91,7 +91,7 @@ def advice(tester: Tester, problem: Unreached) -> str:
     ):
         seen = f"; the system uses {', '.join(sorted(theirs)[:16])}" if theirs else ""
         return f"priorities.emergency, priorities.imminent_peril and priorities.normal, with their namespace{seen}"
-    if status in (401, 407):
+    if status in (401, 407) or "digest" in problem.cause:
         return "users.*.username and users.*.password"
     if "TLS" in problem.cause:
         return "tls.ca_file and tls.server_name; tls.certificate if the system asks for one"

@@ -1,11 +1,13 @@
 """The pre-conditions of each role, in order. A walk yields what it finds out on the way."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import get_args
 
+from mcptt_conformance.judge.story import actions
+from mcptt_conformance.judge.story.actions import Action
 from mcptt_conformance.judge.story.groups import ProbeMethod
 from mcptt_conformance.judge.story.transactions import Transaction
-from mcptt_conformance.live.client_bench import ClientTester
+from mcptt_conformance.live.client.tester import ClientTester
 from mcptt_conformance.live.iwf import IwfTester
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.states import Setting
@@ -16,6 +18,7 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Stage, Unreached
+from mcptt_conformance.peers.user import Unsupported
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Packet
 
@@ -45,9 +48,7 @@ def walk(tester: Tester) -> Walk:
     if isinstance(tester, ServerTester):
         yield from _server(tester.parts)
     elif isinstance(tester, ClientTester):
-        tester.must_send("call", lambda info: not info.encrypted)
-        tester.must_send("emergency-call", lambda info: info.emergency)
-        _compare_priorities(tester.watch)
+        yield from _client(tester)
     elif isinstance(tester, IwfTester):
         claims = tester.watch.profile.claims
         tester.preamble.await_affiliation(claims("single-affiliation"))
@@ -55,6 +56,44 @@ def walk(tester: Tester) -> Walk:
             tester.preamble.await_affiliation(singly=False)
         tester.preamble.start_call()
         tester.preamble.raise_peril()
+
+
+def _client(tester: ClientTester) -> Walk:
+    watch, calls, user = tester.watch, tester.calls, tester.user
+    tester.preamble.have_user(actions.CALL)
+    _require_group(user.action)
+    calls.end()
+    calls.invite()
+    yield "The client answers an incoming call."
+    yield _ability(
+        "upgrade a call to imminent peril", lambda: user.act(actions.PERIL_CALL), State.IMMINENT_PERIL
+    )
+    tester.postamble.run()
+    tester.postamble.come_to_rest()
+    tester.preamble.have_user("emergency-call")
+    _require_group(user.action)
+    _compare_priorities(watch)
+    yield _ability("cancel an emergency in a call", lambda: user.act("cancel-emergency"), State.EMERGENCY)
+
+
+def _require_group(action: Action) -> None:
+    request = action.requests[0]
+    if request.group != action.group:
+        cause = f"the client's {request} names {request.group or 'no group'} in mcptt-request-uri, not {action.group}"
+        raise Unreached("call", cause, request.message)
+
+
+def _ability(what: str, attempt: Callable[[], Action], state: State) -> str:
+    try:
+        action = attempt()
+    except Unsupported:
+        return f"It cannot {what}: that action is not supported."
+    is_cancel = action.name in actions.CANCELS
+    for request in action.requests:
+        if flows.indicator(request.info, state) is (not is_cancel):
+            return f"It can {what}, by {'a re-INVITE' if request.in_dialog else f'a new {request.method}'}."
+    other = "".join(f"sent only a {request}" for request in action.requests[:1])
+    return f"It cannot {what}: it {other or ('declined the action' if action.declined else 'sent nothing')}."
 
 
 def _server(parts: Parts) -> Walk:

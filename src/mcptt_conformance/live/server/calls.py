@@ -128,7 +128,7 @@ class Calls:
 
     def end(self, group: str, callers_first: bool = False) -> None:
         """By default those who were invited leave first, as the server may hang up on them when a caller does."""
-        calls = self._calls(self._members.all, group)
+        calls, mark = self._calls(self._members.all, group), self._watch.latest
         invited, dialled = (
             [each for each in calls if not each.is_caller],
             [each for each in calls if each.is_caller],
@@ -139,11 +139,31 @@ class Calls:
                 self._watch.pause()
             self._hang_up([call])
         self._hang_up(self._calls(self._members.all, group))
-        # A BYE of the server's own may still be unanswered; a new call must not overtake it.
+        self._await_teardown(mark)
+
+    def _await_teardown(self, mark: Packet) -> None:
+        """A server that does not take a BYE hangs up on that leg later. A new call must not overtake that."""
+        watch, never_sends = self._watch, self._campaign.habits.never_sends
+
+        def left_to_the_server() -> set[str]:
+            byes = watch.since(mark, "BYE")
+            untaken = {each.message.call_id for each in byes if each.upstream and each.status == NO_SUCH_CALL}
+            return untaken - {each.message.call_id for each in byes if not each.upstream}
+
+        if "late BYE" not in never_sends and left_to_the_server():
+            if not watch.wait(lambda: not left_to_the_server(), watch.timeouts.quiet):
+                never_sends.add("late BYE")
+            watch.pause()
+        watch.wait(lambda: all(each.final for each in watch.since(mark, "BYE")), watch.timeouts.quiet)
+
+    def await_dismissals(self, group: str) -> None:
+        """For a server that hangs up on the invited members when somebody who dialled in has left."""
         watch = self._watch
         watch.wait(
-            lambda: all(each.final for each in watch.requests if each.method == "BYE"), watch.timeouts.quiet
+            lambda: all(each.is_caller for each in self._calls(self._members.all, group)),
+            watch.timeouts.quiet,
         )
+        watch.pause()
 
     @staticmethod
     def _calls(members: Iterable[Member], group: str) -> list[Call]:

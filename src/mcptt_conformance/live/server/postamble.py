@@ -18,6 +18,8 @@ class Postamble:
     def let_go(self) -> None:
         """Members who held back an answer give it, and a talker stops."""
         self._members.release_answers()
+        if host := self._parts.campaign.host:
+            host.treatment = "accept"
         for member in self._members.all:
             if member.holds_floor:
                 with contextlib.suppress(Unreached):

@@ -38,7 +38,13 @@ class Client(Signalling):
         self.notices.clear()
         self.own_emergency = self.own_alert = False
 
+    def report(self, group: str) -> GroupStates:
+        return self.groups[group]
+
     # What the user does
+
+    def declines(self, action: str, group: str) -> bool:
+        return action == "imminent-peril-call" and not self.may_indicate_peril(self.groups[group])
 
     async def call(self, group: str) -> None:
         if self.own_emergency:
@@ -145,17 +151,15 @@ class Client(Signalling):
     def on_server_request(self, incoming: Incoming, group: str, call: Call | None) -> None:
         info, states = incoming.body.info, self.groups[group]
         cancelled = None if info.is_receipt else flows.cancelled_state(info)
-        if info.emergency:
-            self.on_emergency_told(states)
-        elif info.imminent_peril:
-            states.mig = IN_PROGRESS
+        if raised := flows.raised_state(info):
+            self.on_state_told(incoming, states, raised)
         elif cancelled:
             self.on_cancel_told(group, cancelled)
             self.tell_user(group, cancelled)
         self.acknowledge(incoming, group, call, cancelled)
 
-    def on_emergency_told(self, states: GroupStates) -> None:
-        states.enter_emergency()
+    def on_state_told(self, incoming: Incoming, states: GroupStates, state: State) -> None:
+        states.enter_emergency() if state is State.EMERGENCY else states.set(state, IN_PROGRESS)
 
     def on_cancel_told(self, group: str, state: State) -> None:
         """Only the user can end their own emergency state (NOTE 4)."""

@@ -31,7 +31,7 @@ class Control:
 
     async def _perform(self, action: str, group: str, user: str) -> tuple[int, str]:
         client = self._client
-        states = client.groups[group]
+        states = client.report(group)
         if action in _TOLD:
             return DONE, "yes" if (_TOLD[action], group) in client.notices else "no"
         if action == "states":
@@ -39,7 +39,7 @@ class Control:
         if action == "reset":
             await client.reset()
             return DONE, ""
-        if action == "imminent-peril-call" and not client.may_indicate_peril(states):
+        if client.declines(action, group):
             return DECLINED, ""
         starts: dict[str, Callable[[], Coroutine[None, None, None]]] = {
             "register": client.sign_on,

@@ -1,11 +1,11 @@
 """Client faults in the clauses of TS 24.379: the state machines, and the bodies."""
 
-import asyncio
 import re
 from dataclasses import replace
 
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.endpoint import Incoming
 from mcptt_conformance.reference.client.client import Client
 from mcptt_conformance.reference.client.states import (
     CAPABLE,
@@ -16,6 +16,7 @@ from mcptt_conformance.reference.client.states import (
     REQUESTED,
     GroupStates,
 )
+from mcptt_conformance.reference.faults.client_variants import QueuesItsRequests
 from mcptt_conformance.reference.switches import fault
 from mcptt_conformance.sip.multipart import Part
 
@@ -34,24 +35,38 @@ class GuardsOnMig(Client):
 class IgnoresKnownEmergency(Client):
     """Sends the imminent peril indicator during an emergency that it was told of."""
 
-    def on_emergency_told(self, states: GroupStates) -> None:
-        return
+    def on_state_told(self, incoming: Incoming, states: GroupStates, state: State) -> None:
+        if state is not State.EMERGENCY:
+            super().on_state_told(incoming, states, state)
 
 
 @fault(f"{ORIGINATION}/step-1")
-class QueuesPastTheGuard(Client):
+class KeepsNoState(Client):
+    """Answers 200 to everything and does what its user asks, with no MEG, MIG, MIGC or emergency status of its own."""
+
+    def declines(self, action: str, group: str) -> bool:
+        self.groups.clear()
+        self.own_emergency = False
+        return super().declines(action, group)
+
+    def report(self, group: str) -> GroupStates:
+        return GroupStates()
+
+
+@fault(f"{ORIGINATION}/step-1")
+class KeepsNoStateAndDeclinesInCalls(KeepsNoState):
+    """Keeps no state, and hides that by declining every action during a call."""
+
+    def declines(self, action: str, group: str) -> bool:
+        return super().declines(action, group) or bool(self.calls)
+
+
+@fault(f"{ORIGINATION}/step-1")
+class QueuesPastTheGuard(QueuesItsRequests):
     """While an answer is outstanding, skips the guard and sends the indicator once the answer has come."""
 
-    def may_indicate_peril(self, states: GroupStates) -> bool:
-        return self._is_busy() or super().may_indicate_peril(states)
-
-    async def imminent_peril_call(self, group: str) -> None:
-        while self._is_busy():
-            await asyncio.sleep(0.005)
-        await super().imminent_peril_call(group)
-
-    def _is_busy(self) -> bool:
-        return any(call.is_inviting for call in self.calls)
+    def may_send_queued(self, group: str) -> bool:
+        return True
 
 
 @fault(f"{ORIGINATION}/step-1a")

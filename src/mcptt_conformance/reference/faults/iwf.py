@@ -119,3 +119,18 @@ class NoImminentPerilCalls(Iwf):
         incoming.respond(488)
         if not call.is_up:
             call.end()
+
+
+@variant()
+class OneLegForAll(Iwf):
+    """Joins a call with one leg for all its users, and declines the invitations for the rest."""
+
+    leg: Call | None = None
+
+    def on_server_request(self, incoming: Incoming, group: str, call: Call | None) -> None:
+        if call and not call.is_up and self.leg and self.leg.is_up:
+            incoming.respond(486)
+            call.end()
+            return
+        self.leg = call or self.leg
+        super().on_server_request(incoming, group, call)

@@ -57,8 +57,15 @@ class JoinRestartsCall(Server):
     def on_leg_end(self, account: Account, group: Group, leg: Call) -> None:
         had_joined = group.legs.get(account) is leg and leg.dialog and not leg.is_caller
         super().on_leg_end(account, group, leg)
-        for other in [each for each in group.legs.values() if each.is_caller] if had_joined else ():
-            self.spawn(other.hang_up())
+        if had_joined:
+            self.spawn(self._dismiss([each for each in group.legs.values() if each.is_caller]))
+
+    @staticmethod
+    async def _dismiss(legs: list[Call]) -> None:
+        await asyncio.sleep(
+            0.008
+        )  # It answers the BYE first, so a hasty tester's next request overtakes this.
+        await asyncio.gather(*(leg.hang_up() for leg in legs))
 
     def ends_when_one_is_left(self, group: Group) -> bool:
         return False

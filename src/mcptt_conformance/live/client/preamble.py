@@ -1,0 +1,108 @@
+"""What a client's Given steps do. Each takes the way that asks the least of the client."""
+
+from typing import Literal
+
+from mcptt_conformance.judge.story import actions
+from mcptt_conformance.judge.story.controls import ClientControl
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.client.calls import Calls
+from mcptt_conformance.live.client.user import User
+from mcptt_conformance.live.subject import NotApplicable
+from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.peers.host import Treatment
+from mcptt_conformance.peers.unreached import Unreached
+
+Means = Literal["the first INVITE", "re-INVITE", "MESSAGE"]
+
+
+def _is_what_was_asked(action: str, info: Info) -> bool:
+    if action in actions.CANCELS:
+        return flows.cancelled_state(info) is actions.CANCELS[action]
+    if action == "alert" or action.endswith("with-alert"):
+        return bool(info.alert) and (action == "alert" or bool(info.emergency))
+    states = {"emergency-call": State.EMERGENCY, actions.PERIL_CALL: State.IMMINENT_PERIL}
+    return not info.encrypted and (action == actions.CALL or flows.raised_state(info) is states[action])
+
+
+class Preamble:
+    def __init__(self, campaign: Campaign, watch: Watch, calls: Calls, user: User) -> None:
+        self._campaign, self._watch, self._calls, self._user = campaign, watch, calls, user
+
+    def choose_group(self, key: str) -> None:
+        self._calls.group = getattr(self._campaign.profile.groups, key)
+
+    def have_user(self, name: str) -> None:
+        """An action that must show on the wire."""
+        if name == actions.PERIL_CALL:
+            self.clear_the_way()
+        with self._campaign.breaker.guard("send", name, str(self._calls.is_up())):
+            action = self._user.act(name)
+            request = next(iter(action.requests), None)
+            if name == actions.HANG_UP or (request and _is_what_was_asked(name, request.info)):
+                return
+            if request is None and name not in actions.CANCELS and (action.in_call or action.is_busy):
+                situation = "while it awaits an answer" if action.is_busy else "during a call"
+                raise NotApplicable(f"a user cannot get there: the client makes no '{name}' {situation}")
+            sent = (
+                f"sent a {request}"
+                if request
+                else "declined the action"
+                if action.declined
+                else "sent nothing"
+            )
+            raise Unreached(
+                "call" if name == actions.CALL else "raise",
+                f"for '{name}' the client {sent}",
+                waited=request is None and not action.declined,
+                defect=self._watch.defect_in(action),
+            )
+
+    def clear_the_way(self) -> None:
+        """For a client that upgrades no call: ends the call, if that leaves the guard as it is."""
+        calls = self._calls
+        can_upgrade = self._user.has_shown(ClientControl.ASKS_IN_CALL)
+        if not can_upgrade and calls.is_up() and not calls.unanswered and calls.belief()["MIGC"].value == 1:
+            calls.end()
+
+    def tell_of_state(
+        self, state: State, means: Means = "the first INVITE", alert: bool = False, second: bool = False
+    ) -> None:
+        calls, group = self._calls, self._campaign.profile.groups.second if second else ""
+        if means == "re-INVITE" and not calls.is_up(group):
+            calls.invite(group=group)
+        elif means != "re-INVITE" and calls.is_up(group):
+            calls.end()
+        calls.tell_by_message(state, alert, group) if means == "MESSAGE" else calls.invite(
+            state, alert, group
+        )
+        if second:
+            calls.end()  # A handset may take one call at a time.
+
+    def settle_call(self, keep: bool) -> None:
+        if not keep:
+            self._calls.end()
+        elif not self._calls.is_up():
+            raise Unreached("call", "the client has left the call")
+
+    def treat_next_request(self, treatment: Treatment) -> None:
+        self._calls.treat_next_request(treatment)
+
+    def bring_to(self, migc: int, mig: int, meg: int) -> None:
+        calls = self._calls
+        if mig == 2 and migc != 3:
+            self.tell_of_state(State.IMMINENT_PERIL)
+        if meg in (2, 3):
+            self.tell_of_state(State.EMERGENCY)
+        if migc != 1:
+            self.clear_the_way()
+            calls.treat_next_request("hold" if migc == 2 else "accept")
+            self.have_user(actions.PERIL_CALL)
+        if meg in (3, 4):
+            calls.treat_next_request("hold")
+            self.have_user("cancel-emergency" if meg == 3 else "emergency-call")
+        reached = {machine: calls.belief()[machine].value for machine in ("MIGC", "MIG", "MEG")}
+        if reached != {"MIGC": migc, "MIG": mig, "MEG": meg}:
+            raise Unreached("raise", f"what the client has sent and been told leads to {reached}")

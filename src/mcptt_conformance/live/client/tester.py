@@ -1,0 +1,85 @@
+"""Puts a client's preamble, test body and postamble together."""
+
+from mcptt_conformance.judge.story.controls import ClientControl
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.client import order
+from mcptt_conformance.live.client.body import Body
+from mcptt_conformance.live.client.calls import Calls
+from mcptt_conformance.live.client.expectations import Expectations
+from mcptt_conformance.live.client.postamble import Postamble
+from mcptt_conformance.live.client.preamble import Preamble
+from mcptt_conformance.live.client.twins import Twins
+from mcptt_conformance.live.client.user import User
+from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.tester import Tester
+from mcptt_conformance.peers.operator import Repeat
+from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.sip.fields import identity
+
+
+class ClientTester(Tester):
+    def __init__(self, campaign: Campaign, subject: Subject) -> None:
+        super().__init__(campaign, subject)
+        watch = self.watch
+        calls = self.calls = Calls(campaign, watch)
+        user = self.user = User(campaign, watch, calls)
+        self.preamble: Preamble = Preamble(campaign, watch, calls, user)
+        self.body: Body = Body(campaign, subject, calls, user, self.preamble)
+        self.expect: Expectations = Expectations(watch, subject, calls, user, self.body)
+        self.postamble = Postamble(campaign, watch, calls, user)
+        self.twins = Twins(campaign, watch, calls, user, self.preamble, self.postamble)
+
+    @staticmethod
+    def await_system(campaign: Campaign) -> str:
+        assert campaign.host
+        sip = identity(campaign.profile.users.client1.sip)
+        registrar, limit = campaign.host.registrar, campaign.profile.timeouts.registration
+        where = f"{campaign.site.next_hop.transport}://{campaign.host.endpoint.address}"
+        campaign.announce(
+            f"Waiting up to {limit:g} s for {sip} to register. Give the client this SIP proxy: {where}"
+        )
+
+        def is_decided() -> bool:
+            return sip in registrar.registered or registrar.has_given_up
+
+        try:
+            campaign.user.act("register", has_shown=is_decided)
+        except Unreached as error:
+            return error.cause
+        except Repeat:
+            return ClientTester.await_system(campaign)
+        if campaign.await_sign_on(is_decided) and sip in registrar.registered:
+            return ""
+        causes = [
+            f"{sip} did not register at {where}{'' if registrar.has_given_up else f' within {limit:g} s'}",
+            f"{', '.join(registrar.registered)} did (users.client1.sip)" if registrar.registered else "",
+            registrar.rejected,
+        ]
+        if strangers := ", ".join(campaign.site.refused):
+            causes.append(f"requests came from {strangers}, which the profile does not name")
+        return "; ".join(filter(None, causes))
+
+    def begin(self) -> None:
+        super().begin()
+        steps, upgrade = self.subject.steps, ClientControl.ASKS_IN_CALL
+        if self.campaign.user.source == "operator":
+            self.subject.note("An operator performed the user's actions.")
+        # Whether it can upgrade decides if a call must end before its user asks.
+        if order.asks_for_peril(steps) and upgrade not in self.campaign.habits.client_twins:
+            self.twins.make(upgrade)
+            self.postamble.run()
+        self.postamble.come_to_rest(order.starts_own_emergency(steps))
+
+    def finish(self) -> None:
+        self.body.flush_queue()
+        super().finish()
+        self.postamble.run()
+        self.twins.get_controls(self.subject)
+
+    def clean_up(self) -> None:
+        if self.campaign.absent:
+            return
+        try:
+            self.postamble.run()
+        except Unreached as error:
+            self.subject.note(f"The clean-up was not finished: {error}")

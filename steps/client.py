@@ -1,0 +1,140 @@
+"""Steps for a client under test."""
+
+from collections.abc import Callable, Hashable
+
+from pytest_bdd import given, then, when
+
+from mcptt_conformance.judge.rulings import Topic
+from mcptt_conformance.live.client.body import Body
+from mcptt_conformance.live.client.expectations import Expectations
+from mcptt_conformance.live.client.preamble import Means, Preamble
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.peers.host import Treatment
+from steps.words import AS_STATE, Table, choice, one_of, read_elements, rows, sentence
+
+GROUPS = {"a second": "second", "an interworking": "interworking"}
+DONE = {
+    "made an emergency call": "emergency-call",
+    "made an emergency call with an alert": "emergency-call-with-alert",
+    "made an imminent peril call": "imminent-peril-call",
+    "raised an alert": "alert",
+    "hung up": "hang-up",
+}
+DOES = {
+    "makes a new ordinary call": "call",
+    "asks for an imminent peril call": "imminent-peril-call",
+    "cancels the emergency state": "cancel-emergency",
+    "cancels the emergency state and their own alert": "cancel-emergency-and-alert",
+    "cancels the emergency state and client 2's alert": "cancel-emergency-and-alert",
+    "cancels the imminent peril state": "cancel-imminent-peril",
+    "hangs up": "hang-up",
+    "does nothing for a while": "",
+}
+TREATMENTS: dict[str, Treatment] = {
+    "accept": "accept",
+    "refuse": "refuse",
+    "hold back its answer to": "hold",
+    "be slow to accept": "delay",
+    "overrule": "overrule",
+}
+MARKS = {"imminent peril priority": Topic.CALL_PRIORITY, "the emergency indicator": Topic.OWN_EMERGENCY}
+
+
+@given(sentence(rf"the user has chosen {one_of('which', GROUPS)} group"))
+def chosen_group(preamble: Preamble, which: str) -> None:
+    preamble.choose_group(GROUPS[which])
+
+
+@given(sentence(rf"the user has {one_of('done', DONE)}"))
+def user_has_acted(preamble: Preamble, done: str) -> None:
+    preamble.have_user(DONE[done])
+
+
+@given(
+    sentence(
+        r"the client has been told by (?P<means>the first INVITE|re-INVITE|MESSAGE) "
+        r"that (?P<which>the|a second) group is in the {state} state(?P<alert>, with an alert)?"
+    ),
+    converters=AS_STATE,
+)
+def told_of_state(preamble: Preamble, means: Means, which: str, state: State, alert: str | None) -> None:
+    preamble.tell_of_state(state, means, bool(alert), second=which != "the")
+
+
+@given(sentence(r"the server has (?P<what>ended|kept up) the call"))
+def call_after(preamble: Preamble, what: str) -> None:
+    preamble.settle_call(keep=what == "kept up")
+
+
+@given(sentence(rf"the server will {one_of('treatment', TREATMENTS)} the next request"))
+def next_request(preamble: Preamble, treatment: str) -> None:
+    preamble.treat_next_request(TREATMENTS[treatment])
+
+
+@given(
+    sentence(r"the client has been brought to MIGC (?P<migc>\d), MIG (?P<mig>\d) and MEG (?P<meg>\d)"),
+    converters={"migc": int, "mig": int, "meg": int},
+)
+def brought_to(preamble: Preamble, migc: int, mig: int, meg: int) -> None:
+    preamble.bring_to(migc, mig, meg)
+
+
+@when(sentence(rf"the user {one_of('does', DOES)}"))
+def user_acts(body: Body, does: str) -> None:
+    body.act(DOES[does], others_alert="client 2" in does) if DOES[does] else body.let_time_pass()
+
+
+@when(sentence(r"the server (?P<answer>grants|refuses) the request"))
+def server_answers(body: Body, answer: str) -> None:
+    body.answer_held(accept=answer == "grants")
+
+
+@when(
+    sentence(r"the server sends the client an {state} cancel request from client 2(?: with:)?"),
+    converters=AS_STATE,
+)
+def server_cancels(body: Body, state: State, datatable: Table | None = None) -> None:
+    given = rows(datatable, ("Body", "emergency-ind"))
+    multipart = choice(given.get("Body", "single-part"), "multipart", "single-part")
+    body.send_cancel(state, multipart, choice(given.get("emergency-ind", "absent"), "false", "absent"))
+
+
+@then(sentence(r"the client sends (?P<count>one|no) {state} cancel request(?: with:)?"), converters=AS_STATE)
+def sends_cancel(expect: Expectations, count: str, state: State, datatable: Table | None = None) -> None:
+    elements: dict[str, tuple[Topic, Callable[[str], Hashable]]] = {
+        "MCPTT ID": (Topic.SENT_AS, expect.user),
+        "MCPTT group ID": (Topic.SENT_FOR, expect.group),
+        "Alert indicator": (Topic.ALERT_SENT, lambda value: choice(value, "present", "absent")),
+        "Originated by": (Topic.OWNER_SENT, lambda value: "" if value == "absent" else expect.user(value)),
+        "Carried by": (Topic.SENT_BY, str),
+        "Priority": (Topic.SENT_AT, State),
+    }
+    expected = read_elements(datatable, elements if count == "one" else {})
+    expect.one_cancel(state, expected) if count == "one" else expect.no_cancel(state)
+
+
+@then("the client acknowledges the response")
+def acknowledges_response(expect: Expectations) -> None:
+    expect.of_request(Topic.ACKNOWLEDGED)
+
+
+@then(sentence(r"the user is told of the {state} cancel"), converters=AS_STATE)
+def user_is_told(expect: Expectations, state: State) -> None:
+    expect.user_is_told(state)
+
+
+@then(sentence(r"the client (?P<verb>sends|withholds) the imminent peril indicator"))
+def peril_indicator(expect: Expectations, verb: str) -> None:
+    expect.indicator(sent=verb == "sends")
+
+
+@then(sentence(rf"that call (?P<verb>has|lacks) {one_of('mark', MARKS)}"))
+def call_has(expect: Expectations, verb: str, mark: str) -> None:
+    expect.of_request(MARKS[mark], verb == "has")
+
+
+@then("the client reports:")
+def reports(expect: Expectations, datatable: Table) -> None:
+    expect.reported(
+        {machine: int(value) for machine, value in rows(datatable, ("MEG", "MIG", "MIGC")).items()}
+    )
