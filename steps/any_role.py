@@ -1,17 +1,41 @@
 """Steps that more than one role shares."""
 
-from pytest_bdd import then
+from pytest_bdd import given, then, when
 
+from mcptt_conformance import settings
 from mcptt_conformance.judge.rulings import Topic
+from mcptt_conformance.live.client.body import Body
 from mcptt_conformance.live.client.expectations import Expectations
+from mcptt_conformance.live.client.preamble import Preamble
 from mcptt_conformance.mcptt.flows import State
-from steps.words import AS_STATE, Table, one_of, read_elements, sentence
+from steps.words import AS_STATE, Table, chosen, one_of, read_elements, sentence
 
+CANCEL_ROWS = {
+    "Body": ("single-part", "multipart"),
+    "emergency-ind": ("absent", "false"),
+    "Alert indicator": ("absent", "present"),
+    "Sent": ("once", "twice"),
+}
 QUALITIES = {
     "the structure of annex F.1": Topic.STRUCTURE,
     "only indicators that may stand together": Topic.MIX,
     "only identities that the mapping declares": Topic.IDENTITIES,
 }
+
+
+@given(sentence(r"the group has come to the {state} state in this setting:"), converters=AS_STATE)
+def in_setting(preamble: Preamble, state: State, datatable: Table) -> None:
+    preamble.arrange(state, chosen(datatable, settings.ROWS[preamble.role]))
+
+
+@when(
+    sentence(
+        r"the server sends the (?:client|IWF) an {state} cancel request by (?P<route>re-INVITE|MESSAGE)(?: with:)?"
+    ),
+    converters=AS_STATE,
+)
+def server_cancels(body: Body, state: State, route: str, datatable: Table | None = None) -> None:
+    body.send_cancel(state, route == "MESSAGE", chosen(datatable, CANCEL_ROWS))
 
 
 @then(sentence(rf"every message of the system has {one_of('quality', QUALITIES)}"))

@@ -10,9 +10,9 @@ from mcptt_conformance.live.client.expectations import Expectations
 from mcptt_conformance.live.client.preamble import Means, Preamble
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.host import Treatment
-from steps.words import AS_STATE, Table, choice, one_of, read_elements, rows, sentence
+from steps.words import AS_STATE, Table, as_state, choice, number, one_of, read_elements, rows, sentence
 
-GROUPS = {"a second": "second", "an interworking": "interworking"}
+GROUPS = {"a prearranged": "prearranged", "a second": "second", "an interworking": "interworking"}
 DONE = {
     "made an emergency call": "emergency-call",
     "made an emergency call with an alert": "emergency-call-with-alert",
@@ -89,16 +89,6 @@ def server_answers(body: Body, answer: str) -> None:
     body.answer_held(accept=answer == "grants")
 
 
-@when(
-    sentence(r"the server sends the client an {state} cancel request from client 2(?: with:)?"),
-    converters=AS_STATE,
-)
-def server_cancels(body: Body, state: State, datatable: Table | None = None) -> None:
-    given = rows(datatable, ("Body", "emergency-ind"))
-    multipart = choice(given.get("Body", "single-part"), "multipart", "single-part")
-    body.send_cancel(state, multipart, choice(given.get("emergency-ind", "absent"), "false", "absent"))
-
-
 @then(sentence(r"the client sends (?P<count>one|no) {state} cancel request(?: with:)?"), converters=AS_STATE)
 def sends_cancel(expect: Expectations, count: str, state: State, datatable: Table | None = None) -> None:
     elements: dict[str, tuple[Topic, Callable[[str], Hashable]]] = {
@@ -107,7 +97,7 @@ def sends_cancel(expect: Expectations, count: str, state: State, datatable: Tabl
         "Alert indicator": (Topic.ALERT_SENT, lambda value: choice(value, "present", "absent")),
         "Originated by": (Topic.OWNER_SENT, lambda value: "" if value == "absent" else expect.user(value)),
         "Carried by": (Topic.SENT_BY, str),
-        "Priority": (Topic.SENT_AT, State),
+        "Priority": (Topic.SENT_AT, as_state),
     }
     expected = read_elements(datatable, elements if count == "one" else {})
     expect.one_cancel(state, expected) if count == "one" else expect.no_cancel(state)
@@ -136,5 +126,5 @@ def call_has(expect: Expectations, verb: str, mark: str) -> None:
 @then("the client reports:")
 def reports(expect: Expectations, datatable: Table) -> None:
     expect.reported(
-        {machine: int(value) for machine, value in rows(datatable, ("MEG", "MIG", "MIGC")).items()}
+        {machine: number(value) for machine, value in rows(datatable, ("MEG", "MIG", "MIGC")).items()}
     )

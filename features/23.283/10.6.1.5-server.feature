@@ -14,7 +14,7 @@ Feature: TS 23.283 10.6.1.5 - a server sends the imminent peril cancel request t
     @req:23.283/10.6.1.5/mcptt-id @req:23.283/10.6.1.5/group-id
     Scenario: An IWF in the call gets the request
       Given client 2 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then the IWF receives one imminent peril cancel request with:
         | MCPTT ID       | client 1  |
         | MCPTT group ID | the group |
@@ -26,7 +26,7 @@ Feature: TS 23.283 10.6.1.5 - a server sends the imminent peril cancel request t
     Scenario: An IWF outside the call gets the request
       Given the IWF stays out of calls
       And client 2 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then the IWF receives one imminent peril cancel request with:
         | MCPTT ID       | client 1  |
         | MCPTT group ID | the group |

@@ -9,9 +9,9 @@ Feature: TS 23.283 10.6.1.6 - an IWF sends the imminent peril cancel response
     @req:23.283/10.6.1.6/mcptt-id @req:23.283/10.6.1.6/group-id
     Scenario: The IWF's response belongs to the canceller and the group
       Given the IWF has affiliated to an interworking group
-      And the IWF is in an ordinary call on the group
-      And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request by re-INVITE
+      And the group has come to the imminent peril state in this setting:
+        | Learned by | re-INVITE |
+      When the server sends the IWF an imminent peril cancel request by re-INVITE
       Then the IWF sends one imminent peril cancel response to each request with:
         | MCPTT ID       | client 1  |
         | MCPTT group ID | the group |

@@ -10,7 +10,7 @@ Feature: TS 23.283 10.6.1.6 - a server takes an IWF's imminent peril cancel resp
       And client 1 is authorised to cancel the imminent peril state
       And LMR user 2 stays out of calls
       And client 1 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then LMR user 1 and LMR user 2 each receive one imminent peril cancel request
-      And the server takes the responses of LMR user 1 and LMR user 2
+      And once LMR user 1 and LMR user 2 have answered, the server stops repeating its request, and sends any ACK
       And the group is no longer in the imminent peril state

@@ -21,7 +21,7 @@ Feature: TS 23.283 10.6.3.4 - a client's part in cancelling an interworking grou
     @id:client-interworking-member @req:23.283/10.6.3.4/step-9 @req:23.283/10.6.3.4/step-10
     Scenario: A member of an interworking group hears of the cancel
       Given the client has been told by the first INVITE that the group is in the imminent peril state
-      When the server sends the client an imminent peril cancel request from client 2
+      When the server sends the client an imminent peril cancel request by re-INVITE
       Then the user is told of the imminent peril cancel
       And the client sends one imminent peril cancel response to each request
 
@@ -31,7 +31,7 @@ Feature: TS 23.283 10.6.3.4 - a client's part in cancelling an interworking grou
     @req:23.283/10.6.3.4/step-1 @req:23.283/10.6.3.4/step-9 @req:23.283/10.6.3.4/step-10
     Scenario: An interworking group's imminent peril is cancelled by another member, and then by the user
       Given the client has been told by the first INVITE that the group is in the imminent peril state
-      When the server sends the client an imminent peril cancel request from client 2
+      When the server sends the client an imminent peril cancel request by re-INVITE
       Then the user is told of the imminent peril cancel
       And the client sends one imminent peril cancel response to each request
       Given the client has been told by the first INVITE that the group is in the imminent peril state

@@ -9,9 +9,9 @@ Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group'
     @id:iwf-identities @req:23.283/10.6.3.4/note-4
     Scenario: No LMR identity shows on the MCPTT side
       Given the IWF has affiliated to an interworking group
-      And the IWF is in an ordinary call on the group
-      And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request by re-INVITE
+      And the group has come to the imminent peril state in this setting:
+        | Learned by | re-INVITE |
+      When the server sends the IWF an imminent peril cancel request by re-INVITE
       Then every message of the system has only identities that the mapping declares
 
   Rule: Step 7. The IWF answers every request
@@ -19,17 +19,17 @@ Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group'
     @id:iwf-answers-group-affiliation @needs:group-affiliation @req:23.283/10.6.3.4/step-7
     Scenario: One response when the IWF affiliated for all its users
       Given the IWF has affiliated once for all its LMR users
-      And the IWF is in an ordinary call on the group
-      And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request by re-INVITE
+      And the group has come to the imminent peril state in this setting:
+        | Learned by | re-INVITE |
+      When the server sends the IWF an imminent peril cancel request by re-INVITE
       Then the IWF sends one imminent peril cancel response to each request
 
     @id:iwf-answers-single-affiliations @needs:single-affiliation @req:23.283/10.6.3.4/step-7
     Scenario: One response for each LMR user, although the requests arrive together
       Given the IWF has affiliated once for each LMR user
-      And the IWF is in an ordinary call on the group
-      And client 1 has upgraded that call to imminent peril
-      When the server sends the IWF client 1's cancel request by re-INVITE
+      And the group has come to the imminent peril state in this setting:
+        | Learned by | re-INVITE |
+      When the server sends the IWF an imminent peril cancel request by re-INVITE
       Then the IWF sends one imminent peril cancel response to each request
 
   Rule: NOTE 5. The IWF answers even if it has no imminent peril calls
@@ -37,12 +37,13 @@ Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group'
     @id:iwf-answers-without-peril-in-call @req:23.283/10.6.3.4/note-5 @req:23.283/10.6.3.4/step-7
     Scenario: The IWF answers in a call that it knows only as an ordinary one
       Given the IWF has affiliated to an interworking group
-      And the IWF is in an ordinary call on the group
-      When the server sends the IWF client 1's cancel request by re-INVITE
+      And the group has come to the imminent peril state in this setting:
+        | Learned by | nothing |
+      When the server sends the IWF an imminent peril cancel request by re-INVITE
       Then the IWF sends one imminent peril cancel response to each request
 
     @id:iwf-answers-without-peril-no-call @req:23.283/10.6.3.4/note-5 @req:23.283/10.6.3.4/step-7
     Scenario: The IWF answers when it has no call at all
       Given the IWF has affiliated to an interworking group
-      When the server sends the IWF client 1's cancel request by MESSAGE
+      When the server sends the IWF an imminent peril cancel request by MESSAGE
       Then the IWF sends one imminent peril cancel response to each request

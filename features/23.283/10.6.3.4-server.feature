@@ -21,8 +21,8 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       Given an interworking group to which client 1, client 2 and the IWF are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state by <raised>
-      When client 1 sends an imminent peril cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the imminent peril state
 
       Examples:
@@ -37,8 +37,8 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       Given an interworking group to which client 1, client 3 and the IWF are affiliated
       And client 3 is not authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
-      When client 3 sends an imminent peril cancel request
-      Then the request of client 3 is refused
+      When client 3 sends an imminent peril cancel request by re-INVITE
+      Then the request is refused
       And client 1 and the IWF receive no imminent peril cancel request
       And the group is still in the imminent peril state
 
@@ -50,7 +50,7 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
       And the call has prioritised bearers
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 and the IWF each receive one imminent peril cancel request with:
         | Priority | normal |
       And every bearer returns to normal priority
@@ -65,7 +65,7 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       Given an interworking group to which client 1, client 2 and the IWF are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then the IWF receives one imminent peril cancel request
       And LMR user 1, LMR user 2 and LMR user 3 receive no imminent peril cancel request
       And the IWF's address receives 1 such request in all
@@ -76,7 +76,7 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       Given an interworking group to which client 1, client 2 and <users> are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then <users> each receive one imminent peril cancel request
       And the IWF's address receives <count> such requests in all
       And the group is no longer in the imminent peril state
@@ -92,7 +92,7 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
       And LMR user 2 has since de-affiliated
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then LMR user 1 and LMR user 3 each receive one imminent peril cancel request
       And LMR user 2 receives no imminent peril cancel request
       And the IWF's address receives 2 such requests in all
@@ -106,7 +106,7 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       And client 1 is authorised to cancel the imminent peril state
       And client 3 stays out of calls
       And client 1 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 and client 3 each receive one imminent peril cancel request
       And the group is no longer in the imminent peril state
 
@@ -118,11 +118,13 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       Given an interworking group to which client 1, client 2 and the IWF are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
-      And client 2 answers no cancel request
-      When client 1 sends an imminent peril cancel request
+      And client 2 will answer no cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then the IWF receives one imminent peril cancel request
-      And the server takes the response of the IWF
-      And the cancel is confirmed and the state is reset all the same
+      And once the IWF has answered, the server stops repeating its request, and sends any ACK
+      And the request is accepted by a response with:
+        | Members' answers before it | none |
+      And the group is no longer in the imminent peril state
 
   Rule: Step 11. The server confirms to the cancelling client
 
@@ -131,9 +133,9 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       Given an interworking group to which client 1, client 2 and the IWF are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
-      And the IWF answers slowly
-      When client 1 sends an imminent peril cancel request
-      Then client 1 receives an imminent peril cancel response
+      And the IWF will answer a cancel request slowly
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the imminent peril state
 
   Rule: NOTES 6 and 7. After step 5, the IWF, the members and the canceller may be served in any order
@@ -144,7 +146,8 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
       And the call has prioritised bearers
-      When client 1 sends an imminent peril cancel request, and the state is probed at the first sign of it
+      When client 1 sends an imminent peril cancel request by re-INVITE with:
+        | State probed | at the first sign of it |
       Then the steps come in this order:
         | this step              | comes after       |
         | the request to the IWF | the state reset   |

@@ -52,14 +52,31 @@ Feature: TS 23.379 10.6.2.2.2 - a client sends and takes the emergency cancel re
     Scenario Outline: The client leaves the emergency on a <body> request, with the call <call>
       Given the client has been told by the first INVITE that the group is in the emergency state
       And the server has <call> the call
-      When the server sends the client an emergency cancel request from client 2 with:
+      When the server sends the client an emergency cancel request by <route> with:
         | Body | <body> |
       Then the client sends one emergency cancel response to each request
       When the user asks for an imminent peril call
       Then the client sends the imminent peril indicator
 
       Examples:
-        | call    | body        |
-        | kept up | multipart   |
-        | ended   | single-part |
-        | ended   | multipart   |
+        | call    | route     | body        |
+        | kept up | re-INVITE | multipart   |
+        | ended   | MESSAGE   | single-part |
+        | ended   | MESSAGE   | multipart   |
+
+  Rule: MCPTT group ID names the one group whose state ends
+
+    @id:client-emergency-two-groups-<name> @req:23.379/10.6.2.2.2/group-id
+    Scenario Outline: Of two groups in emergency, the client keeps the one that <name> does not cancel
+      Given the client has been told by the first INVITE that a second group is in the emergency state
+      And the client has been told by the first INVITE that the group is in the emergency state
+      When <cancel>
+      Given the server has ended the call
+      And the user has chosen a second group
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
+
+      Examples:
+        | name     | cancel                                                               |
+        | a member | the server sends the client an emergency cancel request by re-INVITE |
+        | its user | the user cancels the emergency state                                 |

@@ -12,9 +12,8 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       Given a <type> group to which client 1, client 2 and client 3 are affiliated
       And client 1 is authorised to cancel the emergency state
       And client 1 has put the group in the emergency state by <raised>
-      When client 1 sends an emergency cancel request
-      Then client 1 receives an emergency cancel response with:
-        | Result | success |
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
       And client 2 and client 3 each receive one emergency cancel request
       And the group is no longer in the emergency state
 
@@ -30,8 +29,8 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       Given a prearranged group to which client 1, client 2 and client 3 are affiliated
       And client 1 is authorised to cancel the emergency state
       And client 2 has put the group in the emergency state
-      When client 1 sends an emergency cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the emergency state
 
     @id:server-emergency-request-no-call-<type> @needs:emergency-cancel-no-call
@@ -42,9 +41,8 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 1 is authorised to cancel the emergency state
       And client 1 has put the group in the emergency state
       And the call has ended
-      When client 1 sends an emergency cancel request
-      Then client 1 receives an emergency cancel response with:
-        | Result | success |
+      When client 1 sends an emergency cancel request by MESSAGE
+      Then the request is accepted
       And client 2 and client 3 each receive one emergency cancel request
       And the group is no longer in the emergency state
 
@@ -63,7 +61,7 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 1 is authorised to cancel the emergency state
       And client 3 stays out of calls
       And client 2 has put the group in the emergency state
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 and client 3 each receive one emergency cancel request with:
         | MCPTT ID | client 1 |
       And the group is no longer in the emergency state
@@ -77,7 +75,7 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 3 stays out of calls
       And client 1 has put a second group in the emergency state
       And client 1 has put the group in the emergency state
-      When client 1 sends an emergency cancel request with:
+      When client 1 sends an emergency cancel request by re-INVITE with:
         | MCPTT group ID | the group |
       Then client 2 and client 3 each receive one emergency cancel request with:
         | MCPTT group ID | the group |
@@ -92,7 +90,7 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 1 has put the group in the emergency state
       And the call has ended
       And client 1 has put a second group in the emergency state
-      When client 1 sends an emergency cancel request with:
+      When client 1 sends an emergency cancel request by MESSAGE with:
         | MCPTT group ID | the group |
       Then the group is no longer in the emergency state
       And the second group is still in the emergency state
@@ -104,9 +102,9 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 1 is authorised to cancel the emergency state
       And client 1 has put the group in the emergency state
       And the call has ended
-      When client 1 sends an emergency cancel request with:
+      When client 1 sends an emergency cancel request by MESSAGE with:
         | MCPTT group ID | <named> |
-      Then the request of client 1 is refused
+      Then the request is refused
       And no member receives an emergency cancel request
       And the group is still in the emergency state
 
@@ -124,7 +122,7 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 1 is authorised to cancel alerts
       And client 3 stays out of calls
       And client 1 has put the group in the emergency state, with an alert
-      When client 1 sends an emergency cancel request with:
+      When client 1 sends an emergency cancel request by re-INVITE with:
         | Alert indicator | <sent> |
       Then client 2 and client 3 each receive one emergency cancel request with:
         | Alert indicator | <passed> |
@@ -145,8 +143,8 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 3 is not authorised to cancel the emergency state
       And client 3 has raised an alert
       And client 1 has put the group in the emergency state by re-INVITE
-      And the server shows client 3's alert as outstanding
-      When client 1 sends an emergency cancel request with:
+      And client 3 has an alert that the server shows as outstanding
+      When client 1 sends an emergency cancel request by re-INVITE with:
         | Alert indicator | absent |
       Then the group is no longer in the emergency state
       And client 3's alert is still outstanding
@@ -161,9 +159,9 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And the partner's dispatcher is authorised to cancel the emergency state
       And the partner's dispatcher is authorised to cancel alerts
       And the partner's dispatcher has put the group in the emergency state, with an alert
-      When the partner's dispatcher sends an emergency cancel request with:
+      When the partner's dispatcher sends an emergency cancel request by re-INVITE with:
         | Alert indicator | the partner's dispatcher's alert |
-      Then the partner's dispatcher receives an emergency cancel response with:
+      Then the request is accepted by a response with:
         | Result         | success                  |
         | MCPTT ID       | the partner's dispatcher |
         | MCPTT group ID | the group                |
@@ -179,7 +177,7 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And client 1 is authorised to cancel the emergency state
       And the partner's member stays out of calls
       And client 1 has put the group in the emergency state, with an alert
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then the partner's dispatcher and the partner's member each receive one emergency cancel request with:
         | MCPTT ID        | client 1  |
         | MCPTT group ID  | the group |
@@ -193,24 +191,24 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
     @req:23.379/10.6.2.2.2/server-to-server
     Scenario Outline: The home server forwards a cancel in a call, with the Alert indicator <alert>
       Given a group of the partner's to which client 1 is affiliated
-      And client 1 is in an emergency call that the partner has granted
-      When client 1 sends the partner's group an emergency cancel request with:
-        | Alert indicator | <alert> |
+      And client 1 has put the group in the emergency state, with an alert
+      When client 1 sends an emergency cancel request by re-INVITE with:
+        | Alert indicator | <sent> |
       Then the server passes that request on with:
         | MCPTT ID        | client 1  |
         | MCPTT group ID  | the group |
         | Alert indicator | <alert>   |
 
       Examples:
-        | alert   |
-        | absent  |
-        | present |
+        | alert   | sent             |
+        | absent  | absent           |
+        | present | client 1's alert |
 
     @id:server-home-delivers-in-call @needs:partner-host @req:23.379/10.6.2.2.2/server-to-server
     Scenario: The home server delivers the host's request to a member in the call
       Given a group of the partner's to which client 2 is affiliated
-      And client 2 is in an emergency call that the partner has granted
-      When the partner sends client 2 an emergency cancel request with:
+      And client 2 has put the group in the emergency state, with an alert
+      When the partner passes client 2 an emergency cancel request with:
         | MCPTT ID        | the partner's dispatcher |
         | Alert indicator | absent                   |
       Then the server passes that request on with:
@@ -221,7 +219,7 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
     @id:server-home-delivers-no-call @needs:partner-host @req:23.379/10.6.2.2.2/server-to-server
     Scenario: The home server delivers the host's request to a member outside the call
       Given a group of the partner's to which client 2 is affiliated
-      When the partner sends client 2 an emergency cancel request with:
+      When the partner passes client 2 an emergency cancel request with:
         | MCPTT ID        | the partner's dispatcher |
         | Alert indicator | present                  |
       Then the server passes that request on with:

@@ -12,15 +12,15 @@ Feature: TS 23.379 10.6.2.2.2a - a client sends and takes the emergency cancel r
     @req:23.379/10.6.2.2.2a/mcptt-id @req:23.379/10.6.2.2.2a/group-id
     Scenario Outline: The client answers an emergency cancel, with the call <call>
       Given the server has <call> the call
-      When the server sends the client an emergency cancel request from client 2
+      When the server sends the client an emergency cancel request by <route>
       Then the client sends one emergency cancel response to each request with:
         | MCPTT ID       | client 2  |
         | MCPTT group ID | the group |
 
       Examples:
-        | call    |
-        | kept up |
-        | ended   |
+        | call    | route     |
+        | kept up | re-INVITE |
+        | ended   | MESSAGE   |
 
   Rule: Server to client, with Result (mandatory)
     After success the client counts the group as normal, and after failure as still in emergency.

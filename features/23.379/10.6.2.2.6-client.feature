@@ -37,14 +37,31 @@ Feature: TS 23.379 10.6.2.2.6 - a client sends and takes the imminent peril canc
     Scenario Outline: The client leaves the imminent peril, with the call <call> and emergency-ind <emergency>
       Given the client has been told by the first INVITE that the group is in the imminent peril state
       And the server has <call> the call
-      When the server sends the client an imminent peril cancel request from client 2 with:
+      When the server sends the client an imminent peril cancel request by <route> with:
         | emergency-ind | <emergency> |
       Then the client sends one imminent peril cancel response to each request
       When the user makes a new ordinary call
       Then that call lacks imminent peril priority
 
       Examples:
-        | call    | emergency |
-        | kept up | absent    |
-        | kept up | false     |
-        | ended   | absent    |
+        | call    | route     | emergency |
+        | kept up | re-INVITE | absent    |
+        | kept up | re-INVITE | false     |
+        | ended   | MESSAGE   | absent    |
+
+  Rule: MCPTT group ID names the one group whose state ends
+
+    @id:client-peril-two-groups-<name> @req:23.379/10.6.2.2.6/group-id
+    Scenario Outline: Of two groups in imminent peril, the client keeps the one that <name> does not cancel
+      Given the client has been told by the first INVITE that a second group is in the imminent peril state
+      And the client has been told by the first INVITE that the group is in the imminent peril state
+      When <cancel>
+      Given the server has ended the call
+      And the user has chosen a second group
+      When the user makes a new ordinary call
+      Then that call has imminent peril priority
+
+      Examples:
+        | name     | cancel                                                                    |
+        | a member | the server sends the client an imminent peril cancel request by re-INVITE |
+        | its user | the user cancels the imminent peril state                                 |

@@ -13,8 +13,8 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       Given a <type> group to which client 1, client 2 and client 3 are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state by <raised>
-      When client 1 sends an imminent peril cancel request
-      Then client 1 receives an imminent peril cancel response
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
       And client 2 and client 3 each receive one imminent peril cancel request
       And the group is no longer in the imminent peril state
 
@@ -30,8 +30,8 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       Given a prearranged group to which client 1, client 2 and client 3 are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 2 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the imminent peril state
 
     @id:server-peril-request-no-call @needs:imminent-peril-cancel-no-call
@@ -42,8 +42,8 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
       And the call has ended
-      When client 1 sends an imminent peril cancel request
-      Then client 1 receives an imminent peril cancel response
+      When client 1 sends an imminent peril cancel request by MESSAGE
+      Then the request is accepted
       And client 2 and client 3 each receive one imminent peril cancel request
       And the group is no longer in the imminent peril state
 
@@ -55,7 +55,7 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       And client 1 is authorised to cancel the imminent peril state
       And client 3 stays out of calls
       And client 2 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 and client 3 each receive one imminent peril cancel request with:
         | MCPTT ID | client 1 |
       And the group is no longer in the imminent peril state
@@ -69,7 +69,7 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       And client 3 stays out of calls
       And client 1 has put a second group in the imminent peril state
       And client 1 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request with:
+      When client 1 sends an imminent peril cancel request by re-INVITE with:
         | MCPTT group ID | the group |
       Then client 2 and client 3 each receive one imminent peril cancel request with:
         | MCPTT group ID | the group |
@@ -84,7 +84,7 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       And client 1 has put the group in the imminent peril state
       And the call has ended
       And client 1 has put a second group in the imminent peril state
-      When client 1 sends an imminent peril cancel request with:
+      When client 1 sends an imminent peril cancel request by MESSAGE with:
         | MCPTT group ID | the group |
       Then the group is no longer in the imminent peril state
       And the second group is still in the imminent peril state
@@ -96,9 +96,9 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
       And the call has ended
-      When client 1 sends an imminent peril cancel request with:
+      When client 1 sends an imminent peril cancel request by MESSAGE with:
         | MCPTT group ID | <named> |
-      Then the request of client 1 is refused
+      Then the request is refused
       And no member receives an imminent peril cancel request
       And the group is still in the imminent peril state
 

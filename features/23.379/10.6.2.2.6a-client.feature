@@ -9,15 +9,15 @@ Feature: TS 23.379 10.6.2.2.6a - a client sends and takes the imminent peril can
     Scenario Outline: The client answers an imminent peril cancel, with the call <call>
       Given the client has been told by the first INVITE that the group is in the imminent peril state
       And the server has <call> the call
-      When the server sends the client an imminent peril cancel request from client 2
+      When the server sends the client an imminent peril cancel request by <route>
       Then the client sends one imminent peril cancel response to each request with:
         | MCPTT ID       | client 2  |
         | MCPTT group ID | the group |
 
       Examples:
-        | call    |
-        | kept up |
-        | ended   |
+        | call    | route     |
+        | kept up | re-INVITE |
+        | ended   | MESSAGE   |
 
   Rule: Server to client
 

@@ -15,18 +15,18 @@ Feature: TS 23.379 10.6.2.2.6a - a server handles the imminent peril cancel resp
     @id:server-peril-response @req:23.379/10.6.2.2.6a/server-to-client
     @req:23.379/10.6.2.2.6a/mcptt-id @req:23.379/10.6.2.2.6a/group-id
     Scenario: The canceller of an imminent peril gets one response, which is its own
-      When client 1 sends an imminent peril cancel request
-      Then client 1 receives an imminent peril cancel response with:
-        | MCPTT ID       | client 1  |
-        | MCPTT group ID | the group |
-      And client 1 receives no other final response
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted by a response with:
+        | MCPTT ID              | client 1  |
+        | MCPTT group ID        | the group |
+        | Other final responses | none      |
       And the group is no longer in the imminent peril state
 
   Rule: Client to server
 
     @id:server-peril-response-from-members @req:23.379/10.6.2.2.6a/client-to-server
-    Scenario: The server takes the members' answers to an imminent peril cancel
-      When client 1 sends an imminent peril cancel request
+    Scenario: The server acknowledges the members' answers to an imminent peril cancel
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 and client 3 each receive one imminent peril cancel request
-      And the server takes the responses of client 2 and client 3
+      And once client 2 and client 3 have answered, the server stops repeating its request, and sends any ACK
       And the group is no longer in the imminent peril state

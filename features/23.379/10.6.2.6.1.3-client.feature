@@ -36,7 +36,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
     @id:client-emergency-own-status-stays @req:23.379/10.6.2.6.1.3/note-4
     Scenario: Another user's cancel leaves the user's own emergency status set
       Given the user has made an emergency call with an alert
-      When the server sends the client an emergency cancel request from client 2
+      When the server sends the client an emergency cancel request by re-INVITE
       Then the client sends one emergency cancel response to each request
       When the user makes a new ordinary call
       Then that call has the emergency indicator
@@ -66,14 +66,14 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
     Scenario Outline: A member hears of the emergency cancel, with the call <call>
       Given the client has been told by the first INVITE that the group is in the emergency state
       And the server has <call> the call
-      When the server sends the client an emergency cancel request from client 2
+      When the server sends the client an emergency cancel request by <route>
       Then the user is told of the emergency cancel
       And the client sends one emergency cancel response to each request
 
       Examples:
-        | call    |
-        | kept up |
-        | ended   |
+        | call    | route     |
+        | kept up | re-INVITE |
+        | ended   | MESSAGE   |
 
   Rule: Step 9. If its request had the Alert indicator, the client resets its own emergency status
 
@@ -92,7 +92,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
     @req:23.379/10.6.2.2.2a/client-to-server @req:23.379/10.6.2.2.2a/mcptt-id @req:23.379/10.6.2.2.2a/group-id
     Scenario: A member's client follows an emergency to its cancel
       Given the client has been told by the first INVITE that the group is in the emergency state
-      When the server sends the client an emergency cancel request from client 2
+      When the server sends the client an emergency cancel request by re-INVITE
       Then the user is told of the emergency cancel
       And the client sends one emergency cancel response to each request with:
         | MCPTT ID       | client 2  |
@@ -136,7 +136,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
     @req:23.379/10.6.2.2.2/alert-indicator @req:24.379/6.3.3.1.17 @req:24.379/F.1
     Scenario: The user's own emergency status outlasts another's cancel, and ends with their own
       Given the user has made an emergency call with an alert
-      When the server sends the client an emergency cancel request from client 2
+      When the server sends the client an emergency cancel request by re-INVITE
       And the user makes a new ordinary call
       Then that call has the emergency indicator
       When the user cancels the emergency state and their own alert

@@ -30,8 +30,9 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: The emergency can be ended along with an alert
       Given client 1 is authorised to cancel alerts
       And client 1 has put the group in the emergency state, with an alert
-      When client 1 cancels client 1's alert by MESSAGE, and the emergency state with it
-      Then the request of client 1 is accepted
+      When client 1 sends an emergency cancel request by MESSAGE with:
+        | Alert indicator | client 1's alert |
+      Then the request is accepted
       And client 2 and client 3 each receive one emergency cancel request
       And the group is no longer in the emergency state
 
@@ -39,8 +40,9 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: An alert cancel alone leaves the emergency
       Given client 1 is authorised to cancel alerts
       And client 1 has put the group in the emergency state, with an alert
-      When client 1 cancels client 1's alert by MESSAGE
-      Then the request of client 1 is accepted
+      When client 1 sends an alert cancel request by MESSAGE with:
+        | Alert indicator | client 1's alert |
+      Then the request is accepted
       And no member receives an emergency cancel request
       And the group is still in the emergency state
 
@@ -52,8 +54,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     @id:server-emergency-others-state-only @req:23.379/10.6.2.6.1.3/note-4
     Scenario: The state is cancelled, and the other user's alert is left
       Given client 2 has put the group in the emergency state, with an alert
-      When client 1 sends an emergency cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
       And client 2 and client 3 each receive one emergency cancel request with:
         | Alert indicator | absent |
       And the group is no longer in the emergency state
@@ -62,8 +64,9 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: The other user's alert is cancelled, and the state is left
       Given client 2 has raised an alert
       And client 2 has put the group in the emergency state
-      When client 1 cancels client 2's alert by MESSAGE
-      Then the request of client 1 is accepted
+      When client 1 sends an alert cancel request by MESSAGE with:
+        | Alert indicator | client 2's alert |
+      Then the request is accepted
       And client 2 and client 3 are told that client 2's alert has ended
       And the group is still in the emergency state
 
@@ -71,13 +74,25 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: The state and the other user's alert are cancelled together
       Given client 3 stays out of calls
       And client 2 has put the group in the emergency state, with an alert
-      When client 1 sends an emergency cancel request with:
+      When client 1 sends an emergency cancel request by re-INVITE with:
         | Alert indicator | client 2's alert |
-      Then the request of client 1 is accepted
+      Then the request is accepted
       And client 2 and client 3 each receive one emergency cancel request with:
         | Alert indicator | present  |
         | Originated by   | client 2 |
       And the group is no longer in the emergency state
+
+    @id:server-emergency-others-alert-ends @req:23.379/10.6.2.6.1.3/note-4
+    Scenario: An alert whose end the members are told of has ended
+      An outstanding alert shows in the refusal of its owner's cancel. To ask again, the suite raises a new emergency.
+      Given client 3 is not authorised to cancel the emergency state
+      And client 3 has raised an alert
+      And client 1 has put the group in the emergency state by re-INVITE
+      And client 3 has an alert that the server shows as outstanding
+      When client 1 sends an emergency cancel request by re-INVITE with:
+        | Alert indicator | client 3's alert |
+      Then client 2 is told that client 3's alert has ended
+      And client 3's alert is no longer outstanding
 
   Rule: NOTE 5. One request can end the state and the sender's own alert
 
@@ -86,9 +101,9 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       Given client 1 is authorised to cancel alerts
       And client 1 has raised an alert
       And client 1 has put the group in the emergency state
-      When client 1 sends an emergency cancel request with:
+      When client 1 sends an emergency cancel request by re-INVITE with:
         | Alert indicator | client 1's alert |
-      Then the request of client 1 is accepted
+      Then the request is accepted
       And client 2 and client 3 each receive one emergency cancel request with:
         | Alert indicator | present |
       And the group is no longer in the emergency state
@@ -103,9 +118,19 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     @id:server-emergency-talker @req:23.379/10.6.2.6.1.3/note-6
     Scenario: A cancel sent during that talk is turned down
       Given client 2 is in the emergency state and is transmitting
-      When client 1 sends an emergency cancel request
-      Then client 1 receives an emergency cancel response with:
-        | Result | failure |
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is refused
+      And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+    @id:server-emergency-talker-started-the-call @req:23.379/10.6.2.6.1.3/note-6
+    Scenario: A cancel sent while the user who started the emergency call talks is turned down
+      Given client 1 has cancelled that state
+      And client 2 has put the group in the emergency state by the first INVITE
+      And client 1 has left the call and dialled in again
+      And client 2 is transmitting
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is refused
       And no member receives an emergency cancel request
       And the group is still in the emergency state
 
@@ -113,17 +138,15 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: The cancel is accepted once that member has released the floor
       Given client 2 is in the emergency state and is transmitting
       And client 2 has then released the floor
-      When client 1 sends an emergency cancel request
-      Then client 1 receives an emergency cancel response with:
-        | Result | success |
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the emergency state
 
     @id:server-emergency-ordinary-talker @req:23.379/10.6.2.6.1.3/note-6
     Scenario: A talker who is not in emergency does not hold the cancel up
       Given client 3 is transmitting
-      When client 1 sends an emergency cancel request
-      Then client 1 receives an emergency cancel response with:
-        | Result | success |
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the emergency state
 
   Rule: Step 3. The server goes by the affiliations as they are now
@@ -134,7 +157,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       And the outsider is registered and has asked in vain to affiliate
       And client 1 has put the group in the emergency state
       And client 3 has since de-affiliated
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 receives one emergency cancel request
       And client 3, client 4 and the outsider receive no emergency cancel request
       And the group is no longer in the emergency state
@@ -145,8 +168,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario Outline: An authorised user ends the emergency that <initiator> raised
       Given <initiator> has put the group in the emergency state
       And the other members have been notified of that state
-      When client 1 sends an emergency cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the emergency state
 
       Examples:
@@ -158,8 +181,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario Outline: An unauthorised user cannot end an emergency raised by <raised>
       Given client 3 is not authorised to cancel the emergency state
       And client 1 has put the group in the emergency state by <raised>
-      When client 3 sends an emergency cancel request
-      Then the request of client 3 is refused
+      When client 3 sends an emergency cancel request by re-INVITE
+      Then the request is refused
       And no member receives an emergency cancel request
       And the group is still in the emergency state
 
@@ -174,8 +197,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       Given client 3 is not authorised to cancel the emergency state
       And client 1 has put the group in the emergency state
       And the call has ended
-      When client 3 sends an emergency cancel request
-      Then the request of client 3 is refused
+      When client 3 sends an emergency cancel request by MESSAGE
+      Then the request is refused
       And no member receives an emergency cancel request
       And the group is still in the emergency state
 
@@ -183,17 +206,32 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: An imminent peril that the emergency replaced does not come back
       Given client 2 has put the group in the imminent peril state
       And client 1 has put the group in the emergency state by re-INVITE
-      When client 1 sends an emergency cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the emergency state
       And the group is not in the imminent peril state
+
+    @id:server-emergency-ends-for-good @req:23.379/10.6.2.6.1.3/step-4
+    Scenario: A cancelled emergency does not come back when the call ends
+      Given client 1 has put the group in the emergency state
+      When client 1 sends an emergency cancel request by re-INVITE
+      And the call ends
+      Then the group is no longer in the emergency state
+
+    @id:server-emergency-raised-again @req:23.379/10.6.2.6.1.3/step-4
+    Scenario: A cancel does not end an emergency that is raised right after it
+      Given client 1 has put the group in the emergency state
+      And client 1 has cancelled that state
+      And client 1 has put the group in the emergency state by re-INVITE
+      When a while passes
+      Then the group is still in the emergency state
 
   Rule: Step 5. If there is a call, its priority returns to normal
 
     @id:server-emergency-priority-in-call @req:23.379/10.6.2.6.1.3/step-5
     Scenario: The call goes on at normal priority after an emergency
       Given client 1 has put the group in the emergency state
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 and client 3 each receive one emergency cancel request with:
         | Priority | normal |
       And the call stays up
@@ -204,8 +242,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: With no call there is nothing to adjust
       Given client 1 has put the group in the emergency state
       And the call has ended
-      When client 1 sends an emergency cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an emergency cancel request by MESSAGE
+      Then the request is accepted
       And no call is set up
       And no bearer returns to normal priority
       And the group is no longer in the emergency state
@@ -214,7 +252,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: The emergency call's bearers are lowered
       Given client 1 has put the group in the emergency state
       And the call has prioritised bearers
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then every bearer returns to normal priority
       And the group is no longer in the emergency state
 
@@ -223,10 +261,23 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       Given client 3 is not authorised to cancel the emergency state
       And client 1 has put the group in the emergency state
       And the call has prioritised bearers
-      When client 3 sends an emergency cancel request
-      Then the request of client 3 is refused
+      When client 3 sends an emergency cancel request by re-INVITE
+      Then the request is refused
       And no bearer returns to normal priority
       And the group is still in the emergency state
+
+    @id:server-emergency-call-goes-on @req:23.379/10.6.2.6.1.3/step-5
+    Scenario: After an emergency the call goes on as an ordinary one
+      "A while" is the profile's timeouts.response. The Floor Indicator is judged only on a server
+      whose indicator had shown the state.
+      Given client 1 has put the group in the emergency state
+      And client 1 has talked and been heard
+      When client 1 sends an emergency cancel request by re-INVITE
+      And a while passes
+      Then the call stays up
+      And the next talk burst reaches the call's members
+      And the next Floor Granted shows an ordinary call
+      And the group is no longer in the emergency state
 
   Rule: Step 6. The server tells the members
 
@@ -235,7 +286,7 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       Given client 3 stays out of calls
       And client 1 has put the group in the emergency state
       And the other members have been notified of that state
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 and client 3 each receive one emergency cancel request
       And the group is no longer in the emergency state
 
@@ -246,9 +297,9 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       Given a large group to which client 1, client 2 and the members of the large group are affiliated
       And the members of the large group stay out of calls
       And client 1 has put the group in the emergency state
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 and the members of the large group each receive one emergency cancel request
-      And the last member is told within the time that the profile allows
+      And the last member is told within large_group.limit, if the profile sets one
       And the group is no longer in the emergency state
 
   Rule: Step 8. Members acknowledge, except in a multicast call
@@ -258,19 +309,20 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     @id:server-emergency-multicast @needs:multicast @req:23.379/10.6.2.6.1.3/multicast
     Scenario: The emergency ends although no member acknowledges
       Given client 1 has put the group in the emergency state
-      And client 2 and client 3 answer no cancel request
-      When client 1 sends an emergency cancel request
-      Then the cancel is confirmed and the state is reset all the same
+      And client 2 and client 3 will answer no cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted by a response with:
+        | Members' answers before it | none |
+      And the group is no longer in the emergency state
 
   Rule: Step 9. The server confirms to the cancelling client
 
     @id:server-emergency-confirms @req:23.379/10.6.2.6.1.3/step-9
     Scenario: The emergency cancel is confirmed, also when a member is slow
       Given client 1 has put the group in the emergency state
-      And client 2 answers slowly
-      When client 1 sends an emergency cancel request
-      Then client 1 receives an emergency cancel response with:
-        | Result | success |
+      And client 2 will answer a cancel request slowly
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the emergency state
 
   Rule: NOTE 7. The response may come at any time once the state is reset
@@ -282,7 +334,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: The steps of an emergency cancel in a call keep their lower bounds
       Given client 1 has put the group in the emergency state
       And the call has prioritised bearers
-      When client 1 sends an emergency cancel request, and the state is probed at the first sign of it
+      When client 1 sends an emergency cancel request by re-INVITE with:
+        | State probed | at the first sign of it |
       Then the steps come in this order:
         | this step              | comes after       |
         | the response           | the state reset   |
@@ -294,7 +347,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     Scenario: The steps of an emergency cancel with no call keep their lower bounds
       Given client 1 has put the group in the emergency state
       And the call has ended
-      When client 1 sends an emergency cancel request, and the state is probed at the first sign of it
+      When client 1 sends an emergency cancel request by MESSAGE with:
+        | State probed | at the first sign of it |
       Then the steps come in this order:
         | this step              | comes after     |
         | the response           | the state reset |

@@ -27,14 +27,14 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client's part in cancelling an imminent peri
     Scenario Outline: A member hears of the imminent peril cancel, with the call <call>
       Given the client has been told by the first INVITE that the group is in the imminent peril state
       And the server has <call> the call
-      When the server sends the client an imminent peril cancel request from client 2
+      When the server sends the client an imminent peril cancel request by <route>
       Then the user is told of the imminent peril cancel
       And the client sends one imminent peril cancel response to each request
 
       Examples:
-        | call    |
-        | kept up |
-        | ended   |
+        | call    | route     |
+        | kept up | re-INVITE |
+        | ended   | MESSAGE   |
 
   Rule: The whole procedure, in the fewest actions of a user
 
@@ -46,7 +46,7 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client's part in cancelling an imminent peri
       Given the client has been told by the first INVITE that the group is in the imminent peril state
       When the user makes a new ordinary call
       Then that call has imminent peril priority
-      When the server sends the client an imminent peril cancel request from client 2
+      When the server sends the client an imminent peril cancel request by re-INVITE
       Then the user is told of the imminent peril cancel
       And the client sends one imminent peril cancel response to each request with:
         | MCPTT ID       | client 2  |

@@ -27,8 +27,8 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
     Scenario Outline: An unauthorised user cannot end an imminent peril raised by <raised>
       Given client 3 is not authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state by <raised>
-      When client 3 sends an imminent peril cancel request
-      Then the request of client 3 is refused
+      When client 3 sends an imminent peril cancel request by re-INVITE
+      Then the request is refused
       And no member receives an imminent peril cancel request
       And the group is still in the imminent peril state
 
@@ -43,8 +43,8 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
     Scenario Outline: The call goes on as a normal one after the imminent peril that <initiator> raised
       Given <initiator> has put the group in the imminent peril state
       And the other members have been notified of that state
-      When client 1 sends an imminent peril cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
       And client 2 and client 3 each receive one imminent peril cancel request with:
         | Priority | normal |
       And the call stays up
@@ -55,13 +55,41 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
         | client 1  |
         | client 2  |
 
+    @id:server-peril-ends-for-good @req:23.379/10.6.2.6.2.3/step-3
+    Scenario: A cancelled imminent peril does not come back when the call ends
+      Given client 1 has put the group in the imminent peril state
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      And the call ends
+      Then the group is no longer in the imminent peril state
+
+    @id:server-peril-raised-again @req:23.379/10.6.2.6.2.3/step-3
+    Scenario: A cancel does not end an imminent peril that is raised right after it
+      Given client 1 has put the group in the imminent peril state
+      And client 1 has cancelled that state
+      And client 1 has put the group in the imminent peril state by re-INVITE
+      When a while passes
+      Then the group is still in the imminent peril state
+
+    @id:server-peril-call-goes-on @req:23.379/10.6.2.6.2.3/step-3
+    Scenario: After an imminent peril the call goes on as an ordinary one
+      "A while" is the profile's timeouts.response. The Floor Indicator is judged only on a server
+      whose indicator had shown the state.
+      Given client 1 has put the group in the imminent peril state
+      And client 1 has talked and been heard
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      And a while passes
+      Then the call stays up
+      And the next talk burst reaches the call's members
+      And the next Floor Granted shows an ordinary call
+      And the group is no longer in the imminent peril state
+
     @id:server-peril-bearer-refusal @req:23.379/10.6.2.6.2.3/bearer
     Scenario: A refused imminent peril cancel lowers no bearer
       Given client 3 is not authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
       And the call has prioritised bearers
-      When client 3 sends an imminent peril cancel request
-      Then the request of client 3 is refused
+      When client 3 sends an imminent peril cancel request by re-INVITE
+      Then the request is refused
       And no bearer returns to normal priority
       And the group is still in the imminent peril state
 
@@ -73,7 +101,7 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
       And the outsider is registered and has asked in vain to affiliate
       And client 1 has put the group in the imminent peril state
       And client 3 has since de-affiliated
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 receives one imminent peril cancel request
       And client 3, client 4 and the outsider receive no imminent peril cancel request
       And the group is no longer in the imminent peril state
@@ -85,7 +113,7 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
       Given client 3 stays out of calls
       And client 1 has put the group in the imminent peril state
       And the other members have been notified of that state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 and client 3 each receive one imminent peril cancel request
       And the group is no longer in the imminent peril state
 
@@ -96,18 +124,20 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
     @id:server-peril-multicast @needs:multicast @req:23.379/10.6.2.6.2.3/multicast
     Scenario: The imminent peril ends although no member acknowledges
       Given client 1 has put the group in the imminent peril state
-      And client 2 and client 3 answer no cancel request
-      When client 1 sends an imminent peril cancel request
-      Then the cancel is confirmed and the state is reset all the same
+      And client 2 and client 3 will answer no cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted by a response with:
+        | Members' answers before it | none |
+      And the group is no longer in the imminent peril state
 
   Rule: Step 8. The server confirms to the cancelling client
 
     @id:server-peril-confirms @req:23.379/10.6.2.6.2.3/step-8
     Scenario: The imminent peril cancel is confirmed, also when a member is slow
       Given client 1 has put the group in the imminent peril state
-      And client 2 answers slowly
-      When client 1 sends an imminent peril cancel request
-      Then client 1 receives an imminent peril cancel response
+      And client 2 will answer a cancel request slowly
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
       And the group is no longer in the imminent peril state
 
   Rule: NOTE 2. The response may come at any time after step 4
@@ -119,7 +149,8 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
     Scenario: The steps of an imminent peril cancel keep their lower bounds
       Given client 1 has put the group in the imminent peril state
       And the call has prioritised bearers
-      When client 1 sends an imminent peril cancel request, and the state is probed at the first sign of it
+      When client 1 sends an imminent peril cancel request by re-INVITE with:
+        | State probed | at the first sign of it |
       Then the steps come in this order:
         | this step              | comes after       |
         | the response           | the state reset   |

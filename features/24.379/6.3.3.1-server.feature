@@ -10,7 +10,7 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       Given a prearranged group to which client 1, client 2 and client 3 are affiliated
       And client 1 is authorised to cancel the emergency state
       And client 1 has put the group in the emergency state
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 and client 3 each receive one emergency cancel request with:
         | Carried by | re-INVITE |
       And the group is no longer in the emergency state
@@ -20,7 +20,7 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       Given a prearranged group to which client 1, client 2 and client 3 are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And client 1 has put the group in the imminent peril state
-      When client 1 sends an imminent peril cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 and client 3 each receive one imminent peril cancel request with:
         | Carried by | re-INVITE |
       And the group is no longer in the imminent peril state
@@ -35,7 +35,7 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       And client 1 is authorised to cancel the <state> state
       And client 3 stays out of calls
       And client 1 has put the group in the <state> state
-      When client 1 sends an <state> cancel request
+      When client 1 sends an <state> cancel request by re-INVITE
       Then client 3 receives one <state> cancel request with:
         | Carried by | MESSAGE |
       And the group is no longer in the <state> state
@@ -51,10 +51,21 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
     Scenario: All members are told when TNG2 runs out
       Given a group with a short TNG2 to which client 1, client 2 and client 3 are affiliated
       And client 3 stays out of calls
-      And client 1 has started an emergency call
+      And client 1 has put the group in the emergency state by the first INVITE
       When TNG2 runs out
       Then client 1, client 2 and client 3 are told that the emergency has ended
       And the group is no longer in the emergency state
+
+    @id:server-emergency-tng2-stops @needs:tng2 @req:24.379/6.3.3.1.16
+    Scenario: A cancel stops TNG2, so the next emergency gets the whole time
+      Given a group with a short TNG2 to which client 1, client 2 and client 3 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And client 1 has put the group in the emergency state by the first INVITE
+      When client 1 sends an emergency cancel request by re-INVITE
+      And half of TNG2 passes
+      Given client 1 has put the group in the emergency state by re-INVITE
+      When TNG2 runs out
+      Then client 1, client 2 and client 3 are told that the emergency has ended
 
   Rule: 6.3.3.1.17. A forbidden mix of indicators is refused, and changes nothing
 
@@ -67,7 +78,8 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
         | emergency-ind     | <emergency> |
         | alert-ind         | <alert>     |
         | imminentperil-ind | <peril>     |
-      Then the request of client 1 is refused with warning 150
+      Then the request is refused by a response with:
+        | Warning | 150 |
       And no member receives an <state> cancel request
       And the group is still in the <state> state
 
@@ -86,9 +98,10 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       And client 2 is authorised to cancel the emergency state
       And client 2 is not authorised to cancel alerts
       And client 2 has put the group in the emergency state, with an alert
-      When client 2 sends an emergency cancel request with:
+      When client 2 sends an emergency cancel request by re-INVITE with:
         | Alert indicator | client 2's alert |
-      Then the request of client 2 is accepted with warning 149
+      Then the request is accepted by a response with:
+        | Warning | 149 |
       And client 2 receives an INFO with alert-ind true
       And client 1 receives one emergency cancel request with:
         | Alert indicator | absent |
@@ -103,8 +116,8 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       And client 1 is authorised to cancel the emergency state
       And client 1 has put the group in the emergency state
       And the call has ended
-      When client 1 sends an emergency cancel request
-      Then the request of client 1 is accepted
+      When client 1 sends an emergency cancel request by MESSAGE
+      Then the request is accepted
       And client 1 receives a receipt with emergency-ind-rcvd true
       And the group is no longer in the emergency state
 
@@ -115,7 +128,8 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       And client 1 is authorised to cancel alerts
       And client 1 has put the group in the emergency state, with an alert
       And the call has ended
-      When client 1 cancels client 1's alert by MESSAGE, and the emergency state with it
-      Then the request of client 1 is accepted
+      When client 1 sends an emergency cancel request by MESSAGE with:
+        | Alert indicator | client 1's alert |
+      Then the request is accepted
       And client 1 receives a receipt with alert-ind-rcvd true
       And the group is no longer in the emergency state

@@ -13,7 +13,7 @@ Feature: TS 24.379 annex F.1 - a server's mcptt-info bodies
       Given client 1 is authorised to cancel the emergency state
       And client 3 stays out of calls
       And client 1 has put the group in the emergency state by re-INVITE
-      When client 1 sends an emergency cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 and client 3 each receive one emergency cancel request
       And every message of the system has the structure of annex F.1
       And the group is no longer in the emergency state

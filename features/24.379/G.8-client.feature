@@ -25,6 +25,14 @@ Feature: TS 24.379 table G.8 - the imminent peril group call state, MIGC
       And the user asks for an imminent peril call
       Then the client sends the imminent peril indicator
 
+    @id:client-migc-1-reports-after-refusal @needs:state-report @req:24.379/G.8/migc-1
+    Scenario: After a refusal the client reports MIGC 1 with MIG 1
+      Given the client has been brought to MIGC 2, MIG 4 and MEG 1
+      When the server refuses the request
+      Then the client reports:
+        | MIGC | 1 |
+        | MIG  | 1 |
+
     @id:client-migc-1-after-own-cancel @req:24.379/G.8/migc-1
     Scenario: The user's own cancel leads back to MIGC 1
       Given the client has been brought to MIGC 3, MIG 2 and MEG 1
@@ -35,7 +43,7 @@ Feature: TS 24.379 table G.8 - the imminent peril group call state, MIGC
     @id:client-migc-1-after-others-cancel @req:24.379/G.8/migc-1
     Scenario: Another member's cancel leads back to MIGC 1
       Given the client has been brought to MIGC 3, MIG 2 and MEG 1
-      When the server sends the client an imminent peril cancel request from client 2
+      When the server sends the client an imminent peril cancel request by re-INVITE
       And the user asks for an imminent peril call
       Then the client sends the imminent peril indicator
 
@@ -92,6 +100,6 @@ Feature: TS 24.379 table G.8 - the imminent peril group call state, MIGC
       Then the client withholds the imminent peril indicator
       When the user asks for an imminent peril call
       Then the client withholds the imminent peril indicator
-      When the server sends the client an imminent peril cancel request from client 2
+      When the server sends the client an imminent peril cancel request by re-INVITE
       And the user asks for an imminent peril call
       Then the client sends the imminent peril indicator

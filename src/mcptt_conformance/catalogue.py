@@ -35,12 +35,13 @@ class Scenario(NamedTuple):
     steps: list[Step]
     feature: str
     """The file, relative to features/."""
-    template: ScenarioTemplate
+    template: ScenarioTemplate | None
+    """None for a walk of `explore`, which has no file yet."""
     example: dict[str, str]
 
     @property
     def rule(self) -> str:
-        return self.template.rule.name if self.template.rule else ""
+        return self.template.rule.name if self.template and self.template.rule else ""
 
 
 def features(folder: Path = FEATURES) -> list[Feature]:
@@ -51,7 +52,23 @@ def features(folder: Path = FEATURES) -> list[Feature]:
             *(int(part) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))),
         ]
 
-    return [get_feature(str(path.parent), path.name) for path in sorted(folder.rglob("*.feature"), key=order)]
+    return [_read(path) for path in sorted(folder.rglob("*.feature"), key=order)]
+
+
+def _read(path: Path) -> Feature:
+    try:
+        feature = get_feature(str(path.parent), path.name)
+        names = re.findall(
+            r"^\s*(?:Scenario(?: Outline| Template)?|Example): *(.*?)\s*$", path.read_text("utf-8"), re.M
+        )
+    except Exception as error:  # The parser raises whatever it runs into.
+        raise InputError(
+            f"{path}: cannot be read as Gherkin in UTF-8: {' '.join(str(error).split())[:300]}"
+        ) from None
+    if repeated := [name for name in names if names.count(name) > 1]:
+        # pytest-bdd would silently keep one of them.
+        raise InputError(f"{path}: two scenarios have the name {repeated[0]!r}")
+    return feature
 
 
 def _tagged(tags: Iterable[str], prefix: str) -> list[str]:
@@ -61,12 +78,18 @@ def _tagged(tags: Iterable[str], prefix: str) -> list[str]:
 def _scenarios_of(template: ScenarioTemplate, folder: Path) -> Iterable[Scenario]:
     tags = template.tags | template.feature.tags | (template.rule.tags if template.rule else set())
     roles = [role for role in get_args(Role) if role in tags]
-    for example in [row for table in template.examples for row in table.as_contexts()] or [{}]:
+    if len(roles) != 1:
+        raise InputError(
+            f"{template.feature.filename}: {template.name!r} needs one of the tags @server, @client and @iwf"
+        )
+    for row, example in enumerate(
+        [row for table in template.examples for row in table.as_contexts()] or [{}], 1
+    ):
         rendered = template.render(example)
         # An outline's ID names the columns that tell its rows apart.
-        identifier = re.sub(
-            r"[^a-z0-9]+", "-", render_string(" ".join(_tagged(tags, "id:")), example).lower()
-        )
+        named = render_string(" ".join(_tagged(tags, "id:")), example)
+        named = named or f"{roles[0]} {rendered.name} {row if example else ''}"
+        identifier = re.sub(r"[^a-z0-9]+", "-", named.lower())[:200]
         steps = [
             Step(
                 step.keyword,
@@ -103,14 +126,17 @@ def _matches(scenario: Scenario, pattern: str) -> bool:
 
 
 def chosen(
-    roles: Collection[Role], select: Sequence[str] = (), exclude: Sequence[str] = ()
+    roles: Collection[Role], select: Sequence[str] = (), exclude: Sequence[str] = (), folder: Path = FEATURES
 ) -> list[Scenario]:
     """A pattern that matches nothing is an error: a typing mistake must not shrink a release gate unseen."""
-    of_roles = [scenario for scenario in scenarios() if scenario.role in roles]
-    for option, patterns, among in (("--select", select, of_roles), ("--exclude", exclude, scenarios())):
+    of_roles = [scenario for scenario in scenarios(folder) if scenario.role in roles]
+    for option, patterns, among in (
+        ("--select", select, of_roles),
+        ("--exclude", exclude, scenarios(folder)),
+    ):
         for pattern in patterns:
             if not any(_matches(scenario, pattern) for scenario in among):
-                elsewhere = any(_matches(scenario, pattern) for scenario in scenarios())
+                elsewhere = any(_matches(scenario, pattern) for scenario in scenarios(folder))
                 scope = f" of the role {' or '.join(roles)}" if elsewhere else ""
                 raise InputError(
                     f"{option} {pattern}: matches no scenario or requirement ID{scope}; `list` shows them"

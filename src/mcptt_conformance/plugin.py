@@ -88,7 +88,8 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
-    by_key, others = {}, []
+    by_key: dict[tuple[str, object, tuple[str, ...]], pytest.Item] = {}
+    others = []
     for item in items:
         template = (
             scenario_wrapper_template_registry.get(item.obj) if isinstance(item, pytest.Function) else None

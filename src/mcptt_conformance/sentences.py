@@ -1,16 +1,28 @@
-"""The step definitions, for what runs a sentence outside pytest-bdd's own loop."""
+"""The step definitions, to be listed, or to be run outside pytest-bdd's own loop."""
 
+import importlib
 import inspect
-from collections.abc import Iterable
-from typing import Any
+import re
+import sys
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any, NamedTuple
 
 from pytest_bdd.steps import StepFunctionContext, step_function_context_registry
 
+from mcptt_conformance import catalogue
 from mcptt_conformance.catalogue import Step
+from mcptt_conformance.home import HOME, STEP_MODULES
 from mcptt_conformance.live.case import Case
+from mcptt_conformance.profile.model import Role
 
 
+@cache
 def definitions() -> list[StepFunctionContext]:
+    if str(HOME) not in sys.path:
+        sys.path.insert(0, str(HOME))
+    for module in STEP_MODULES:
+        importlib.import_module(module)
     return [
         each
         for each in step_function_context_registry.values()
@@ -20,6 +32,61 @@ def definitions() -> list[StepFunctionContext]:
 
 def matching(step: Step) -> list[StepFunctionContext]:
     return [each for each in definitions() if each.type == step.kind and each.parser.is_matching(step.text)]
+
+
+@cache
+def _uses() -> dict[Callable[..., object], list[tuple[Role, Step]]]:
+    uses: dict[Callable[..., object], list[tuple[Role, Step]]] = {}
+    for scenario in catalogue.scenarios():
+        for step in scenario.steps:
+            uses.setdefault(_first_match(step.kind, step.text).step_func, []).append((scenario.role, step))
+    return uses
+
+
+@cache
+def _first_match(kind: str, text: str) -> StepFunctionContext:
+    return matching(Step("", text, [], kind))[0]
+
+
+def roles_of(definition: StepFunctionContext) -> list[Role]:
+    """Those whose built-in features use it."""
+    return list(dict.fromkeys(role for role, _ in _uses()[definition.step_func]))
+
+
+class Sentence(NamedTuple):
+    keyword: str
+    shape: str
+    """(a|b) is a choice, and [a] may be left out."""
+    roles: list[Role]
+    example: str
+    rows: dict[str, list[str]]
+    """The rows that the built-in features give its table, each with its values there."""
+
+
+def _shape(pattern: str) -> str:
+    text = re.sub(r"\?P<\w+>|\?:", "", pattern).replace(r"(\d+)", "N").replace(r"(\d)", "N")
+    opened: list[int] = []
+    letters = list(re.sub(r"(\w)\?", r"[\1]", text))
+    for place, letter in enumerate(letters):
+        if letter == "(":
+            opened.append(place)
+        elif letter == ")":
+            start = opened.pop()
+            if letters[place + 1 : place + 2] == ["?"]:
+                letters[start], letters[place], letters[place + 1] = "[", "]", ""
+    return "".join(letters)
+
+
+def described() -> list[Sentence]:
+    found = []
+    for definition in definitions():
+        steps, rows = [step for _, step in _uses()[definition.step_func]], dict[str, dict[str, None]]()
+        for name, value in (row for step in steps for row in step.table):
+            rows.setdefault(name, {})[value] = None
+        shape = _shape(getattr(definition.parser, "source", definition.parser.name))
+        values = {name: list(each) for name, each in rows.items()}
+        found.append(Sentence(steps[0].kind.capitalize(), shape, roles_of(definition), steps[0].text, values))
+    return sorted(found, key=lambda each: ("Given", "When", "Then").index(each.keyword))
 
 
 def perform(step: Step, case: Case) -> None:

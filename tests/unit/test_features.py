@@ -1,16 +1,13 @@
 """The lint of the features."""
 
-import importlib
 import inspect
 import re
 from collections import Counter
 
 import pytest
-from pytest_bdd.steps import step_function_context_registry
 
-import conftest
-from mcptt_conformance import catalogue
-from mcptt_conformance.home import FEATURES, HOME
+from mcptt_conformance import catalogue, sentences, settings
+from mcptt_conformance.home import FEATURES, HOME, STEP_MODULES
 from mcptt_conformance.profile.model import Capability
 from mcptt_conformance.reference.switches import all_switches
 from mcptt_conformance.requirements import BASES, requirements
@@ -21,18 +18,11 @@ KNOWN = {(requirement.id, requirement.role) for requirement in requirements()}
 
 @pytest.fixture(scope="module")
 def definitions():
-    modules = {f"steps.{path.stem}" for path in (HOME / "steps").glob("*.py")} - {
+    assert {f"steps.{path.stem}" for path in (HOME / "steps").glob("*.py")} - set(STEP_MODULES) == {
         "steps.__init__",
         "steps.words",
     }
-    assert modules <= set(conftest.pytest_plugins)
-    for module in modules:
-        importlib.import_module(module)
-    return [each for each in step_function_context_registry.values() if each.step_func.__module__ in modules]
-
-
-def matching(definitions, step):
-    return [each for each in definitions if each.type == step.kind and each.parser.is_matching(step.text)]
+    return sentences.definitions()
 
 
 def repeated(values):
@@ -78,7 +68,7 @@ def test_the_catalogue_has_the_agreed_rows(shared):
 
 def test_each_sentence_has_one_definition_that_reads_its_table(definitions):
     for step in {(step.kind, step.text): step for each in SCENARIOS for step in each.steps}.values():
-        found = matching(definitions, step)
+        found = sentences.matching(step)
         assert len(found) == 1, step.text
         assert bool(step.table) == step.text.endswith(":"), step.text
         assert not step.table or "datatable" in inspect.signature(found[0].step_func).parameters, step.text
@@ -86,7 +76,7 @@ def test_each_sentence_has_one_definition_that_reads_its_table(definitions):
 
 def test_no_definition_is_unused_or_async(definitions):
     steps = {(step.kind, step.text): step for each in SCENARIOS for step in each.steps}.values()
-    used = {definition.step_func for step in steps for definition in matching(definitions, step)}
+    used = {definition.step_func for step in steps for definition in sentences.matching(step)}
     assert [each.step_func.__name__ for each in definitions if each.step_func not in used] == []
     # pytest-bdd would pass an async step without running it.
     assert not any(map(inspect.iscoroutinefunction, used))
@@ -99,3 +89,17 @@ def test_every_scenario_checks_something():
 def test_no_step_reaches_through_its_fixture():
     for path in (HOME / "steps").glob("*.py"):
         assert re.findall(r"\b(?:preamble|body|expect)\.(?:_|\w+\.)\w+", path.read_text()) == [], path.name
+
+
+def test_there_are_few_definitions_to_learn(definitions):
+    assert len(definitions) <= 50
+
+
+@pytest.mark.parametrize("role", settings.DIMENSIONS)
+def test_the_scenarios_cover_every_pair_of_settings_that_can_occur(role):
+    found = [
+        each for scenario in SCENARIOS if scenario.role == role and (each := settings.setting_of(scenario))
+    ]
+    assert [each for each in found if each not in settings.possible(role)] == []
+    assert settings.uncovered(role, found) == set()
+    assert settings.uncovered(role, found[:-1]), "the lint must notice a row that is gone"

@@ -1,4 +1,4 @@
-"""`list`: the requirements with their scenarios, or the references' faults and variants."""
+"""`list`: the requirements with their scenarios and the sentences, or the references' faults and variants."""
 
 import json
 import os
@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import get_args
 
-from mcptt_conformance import catalogue
+from mcptt_conformance import catalogue, sentences
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.reference.switches import Kind, Switch, all_switches
 from mcptt_conformance.report.index import Coverage, coverage
+from mcptt_conformance.sentences import Sentence
 
 
 def _matches(patterns: Sequence[str], *names: str) -> bool:
@@ -76,6 +77,16 @@ def _switch_lines(kinds: dict[str, list[Switch]]) -> Iterator[str]:
     yield " ".join(f"{kind.capitalize()}: {len(switches)}." for kind, switches in kinds.items())
 
 
+def _sentence_lines(found: list[Sentence]) -> Iterator[str]:
+    yield "Sentences. (a|b) is a choice, and [a] may be left out. {state} is emergency or imminent peril. {owner} is"
+    yield "client 1 to 4. {who} is one or more of: client 1 to 4, the outsider, the IWF, LMR user 1 to 3, the partner,"
+    yield "the partner's dispatcher, the partner's member, the members of the large group."
+    for each in found:
+        yield f"\n{each.keyword} {each.shape}  ({', '.join(each.roles)})"
+        yield f"    as in  {each.keyword} {each.example}"
+        yield from (f"    row    {name}: {' / '.join(values)}" for name, values in each.rows.items())
+
+
 def _print(lines: Iterable[str]) -> None:
     try:
         print("\n".join(lines), flush=True)
@@ -84,7 +95,7 @@ def _print(lines: Iterable[str]) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def show(select: Sequence[str], role: str | None, faults: bool, as_json: bool) -> None:
+def show(select: Sequence[str], role: str | None, faults: bool, only_sentences: bool, as_json: bool) -> None:
     roles: list[Role] = [each for each in get_args(Role) if role in (None, each)]
     document: dict[str, object]
     if faults:
@@ -93,5 +104,9 @@ def show(select: Sequence[str], role: str | None, faults: bool, as_json: bool) -
         lines = _switch_lines(kinds)
     else:
         index = _chosen_coverage(select, roles)
-        document, lines = _coverage_document(index), _coverage_lines(index)
+        usable = [each for each in sentences.described() if set(each.roles) & set(roles)]
+        document = {} if only_sentences else _coverage_document(index)
+        document["sentences"] = [each._asdict() for each in usable]
+        before = [] if only_sentences else [*_coverage_lines(index), ""]
+        lines = iter([*before, *(() if select else _sentence_lines(usable))])
     _print([json.dumps(document, indent=1)] if as_json else lines)

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
@@ -82,6 +83,9 @@ def run(
     shuffle: Annotated[
         int | None, typer.Option(metavar="SEED", help="Run the scenarios in a random order.")
     ] = None,
+    features: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Run these features in place of the built-in ones.")
+    ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with the interrupted run in --out.")
     ] = False,
@@ -96,9 +100,36 @@ def run(
     plan = plan_for(profile, settings or [])
     plan.select, plan.exclude, plan.seed = select or [], exclude or [], shuffle
     command.apply_switches(plan, fault or [], variant or [])
+    if features:
+        from mcptt_conformance.cli.own_features import use_features
+
+        use_features(plan, features)
     # What was interrupted has not passed either, so --failed covers both.
     again: Literal["--resume", "--failed"] | None = "--failed" if failed else "--resume" if resume else None
     raise typer.Exit(command.run(plan, out, jobs, worker or [], baseline, fail_on_warning, again))
+
+
+@app.command()
+def explore(
+    profile: Annotated[
+        Path | None, typer.Argument(help="The system under test. Without it, the references.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same walks.")] = 0,
+    seconds: Annotated[float, typer.Option(min=1, max=86400, help="How long, shrinking included.")] = 120,
+    out: Out = REPORTS,
+    settings: Settings = None,
+    fault: Faults = None,
+    variant: Variants = None,
+) -> None:
+    """Walk a system through sequences that no scenario has, and write each defect as a short scenario."""
+    started = time.monotonic()
+    from mcptt_conformance.cli import explore as command
+    from mcptt_conformance.cli.run import apply_switches
+    from mcptt_conformance.live.plan import plan_for
+
+    plan = plan_for(profile, settings or [])
+    apply_switches(plan, fault or [], variant or [])
+    raise typer.Exit(command.explore(plan, seed, started + seconds, out))
 
 
 @app.command()
@@ -210,12 +241,15 @@ def list_scenarios(
     faults: Annotated[
         bool, typer.Option("--faults", help="List the references' faults and variants instead.")
     ] = False,
+    sentences: Annotated[
+        bool, typer.Option("--sentences", help="List only the sentences that a feature may use.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show every requirement with its scenarios."""
+    """Show every requirement with its scenarios, and the sentences that they are made of."""
     from mcptt_conformance.cli import listing as command
 
-    command.show(select or [], role.value if role else None, faults, as_json)
+    command.show(select or [], role.value if role else None, faults, sentences, as_json)
 
 
 @app.command()

@@ -9,7 +9,7 @@ from typing import Literal
 
 from mcptt_conformance.cli import sequel
 from mcptt_conformance.cli.conclusion import conclude
-from mcptt_conformance.cli.session import run_plans
+from mcptt_conformance.cli.session import default_jobs, run_plans
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.peers.operator import upper_tester
@@ -79,7 +79,7 @@ def run(
             if bar.disable or result.verdict not in ("pass", "not-applicable"):
                 terminal.show_result(console, result)
 
-        (results,) = run_plans([plan], out, show, jobs or 1, workers)
+        (results,) = run_plans([plan], out, show, jobs or default_jobs(plan), workers)
     results = sequel.joined(earlier, results) if earlier else results
     results.command = redact(shlex.join(["mcptt-conformance", *sys.argv[1:]]))
     results.fail_on_warning = fail_on_warning

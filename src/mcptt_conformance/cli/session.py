@@ -26,6 +26,7 @@ from mcptt_conformance.report.model import Result, Results, Verdict
 from mcptt_conformance.report.records import system_record
 from mcptt_conformance.report.text import one_line
 
+_SCENARIOS_WORTH_WORKERS, _REFERENCE_JOBS = 120, 3
 OnResult = Callable[[list[Result]], None]
 """Gets a scenario's result, and then one for each defect that showed off its subject."""
 
@@ -92,6 +93,16 @@ def _arguments(jobs: int, workers: Sequence[str], by_plan: bool) -> list[str]:
     return arguments
 
 
+def default_jobs(plan: Plan) -> int:
+    """Each worker can have references of its own, and mostly waits. A real system must be provisioned for more."""
+    is_long = plan.against_reference and len(plan.scenarios()) > _SCENARIOS_WORTH_WORKERS
+    return (
+        _REFERENCE_JOBS
+        if is_long and plan.profile(next(iter(plan.tables))).client.control == "command"
+        else 1
+    )
+
+
 def run_plans(
     plans: Sequence[Plan],
     out: Path | None = None,
@@ -135,7 +146,7 @@ def results_of(plan: Plan, found: Sequence[list[Result]], started: datetime) -> 
         seconds=round((datetime.now(UTC) - started).total_seconds(), 2),
         systems=[system_record(for_worker(table, 1, plan.source)) for table in plan.tables.values()],
         profile_digest=plan.digest,
-        partial=len(found) < len(catalogue.chosen(plan.tables)),
+        partial=len(found) < len(catalogue.chosen(plan.tables)) or plan.features != str(FEATURES),
         interrupted=any(each[0].reason == INTERRUPTED for each in found),
         results=[each[0] for each in found] + merged_sightings(one for each in found for one in each[1:]),
     )

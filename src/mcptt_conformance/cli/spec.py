@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mcptt_conformance import catalogue
-from mcptt_conformance.cli.session import run_plans
+from mcptt_conformance.cli.session import default_jobs, run_plans
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.reference.switches import all_switches
 from mcptt_conformance.report import terminal
@@ -18,7 +18,8 @@ def spec(out: Path) -> int:
     console = terminal.console()
     console.print("Running the scenarios against the references, for the diagrams")
     with terminal.progress_bar(console, "Scenarios", len(catalogue.scenarios())) as bar:
-        (results,) = run_plans([plan_for(None)], on_result=lambda result: bar.advance(bar.task_ids[0]))
+        plan = plan_for(None)
+        (results,) = run_plans([plan], None, lambda result: bar.advance(bar.task_ids[0]), default_jobs(plan))
     if results.interrupted:
         console.print("Interrupted: no page was written")
         return EXIT_CODES["incomplete"]

@@ -24,6 +24,8 @@ class Finding(NamedTuple):
     defect: str = ""
     """For a breach: what the system does wrong, in words that are the same wherever it shows."""
     source: Source = "wire"
+    can_fail: bool = True
+    """False for a check whose breach only warns."""
 
 
 Findings = list[Finding]
@@ -48,7 +50,9 @@ class Check(NamedTuple):
     def give(self, outcome: Outcome, seen: str, *evidence: Packet | None) -> Findings:
         frames = tuple(packet.frame for packet in evidence if packet)
         return [
-            Finding(requirement, outcome, self.claim, self.expected, seen, frames)
+            Finding(
+                requirement, outcome, self.claim, self.expected, seen, frames, can_fail=self.breach == "fail"
+            )
             for requirement in dict.fromkeys(self.requirements)
             if requirement
         ]

@@ -155,7 +155,9 @@ class Review:
         self._timers.append(expiry)
 
     def on_probe(self, probe: Probe) -> None:
-        if probe.cause and probe.cause.probes[0] is probe and not isinstance(probe.cause, Raise):
+        # In a capture, a cancel out of sight may have ended a state that was raised.
+        is_judged = not isinstance(probe.cause, Raise) or self.story.facts.live
+        if probe.cause and probe.cause.probes[0] is probe and is_judged:
             self._later(probe.trigger.packet, probe.cause, partial(self._server_state, probe.cause))
 
     def on_gap(self, gap: Packet) -> None:

@@ -47,6 +47,9 @@ class Topic(Enum):
     PRIORITY = "The call does not go to normal priority"
     BEARERS = "The bearers are not lowered"
     CALL_STAYS = "The call is ended after a cancel"
+    MEDIA = "A cancel takes a stream out of the call"
+    SPEECH = "Speech does not get through after a cancel"
+    FLOOR_INDICATOR = "The Floor Indicator shows a state that has been cancelled"
     NO_CALL = "A cancel with no call sets one up"
     ORDER = "The steps of a cancel come in the wrong order"
     # An IWF

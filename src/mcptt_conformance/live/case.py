@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mcptt_conformance.capture.writer import to_pcap
 from mcptt_conformance.catalogue import Scenario
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.findings import Finding
 from mcptt_conformance.judge.review import Judgement
 from mcptt_conformance.live.campaign import Campaign
@@ -75,8 +76,15 @@ class Case:
         self._watch = self.tester.watch
 
     def next_step(self) -> None:
+        if self._scenario.steps[len(self._step_starts)].kind != "then":
+            self.tester.observe()
         self._subject.step = len(self._step_starts)
         self._step_starts.append(len(self._watch.recorder.packets))
+
+    def failures_so_far(self) -> set[str]:
+        """The defects."""
+        judgements = map(self._as_far_as_awaited, self._watch.judgements())
+        return {each.defect for found in judgements for each in found.findings if each.outcome == "fail"}
 
     def conclude(self, error: BaseException | None) -> Conclusion:
         """Runs the postamble, and has the whole trace judged."""
@@ -141,6 +149,9 @@ class Case:
             outcomes = {each.finding.outcome for each in found.own if each.step == index}
             if self._scenario.steps[index].kind != "then":
                 outcomes.add("pass")
+            elif outcomes:
+                can_fail = any(each.finding.can_fail for each in found.own if each.step == index)
+                step.at_worst = "fail" if can_fail else "warning"
             step.verdict = next(
                 (each for each in ("fail", "inconclusive", "warning", "pass") if each in outcomes), "not-run"
             )
@@ -179,6 +190,8 @@ class Case:
             return "not-applicable", str(error)
         if isinstance(error, KeyboardInterrupt):
             return "inconclusive", INTERRUPTED
+        if isinstance(error, BadStep):
+            return "error", f"a fault in the scenario, in step {len(self._step_starts)}: {error}"
         if error:
             place = traceback.extract_tb(error.__traceback__)[-1:]
             where = "".join(f" (in {frame.name}, line {frame.lineno})" for frame in place)
@@ -227,7 +240,9 @@ class Case:
 
     def _messages(self, result: Result, body_end: int) -> list[MessageRecord]:
         packets, starts = self._watch.recorder.packets, self._step_starts
-        first_when = next(index for index, step in enumerate(self._scenario.steps) if step.kind != "given")
+        first_when = next(
+            (index for index, step in enumerate(self._scenario.steps) if step.kind != "given"), 0
+        )
         start = starts[first_when] if first_when < len(starts) else max(body_end - _SETUP_MESSAGES_SHOWN, 0)
         evidence = {
             frame for finding in result.findings if finding.outcome != "pass" for frame in finding.frames

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Coroutine, Hashable
 from typing import Any
 
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.judge.tallies import WHOLE_TRACE
@@ -18,10 +19,13 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.host import Recipient
 from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.profile.model import Role
 from mcptt_conformance.sip.fields import identity
 
 
 class IwfPreamble:
+    role: Role = "iwf"
+
     def __init__(self, campaign: Campaign, watch: Watch) -> None:
         assert campaign.host
         self.group = ""
@@ -58,17 +62,18 @@ class IwfPreamble:
     def from_client(self) -> Info:
         return Info(calling_user=self._profile.users.client1.mcptt_id, calling_group=self.group)
 
-    def start_call(self) -> None:
+    def start_call(self, state: State = State.NORMAL) -> None:
         """An IWF may take one leg for all its users, and decline the rest."""
         refusals = []
         with self._campaign.breaker.guard("call"):
             for recipient in self.recipients:
-                inviting = self._host.invite(recipient, self.from_client(), State.NORMAL)
+                inviting = self._host.invite(recipient, flows.raising(self.from_client(), state), state)
                 try:
                     self._watch.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
                 except Unreached as error:
                     refusals.append(error)
-            if len(refusals) == len(self.recipients):
+            # It need not have imminent peril calls (NOTE 5).
+            if len(refusals) == len(self.recipients) and (state is State.NORMAL or refusals[0].waited):
                 raise refusals[0]
 
     def _in_call(self) -> list[Recipient]:
@@ -84,6 +89,38 @@ class IwfPreamble:
             except NoAnswer as error:
                 raise Unreached("raise", f"our upgrade to imminent peril: {error}", waited=True) from None
 
+    def arrange(self, state: State, rows: dict[str, str]) -> None:
+        """A whole setting at once. The rows are those of `settings.ROWS`."""
+        if state is not State.IMMINENT_PERIL:
+            raise BadStep("an IWF is tested with imminent peril alone")
+        self.start_call(state if rows["Learned by"] == "the first INVITE" else State.NORMAL)
+        if not self._in_call():
+            self.start_call()
+        if rows["Learned by"] == "re-INVITE":
+            self.raise_peril()
+        if rows["Cycle"] == "later":
+            self.send_cancels()
+            if rows["Learned by"] != "nothing":
+                self.raise_peril()
+        self.settle_call(keep=rows["Call"] == "kept up")
+
+    def send_cancels(self) -> list[Transaction]:
+        """For all affiliated identities at once: by re-INVITE where the IWF has a leg, else by MESSAGE."""
+
+        async def at_once(sendings: list[Coroutine[Any, Any, None]]) -> None:
+            await asyncio.gather(*sendings)
+
+        watch, info = self._watch, flows.cancelling(self.from_client(), State.IMMINENT_PERIL)
+        mark = watch.latest
+        watch.run(at_once([self._host.send_cancel(recipient, info) for recipient in self.recipients]))
+        ours = watch.since(mark, "INVITE", "MESSAGE")
+        notices = [each for each in ours if not each.upstream and not each.will_be_repeated]
+        if not notices:
+            raise Unreached("reach", f"the request could not be sent to {watch.profile.sut.address}")
+        for notice in notices:
+            watch.await_owed(notice, 0)
+        return notices
+
     def settle_call(self, keep: bool) -> None:
         if not keep:
             self._watch.run(self._host.hang_up())
@@ -92,31 +129,21 @@ class IwfPreamble:
 
 
 class IwfBody:
-    def __init__(self, campaign: Campaign, watch: Watch, subject: Subject, preamble: IwfPreamble) -> None:
-        assert campaign.host
-        self._host, self._watch, self._subject, self._preamble = campaign.host, watch, subject, preamble
+    def __init__(self, watch: Watch, subject: Subject, preamble: IwfPreamble) -> None:
+        self._watch, self._subject, self._preamble = watch, subject, preamble
         self.notices: list[Transaction] = []
 
-    def send_cancels(self, route: str) -> None:
-        """By `route` where the IWF has a leg; a user who has none gets a MESSAGE."""
-
-        async def at_once(sendings: list[Coroutine[Any, Any, None]]) -> None:
-            await asyncio.gather(*sendings)
-
-        watch, info = self._watch, flows.cancelling(self._preamble.from_client(), State.IMMINENT_PERIL)
-        mark = watch.latest
-        if bool(watch.group(self._preamble.group).legs) != (route == "re-INVITE"):
-            raise Unreached("call", f"the IWF is {'not ' if route == 're-INVITE' else ''}in the call")
-        watch.run(
-            at_once([self._host.send_cancel(recipient, info) for recipient in self._preamble.recipients])
-        )
-        ours = watch.since(mark, "INVITE", "MESSAGE")
-        self.notices = [each for each in ours if not each.upstream and not each.will_be_repeated]
-        if not self.notices:
-            raise Unreached("reach", f"the request could not be sent to {watch.profile.sut.address}")
+    def send_cancel(self, state: State, by_message: bool, rows: dict[str, str]) -> None:
+        if state is not State.IMMINENT_PERIL:
+            raise BadStep("an IWF is tested with imminent peril alone")
+        if bool(self._watch.group(self._preamble.group).legs) == by_message:
+            raise Unreached(
+                "call", f"the IWF is in {'a' if by_message else 'no'} call, which changes the route"
+            )
+        rounds = 2 if rows["Sent"] == "twice" else 1
+        self.notices = [notice for _ in range(rounds) for notice in self._preamble.send_cancels()]
         for notice in self.notices:
             self._subject.is_about(notice)
-            watch.await_owed(notice, 0)
 
 
 class IwfExpectations:
@@ -131,7 +158,7 @@ class IwfExpectations:
 
     def response(self, state: State, elements: list[tuple[Topic, Hashable]]) -> None:
         if state is not State.IMMINENT_PERIL or not self._body.notices:
-            raise ValueError("the server has sent no such request")
+            raise BadStep("the server has sent no such request")
         self._watch.quiet_window()
         for notice in self._body.notices:
             self._subject.claim(notice, Topic.ANSWERED)
@@ -147,7 +174,7 @@ class IwfTester(Tester):
     def __init__(self, campaign: Campaign, subject: Subject) -> None:
         super().__init__(campaign, subject)
         self.preamble: IwfPreamble = IwfPreamble(campaign, self.watch)
-        self.body: IwfBody = IwfBody(campaign, self.watch, subject, self.preamble)
+        self.body: IwfBody = IwfBody(self.watch, subject, self.preamble)
         self.expect: IwfExpectations = IwfExpectations(self.watch, subject, self.preamble, self.body)
 
     @staticmethod

@@ -2,6 +2,7 @@
 
 import re
 
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.sip.fields import identity
@@ -15,12 +16,12 @@ def split_names(listed: str) -> list[str]:
 def user_named(facts: Facts, name: str) -> str:
     users = [user for user, known in facts.names.items() if known == name]
     if not users:
-        raise ValueError(f"no user is called {name!r}")
+        raise BadStep(f"no user is called {name!r}")
     return users[0]
 
 
 def group_named(profile: Profile, name: str, the_group: str) -> str:
     groups = {"the group": the_group, "the second group": profile.groups.second}
     if name not in groups:
-        raise ValueError(f"no group is called {name!r}")
+        raise BadStep(f"no group is called {name!r}")
     return identity(groups[name])

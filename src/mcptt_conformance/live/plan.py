@@ -10,7 +10,7 @@ from typing import get_args
 from mcptt_conformance import catalogue
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.home import FIXTURES
+from mcptt_conformance.home import FEATURES, FIXTURES
 from mcptt_conformance.profile.load import Table, merged, read_table, validate, with_settings
 from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.sip.fields import identity
@@ -27,6 +27,7 @@ class Plan:
     variants: list[str] = field(default_factory=list)
     select: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
+    features: str = str(FEATURES)
     only: list[str] | None = None
     """Of the selection, the IDs that are to run again."""
     seed: int | None = None
@@ -38,7 +39,7 @@ class Plan:
     """Tells apart the plans that share one pytest session, as those of `selftest` do."""
 
     def scenarios(self) -> list[Scenario]:
-        chosen = catalogue.chosen(self.tables, self.select, self.exclude)
+        chosen = catalogue.chosen(self.tables, self.select, self.exclude, Path(self.features))
         return [each for each in chosen if self.only is None or each.id in self.only]
 
     def profile(self, role: Role) -> Profile:

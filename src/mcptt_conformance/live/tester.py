@@ -37,8 +37,12 @@ class Tester(ABC):
             if problem := campaign.run_command("setup.reset_command", campaign.profile.setup.reset_command):
                 raise Unreached("control", problem, waited=True)
 
+    def observe(self) -> None:  # noqa: B027 - only a server has any
+        """Before anything else happens: makes the observations that had to wait for the last Then step."""
+
     def finish(self) -> None:
-        """After the last step: makes the observations that had to wait, and gets their controls."""
+        """After the last step. A role then gets the controls that its passes lack."""
+        self.observe()
         self.body_end = len(self.watch.recorder.packets)
 
     @abstractmethod

@@ -42,11 +42,10 @@ class FloorMessage:
         names = {kind.value: kind.name.replace("_", " ").title() for kind in Kind}
         return f"Floor {names.get(self.kind, f'message {self.kind}')}"
 
-    def shows(self, indicator: int) -> bool:
-        """Whether its Floor Indicator has that bit."""
-        return any(
-            key == Field.FLOOR_INDICATOR and int.from_bytes(value) & indicator for key, value in self.fields
-        )
+    @property
+    def indicator(self) -> int:
+        """The bits of its Floor Indicator, if it has one."""
+        return next((int.from_bytes(value) for key, value in self.fields if key == Field.FLOOR_INDICATOR), 0)
 
     def encode(self) -> bytes:
         body = b"".join(

@@ -142,7 +142,7 @@ class Member:
             return
         self.on_cancel()
         if self.refuses_cancels:
-            incoming.respond(480)
+            incoming.respond(486)
         elif self.cancel_delay is None:
             self._withheld.append(answer)
         elif self.cancel_delay:

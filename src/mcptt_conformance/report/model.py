@@ -45,6 +45,9 @@ class StepRecord(Record):
     text: str
     table: list[list[str]] = []
     verdict: Literal["pass", "fail", "warning", "inconclusive", "error", "not-run"] = "not-run"
+    """A Then step that gave no finding is not-run."""
+    at_worst: Literal["fail", "warning", ""] = ""
+    """For a Then step with findings: what a breach gives in this situation."""
 
 
 class MessageRecord(Record):

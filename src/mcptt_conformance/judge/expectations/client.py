@@ -73,6 +73,9 @@ def _sends(story: Story, action: Action) -> Rulings:
         each is ClientControl.ASKS or shown(user, each) for each in action.abilities
     ):
         return []  # No client need upgrade a call, or send a second request while the first is open.
+    if belief["MES"].value and not any(each.info.imminent_peril for each in action.requests):
+        moot = "not observable: the user's own emergency status may make any call an emergency call"
+        return [Ruling(Topic.GUARD, [], value=True, moot=moot)]
     came_back = any(belief[machine].because for machine in GUARDED)
     # If it does send when nothing has gone before, then it is what went before that it gets wrong.
     is_stuck = came_back and all(shown(user, each) for each in action.abilities)

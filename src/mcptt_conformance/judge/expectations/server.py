@@ -3,7 +3,7 @@
 from mcptt_conformance.judge.expectations import notices, states
 from mcptt_conformance.judge.expectations.relays import of_hop
 from mcptt_conformance.judge.findings import Check
-from mcptt_conformance.judge.rules import call, members, order, outcome, responses, state, timing
+from mcptt_conformance.judge.rules import call, media, members, order, outcome, responses, state, timing
 from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, due_to
 from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.judge.story.story import Story
@@ -42,9 +42,15 @@ def _decision(story: Story, cancel: Cancel) -> Rulings:
     if cancel.state is None:
         return _alert_alone(story, cancel)
     if cancel.was_raised is False and not cancel.is_forbidden_mix:
-        return []  # No source gives an outcome for cancelling a state that the group is not in.
-    if cancel.by_message and cancel.cancels_alert and not cancel.authorised and not cancel.all_notices():
-        return []  # A 200 may mean that only the alert was cancelled.
+        # No source gives the answer to cancelling a state that the group is not in. The other state must stay.
+        if cancel.met is None:
+            return []
+        untold = _nobody_told(
+            story, cancel, cancel.met, story.cancels.procedure(cancel.group, cancel.met).outlives_call
+        )
+        return due_to(states.ENDS_OTHER_STATE, untold)
+    if cancel.is_outrun or (cancel.may_be_for_alert_alone and not cancel.all_notices()):
+        return []
     if states.must_be_refused(cancel):
         return _refused(story, cancel, cancel.state)
     if request.succeeded or request.final is None:
@@ -115,8 +121,16 @@ def _refused(story: Story, cancel: Cancel, raised: State) -> Rulings:
         ]
     if request.status < 400:
         return due_to(states.wrong_acceptance(story, cancel), [result, *effects, *form])
-    if cancel.cancels_alert and cancel.authorised is False and cancel.user in cancel.alerts:
-        form.append(Ruling(Topic.ALERT_STAYS, state.alert_stays(story, cancel), cancel.user, incidental=True))
+    if cancel.cancels_alert and cancel.authorised is False and not cancel.by_message:
+        if cancel.user in cancel.alerts:
+            form.append(
+                Ruling(
+                    Topic.ALERT_STAYS, state.alert_stays(story, cancel), cancel.user, True, incidental=True
+                )
+            )
+        elif cancel.user in cancel.ended_alerts:
+            gone = state.alert_is_gone(story, cancel)
+            form.append(Ruling(Topic.ALERT_STAYS, gone, cancel.user, False, "A cancelled alert stays", True))
     return [
         result._replace(defect=Topic.REFUSAL_FORM.value),
         *form,
@@ -196,6 +210,7 @@ def _call(story: Story, cancel: Cancel) -> Rulings:
         none = [Ruling(Topic.NO_CALL, call.none_is_set_up(story, cancel), incidental=True)]
         return [*(none if cancel.by_message else ()), *(_bearers_kept(story, cancel) if facts.live else ())]
     rulings = [Ruling(Topic.CALL_STAYS, call.stays_up(story, cancel), incidental=True)]
+    rulings += [Ruling(Topic.MEDIA, media.streams_stay(story, cancel)), *_burst(story, cancel)]
     if facts.live and "rx" not in facts.capabilities:
         rulings.append(
             Ruling(Topic.BEARERS, call.priority_lowered(story, cancel), "", True, Topic.PRIORITY.value)
@@ -204,6 +219,21 @@ def _call(story: Story, cancel: Cancel) -> Rulings:
         lowered = call.bearers_lowered(story, cancel) if State.NORMAL in facts.priorities else []
         rulings.append(Ruling(Topic.BEARERS, lowered, value=True))
     return rulings
+
+
+def _burst(story: Story, cancel: Cancel) -> Rulings:
+    burst = cancel.burst
+    if burst is None or cancel.met is None or cancel.is_stirred_before(burst.asked):
+        return []
+    rulings = [Ruling(Topic.SPEECH, media.speech_is_heard(story, cancel, burst), incidental=True)]
+    indicator = Ruling(
+        Topic.FLOOR_INDICATOR, media.floor_shows_no_state(cancel, burst, cancel.met), incidental=True
+    )
+    if not indicator.is_breached and cancel.met not in cancel.group.floor_has_shown:
+        indicator = indicator._replace(
+            findings=[], moot="not observable: the Floor Indicator never showed the state"
+        )
+    return [*rulings, indicator]
 
 
 def _bearers_are_its_own(story: Story, cancel: Cancel) -> bool:

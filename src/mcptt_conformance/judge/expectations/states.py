@@ -4,13 +4,15 @@ from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Findings, earned
 from mcptt_conformance.judge.rules import members, outcome, state
 from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Group
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Group, Raise
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt.flows import State
 
 ENDS_WITH_CALL = "The state ends with the call"
 ALERT_ENDS_STATE = "A cancel of an alert alone ends the state"
 REFUSAL_TAKES_EFFECT = "A refused cancel takes effect"
+ENDS_OTHER_STATE = "A cancel of one state ends the other"
+_NEW_STATE_LOST = "A state that is raised after a cancel is lost"
 _OTHER_GROUP = "A cancel ends the state of another group"
 _PERIL_RETURNS = "An imminent peril that the emergency replaced comes back"
 
@@ -66,6 +68,9 @@ def after(story: Story, cause: Cause) -> Rulings:
         return [] if story.transactions.meddler(cause.request) else _after_cancel(story, cause)
     if isinstance(cause, CallEnd):
         return [_ruling(state.outlives_call(story, cause), cause.group, cause.state, True, ENDS_WITH_CALL)]
+    if isinstance(cause, Raise) and cause.follows:
+        findings = state.outlasts_cancel(story, cause, cause.follows)
+        return [_ruling(findings, cause.follows.group, cause.state, True, _NEW_STATE_LOST)]
     if isinstance(cause, Expiry) and cause.due:
         findings = state.ends_with_timer(story, cause)
         return [_ruling(findings, cause.group, State.EMERGENCY, False, "The emergency outlasts TNG2")]
@@ -80,11 +85,16 @@ def _after_cancel(story: Story, cancel: Cancel) -> Rulings:
         )
         for other, held in cancel.bystanders.items()
     ]
-    if raised is None or (cancel.state not in (None, raised)):
+    if raised is None or cancel.is_outrun:
         return rulings
+    if cancel.state not in (None, raised):
+        return [
+            *rulings,
+            _ruling(state.other_stays(story, cancel, raised), group, raised, True, ENDS_OTHER_STATE),
+        ]
     if cancel.state is None:
         return [*rulings, _ruling(state.stays(story, cancel, raised), group, raised, True, ALERT_ENDS_STATE)]
-    if cancel.by_message and cancel.cancels_alert and not cancel.authorised:
+    if cancel.may_be_for_alert_alone:
         return rulings
     refused = must_be_refused(cancel) or (request.status >= 300 and not cancel.authorised)
     if not story.facts.live and not request.succeeded and cancel.all_notices():

@@ -41,9 +41,6 @@ def sends_indicator(story: Story, action: Action, is_stuck: bool) -> Findings:
         return story.evidence.missing(check, action.mark, action.user, seen, from_user=True)
     if request.info.encrypted:
         return check.give("inconclusive", f"the {request} has encrypted XML", request.packet)
-    if request.info.emergency and belief["MES"].value:
-        seen = f"not observable: the user's own emergency state makes it an emergency {request}"
-        return check.give("inconclusive", seen, request.packet)
     return check.judge(False, str(request), request.packet)
 
 

@@ -25,6 +25,8 @@ def names_canceller(story: Story, cancel: Cancel, notice: Transaction, user: str
     seen = f"{named or 'nobody'} in the {notice}"
     if "mcptt-calling-user-id" in notice.info.encrypted:
         return check.give("inconclusive", f"the {notice} has encrypted XML", notice.packet)
+    if any(named == each.user for each in cancel.entitled_rivals):
+        return check.judge(True, f"{seen}, whose cancel crossed it", notice.packet)
     if named == user or (user not in story.parties.bound and story.parties.user(named) == user):
         return check.judge(True, seen, notice.packet)
     if named in cancel.raisers and user == cancel.user:

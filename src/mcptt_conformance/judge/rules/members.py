@@ -56,6 +56,10 @@ def told(story: Story, cancel: Cancel, user: str, state: State) -> Findings:
         if meddler := story.transactions.meddler(notices[0]):
             return check.give("inconclusive", meddler, notices[0].hops[-1].packet)
         return check.judge(True, str(notices[0]), notices[0].packet)
+    for rival in (each for each in cancel.rivals if each.user == user):
+        # Its own request was open, so it had to turn the server's away; and one that may cancel needs no telling.
+        if others or rival.authorised is not False:
+            return check.judge(True, f"its own {rival.request} crossed the cancel", rival.request.packet)
     if unreadable := _unreadable(story, others):
         return check.give("inconclusive", unreadable[1], unreadable[0].packet)
     if refused := outcome.unless_refused(cancel, check):
@@ -78,8 +82,9 @@ def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings
         # One address may stand for several users, whom only their dialogs tell apart.
         first = notices[0].message.call_id
         notices = [each for each in notices if not each.in_dialog or each.message.call_id == first]
-    if outcome.may_hide_another_cancel(story, cancel, notices[-1]):
+    if outcome.may_hide_another_cancel(story, cancel, notices[-1]) or cancel.has_refused(user):
         notices = notices[:1]
+    notices = notices[: max(len(notices) - len(cancel.entitled_rivals), 1)]
     # Along with an alert cancel, only one source says that a single request tells of both.
     breach: Outcome = "warning" if cancel.by_message and cancel.cancels_alert else cancel.form_breach
     step, claim = (
@@ -99,6 +104,8 @@ def not_told(story: Story, cancel: Cancel, user: str, state: State, ground: str 
         [ground or affiliations], f"No cancel request reaches {story.name(user)}", "nothing", breach
     )
     if notices := cancel.notices(user, state):
+        # An imminent peril cancel has emergency-ind=false as a matter of form (6.3.3.1.15).
+        breach = breach if state is cancel.state or notices[0].cancels is state else "warning"
         certain = cancel.request.succeeded or outcome.is_caused_by(story, cancel, notices[0])
         seen = str(notices[0]) if certain else f"the {notices[0]} may be due to another cancel"
         return check.give(

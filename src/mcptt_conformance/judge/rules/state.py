@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Check, Findings, earned
 from mcptt_conformance.judge.rules import outcome
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Group, Probe
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Group, Probe, Raise
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt.flows import State
 
@@ -78,6 +78,33 @@ def stays(story: Story, cancel: Cancel, state: State) -> Findings:
     claim = f"The {state.value} state stays"
     check = Check([ground or cancel.procedure.reset], claim, _expectation(state, True), breach)
     return _first_answer(story, check, cancel, cancel.group, state, holds=True)
+
+
+def other_stays(story: Story, cancel: Cancel, state: State) -> Findings:
+    """After a cancel of the state that the group is not in. Each ends only by its own procedure."""
+    requirement = story.cancels.procedure(cancel.group, state).outlives_call
+    check = Check([requirement], f"The {state.value} state stays", _expectation(state, True))
+    findings = _first_answer(story, check, cancel, cancel.group, state, holds=True)
+    return [
+        each._replace(outcome="inconclusive") if cancel.presumed and each.outcome == "fail" else each
+        for each in findings
+    ]
+
+
+def outlasts_cancel(story: Story, raised: Raise, earlier: Cancel) -> Findings:
+    """A state that was raised after a cancel, and that a probe has found, must not fall to that cancel."""
+    state, group = raised.state, earlier.group
+    requirements = [earlier.procedure.reset, story.cancels.procedure(group, state).outlives_call]
+    check = Check(
+        requirements, f"A new {state.value} outlasts the cancel before it", _expectation(state, True)
+    )
+    given = answers(story, raised, group, state)
+    for place, (probe, holds) in enumerate(given):
+        if not holds and any(found and each.method == probe.method for each, found in given[:place]):
+            return _found(check, probe, False)
+    return (
+        _found(check, given[-1][0], True) if given and given[-1][1] else _unread(check, raised, group, state)
+    )
 
 
 def bystander_stays(story: Story, cancel: Cancel, group: Group) -> Findings:
@@ -183,3 +210,17 @@ def alert_stays(story: Story, question: Cancel) -> Findings:
     findings = check.judge(final.body.info.alert is True, str(final), final.packet, question.request.packet)
     lack = "a refusal to a user with no alert has not been seen to lack it"
     return earned(findings, controls.has_given(("alert in a refusal", False), False), lack)
+
+
+def alert_is_gone(story: Story, question: Cancel) -> Findings:
+    """The same question, after the server has confirmed another user's cancel of that alert."""
+    claim = f"The alert of {story.name(question.user)} has ended"
+    check = Check(
+        [procedures.ANOTHER_USERS_ALERT, procedures.ALERT_INDICATOR], claim, "a 403 with no alert-ind=true"
+    )
+    final = question.request.final
+    if final is None or question.request.status != 403 or not question.alert_was_shown:
+        return check.give("inconclusive", "no refusal has shown the alert", question.request.packet)
+    if not story.controls.has_given(("alert in a refusal", False), False):
+        return check.give("inconclusive", "a refusal to a user with no alert has it too", final.packet)
+    return check.judge(final.body.info.alert is not True, str(final), final.packet, question.request.packet)

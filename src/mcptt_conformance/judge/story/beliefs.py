@@ -190,6 +190,17 @@ class Beliefs:
                     if change.to is None
                     else Held(change.to, change.because, change.sure)
                 )
-        self._held.setdefault(transaction.user, {})[transaction.group] = after
+        groups = self._held.setdefault(transaction.user, {})
+        groups[transaction.group] = after
+        if transaction.cancels and event.endswith(("cancel told", "cancel accepted")):
+            self._leave_alone(groups, transaction.group, transaction.cancels)
         own = transaction.packet.source if transaction.upstream else transaction.hops[-1].packet.destination
         self._users_at.setdefault(own, set()).add(transaction.user)
+
+    @staticmethod
+    def _leave_alone(groups: dict[str, Belief], cancelled: str, state: State) -> None:
+        """A cancel names one group, so a client that ends the state of another has not read its ID."""
+        machine, reason = GROUP_MACHINE[state], f"{procedures.procedure_for(state).request_flow}/group-id"
+        for group, belief in groups.items():
+            if group != cancelled and (held := belief[machine]).value == 2 and reason not in held.because:
+                groups[group] = {**belief, machine: held._replace(because=(*held.because, reason))}

@@ -1,6 +1,6 @@
 """Follows the legs of group calls, and who holds the floor and sends speech on them."""
 
-from mcptt_conformance.judge.story.groups import Group, Groups, Leg, Talk
+from mcptt_conformance.judge.story.groups import Burst, Group, Groups, Leg, Talk
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt import floor, flows
 from mcptt_conformance.mcptt.floor import Kind
@@ -13,7 +13,8 @@ _ENDS_GRANT = (Kind.IDLE, Kind.REVOKE, Kind.TAKEN, Kind.RELEASE)
 
 
 class Calls:
-    def __init__(self, groups: Groups) -> None:
+    def __init__(self, groups: Groups, live: bool) -> None:
+        self._live = live
         self._groups = groups
         self._by_call_id: dict[str, Leg] = {}
         self._by_media: dict[Address, Leg] = {}
@@ -43,6 +44,9 @@ class Calls:
         leg.server_tag = leg.server_tag or final.message.to_tag
         if leg not in legs:
             legs.append(leg)
+            if agreed := final.body.sdp:
+                leg.had_speech = bool(agreed.audio and "inactive" not in agreed.audio.attributes)
+                leg.had_floor = agreed.floor is not None
         if not transaction.upstream:
             self._learn_media(leg, final)
         elif (answer := final.body.sdp) and answer.floor_has("mc_granted"):
@@ -69,9 +73,12 @@ class Calls:
             if sender and sender.granted:
                 sender.speech = packet
                 self._groups[sender.group].talkers.add(sender.user)
+            if self._live:
+                self._follow_speech(packet, sender)
         elif leg := sender or self._by_media.get(packet.destination):
             for message in floor.read(packet.payload):
                 leg.floor = leg.floor if message.kind == Kind.ACK else message.kind
+                self._follow_burst(leg, message, packet)
                 if leg is not sender:
                     self._on_floor_indicator(self._groups[leg.group], message, packet)
                 if message.kind == Kind.GRANTED and leg is not sender:
@@ -79,15 +86,36 @@ class Calls:
                 elif message.kind in _ENDS_GRANT:
                     leg.granted = leg.speech = None
 
+    def _follow_burst(self, leg: Leg, message: floor.FloorMessage, packet: Packet) -> None:
+        group = self._groups[leg.group]
+        if (cancel := group.cancelled_by) is None or cancel.in_call.get(leg.user) is not leg:
+            return
+        is_ordinary = not any(message.indicator & flows.FLOOR_INDICATORS[state] for state in RAISED)
+        if message.kind == Kind.REQUEST and is_ordinary and not any(each.granted for each in group.legs):
+            cancel.burst = cancel.burst or Burst(leg.user, packet)
+        elif message.kind == Kind.GRANTED and (burst := cancel.burst) and not burst.granted:
+            burst.granted, burst.indicator = (
+                (packet, message.indicator) if burst.talker == leg.user else (None, 0)
+            )
+
+    def _follow_speech(self, packet: Packet, sender: Leg | None) -> None:
+        if (leg := sender or self._by_media.get(packet.destination)) is None:
+            return
+        leg.heard = leg.heard if sender else packet
+        cancel = self._groups[leg.group].cancelled_by
+        if cancel and (burst := cancel.burst) and burst.granted:
+            if sender:
+                burst.speech = burst.speech or packet
+            else:
+                burst.heard.setdefault(leg.user, packet)
+
     @staticmethod
     def _on_floor_indicator(group: Group, message: floor.FloorMessage, packet: Packet) -> None:
         """It describes the call, so it can confirm that a state was raised, and cannot show that one has ended."""
-        if (
-            group.state in RAISED
-            and not group.confirmed
-            and message.shows(flows.FLOOR_INDICATORS[group.state])
-        ):
-            group.confirm_raise(group.state, packet)
+        if group.state in RAISED and message.indicator & flows.FLOOR_INDICATORS[group.state]:
+            group.floor_has_shown.add(group.state)
+            if not group.confirmed:
+                group.confirm_raise(group.state, packet)
 
     @staticmethod
     def talk_in(group: Group, time: float) -> Talk | None:

@@ -55,6 +55,12 @@ class Cancels:
             earlier.forwarded = request
             return None
         cancel = self._describe(request, group)
+        if (first := group.latest_cancel) and self._crosses(cancel, first):
+            # Whichever the server takes first, the members are told once, so all that follows goes to one of them.
+            first.rivals.append(cancel)
+            cancel.was_raised, cancel.met = False, None
+            self.by_user[request.user] = self._unanswered[request] = cancel
+            return cancel
         if (
             self.latest
             and self.latest.group is not group
@@ -70,6 +76,11 @@ class Cancels:
         if self._facts.live:
             self._watch_bystanders(cancel)
         return cancel
+
+    def _crosses(self, cancel: Cancel, first: Cancel) -> bool:
+        is_pending = first.request.final is None and not first.request.given_up
+        is_same = first.state is cancel.state and first.user != cancel.user and first.authorised is not False
+        return is_pending and is_same and self._is_open(first, cancel.request.packet, OVERTAKEN_SECONDS)
 
     def _is_presumed(self, group: Group) -> bool:
         return group.presumed and not self._controls.has_given(("outlives", group.id))
@@ -95,7 +106,7 @@ class Cancels:
             group.told_of_raise.clear()
             group.expiry = None
         group.may_be.add(state)
-        group.cause = Raise(request, state)
+        group.cause = Raise(request, state, group.accepted_cancel)
         return group.cause
 
     def on_raise_accepted(self, request: Transaction, group: Group, state: State) -> Expiry | None:
@@ -241,6 +252,8 @@ class Cancels:
             was_raised = group.state is state
         talk = Calls.talk_in(group, request.packet.time)
         blocks = talk and state is State.EMERGENCY and talk.user != user and talk.user in group.raisers
+        # An alert's cancel is another procedure, of which NOTE 6 does not speak.
+        is_unruled = bool(blocks) and request.method == "MESSAGE" and request.info.alert is False
         too_early = blocks and (facts.release or TALKER_RULE_FROM_RELEASE) < TALKER_RULE_FROM_RELEASE
         in_call = {leg.user: leg for leg in group.legs}
         return Cancel(
@@ -267,10 +280,12 @@ class Cancels:
             names_known_group=group.id not in ("", facts.unknown_group),
             blocking_talk=talk if blocks else None,
             other_talk=state is State.EMERGENCY and not blocks and bool(group.talkers - {user}),
-            own_talk=talk is not None and talk.user == user,
+            own_talk=talk is not None and (talk.user == user or is_unruled),
             unseen_talk=state is State.EMERGENCY and Calls.may_hide_talk(group, user),
             breach="warning" if too_early else "fail",
             raised_bearers=frozenset(self._bearers.raised if group.legs else ()),
+            ended_alerts=frozenset(group.ended_alerts - group.alerts),
+            hearers=frozenset(leg.user for leg in group.legs if leg.heard),
         )
 
     def _on_cancel_answered(self, cancel: Cancel, final: Seen) -> None:
@@ -291,13 +306,17 @@ class Cancels:
         if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
             cancel.blocking_talk = None
         if cancel.cancels_alert and not cancel.request.info_pending:
-            group.alerts.discard(self._parties.user(cancel.request.info.originated_by) or cancel.user)
+            owner = self._parties.user(cancel.request.info.originated_by) or cancel.user
+            group.ended_alerts |= {owner} & group.alerts
+            group.alerts.discard(owner)
+        first = group.latest_cancel
+        if first and cancel in first.entitled_rivals and not first.request.succeeded:
+            group.enter(State.NORMAL)
         if cancel.state is None or cancel.was_raised is False:
             return
         if cancel.authorised is not False and cancel.names_known_group:
             for whose in ("", cancel.user):
                 self._controls.note(("accepted", cancel.state, cancel.request.method, whose))
-        # Along with an alert cancel by MESSAGE, a 200 may mean that only the alert was cancelled.
         alert_alone = cancel.by_message and cancel.cancels_alert and not cancel.authorised
         if (alert_alone or cancel.is_forbidden_mix) and not cancel.all_notices():
             group.enter(None)

@@ -28,7 +28,25 @@ class Leg:
     speech: Packet | None = None
     floor: int | None = None
     """The latest floor control message, either way."""
+    had_speech: bool = False
+    had_floor: bool = False
+    """Whether the leg's first answer took up these streams."""
+    heard: Packet | None = None
+    """In a live run, the latest speech that reached it."""
     bye: Transaction | None = None
+
+
+@dataclass(eq=False, slots=True)
+class Burst:
+    """The first talk burst that a user asks for after a cancel, with the floor free."""
+
+    talker: str
+    asked: Packet
+    granted: Packet | None = None
+    indicator: int = 0
+    """The Floor Indicator of the grant."""
+    speech: Packet | None = None
+    heard: dict[str, Packet] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,11 +92,18 @@ class Cancel:
     other_talk: bool
     """Somebody else talks or has talked in this call, in a way that must not block the cancel."""
     own_talk: bool
+    """Somebody's talk leaves it open whether the cancel must be refused: the canceller's own, for one."""
     unseen_talk: bool
     """Another member in emergency may be transmitting, for all that the trace shows."""
     breach: Outcome
     """The most that a breach can give in this release."""
     raised_bearers: frozenset[str]
+    ended_alerts: frozenset[str]
+    hearers: frozenset[str]
+    """Those whom speech had reached in this call."""
+    rivals: list["Cancel"] = field(default_factory=list)
+    """Other users' cancels of the same state that came before this one was answered."""
+    burst: Burst | None = None
     bystanders: dict["Group", State] = field(default_factory=dict)
     """In a live run, the other groups that were in a raised state."""
     bystander_members: dict["Group", set[str]] = field(default_factory=dict)
@@ -107,6 +132,25 @@ class Cancel:
     @property
     def cancels_alert(self) -> bool:
         return self.request.info.alert is False
+
+    @property
+    def may_be_for_alert_alone(self) -> bool:
+        """Along with an alert cancel by MESSAGE, a 200 may mean that only the alert was cancelled."""
+        return (
+            self.by_message
+            and self.cancels_alert
+            and not self.authorised
+            and self.alert_authorised is not False
+        )
+
+    @property
+    def entitled_rivals(self) -> list["Cancel"]:
+        """Any of these may be the one that the server carries out."""
+        return [each for each in self.rivals if each.authorised is not False]
+
+    @property
+    def is_outrun(self) -> bool:
+        return not self.request.succeeded and any(each.request.succeeded for each in self.entitled_rivals)
 
     @property
     def is_forbidden_mix(self) -> bool:
@@ -139,6 +183,10 @@ class Cancel:
         ]
         return [each for each in told if not each.relayed] or told
 
+    def has_refused(self, user: str) -> bool:
+        """The server may then try again in another way, or hang up on that member."""
+        return any(each.status >= 300 for each in self.notices(user))
+
     def on_departure(self, user: str, at: Packet) -> None:
         """A member who leaves right after the cancel may rightly never be told."""
         answered = self.request.final
@@ -148,6 +196,7 @@ class Cancel:
     def packets(self) -> list[Packet]:
         told = [request for requests in self.requests.values() for request in requests]
         related = [self.request, *told, *self.receipts, *self.infos, *self.invitations]
+        related += [each.request for each in self.rivals]
         related += [self.forwarded] if self.forwarded else []
         related += [leg.bye for leg in self.in_call.values() if leg.bye]
         talk = [self.blocking_talk.granted, self.blocking_talk.speech] if self.blocking_talk else []
@@ -170,6 +219,8 @@ class Raise:
 
     request: Transaction
     state: State
+    follows: Cancel | None
+    """The accepted cancel that came last before it."""
     shown: Packet | None = None
     probes: list["Probe"] = field(default_factory=list)
 
@@ -259,11 +310,19 @@ class Group:
     alerts: set[str] = field(default_factory=set)
     shown_alerts: set[str] = field(default_factory=set)
     """Those that the server has told somebody of, and has not told anybody the end of."""
+    ended_alerts: set[str] = field(default_factory=set)
+    floor_has_shown: set[State] = field(default_factory=set)
     cause: Cause | None = None
     latest_cancel: Cancel | None = None
     accepted_cancel: Cancel | None = None
     open_probe: Probe | None = None
     expiry: Expiry | None = None
+
+    @property
+    def cancelled_by(self) -> Cancel | None:
+        """The cancel that has ended the state, once it is answered and until anybody asks for something new."""
+        cancel = self.accepted_cancel
+        return cancel if cancel and cancel is self.latest_cancel and self.state is State.NORMAL else None
 
     def enter(self, state: State | None, confirmed: bool = False) -> None:
         if state is not self.state:

@@ -46,7 +46,7 @@ class Story:
         self.transactions = Transactions()
         self.parties = Parties(facts)
         self.groups = Groups()
-        self.calls = Calls(self.groups)
+        self.calls = Calls(self.groups, facts.live)
         self.bearers = Bearers(facts)
         self.beliefs = Beliefs(facts.live)
         run_controls = run_controls or Controls()

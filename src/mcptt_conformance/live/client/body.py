@@ -3,22 +3,24 @@
 from dataclasses import replace
 
 from mcptt_conformance.judge.story import actions
+from mcptt_conformance.judge.story.beliefs import GROUP_MACHINE
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.preamble import Preamble
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.subject import NotApplicable, Subject
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.peers.unreached import Unreached
 
 
 class Body:
     def __init__(
         self, campaign: Campaign, subject: Subject, calls: Calls, user: User, preamble: Preamble
     ) -> None:
-        self.cancel: Transaction | None = None
-        """The server's latest."""
+        self.cancels: list[Transaction] = []
+        """Those of the server's latest step."""
         self._subject, self._calls, self._user, self._preamble = subject, calls, user, preamble
         self._profile = campaign.profile
 
@@ -27,11 +29,20 @@ class Body:
             self._preamble.clear_the_way()
         elif name == actions.CALL:
             self._calls.end()
+        state = actions.CANCELS.get(name)
+        if state and not self._calls.is_up():
+            self._require(f"{state.slug}-cancel-no-call")
         action = self._user.act(name, self._profile.users.client2.mcptt_id if others_alert else "")
+        if state and not action.sent and not action.belief[GROUP_MACHINE[state]].sure:
+            raise NotApplicable("the client takes a state only from the first INVITE of a call")
         if action.declined:
             self._subject.note(f"The client declined the action '{name}'.")
         for exchange in (action, *action.requests):
             self._subject.is_about(exchange)
+
+    def _require(self, capability: str) -> None:
+        if not self._profile.claims(capability):
+            raise NotApplicable(f"the profile does not claim {capability}")
 
     def let_time_pass(self) -> None:
         self._user.idle()
@@ -40,14 +51,21 @@ class Body:
     def answer_held(self, accept: bool) -> None:
         self._calls.answer_held(accept)
 
-    def end_call(self) -> None:
-        self._calls.end()
-
-    def send_cancel(self, state: State, multipart: bool, with_emergency_false: bool) -> None:
-        info = flows.cancelling(self._calls.from_other_member(), state)
-        info = replace(info, emergency=False) if with_emergency_false else info
-        self.cancel = self._calls.send_cancel(info, multipart)
-        self._subject.is_about(self.cancel)
+    def send_cancel(self, state: State, by_message: bool, rows: dict[str, str]) -> None:
+        calls = self._calls
+        if calls.is_up() == by_message:
+            raise Unreached(
+                "call", f"the client is in {'a' if by_message else 'no'} call, which changes the route"
+            )
+        alert = rows["Alert indicator"] == "present"
+        info = flows.cancelling(calls.from_other_member(), state, alert)
+        info = replace(info, emergency=False) if rows["emergency-ind"] == "false" else info
+        self.cancels = [
+            calls.send_cancel(info, rows["Body"] == "multipart")
+            for _ in range(2 if rows["Sent"] == "twice" else 1)
+        ]
+        for cancel in self.cancels:
+            self._subject.is_about(cancel)
 
     def flush_queue(self) -> None:
         """A client may only have queued its request. The server gives the answer that keeps the guard closed."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.judge.story import actions
 from mcptt_conformance.judge.story.transactions import Transaction
@@ -52,7 +53,7 @@ class Expectations:
     def indicator(self, sent: bool) -> None:
         action = self._user.action
         if action.name != actions.PERIL_CALL:
-            raise ValueError("the user has asked for no imminent peril call")
+            raise BadStep("the user has asked for no imminent peril call")
         if action.is_busy and not self._calls.unanswered:
             self._user.watch_silence()
         self._subject.claim(action, Topic.GUARD, value=sent)
@@ -66,19 +67,19 @@ class Expectations:
 
     # What the server's latest cancel brought
 
-    def _cancel(self, state: State) -> Transaction:
-        if self._body.cancel is None or self._body.cancel.cancels is not state:
-            raise ValueError("the server has sent no such request")
-        return self._body.cancel
+    def _cancels(self, state: State) -> list[Transaction]:
+        if not self._body.cancels or self._body.cancels[0].cancels is not state:
+            raise BadStep("the server has sent no such request")
+        return self._body.cancels
 
     def response(self, state: State, elements: list[tuple[Topic, Hashable]]) -> None:
-        cancel = self._cancel(state)
-        self._subject.claim(cancel, Topic.ANSWERED)
-        for topic, value in [(Topic.ACCEPTS, None), *elements]:
-            self._subject.claim(cancel, topic, value=value, optional=cancel.final is None)
+        for cancel in self._cancels(state):
+            self._subject.claim(cancel, Topic.ANSWERED)
+            for topic, value in [(Topic.ACCEPTS, None), *elements]:
+                self._subject.claim(cancel, topic, value=value, optional=cancel.final is None)
 
     def user_is_told(self, state: State) -> None:
-        self._subject.claim(self._user.look_for_notice(self._cancel(state), state), Topic.USER_TOLD)
+        self._subject.claim(self._user.look_for_notice(self._cancels(state)[0], state), Topic.USER_TOLD)
 
     def reported(self, states: dict[str, int]) -> None:
         report = self._user.read_states(tuple(states))

@@ -1,6 +1,6 @@
 """What a client's Given steps do. Each takes the way that asks the least of the client."""
 
-from typing import Literal
+from typing import Literal, cast
 
 from mcptt_conformance.judge.story import actions
 from mcptt_conformance.judge.story.controls import ClientControl
@@ -14,6 +14,7 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.host import Treatment
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.profile.model import Role
 
 Means = Literal["the first INVITE", "re-INVITE", "MESSAGE"]
 
@@ -28,6 +29,8 @@ def _is_what_was_asked(action: str, info: Info) -> bool:
 
 
 class Preamble:
+    role: Role = "client"
+
     def __init__(self, campaign: Campaign, watch: Watch, calls: Calls, user: User) -> None:
         self._campaign, self._watch, self._calls, self._user = campaign, watch, calls, user
 
@@ -89,6 +92,25 @@ class Preamble:
 
     def treat_next_request(self, treatment: Treatment) -> None:
         self._calls.treat_next_request(treatment)
+
+    def arrange(self, state: State, rows: dict[str, str]) -> None:
+        """A whole setting at once. The rows are those of `settings.ROWS`."""
+        calls, means, alert = self._calls, rows["Learned by"], rows["Alert"] == "the user's"
+        if rows["Cycle"] == "later":
+            self.tell_of_state(state)
+            calls.send_cancel(flows.cancelling(calls.from_other_member(), state))
+            if means != "re-INVITE":
+                calls.end()
+        if alert and means != "its own call":
+            self.have_user("alert")
+        if means == "its own call":
+            self.have_user(f"{state.slug}-call{'-with-alert' if alert else ''}")
+        else:
+            self.tell_of_state(state, cast(Means, means))
+        if rows["Call"] == "left by the user":
+            self.have_user(actions.HANG_UP)
+        elif rows["Call"] != "none":
+            self.settle_call(keep=rows["Call"] == "kept up")
 
     def bring_to(self, migc: int, mig: int, meg: int) -> None:
         calls = self._calls

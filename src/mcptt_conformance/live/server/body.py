@@ -1,20 +1,34 @@
 """What a server's When steps do."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
-from mcptt_conformance.judge.story.groups import CallEnd
+from mcptt_conformance.errors import BadStep
+from mcptt_conformance.judge.story.groups import CallEnd, Raise
 from mcptt_conformance.judge.tallies import WHOLE_TRACE
 from mcptt_conformance.live.names import user_named
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.preamble import Preamble
-from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.subject import NotApplicable, Subject
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.host import Recipient
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Unreached
+
+
+class CancelRequest(NamedTuple):
+    state: State | None
+    """None cancels only the alert."""
+    by_message: bool
+    alert_of: str = ""
+    group: str = "the group"
+    twice: bool = False
+    rival: str = ""
+    """Who cancels the state at the same moment."""
+    probed_at_once: bool = False
 
 
 class Body:
@@ -29,57 +43,88 @@ class Body:
         )
         self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
 
-    def cancel(
-        self,
-        who: str,
-        state: State | None,
-        alert_of: str = "",
-        group_named: str = "the group",
-        by_message: bool = False,
-        probe_at_once: bool = False,
-    ) -> None:
-        """`state` None cancels only the alert of `alert_of`."""
+    def cancel(self, who: str, request: CancelRequest) -> None:
         group, member = self._parts.group, self._members.named(who)
-        uri = {"the group": group, "absent": "", "unknown": self._profile.groups.unknown}[group_named]
-        owner = self._members.named(alert_of) if alert_of else None
+        uris = {"the group": group, "absent": "", "unknown": self._profile.groups.unknown}
+        if request.group not in uris:
+            raise BadStep(f"the MCPTT group ID is one of {', '.join(uris)}")
+        owner = self._members.named(request.alert_of) if request.alert_of else None
         if group != self._profile.groups.partner_hosted:
             self._parts.alerts.make_sure_of_all(group)
         other_owner = owner.presence.user.mcptt_id if owner and owner is not member else ""
-        info = flows.cancelling(Info(request_uri=uri), state, bool(owner), other_owner)
-        self._send(member, info, by_message, probe_at_once)
+        info = flows.cancelling(
+            Info(request_uri=uris[request.group]), request.state, bool(owner), other_owner
+        )
+        self._send(member, info, request)
 
     def send_indicators(
         self, who: str, emergency: bool | None, alert: bool | None, peril: bool | None
     ) -> None:
         info = Info(request_uri=self._parts.group, emergency=emergency, alert=alert, imminent_peril=peril)
-        self._send(self._members.named(who), info, False, False)
-
-    def _send(self, member: Member, info: Info, by_message: bool, probe_at_once: bool) -> None:
-        parts, state = self._parts, flows.cancelled_state(info)
-        self._observations.make_pending()
-        self._preamble.verify(member, state)
-        by_message = by_message or not self._preamble.has_call() or member.declines_calls
-        prober = self._observations.prepare_race(state or State.EMERGENCY) if probe_at_once else None
-        procedure = self._watch.story.cancels.procedure(self._watch.group(parts.group), state)
-        is_about_route = procedure.takes_request in self._subject.requirements
-        attempts = parts.cancelling.send(
-            member, parts.group, info, by_message, prober.fire if prober else None, not is_about_route
+        self._send(
+            self._members.named(who), info, CancelRequest(flows.cancelled_state(info), by_message=False)
         )
+
+    def _send(self, member: Member, info: Info, request: CancelRequest) -> None:
+        parts, state, by_message = self._parts, request.state, request.by_message
+        self._check_route(member, request)
+        self._preamble.verify(member, state)
+        prober = self._observations.prepare_race(state or State.EMERGENCY) if request.probed_at_once else None
+        seen, rival = (
+            self._watch.group(parts.group),
+            self._members.named(request.rival) if request.rival else None,
+        )
+        is_about_route = (
+            self._watch.story.cancels.procedure(seen, state).takes_request in self._subject.requirements
+        )
+        attempts = parts.cancelling.send(
+            member, parts.group, info, by_message, prober.fire if prober else None, not is_about_route, rival
+        )
+        judged = attempts[-1]
+        if request.twice:
+            attempts += parts.cancelling.send(member, parts.group, info, by_message)
+            judged = attempts[-1] if attempts[-1].met else judged
+        if seen.state is State.NORMAL:
+            parts.states.cancelled.add(parts.group)
         for attempt in attempts:
             self._subject.is_about(attempt)
-        self._observations.follow(attempts[-1])
+        self._observations.follow(judged)
+
+    def _check_route(self, member: Member, request: CancelRequest) -> None:
+        has_call = self._preamble.has_call()
+        if not request.by_message and (not has_call or member.declines_calls):
+            raise BadStep(f"{member.name} is in no call, and so can send no re-INVITE")
+        if request.by_message and request.state and not request.alert_of:
+            if has_call and not member.declines_calls:
+                raise BadStep(
+                    f"{member.name} is in the call, where a cancel of the state alone is a re-INVITE"
+                )
+            if not self._profile.claims(capability := f"{request.state.slug}-cancel-no-call"):
+                raise NotApplicable(f"the profile does not claim {capability}")
 
     def end_call(self) -> None:
         parts = self._parts
-        self._observations.make_pending()
         self._preamble.verify()
+        if parts.group not in parts.states.settings or not self._preamble.has_call():
+            raise BadStep("there is no call to end")
         parts.calls.end(parts.group)
         parts.states.settings[parts.group] = replace(parts.states.settings[parts.group], in_call=False)
+        self._watch.quiet_window()
+        if parts.group in parts.states.cancelled:
+            return
         end = self._watch.group(parts.group).cause
         if not isinstance(end, CallEnd):
             raise Unreached("call", f"the call on {parts.group} could not be ended")
-        self._watch.quiet_window()
         self._about(end)
+
+    def let_time_pass(self) -> None:
+        """As long as a message may take before it counts as not sent."""
+        self._watch.quiet_window(self._watch.timeouts.response)
+        if isinstance(raised := self._watch.group(self._parts.group).cause, Raise):
+            self._about(raised)
+
+    def let_half_of_tng2_pass(self) -> None:
+        self._watch.quiet_window(self._watch.timeouts.tng2 / 2)
 
     def await_tng2(self) -> None:
         watch = self._watch

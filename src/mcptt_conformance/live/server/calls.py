@@ -118,6 +118,19 @@ class Calls:
         ):
             self.invite(other, group, Info(request_uri=group))
 
+    def talk(self, talker: Member, group: str) -> bool:
+        """One talk burst, until all the others have heard it. Gives whether anybody has."""
+        watch, mark = self._watch, self._watch.latest
+        others = [leg for leg in watch.group(group).legs if leg.user != talker.id and not leg.relayed]
+
+        def hearers() -> int:
+            return sum(bool(leg.heard and leg.heard.frame > mark.frame) for leg in others)
+
+        watch.run(talker.start_talking(group, in_emergency=False))
+        watch.wait(lambda: hearers() == len(others))
+        watch.run(talker.release_floor())
+        return bool(hearers())
+
     @staticmethod
     def was_invited(member: Member, group: str) -> bool:
         call = member.call_on(group)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Callable, Coroutine
+from dataclasses import replace
 from typing import Any
 
 from mcptt_conformance.judge.story.groups import Cancel
@@ -32,27 +33,38 @@ class Cancelling:
         by_message: bool,
         at_first_sign: AtFirstSign | None = None,
         may_dial_in: bool = True,
+        rival: Member | None = None,
     ) -> list[Cancel]:
         """Gives each attempt. An invited member whose re-INVITE is not taken dials in, and tries once more."""
         was_invited = may_dial_in and not by_message and Calls.was_invited(member, group)
-        attempts = [self._attempt(member, group, info, by_message, at_first_sign)]
+        attempts = [self._attempt(member, group, info, by_message, at_first_sign, rival)]
         if was_invited and attempts[0].request.status == NO_SUCH_CALL and not at_first_sign:
             self._calls.dial_in(member, group)
-            attempts.append(self._attempt(member, group, info, by_message, None))
+            attempts.append(self._attempt(member, group, info, by_message, None, rival))
         return attempts
 
     def _attempt(
-        self, member: Member, group: str, info: Info, by_message: bool, at_first_sign: AtFirstSign | None
+        self,
+        member: Member,
+        group: str,
+        info: Info,
+        by_message: bool,
+        at_first_sign: AtFirstSign | None,
+        rival: Member | None,
     ) -> Cancel:
         watch, known = self._watch, len(self._watch.cancels)
         slowest = max(each.cancel_delay or 0 for each in self._members.all)
         patience = watch.timeouts.response + slowest
-        watch.run(self._exchange(member, group, info, by_message, patience, at_first_sign))
+        watch.run(
+            self._exchange([member, *filter(None, [rival])], group, info, by_message, patience, at_first_sign)
+        )
         own = [cancel for cancel in watch.cancels[known:] if cancel.user == member.id]
         if not own:
             raise Unreached("call", f"{member.name} could not send the request: its call had ended")
         cancel = own[-1]
         watch.waited += min(slowest, watch.recorder.now() - cancel.request.packet.time)
+        for crossing in (each for each in watch.cancels[known:] if rival and each.user == rival.id):
+            watch.await_owed(crossing, 0)
         watch.await_owed(cancel, patience if cancel.request.final else 0)
         self.quiet_since = max(packet.time for packet in cancel.packets())
         if cancel.request.succeeded and watch.recorder.now() < self.quiet_since + watch.timeouts.quiet:
@@ -63,7 +75,7 @@ class Cancelling:
 
     async def _exchange(
         self,
-        member: Member,
+        senders: list[Member],
         group: str,
         info: Info,
         by_message: bool,
@@ -78,10 +90,15 @@ class Cancelling:
 
         for each in self._members.all:
             each.on_cancel = on_first_sign
-        with contextlib.suppress(NoAnswer):
-            if by_message:
-                await member.message(info, patience)
-            elif member.call_on(group):
-                await member.invite(group, info, State.NORMAL, patience)
+
+        async def send(member: Member, info: Info) -> None:
+            with contextlib.suppress(NoAnswer):
+                if by_message:
+                    await member.message(info, patience)
+                elif member.call_on(group):
+                    await member.invite(group, info, State.NORMAL, patience)
+
+        of_rival = replace(info, alert=None, originated_by="")
+        await asyncio.gather(send(senders[0], info), *(send(rival, of_rival) for rival in senders[1:]))
         on_first_sign()
         await asyncio.gather(*fired)

@@ -1,18 +1,21 @@
 """What a server's Then steps do: each points at a ruling of the judge, and says what value it expects."""
 
+import contextlib
 from collections.abc import Hashable
 
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.rules import order, timing
 from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.judge.tallies import WHOLE_TRACE
 from mcptt_conformance.live.names import group_named, split_names, user_named
-from mcptt_conformance.live.server.members import CROWD
+from mcptt_conformance.live.server.members import CROWD, OBSERVER
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.preamble import NO_RX
 from mcptt_conformance.live.server.states import Setting
 from mcptt_conformance.live.subject import Subject
 from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.profile.model import User
 from mcptt_conformance.sip.fields import identity
 
@@ -40,13 +43,18 @@ class Expectations:
         members = self._parts.members.affiliated(self._parts.group)
         return [member.id for member in members if member.id != self._observations.cancel.user]
 
+    def non_members(self) -> list[str]:
+        """The users of this scenario who are not affiliated."""
+        cancel = self._observations.cancel
+        users = (each for each in self._parts.members.all if each.name != OBSERVER)
+        return [each.id for each in users if each.id in cancel.unaffiliated]
+
     def group(self, name: str) -> str:
         return group_named(self._profile, name, self._parts.group)
 
-    def is_canceller(self, who: str, state: State | None = None) -> None:
-        cancel = self._observations.cancel
-        if cancel.user != self.user(who) or state not in (None, cancel.state):
-            raise ValueError(f"{who} has sent no such request")
+    def is_canceller(self, who: str) -> None:
+        if self._observations.cancel.user != self.user(who):
+            raise BadStep(f"{who} has sent no such request")
 
     # Rulings on what the test body did
 
@@ -67,19 +75,28 @@ class Expectations:
     def silence(self) -> None:
         self._observations.await_silence()
 
-    def responses_taken(self, who: str) -> None:
-        self._observations.await_repeats(self.users(who))
-        for user in self.users(who):
+    def after_silence(self, topic: Topic) -> None:
+        self.silence()
+        self.that(topic)
+
+    def responses_acknowledged(self, users: list[str]) -> None:
+        self._observations.await_repeats(users)
+        for user in users:
             self.that(Topic.RESPONSE_TAKEN, user)
+
+    def after_next_burst(self, topic: Topic) -> None:
+        """The canceller talks, unless somebody has since the cancel."""
+        cancel, parts = self._observations.cancel, self._parts
+        if cancel.burst is None and cancel.group.cancelled_by is cancel:
+            talker = next(each for each in parts.members.all if each.id == cancel.user)
+            with contextlib.suppress(Unreached):
+                parts.calls.talk(talker, parts.group)
+        self.that(topic)
 
     def state(self, state: State, holds: bool, second: bool = False) -> None:
         group = self._profile.groups.second if second else self._parts.group
         self._observations.ask_later(group, state)
         self.that(Topic.STATE, (identity(group), state), holds)
-
-    def completion(self) -> None:
-        self._observations.ask_later(self._parts.group, self._observations.cancel.state or State.EMERGENCY)
-        self.that(Topic.MULTICAST)
 
     def bearers(self, lowered: bool) -> None:
         if not lowered:
@@ -90,7 +107,7 @@ class Expectations:
 
     def in_order(self, step: str, earlier: str) -> None:
         if not {step, earlier} <= set(order.STEPS):
-            raise ValueError(f"the steps are {', '.join(order.STEPS)}")
+            raise BadStep(f"the steps are {', '.join(order.STEPS)}")
         if order.BEARER_CHANGE in (step, earlier) and not self._profile.claims("rx"):
             self._subject.note(_NO_BEARER_TIME)
         else:
@@ -100,7 +117,7 @@ class Expectations:
         self._subject.measurements |= timing.spread(self._observations.cancel)
         self.that(Topic.IN_TIME, optional=self._profile.large_group.limit is None)
 
-    def alert_outstanding(self, owner: str) -> None:
+    def alert(self, owner: str, outstanding: bool) -> None:
         """An alert shows only in the refusal of its owner's cancel, so this raises a new emergency to ask in."""
         parts, canceller = self._parts, self._facts.name(self._observations.cancel.user)
         self._observations.make_pending()
@@ -108,5 +125,5 @@ class Expectations:
             Setting(parts.group, State.EMERGENCY, parts.members.named(canceller), by_reinvite=True)
         )
         question = parts.alerts.ask_after(parts.members.named(owner), parts.group)
-        self._subject.claim(question, Topic.ALERT_STAYS, self.user(owner))
+        self._subject.claim(question, Topic.ALERT_STAYS, self.user(owner), outstanding)
         parts.alerts.ask_after_none(parts.group)

@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import Coroutine, Iterable
 from typing import Any
 
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.facts import IWF_AS_A_WHOLE, party_name
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.names import split_names
@@ -115,6 +116,8 @@ class Members:
             return self._roster.add_client(name, self._users[name])
         radios = {f"LMR user {number}": user.mcptt_id for number, user in enumerate(iwf.users, 1)}
         radios[IWF_AS_A_WHOLE] = iwf.group_identity
+        if name not in radios and not name.startswith("LMR user"):
+            raise BadStep(f"no user is called {name!r}")
         if name not in radios:
             raise Unreached(
                 "profile", f"iwf.users has {len(iwf.users)} entries, and this scenario needs {name}"

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.rules import members as member_rules
 from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Probe
 from mcptt_conformance.live.server.parts import Parts
@@ -28,13 +29,13 @@ class Observations:
     @property
     def exchange(self) -> object:
         if self._exchange is None:
-            raise ValueError("this step needs a When step before it")
+            raise BadStep("this step needs a When step before it")
         return self._exchange
 
     @property
     def cancel(self) -> Cancel:
         if not isinstance(self._exchange, Cancel):
-            raise ValueError("this step needs a cancel request before it")
+            raise BadStep("this step needs a cancel request before it")
         return self._exchange
 
     def follow(self, exchange: object) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 from typing import Literal
 
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.story.calls import Calls
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.states import Setting
@@ -12,14 +13,17 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.profile.model import Role
 
-Manner = Literal["slowly", "never", "refusing"]
+Manner = Literal["at once", "slowly", "never", "refusing"]
 NO_RX = "The server leaves bearers to the SIP core, so they are judged on Resource-Priority alone."
 _SPEECH_SECONDS = 0.05
 """Several frames, so that the server has surely had one."""
 
 
 class Preamble:
+    role: Role = "server"
+
     def __init__(self, parts: Parts, subject: Subject) -> None:
         self._parts, self._subject = parts, subject
         self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
@@ -68,8 +72,28 @@ class Preamble:
         for member in self._members.listed(who):
             member.declines_calls = True
 
+    def leave_call(self, who: str) -> None:
+        self.keep_out_of_calls(who)
+        self._parts.calls.leave(self._members.listed(who), self._parts.group)
+        self._watch.pause()
+
+    def affiliate_late(self, who: str) -> None:
+        """A server may bring a latecomer into the call, or leave it outside."""
+        if not self._profile.setup.affiliate:
+            raise Unreached("affiliate", "nobody can affiliate late while affiliation is done out of band")
+        group, calls, members = self._parts.group, self._parts.calls, self._members.listed(who)
+        self._members.affiliate(members, group)
+        if calls.is_up(group):
+            self._watch.quiet_window(unless=lambda: not calls.absent(group))
+            for member in (each for each in calls.absent(group) if each in members):
+                member.declines_calls = True
+
     def set_manner(self, who: str, manner: Manner) -> None:
-        delays = {"slowly": self._watch.timeouts.slow_answer, "never": None, "refusing": 0.0}
+        if who == "the partner":
+            assert self._parts.campaign.host
+            self._parts.campaign.host.treatment = "refuse" if manner == "refusing" else "accept"
+            return
+        delays = {"at once": 0.0, "slowly": self._watch.timeouts.slow_answer, "never": None, "refusing": 0.0}
         for member in self._members.listed(who):
             member.refuses_cancels, member.cancel_delay = manner == "refusing", delays[manner]
 
@@ -81,14 +105,63 @@ class Preamble:
         group = self._profile.groups.second if second else self._parts.group
         if second:
             self._members.affiliate(self._members.affiliated(self._parts.group), group)
-        self._parts.states.bring_about(Setting(group, state, self._members.named(who), by_reinvite, alert))
+        setting = Setting(group, state, self._members.named(who), by_reinvite, alert)
+        if setting.raiser.declines_calls or group not in setting.raiser.presence.groups:
+            raise BadStep(f"{who} is not affiliated, or stays out of calls")
+        if by_reinvite is False and self._parts.calls.is_up(group):
+            self._parts.calls.end(group)
+            self._watch.pause()
+        if group == self._profile.groups.partner_hosted:
+            self._join_partner_call(setting)
+        elif group == self._profile.groups.timed:
+            self._start_timer(setting)
+        else:
+            self._parts.states.bring_about(setting)
 
-    def start_timed_emergency(self, who: str) -> None:
+    def cancel_state(self, who: str) -> None:
+        parts, member = self._parts, self._members.named(who)
+        seen = self._watch.group(parts.group)
+        if seen.state not in flows.RAISED:
+            raise Unreached("raise", f"{parts.group} is in no state to cancel")
+        info = flows.cancelling(Info(request_uri=parts.group), seen.state)
+        cancel = parts.cancelling.send(member, parts.group, info, by_message=not member.call_on(parts.group))[
+            -1
+        ]
+        if not cancel.request.succeeded:
+            cause = f"{who}'s cancel got {cancel.request.final or 'no final response'}"
+            raise Unreached("raise", cause, defect=self._watch.defect_in(cancel))
+        parts.states.cancelled.add(parts.group)
+
+    def _start_timer(self, setting: Setting) -> None:
         """With no probe, which could take longer than a short TNG2."""
-        self._parts.states.request(Setting(self._parts.group, State.EMERGENCY, self._members.named(who)))
+        self._parts.states.request(setting)
         seen = self._watch.group(self._parts.group)
         if not seen.confirmed and not (seen.expiry and seen.expiry.notices):
             raise Unreached("raise", "the members' invitations do not show the emergency")
+
+    def arrange(self, state: State, rows: dict[str, str]) -> None:
+        """A whole setting at once. The rows are those of `settings.ROWS`."""
+        raiser, place, talker = rows["Raised by"], rows["Client 2"], rows["Talking"]
+        is_upgrade, varied = rows["Raised with"] == "re-INVITE", "client 2"
+        if place != "came late":
+            self._members.affiliate(self._members.listed(varied), self._parts.group)
+        if place == "declined":
+            self.keep_out_of_calls(varied)
+        if rows["Alert"] != "nobody":
+            self.raise_alert(rows["Alert"])
+        if rows["Cycle"] == "later":
+            self.raise_state("client 1", state, is_upgrade, alert=False, second=False)
+            self.cancel_state("client 1")
+        self.raise_state(raiser, state, is_upgrade, alert=False, second=False)
+        moves = {"left": self.leave_call, "came late": self.affiliate_late, "de-affiliated": self.deaffiliate}
+        if place in moves:
+            moves[place](varied)
+        if rows["Call"] == "ended":
+            self.end_call()
+        if talker != "nobody":
+            self.start_talking(talker.removesuffix(", in emergency"), talker.endswith("in emergency"))
+        if place in ("slow", "refusing"):
+            self.set_manner(varied, "slowly" if place == "slow" else "refusing")
 
     def require_notified(self) -> None:
         seen = self._watch.group(self._parts.group)
@@ -100,6 +173,8 @@ class Preamble:
         self._parts.calls.dial_in(self._members.named(who), self._parts.group)
 
     def end_call(self) -> None:
+        if self._parts.group not in self._parts.states.settings.keys() - self._parts.states.cancelled:
+            raise BadStep("the group is in no state whose call could have ended")
         self._parts.states.outlive_call(self._parts.group)
 
     def raise_alert(self, who: str) -> None:
@@ -127,6 +202,15 @@ class Preamble:
         watch.wait(
             lambda: any(leg.speech and leg.speech.time > mark.time + _SPEECH_SECONDS for leg in seen.legs)
         )
+
+    def talk_and_be_heard(self, who: str) -> None:
+        talker, group = self._members.named(who), self._parts.group
+        with self._parts.campaign.breaker.guard("floor"):
+            heard = self._parts.calls.talk(talker, group)
+        if not heard:
+            raise NotApplicable(
+                "not observable: no speech reaches the members (network.media_ports, allow_hosts)"
+            )
 
     def stop_talking(self, who: str) -> None:
         self._talker = None
@@ -156,15 +240,10 @@ class Preamble:
 
     # A group that the partner hosts
 
-    def join_partner_emergency(self, who: str) -> None:
-        group = self._parts.group
-        info = flows.raising(Info(request_uri=group), State.EMERGENCY, alert=True)
-        self._parts.calls.start(self._members.named(who), group, info, State.EMERGENCY)
+    def _join_partner_call(self, setting: Setting) -> None:
+        info = flows.raising(Info(request_uri=setting.group), setting.state, setting.alert)
+        self._parts.calls.start(setting.raiser, setting.group, info, setting.state)
         self._in_partner_call = True
-
-    def set_partner_answer(self, accepts: bool) -> None:
-        assert self._parts.campaign.host
-        self._parts.campaign.host.treatment = "accept" if accepts else "refuse"
 
     # When the test body begins
 
@@ -176,7 +255,8 @@ class Preamble:
     def verify(self, actor: Member | None = None, cancels: State | None = None) -> None:
         group, watch = self._parts.group, self._watch
         seen, setting = watch.group(group), self._parts.states.settings.get(group)
-        if setting and (seen.state is not setting.state or not seen.confirmed):
+        is_raised = setting and group not in self._parts.states.cancelled
+        if setting and is_raised and (seen.state is not setting.state or not seen.confirmed):
             cause = f"{group} is no longer in the {setting.state.value} state"
             raise Unreached("raise", cause, defect=watch.defect_in(seen.cause))
         if self.has_call() and (absent := self._parts.calls.absent(group)):

@@ -54,6 +54,8 @@ class States:
     ) -> None:
         self.settings: dict[str, Setting] = {}
         """For each group that may not be normal."""
+        self.cancelled: set[str] = set()
+        """Those whose state the scenario has had ended since."""
         self._campaign, self._habits, self._watch = campaign, campaign.habits, watch
         self._members, self._calls, self._probing, self._cancelling = members, calls, probing, cancelling
 
@@ -68,6 +70,7 @@ class States:
         if group not in self.settings:
             self._start_from_normal(setting)
         self.settings[group] = setting
+        self.cancelled.discard(group)
         if setting.by_reinvite and not calls.is_up(group):
             calls.start(member, group)
         mark, again = self._watch.latest, self._watch.group(group).state is state

@@ -21,8 +21,10 @@ class ServerTester(Tester):
         self.body: Body = Body(self.parts, subject, self.preamble, self._observations)
         self.expect: Expectations = Expectations(self.parts, subject, self._observations)
 
-    def finish(self) -> None:
+    def observe(self) -> None:
         self._observations.make_pending()
+
+    def finish(self) -> None:
         super().finish()
         self._postamble.let_go()
         self._observations.get_controls()

@@ -110,6 +110,14 @@ class StaysInMigc2(Client):
         states.mig = IDLE
 
 
+@fault("24.379/G.8/migc-1")
+class StaysInMig4(Client):
+    """Is left in MIGC 1 with MIG 4 after a refusal."""
+
+    def on_peril_refused(self, states: GroupStates) -> None:
+        states.migc = CAPABLE
+
+
 @fault("24.379/G.8/migc-2")
 class SkipsMigc2(Client):
     """Stays in MIGC 1 and MIG 1 until its request is granted."""

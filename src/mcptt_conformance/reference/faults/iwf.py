@@ -64,6 +64,17 @@ class AnswersOneOfSeveral(Iwf):
             super().on_cancel(incoming, group, call)
 
 
+@fault(f"{INTERWORKING}/step-7")
+class AnswersForOneUserWithNoCall(Iwf):
+    """With no call, answers for its first user only."""
+
+    def on_cancel(self, incoming: Incoming, group: str, call: Call | None) -> None:
+        if call or incoming.body.info.request_uri not in [
+            each.mcptt_id for each in self.profile.iwf.users[1:]
+        ]:
+            super().on_cancel(incoming, group, call)
+
+
 @fault(f"{INTERWORKING}/note-4")
 class ShowsLmrIdentity(Iwf):
     """Names the called party by its LMR identity."""

@@ -83,9 +83,9 @@ class OneMemberAtATime(Server):
         if member in members[: self._MEMBERS_WITH_GAPS]:
             await asyncio.sleep(self.gap * members.index(member))
 
-    async def tell(self, member: Account, group: Group, info: Info, priority: State) -> None:
+    async def tell(self, member: Account, group: Group, info: Info, priority: State) -> Message:
         await self._turn_of(member, group)
-        await super().tell(member, group, info, priority)
+        return await super().tell(member, group, info, priority)
 
     async def invite(
         self, member: Account, caller: Account, group: Group, answers: asyncio.Queue[bool] | None = None

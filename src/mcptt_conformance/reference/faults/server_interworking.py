@@ -221,8 +221,8 @@ class KeepsStateWithIwf(OnInterworking, server_steps.KeepsState):
 class KeepsIwfPriority(Server):
     """Keeps imminent peril priority on the IWF's legs."""
 
-    async def tell(self, member: Account, group: Group, info: Info, priority: State) -> None:
-        await super().tell(member, group, info, State.IMMINENT_PERIL if member.is_lmr else priority)
+    async def tell(self, member: Account, group: Group, info: Info, priority: State) -> Message:
+        return await super().tell(member, group, info, State.IMMINENT_PERIL if member.is_lmr else priority)
 
 
 @fault(f"{INTERWORKING}/step-6")

@@ -14,6 +14,7 @@ from mcptt_conformance.net.endpoint import Incoming, NoAnswer
 from mcptt_conformance.reference.server.provisioning import Account, Group
 from mcptt_conformance.reference.server.registrar import Registrar
 from mcptt_conformance.reference.server.rx import RxClient
+from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Address
 
 END_OF_SPEECH_SECONDS = 4
@@ -215,21 +216,23 @@ class CallControl(Registrar):
         leg = group.legs.get(member)
         return leg if leg and leg.is_up else None
 
-    async def tell(self, member: Account, group: Group, info: Info, priority: State) -> None:
+    async def tell(self, member: Account, group: Group, info: Info, priority: State) -> Message:
         """By re-INVITE in the call, else by MESSAGE."""
         if leg := self.leg_to_tell_on(member, group, info):
-            await leg.reinvite(
+            return await leg.reinvite(
                 self.priority(priority), [self.write(replace(info, session_type=group.session_type))]
             )
-        else:
-            async with self.window:
-                await self.send_message(member, info)
+        async with self.window:
+            return await self.send_message(member, info)
 
     def is_transmitting(self, group: Group) -> bool:
         return group.talker is not None and time.monotonic() - group.last_speech < END_OF_SPEECH_SECONDS
 
+    def floor_state(self, group: Group) -> State:
+        return group.state
+
     def on_floor(self, account: Account, group: Group, message: FloorMessage) -> None:
-        indicator = (Field.FLOOR_INDICATOR, FLOOR_INDICATORS[group.state].to_bytes(2))
+        indicator = (Field.FLOOR_INDICATOR, FLOOR_INDICATORS[self.floor_state(group)].to_bytes(2))
         if message.kind == Kind.RELEASE and group.talker in (account, None):
             self.free_floor(group)
         elif message.kind == Kind.REQUEST and self.is_transmitting(group) and group.talker is not account:
@@ -248,7 +251,7 @@ class CallControl(Registrar):
         group.talker = None
         for leg in group.legs.values():
             leg.media.send_floor(
-                Kind.IDLE, (Field.FLOOR_INDICATOR, FLOOR_INDICATORS[group.state].to_bytes(2))
+                Kind.IDLE, (Field.FLOOR_INDICATOR, FLOOR_INDICATORS[self.floor_state(group)].to_bytes(2))
             )
 
     def on_speech(self, account: Account, group: Group, packet: bytes) -> None:

@@ -1,0 +1,242 @@
+"""What can happen next to a server's group, and what the specifications then ask for."""
+
+from hypothesis import strategies as st
+from hypothesis.stateful import initialize, rule
+
+from mcptt_conformance.explore.walk import Walk
+from mcptt_conformance.judge.facts import Facts, party_name
+from mcptt_conformance.live.names import user_named
+from mcptt_conformance.mcptt.flows import RAISED, State
+
+USERS = tuple(party_name(f"client{number}") for number in (1, 2, 3))
+MOVER = USERS[1]
+"""The member who comes and goes. The other two keep the call up."""
+_users, _states = st.sampled_from(USERS), st.sampled_from(RAISED)
+_rarely = st.sampled_from([False, False, False, True])
+
+
+class ServerWalk(Walk):
+    def __init__(self) -> None:
+        super().__init__()
+        self.facts = Facts.declared_in(self.profile, live=True)
+        self.state, self.second_state = State.NORMAL, State.NORMAL
+        self.has_call = self.has_waited = self.has_talked = self.is_interworking = False
+        self.raisers: set[str] = set()
+        self.alerts: set[str] = set()
+        self.talker = ""
+        self.mover = "in the call"
+        self.cancelled: State | None = None
+        """By the latest step that changed anything."""
+
+    def _may_cancel(self, who: str, state: State) -> bool:
+        return bool(self.facts.may_cancel(user_named(self.facts, who), state, who in self.raisers))
+
+    def _may_cancel_alerts(self, who: str) -> bool:
+        return bool(self.facts.may_cancel_alerts(user_named(self.facts, who)))
+
+    def _takes_part(self, who: str) -> bool:
+        return who != MOVER or self.mover == "in the call"
+
+    def _release(self) -> None:
+        if self.talker:
+            self.say("given", f"{self.talker} has then released the floor")
+            self.talker = ""
+
+    @initialize(
+        kind=st.sampled_from(["a prearranged", "a chat", "a prearranged", "an interworking"]), is_late=_rarely
+    )
+    def affiliate(self, kind: str, is_late: bool) -> None:
+        self.is_interworking = "interworking" in kind and self.profile.claims("iwf")
+        members = [each for each in USERS if each != MOVER or not (is_late and self.profile.setup.affiliate)]
+        self.mover = self.mover if MOVER in members else "unaffiliated"
+        members += ["the IWF"] if self.is_interworking else []
+        kind = kind if self.is_interworking or "chat" in kind else "a prearranged"
+        self.say("given", f"{kind} group to which {', '.join(members[:-1])} and {members[-1]} are affiliated")
+
+    @rule(who=_users, state=_states, by_reinvite=st.booleans())
+    def raise_state(self, who: str, state: State, by_reinvite: bool) -> None:
+        state = State.IMMINENT_PERIL if self.is_interworking else state
+        if (
+            not self._takes_part(who)
+            or (self.state, state) == RAISED
+            or (self.state is state and who in self.raisers)
+        ):
+            return
+        # A call on a raised group is kept, and one that has ended is not made an ordinary one first.
+        by_reinvite = self.has_call if self.state in RAISED else by_reinvite
+        self._release()
+        means = "re-INVITE" if by_reinvite else "the first INVITE"
+        self.say("given", f"{who} has put the group in the {state.value} state by {means}")
+        self.raisers = (self.raisers if state is self.state else set()) | {who}
+        self.has_talked &= self.has_call and by_reinvite
+        self.state, self.has_call, self.cancelled = state, True, None
+
+    @rule(state=_states)
+    def raise_second_group(self, state: State) -> None:
+        if (
+            self.second_state is State.NORMAL
+            and not self.is_interworking
+            and self.state is State.NORMAL
+            and not self.has_call
+        ):
+            self.say("given", f"{USERS[0]} has put a second group in the {state.value} state")
+            self.second_state = state
+
+    @rule(who=_users)
+    def raise_alert(self, who: str) -> None:
+        if self._takes_part(who) and who not in self.alerts and not self.is_interworking:
+            self.say("given", f"{who} has raised an alert")
+            self.alerts.add(who)
+
+    @rule(move=st.sampled_from(["leaves", "affiliates", "de-affiliates", "dials in", "is slow", "refuses"]))
+    def move(self, move: str) -> None:
+        affiliates = self.profile.setup.affiliate
+        moves = {
+            "leaves": (self.mover == "in the call" and self.has_call, "has left the call", "outside"),
+            "affiliates": (self.mover == "unaffiliated" and affiliates, "has since affiliated", "outside"),
+            "de-affiliates": (
+                self.mover != "unaffiliated" and affiliates,
+                "has since de-affiliated",
+                "unaffiliated",
+            ),
+            "dials in": (
+                self.mover == "in the call" and self.has_call,
+                "has left the call and dialled in again",
+                self.mover,
+            ),
+            "is slow": (self.mover == "in the call", "will answer a cancel request slowly", "unreliable"),
+            "refuses": (self.mover == "in the call", "will refuse a cancel request", "unreliable"),
+        }
+        fits, words, place = moves[move]
+        if (
+            fits
+            and self.state in RAISED
+            and self.talker != MOVER
+            and not (place == "unaffiliated" and MOVER in self.alerts)
+        ):
+            self.say("given", f"{MOVER} {words}")
+            self.mover = place
+
+    @rule(who=_users, in_emergency=st.booleans())
+    def talk(self, who: str, in_emergency: bool) -> None:
+        if not self.has_call or not self._takes_part(who) or self.state not in RAISED:
+            return
+        was_talking = self.talker == who
+        self._release()
+        if not was_talking:
+            in_emergency &= self.state is State.EMERGENCY
+            self.say(
+                "given", f"{who} {'is in the emergency state and is' if in_emergency else 'is'} transmitting"
+            )
+            self.talker = who
+            self.raisers |= {who} if in_emergency else set()
+
+    @rule()
+    def be_heard(self) -> None:
+        if self.has_call and self.state in RAISED and not self.talker and not self.has_talked:
+            self.say("given", f"{USERS[0]} has talked and been heard")
+            self.has_talked = True
+
+    @rule(
+        alert_of=_users,
+        with_alert=st.booleans(),
+        by_message=_rarely,
+        sent=st.sampled_from(["once", "once", "twice", "crossing"]),
+    )
+    def cancel_with_the_right(self, alert_of: str, with_alert: bool, by_message: bool, sent: str) -> None:
+        self._cancel(USERS[0], alert_of if with_alert else "", by_message, sent)
+
+    @rule(who=_users, alert_of=_users, with_alert=_rarely)
+    def cancel(self, who: str, alert_of: str, with_alert: bool) -> None:
+        self._cancel(who, alert_of if with_alert else "", False, "once")
+
+    def _route(self, state: State) -> str:
+        if self.has_call:
+            return "re-INVITE"
+        return "MESSAGE" if self.profile.claims(f"{state.slug}-cancel-no-call") else ""
+
+    def _cancel(self, who: str, alert_of: str, by_message: bool, sent: str) -> None:
+        state, route = self.state, self._route(self.state)
+        if state not in RAISED or not route or not self._takes_part(who):
+            return
+        blocks = self.talker in self.raisers
+        if self.talker == who or (blocks and state is not State.EMERGENCY):
+            self._release()  # No source rules on such talk.
+            blocks = False
+        allowed = self._may_cancel(who, state)
+        ends_alert = (
+            state is State.EMERGENCY and alert_of in self.alerts and allowed and self._may_cancel_alerts(who)
+        )
+        route = "MESSAGE" if by_message and ends_alert and not blocks else route
+        rows = {"Alert indicator": f"{alert_of}'s alert"} if ends_alert else {}
+        if sent == "twice" or (
+            sent == "crossing" and allowed and route == self._route(state) and who != USERS[2]
+        ):
+            rows["Sent"] = sent if sent == "twice" else f"crossing {USERS[2]}'s"
+        self.say("when", f"{who} sends an {state.value} cancel request by {route}", rows)
+        if blocks or not allowed:
+            self.say("then", "the request is refused")
+            self._expect_no_change()
+            return
+        self.say("then", "the request is accepted")
+        self.say(
+            "then",
+            f"the other affiliated members, and nobody else, each receive one {state.value} cancel request",
+        )
+        if self.has_talked and self.has_call and not self.talker and "Sent" not in rows:
+            self.say("then", "the next talk burst reaches the call's members")
+            self.say("then", "the next Floor Granted shows an ordinary call")
+        self.say("then", f"the group is no longer in the {state.value} state")
+        if self.second_state in RAISED:
+            self.say("then", f"the second group is still in the {self.second_state.value} state")
+        self.alerts -= {alert_of} if ends_alert else set()
+        self.state, self.cancelled, self.raisers = State.NORMAL, state, set()
+
+    def _expect_no_change(self) -> None:
+        self.say("then", f"no member receives an {self.state.value} cancel request")
+        self.say("then", f"the group is still in the {self.state.value} state")
+
+    @rule(who=_users)
+    def cancel_other_state(self, who: str) -> None:
+        other = State.EMERGENCY if self.state is State.IMMINENT_PERIL else State.IMMINENT_PERIL
+        if self.state in RAISED and self._takes_part(who) and (route := self._route(other)):
+            self.say("when", f"{who} sends an {other.value} cancel request by {route}")
+            self._expect_no_change()
+
+    @rule(owner=_users)
+    def cancel_alert_alone(self, owner: str) -> None:
+        if owner in self.alerts and self.state in RAISED and self._may_cancel_alerts(USERS[0]):
+            self.say(
+                "when",
+                f"{USERS[0]} sends an alert cancel request by MESSAGE",
+                {"Alert indicator": f"{owner}'s alert"},
+            )
+            self._expect_no_change()
+            self.alerts.discard(owner)
+
+    @rule()
+    def end_call(self) -> None:
+        state = self.cancelled or self.state
+        if self.has_call and state in RAISED:
+            self._release()
+            self.say("when", "the call ends")
+            self.say(
+                "then",
+                f"the group is {'no longer' if self.cancelled else 'still'} in the {state.value} state",
+            )
+            self.has_call = self.has_talked = False
+
+    @rule()
+    def wait(self) -> None:
+        """At most once, as it takes as long as several walks."""
+        has_had_cancel = any(step.text == "the request is accepted" for step in self.steps)
+        is_fresh = self.cancelled or (self.steps and " has put the group" in self.steps[-1].text)
+        if self.has_call and has_had_cancel and is_fresh and not self.has_waited:
+            self.say("when", "a while passes")
+            self.say(
+                "then",
+                "the call stays up"
+                if self.cancelled
+                else f"the group is still in the {self.state.value} state",
+            )
+            self.has_waited = True

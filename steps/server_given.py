@@ -1,0 +1,83 @@
+"""Given steps for a server: who is affiliated and authorised, and how the group has come to its state."""
+
+from collections.abc import Callable
+from functools import partial
+
+from pytest_bdd import given
+
+from mcptt_conformance.live.server.preamble import Preamble
+from mcptt_conformance.mcptt.flows import State
+from steps.words import AS_STATE, one_of, sentence
+
+GROUP_KEYS = {
+    "a prearranged group": "prearranged",
+    "a chat group": "chat",
+    "a group with a short TNG2": "timed",
+    "an interworking group": "interworking",
+    "a group of the partner's": "partner_hosted",
+    "a large group": "large",
+}
+CONDUCT: dict[str, Callable[[Preamble, str], None]] = {
+    "stays out of calls": Preamble.keep_out_of_calls,
+    "stay out of calls": Preamble.keep_out_of_calls,
+    "is registered and has never affiliated": Preamble.register_only,
+    "is registered and has asked in vain to affiliate": partial(Preamble.register_only, asks_in_vain=True),
+    "has since affiliated": Preamble.affiliate_late,
+    "has since de-affiliated": Preamble.deaffiliate,
+    "has left the call": Preamble.leave_call,
+    "has left the call and dialled in again": Preamble.rejoin,
+    "has raised an alert": Preamble.raise_alert,
+    "has an alert that the server shows as outstanding": Preamble.require_alert_shown,
+    "has cancelled that state": Preamble.cancel_state,
+    "has talked and been heard": Preamble.talk_and_be_heard,
+    "is transmitting": partial(Preamble.start_talking, in_emergency=False),
+    "is in the emergency state and is transmitting": partial(Preamble.start_talking, in_emergency=True),
+    "has then released the floor": Preamble.stop_talking,
+    "will answer a cancel request at once": partial(Preamble.set_manner, manner="at once"),
+    "will answer a cancel request slowly": partial(Preamble.set_manner, manner="slowly"),
+    "will answer no cancel request": partial(Preamble.set_manner, manner="never"),
+    "will refuse a cancel request": partial(Preamble.set_manner, manner="refusing"),
+}
+FACTS: dict[str, Callable[[Preamble], None]] = {
+    "the other members have been notified of that state": Preamble.require_notified,
+    "the call has prioritised bearers": Preamble.require_prioritised_bearers,
+    "the call has ended": Preamble.end_call,
+}
+
+
+@given(sentence(rf"{one_of('kind', GROUP_KEYS)} to which {{who}} (?:is|are) affiliated"))
+def affiliated_group(preamble: Preamble, kind: str, who: str) -> None:
+    preamble.affiliate("interworking_single" if "LMR user" in who else GROUP_KEYS[kind], who)
+
+
+@given(sentence(r"{who} is (?P<negation>not )?authorised to cancel (?:the {state} state|alerts)"))
+def right_to_cancel(preamble: Preamble, who: str, negation: str | None, state: str | None) -> None:
+    if state:
+        preamble.require_right(who, State(state), not negation)
+    else:
+        preamble.require_alert_right(who, not negation)
+
+
+@given(
+    sentence(
+        r"{who} has put (?P<which>the|a second) group in the {state} state"
+        r"(?: by (?P<means>the first INVITE|re-INVITE))?(?P<alert>, with an alert)?"
+    ),
+    converters=AS_STATE,
+)
+def raised(
+    preamble: Preamble, who: str, which: str, state: State, means: str | None, alert: str | None
+) -> None:
+    preamble.raise_state(
+        who, state, means == "re-INVITE" if means else None, bool(alert), second=which != "the"
+    )
+
+
+@given(sentence(rf"{{who}} {one_of('conduct', CONDUCT)}"))
+def conducts_itself(preamble: Preamble, who: str, conduct: str) -> None:
+    CONDUCT[conduct](preamble, who)
+
+
+@given(sentence(one_of("fact", FACTS)))
+def fact_holds(preamble: Preamble, fact: str) -> None:
+    FACTS[fact](preamble)
