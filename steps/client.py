@@ -33,6 +33,7 @@ DOES = {
 TREATMENTS: dict[str, Treatment] = {
     "accept": "accept",
     "refuse": "refuse",
+    "give a bare 500 to": "fail",
     "hold back its answer to": "hold",
     "be slow to accept": "delay",
     "overrule": "overrule",

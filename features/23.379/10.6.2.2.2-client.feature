@@ -45,6 +45,15 @@ Feature: TS 23.379 10.6.2.2.2 - a client sends and takes the emergency cancel re
         | the emergency state                     | absent    |
         | the emergency state and their own alert | present   |
 
+    @id:client-emergency-request-alert-after-refusal @req:23.379/10.6.2.2.2/alert-indicator
+    Scenario: The Alert indicator of a refused cancel is not carried into the next one
+      Given the user has made an emergency call with an alert
+      And the server will refuse the next request
+      When the user cancels the emergency state and their own alert
+      And the user cancels the emergency state
+      Then the client sends one emergency cancel request with:
+        | Alert indicator | absent |
+
   Rule: Server to client
     In a call the request is a re-INVITE; with no call it is a MESSAGE, whose body may be multipart.
 
@@ -80,3 +89,16 @@ Feature: TS 23.379 10.6.2.2.2 - a client sends and takes the emergency cancel re
         | name     | cancel                                                               |
         | a member | the server sends the client an emergency cancel request by re-INVITE |
         | its user | the user cancels the emergency state                                 |
+
+    @id:client-emergency-two-groups-in-turn @req:23.379/10.6.2.2.2/group-id
+    Scenario: The user cancels the emergency of two groups in turn
+      Given the client has been told by the first INVITE that a second group is in the emergency state
+      And the client has been told by the first INVITE that the group is in the emergency state
+      When the user cancels the emergency state
+      Then the client sends one emergency cancel request with:
+        | MCPTT group ID | the group |
+      Given the server has ended the call
+      And the user has chosen a second group
+      When the user cancels the emergency state
+      Then the client sends one emergency cancel request with:
+        | MCPTT group ID | the second group |

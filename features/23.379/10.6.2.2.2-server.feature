@@ -82,6 +82,16 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
       And the group is no longer in the emergency state
       And the second group is still in the emergency state
 
+    @id:server-emergency-request-beside-other-state @req:23.379/10.6.2.2.2/group-id
+    Scenario: An emergency cancel leaves the imminent peril of another group
+      Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And client 2 has put a second group in the imminent peril state
+      And client 1 has put the group in the emergency state
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the group is no longer in the emergency state
+      And the second group is still in the imminent peril state
+
     @id:server-emergency-request-two-groups-no-call @needs:emergency-cancel-no-call
     @req:23.379/10.6.2.2.2/group-id
     Scenario: With no dialog to go by, the named group alone leaves the emergency state
@@ -171,6 +181,19 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
         | Alert indicator | present                  |
       And the group is no longer in the emergency state
 
+    @id:server-host-takes-partner-request-no-call @needs:partner-home @needs:emergency-cancel-no-call
+    @req:23.379/10.6.2.2.2/server-to-server
+    Scenario: The host takes a cancel from the partner with no call
+      Given a prearranged group to which client 1, the partner's dispatcher and the partner's member are affiliated
+      And the partner's dispatcher is authorised to cancel the emergency state
+      And client 1 has put the group in the emergency state
+      And the call has ended
+      When the partner's dispatcher sends an emergency cancel request by MESSAGE
+      Then the request is accepted
+      And client 1 and the partner's member each receive one emergency cancel request with:
+        | MCPTT ID | the partner's dispatcher |
+      And the group is no longer in the emergency state
+
     @id:server-host-tells-partner-members @needs:partner-home @req:23.379/10.6.2.2.2/server-to-server
     Scenario: The host sends the partner one request for each of its members
       Given a prearranged group to which client 1, the partner's dispatcher and the partner's member are affiliated
@@ -203,6 +226,34 @@ Feature: TS 23.379 10.6.2.2.2 - a server handles the emergency cancel request
         | alert   | sent             |
         | absent  | absent           |
         | present | client 1's alert |
+
+    @id:server-home-forwards-<route>-<owner> @needs:partner-host @req:23.379/10.6.2.2.2/server-to-server
+    Scenario Outline: The home server forwards a <route> that also cancels <owner>'s alert
+      Given a group of the partner's to which client 1 is affiliated
+      And client 1 has put the group in the emergency state, with an alert
+      When client 1 sends an emergency cancel request by <route> with:
+        | Alert indicator | <owner>'s alert |
+      Then the server passes that request on with:
+        | MCPTT ID        | client 1  |
+        | MCPTT group ID  | the group |
+        | Alert indicator | present   |
+
+      Examples:
+        | route     | owner    |
+        | re-INVITE | client 2 |
+        | MESSAGE   | client 1 |
+        | MESSAGE   | client 2 |
+
+    @id:server-home-delivers-in-call-with-alert @needs:partner-host @req:23.379/10.6.2.2.2/server-to-server
+    Scenario: The home server delivers the Alert indicator to a member in the call
+      Given a group of the partner's to which client 2 is affiliated
+      And client 2 has put the group in the emergency state
+      When the partner passes client 2 an emergency cancel request with:
+        | MCPTT ID        | the partner's dispatcher |
+        | Alert indicator | present                  |
+      Then the server passes that request on with:
+        | MCPTT ID        | the partner's dispatcher |
+        | Alert indicator | present                  |
 
     @id:server-home-delivers-in-call @needs:partner-host @req:23.379/10.6.2.2.2/server-to-server
     Scenario: The home server delivers the host's request to a member in the call

@@ -65,3 +65,16 @@ Feature: TS 23.379 10.6.2.2.6 - a client sends and takes the imminent peril canc
         | name     | cancel                                                                    |
         | a member | the server sends the client an imminent peril cancel request by re-INVITE |
         | its user | the user cancels the imminent peril state                                 |
+
+    @id:client-peril-two-groups-in-turn @req:23.379/10.6.2.2.6/group-id
+    Scenario: The user cancels the imminent peril of two groups in turn
+      Given the client has been told by the first INVITE that a second group is in the imminent peril state
+      And the client has been told by the first INVITE that the group is in the imminent peril state
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | MCPTT group ID | the group |
+      Given the server has ended the call
+      And the user has chosen a second group
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | MCPTT group ID | the second group |

@@ -76,6 +76,16 @@ Feature: TS 23.379 10.6.2.2.6 - a server handles the imminent peril cancel reque
       And the group is no longer in the imminent peril state
       And the second group is still in the imminent peril state
 
+    @id:server-peril-request-beside-other-state @req:23.379/10.6.2.2.6/group-id
+    Scenario: An imminent peril cancel leaves the emergency of another group
+      Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And client 2 has put a second group in the emergency state
+      And client 1 has put the group in the imminent peril state
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the group is no longer in the imminent peril state
+      And the second group is still in the emergency state
+
     @id:server-peril-request-two-groups-no-call @needs:imminent-peril-cancel-no-call
     @req:23.379/10.6.2.2.6/group-id
     Scenario: With no dialog to go by, the named group alone leaves the imminent peril state

@@ -41,6 +41,21 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
       When the user makes a new ordinary call
       Then that call has the emergency indicator
 
+    @id:client-emergency-own-status-stays-<route>-<indicator> @req:23.379/10.6.2.6.1.3/note-4
+    Scenario Outline: The own status outlasts a <route> with the indicator of the canceller's alert <indicator>
+      Given the user has made an emergency call with an alert
+      And the server has <call> the call
+      When the server sends the client an emergency cancel request by <route> with:
+        | Alert indicator | <indicator> |
+      And the user makes a new ordinary call
+      Then that call has the emergency indicator
+
+      Examples:
+        | call    | route     | indicator |
+        | kept up | re-INVITE | present   |
+        | ended   | MESSAGE   | absent    |
+        | ended   | MESSAGE   | present   |
+
     @id:client-emergency-dispatcher @needs:dispatcher @req:23.379/10.6.2.6.1.3/note-4
     Scenario: A dispatcher cancels the state together with another user's alert
       Given the client has been told by the first INVITE that the group is in the emergency state, with an alert
@@ -82,6 +97,25 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
       Given the user has made an emergency call with an alert
       When the user cancels the emergency state and their own alert
       Then the client acknowledges the response
+      When the user makes a new ordinary call
+      Then that call lacks the emergency indicator
+
+    @id:client-emergency-own-status-reset-no-call @needs:emergency-cancel-no-call @req:23.379/10.6.2.6.1.3/step-9
+    Scenario: After cancelling state and alert with no call, the user's next call is an ordinary one
+      Given the user has made an emergency call with an alert
+      And the server has ended the call
+      When the user cancels the emergency state and their own alert
+      And the user makes a new ordinary call
+      Then that call lacks the emergency indicator
+
+    @id:client-emergency-own-status-reset-second-try @req:23.379/10.6.2.6.1.3/step-9
+    Scenario: The own status ends with a second cancel, after the first was refused
+      Given the user has made an emergency call with an alert
+      And the server will refuse the next request
+      When the user cancels the emergency state and their own alert
+      And the user cancels the emergency state and their own alert
+      Then the client sends one emergency cancel request with:
+        | Alert indicator | present |
       When the user makes a new ordinary call
       Then that call lacks the emergency indicator
 

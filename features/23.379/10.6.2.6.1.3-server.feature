@@ -26,6 +26,13 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       When the call ends
       Then the group is still in the emergency state
 
+    @id:server-emergency-outlives-raiser @req:23.379/10.6.2.6.1.3/note-3
+    Scenario: The emergency goes on after the user who raised it has gone
+      Given client 2 has put the group in the emergency state
+      And client 2 has since de-affiliated
+      When the call ends
+      Then the group is still in the emergency state
+
     @id:server-emergency-alert-cancel-with-state @req:23.379/10.6.2.6.1.3/note-3
     Scenario: The emergency can be ended along with an alert
       Given client 1 is authorised to cancel alerts
@@ -134,10 +141,55 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       And no member receives an emergency cancel request
       And the group is still in the emergency state
 
+    @id:server-emergency-talker-at-length @req:23.379/10.6.2.6.1.3/note-6
+    Scenario: A cancel is turned down after that talk has gone on for a while
+      Given client 2 is in the emergency state and is transmitting
+      When a while passes
+      And client 1 sends an emergency cancel request by re-INVITE
+      Then the request is refused
+      And the group is still in the emergency state
+
+    @id:server-emergency-talker-and-<asker>-denied @req:23.379/10.6.2.6.1.3/note-6
+    Scenario Outline: A cancel is turned down after <asker> has been denied the floor during that talk
+      Given client 2 is in the emergency state and is transmitting
+      And <asker> has then asked for the floor in vain
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is refused
+      And the group is still in the emergency state
+
+      Examples:
+        | asker    |
+        | client 1 |
+        | client 3 |
+
+    @id:server-emergency-talker-<move> @req:23.379/10.6.2.6.1.3/note-6
+    Scenario Outline: A cancel is turned down when the member who talks <has>
+      Given client 2 is in the emergency state and is transmitting
+      And client 2 has then released the floor
+      And <meanwhile>
+      And client 2 is transmitting
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is refused
+      And the group is still in the emergency state
+
+      Examples:
+        | move     | has                               | meanwhile                                                      |
+        | again    | has taken the floor a second time | client 3 has talked and been heard                             |
+        | second   | is not the latest to raise it     | client 3 has put the group in the emergency state by re-INVITE |
+        | rejoined | has been out of the call          | client 2 has left the call and dialled in again                |
+
     @id:server-emergency-talker-released @req:23.379/10.6.2.6.1.3/note-6
     Scenario: The cancel is accepted once that member has released the floor
       Given client 2 is in the emergency state and is transmitting
       And client 2 has then released the floor
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-talker-left @req:23.379/10.6.2.6.1.3/note-6
+    Scenario: The cancel is accepted once that member has hung up in mid-talk
+      Given client 2 is in the emergency state and is transmitting
+      And client 2 has left the call
       When client 1 sends an emergency cancel request by re-INVITE
       Then the request is accepted
       And the group is no longer in the emergency state
@@ -200,6 +252,15 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       When client 3 sends an emergency cancel request by MESSAGE
       Then the request is refused
       And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+    @id:server-emergency-unauthorised-from-outside @needs:emergency-cancel-no-call @req:23.379/10.6.2.6.1.3/step-4
+    Scenario: An unauthorised user cannot end an emergency from outside its call
+      Given client 3 is not authorised to cancel the emergency state
+      And client 3 stays out of calls
+      And client 1 has put the group in the emergency state
+      When client 3 sends an emergency cancel request by MESSAGE
+      Then the request is refused
       And the group is still in the emergency state
 
     @id:server-emergency-replaces-peril @req:23.379/10.6.2.6.1.3/step-4
@@ -289,6 +350,22 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 and client 3 each receive one emergency cancel request
       And the group is no longer in the emergency state
+
+    @id:server-emergency-from-outside-<type> @needs:emergency-cancel-no-call @req:23.379/10.6.2.6.1.3/step-6
+    Scenario Outline: An emergency cancel from outside a <type> call reaches those in it
+      No source says whether a server must take such a request. Where it does not, this does not apply.
+
+      Given a <type> group to which client 1, client 2 and client 3 are affiliated
+      And client 1 stays out of calls
+      And client 2 has put the group in the emergency state
+      When client 1 sends an emergency cancel request by MESSAGE
+      Then client 2 and client 3 each receive one emergency cancel request
+      And the group is no longer in the emergency state
+
+      Examples:
+        | type        |
+        | prearranged |
+        | chat        |
 
     @id:server-emergency-large-group @needs:large-group @req:23.379/10.6.2.6.1.3/step-6
     Scenario: Each member of a large group is told once

@@ -1,8 +1,11 @@
 @client
 Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every setting
   With the rows of the other procedure, these cover every pair of the things in which a cancel can
-  differ. In a later cycle, the client has been told of the state and of its cancel once before.
-  What a client makes of a state that it learns of by re-INVITE or MESSAGE can only warn.
+  differ. What a client makes of a state that it learns of by re-INVITE or MESSAGE can only warn.
+
+  Before is what else has happened. In "a cycle" the client has been told of this state and of its
+  cancel; in "its own cycle" its user has raised and cancelled it. "The other state" has been cancelled,
+  or replaced by the emergency. "A refusal" is of the user's cancel of the present state.
 
   Rule: Another member's cancel ends the state
 
@@ -10,22 +13,25 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
     Scenario Outline: The client leaves the emergency on another member's cancel, in setting <row>
       Given the user has chosen a prearranged group
       And the group has come to the emergency state in this setting:
+        | Before     | <before>     |
         | Learned by | <learned by> |
         | Call       | <call>       |
-        | Cycle      | <cycle>      |
       When the server sends the client an emergency cancel request by <route> with:
         | Alert indicator | <indicator> |
-        | Sent            | twice       |
-      Then the client sends one emergency cancel response to each request
+        | Sent            | <sent>      |
+      Then the user is told of the emergency cancel
+      And the client sends one emergency cancel response to each request
       When the user asks for an imminent peril call
       Then the client sends the imminent peril indicator
 
       Examples:
-        | row | learned by       | call             | cycle | route     | indicator |
-        | 1   | re-INVITE        | kept up          | later | re-INVITE | present   |
-        | 2   | MESSAGE          | none             | first | MESSAGE   | present   |
-        | 3   | its own call     | left by the user | first | MESSAGE   | present   |
-        | 4   | the first INVITE | left by the user | first | MESSAGE   | absent    |
+        | row | learned by       | call                | before          | route     | indicator | sent  |
+        | 1   | its own call     | kept up             | nothing         | re-INVITE | present   | twice |
+        | 2   | MESSAGE          | none                | its own cycle   | MESSAGE   | absent    | twice |
+        | 3   | its own call     | on another group    | a cycle         | MESSAGE   | present   | once  |
+        | 4   | re-INVITE        | on another group    | nothing         | MESSAGE   | present   | twice |
+        | 5   | the first INVITE | ended by the server | a refusal       | MESSAGE   | absent    | once  |
+        | 6   | the first INVITE | left by the user    | the other state | MESSAGE   | present   | twice |
 
   Rule: The user's cancel ends the state if the server accepts it
 
@@ -33,10 +39,10 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
     Scenario Outline: The client follows the answer to its user's emergency cancel, in setting <row>
       Given the user has chosen a prearranged group
       And the group has come to the emergency state in this setting:
+        | Before     | <before>     |
         | Learned by | <learned by> |
         | Alert      | <alert>      |
         | Call       | <call>       |
-        | Cycle      | <cycle>      |
       And the server will <answer> the next request
       When the user cancels <what>
       Then the client sends one emergency cancel request with:
@@ -45,12 +51,23 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
       Then the client <then> the imminent peril indicator
 
       Examples:
-        | row | learned by       | call             | cycle | route     | alert      | what                                    | answer            | then      |
-        | 5   | its own call     | kept up          | first | re-INVITE | the user's | the emergency state and their own alert | accept            | sends     |
-        | 6   | the first INVITE | kept up          | later | re-INVITE | the user's | the emergency state and their own alert | be slow to accept | sends     |
-        | 7   | MESSAGE          | none             | later | MESSAGE   | nobody's   | the emergency state                     | be slow to accept | sends     |
-        | 8   | MESSAGE          | none             | first | MESSAGE   | the user's | the emergency state and their own alert | refuse            | withholds |
-        | 9   | the first INVITE | left by the user | later | MESSAGE   | nobody's   | the emergency state                     | refuse            | withholds |
+        | row | learned by       | call                | before          | route     | alert      | what                                    | answer             | then      |
+        | 7   | its own call     | kept up             | a refusal       | re-INVITE | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
+        | 8   | its own call     | kept up             | a refusal       | re-INVITE | the user's | the emergency state and their own alert | be slow to accept  | sends     |
+        | 9   | re-INVITE        | kept up             | the other state | re-INVITE | nobody's   | the emergency state                     | refuse             | withholds |
+        | 10  | the first INVITE | kept up             | a cycle         | re-INVITE | the user's | the emergency state and their own alert | accept             | sends     |
+        | 11  | the first INVITE | kept up             | its own cycle   | re-INVITE | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
+        | 12  | MESSAGE          | none                | the other state | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
+        | 13  | MESSAGE          | none                | a cycle         | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
+        | 14  | MESSAGE          | none                | nothing         | MESSAGE   | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
+        | 15  | its own call     | ended by the server | a cycle         | MESSAGE   | nobody's   | the emergency state                     | give a bare 500 to | withholds |
+        | 16  | its own call     | left by the user    | nothing         | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
+        | 17  | re-INVITE        | ended by the server | its own cycle   | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
+        | 18  | re-INVITE        | left by the user    | its own cycle   | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
+        | 19  | re-INVITE        | ended by the server | a cycle         | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
+        | 20  | the first INVITE | left by the user    | the other state | MESSAGE   | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
+        | 21  | the first INVITE | left by the user    | nothing         | MESSAGE   | nobody's   | the emergency state                     | be slow to accept  | sends     |
+        | 22  | the first INVITE | ended by the server | a refusal       | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
 
   Rule: Two cancels that cross end the state
 
@@ -58,10 +75,10 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
     Scenario Outline: The client leaves the emergency on two crossing cancels, in setting <row>
       Given the user has chosen a prearranged group
       And the group has come to the emergency state in this setting:
-        | Learned by | <learned by>        |
-        | Alert      | <alert>             |
-        | Call       | ended by the server |
-        | Cycle      | <cycle>             |
+        | Before     | <before>     |
+        | Learned by | <learned by> |
+        | Alert      | <alert>      |
+        | Call       | <call>       |
       And the server will hold back its answer to the next request
       When the user cancels <what>
       Then the client sends one emergency cancel request with:
@@ -73,9 +90,11 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
       Then the client sends the imminent peril indicator
 
       Examples:
-        | row | learned by       | cycle | alert      | what                                    |
-        | 10  | re-INVITE        | later | the user's | the emergency state and their own alert |
-        | 11  | the first INVITE | first | nobody's   | the emergency state                     |
+        | row | learned by       | call                | before          | alert      | what                                    |
+        | 23  | MESSAGE          | none                | nothing         | the user's | the emergency state and their own alert |
+        | 24  | its own call     | ended by the server | the other state | nobody's   | the emergency state                     |
+        | 25  | its own call     | left by the user    | a refusal       | the user's | the emergency state and their own alert |
+        | 26  | the first INVITE | ended by the server | its own cycle   | the user's | the emergency state and their own alert |
 
   Rule: A cancel of the state that the group is not in changes nothing
 
@@ -83,14 +102,16 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
     Scenario Outline: The client keeps the emergency on a cancel of the other state, in setting <row>
       Given the user has chosen a prearranged group
       And the group has come to the emergency state in this setting:
+        | Before     | <before>     |
         | Learned by | <learned by> |
         | Call       | <call>       |
-        | Cycle      | <cycle>      |
-      When the server sends the client an imminent peril cancel request by <route>
-      When the user asks for an imminent peril call
+      When the server sends the client an imminent peril cancel request by <route> with:
+        | Sent | <sent> |
+      And the user asks for an imminent peril call
       Then the client withholds the imminent peril indicator
 
       Examples:
-        | row | learned by | call    | cycle | route     |
-        | 12  | re-INVITE  | kept up | later | re-INVITE |
-        | 13  | MESSAGE    | none    | first | MESSAGE   |
+        | row | learned by       | call             | before    | route     | sent  |
+        | 27  | the first INVITE | kept up          | nothing   | re-INVITE | twice |
+        | 28  | its own call     | on another group | a refusal | MESSAGE   | once  |
+        | 29  | re-INVITE        | left by the user | a cycle   | MESSAGE   | twice |

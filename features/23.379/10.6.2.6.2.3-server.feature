@@ -19,6 +19,23 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
       When the call ends
       Then the group is still in the imminent peril state
 
+    @id:server-peril-outlives-raiser @req:23.379/10.6.2.6.2.3/note-1
+    Scenario: The imminent peril goes on after the user who raised it has gone
+      Given client 2 has put the group in the imminent peril state
+      And client 2 has since de-affiliated
+      When the call ends
+      Then the group is still in the imminent peril state
+
+    @id:server-peril-outlasts-alert-cancel @req:23.379/10.6.2.6.2.3/note-1
+    Scenario: An alert cancel leaves the imminent peril
+      Given client 1 is authorised to cancel alerts
+      And client 1 has raised an alert
+      And client 1 has put the group in the imminent peril state
+      When client 1 sends an alert cancel request by MESSAGE with:
+        | Alert indicator | client 1's alert |
+      Then no member receives an imminent peril cancel request
+      And the group is still in the imminent peril state
+
   Rule: Only an authorised user cancels
     The procedure has no step for this check; its opening and stage 3 both ask for it. Sources
     differ on the indicator in the refusal, so that is not judged.
@@ -36,6 +53,15 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
         | raised           |
         | the first INVITE |
         | re-INVITE        |
+
+    @id:server-peril-unauthorised-from-outside @needs:imminent-peril-cancel-no-call @req:23.379/10.6.2.6.2.3/authorised-user
+    Scenario: An unauthorised user cannot end an imminent peril from outside its call
+      Given client 3 is not authorised to cancel the imminent peril state
+      And client 3 stays out of calls
+      And client 1 has put the group in the imminent peril state
+      When client 3 sends an imminent peril cancel request by MESSAGE
+      Then the request is refused
+      And the group is still in the imminent peril state
 
   Rule: Step 3. The server drops the priority, and ends the state
 
@@ -116,6 +142,22 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
       When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 and client 3 each receive one imminent peril cancel request
       And the group is no longer in the imminent peril state
+
+    @id:server-peril-from-outside-<type> @needs:imminent-peril-cancel-no-call @req:23.379/10.6.2.6.2.3/step-5
+    Scenario Outline: An imminent peril cancel from outside a <type> call reaches those in it
+      No source says whether a server must take such a request. Where it does not, this does not apply.
+
+      Given a <type> group to which client 1, client 2 and client 3 are affiliated
+      And client 1 stays out of calls
+      And client 2 has put the group in the imminent peril state
+      When client 1 sends an imminent peril cancel request by MESSAGE
+      Then client 2 and client 3 each receive one imminent peril cancel request
+      And the group is no longer in the imminent peril state
+
+      Examples:
+        | type        |
+        | prearranged |
+        | chat        |
 
   Rule: Step 7. Members acknowledge, except in a multicast call
     Stage 3 has no known SIP form for a cancel that goes unacknowledged. The members stay silent,

@@ -1,28 +1,37 @@
 @client
 Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in every setting
   With the rows of the other procedure, these cover every pair of the things in which a cancel can
-  differ. In a later cycle, the client has been told of the state and of its cancel once before.
-  What a client makes of a state that it learns of by re-INVITE or MESSAGE can only warn.
+  differ. What a client makes of a state that it learns of by re-INVITE or MESSAGE can only warn.
+
+  Before is what else has happened. In "a cycle" the client has been told of this state and of its
+  cancel; in "its own cycle" its user has raised and cancelled it. "The other state" has been cancelled,
+  or replaced by the emergency. "A refusal" is of the user's cancel of the present state.
 
   Rule: Another member's cancel ends the state
 
     @id:client-peril-setting-<row> @req:23.379/10.6.2.2.6/server-to-client
     Scenario Outline: The client leaves the imminent peril on another member's cancel, in setting <row>
-      Given the user has chosen an interworking group
+      Given the user has chosen <type> group
       And the group has come to the imminent peril state in this setting:
+        | Before     | <before>     |
         | Learned by | <learned by> |
         | Call       | <call>       |
-        | Cycle      | <cycle>      |
       When the server sends the client an imminent peril cancel request by <route> with:
         | Sent | <sent> |
-      Then the client sends one imminent peril cancel response to each request
+      Then the user is told of the imminent peril cancel
+      And the client sends one imminent peril cancel response to each request
       When the user makes a new ordinary call
       Then that call lacks imminent peril priority
 
       Examples:
-        | row | learned by       | call                | cycle | route     | sent  |
-        | 1   | the first INVITE | kept up             | first | re-INVITE | once  |
-        | 2   | re-INVITE        | ended by the server | later | MESSAGE   | twice |
+        | row | type            | learned by       | call                | before          | route     | sent  |
+        | 1   | an interworking | re-INVITE        | kept up             | its own cycle   | re-INVITE | twice |
+        | 2   | an interworking | MESSAGE          | none                | its own cycle   | MESSAGE   | once  |
+        | 3   | an interworking | its own call     | ended by the server | nothing         | MESSAGE   | twice |
+        | 4   | a prearranged   | re-INVITE        | on another group    | the other state | MESSAGE   | twice |
+        | 5   | an interworking | the first INVITE | left by the user    | a cycle         | MESSAGE   | twice |
+        | 6   | an interworking | the first INVITE | on another group    | a refusal       | MESSAGE   | twice |
+        | 7   | an interworking | the first INVITE | on another group    | its own cycle   | MESSAGE   | once  |
 
   Rule: The user's cancel ends the state if the server accepts it
 
@@ -30,9 +39,9 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
     Scenario Outline: The client follows the answer to its user's imminent peril cancel, in setting <row>
       Given the user has chosen <type> group
       And the group has come to the imminent peril state in this setting:
+        | Before     | <before>     |
         | Learned by | <learned by> |
         | Call       | <call>       |
-        | Cycle      | first        |
       And the server will <answer> the next request
       When the user cancels the imminent peril state
       Then the client sends one imminent peril cancel request with:
@@ -41,11 +50,23 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
       Then that call <then> imminent peril priority
 
       Examples:
-        | row | type            | learned by   | call                | route     | answer            | then  |
-        | 3   | an interworking | its own call | kept up             | re-INVITE | refuse            | has   |
-        | 4   | an interworking | its own call | ended by the server | MESSAGE   | be slow to accept | lacks |
-        | 5   | a prearranged   | re-INVITE    | left by the user    | MESSAGE   | be slow to accept | lacks |
-        | 6   | a prearranged   | re-INVITE    | ended by the server | MESSAGE   | refuse            | has   |
+        | row | type            | learned by       | call                | before          | route     | answer             | then  |
+        | 8   | an interworking | its own call     | kept up             | its own cycle   | re-INVITE | be slow to accept  | lacks |
+        | 9   | a prearranged   | its own call     | kept up             | nothing         | re-INVITE | refuse             | has   |
+        | 10  | a prearranged   | the first INVITE | kept up             | the other state | re-INVITE | accept             | lacks |
+        | 11  | an interworking | the first INVITE | kept up             | a refusal       | re-INVITE | give a bare 500 to | has   |
+        | 12  | an interworking | MESSAGE          | none                | a cycle         | MESSAGE   | give a bare 500 to | has   |
+        | 13  | a prearranged   | MESSAGE          | none                | a cycle         | MESSAGE   | be slow to accept  | lacks |
+        | 14  | an interworking | MESSAGE          | none                | its own cycle   | MESSAGE   | refuse             | has   |
+        | 15  | an interworking | its own call     | left by the user    | its own cycle   | MESSAGE   | give a bare 500 to | has   |
+        | 16  | a prearranged   | its own call     | left by the user    | the other state | MESSAGE   | be slow to accept  | lacks |
+        | 17  | a prearranged   | its own call     | left by the user    | the other state | MESSAGE   | give a bare 500 to | has   |
+        | 18  | an interworking | re-INVITE        | ended by the server | nothing         | MESSAGE   | be slow to accept  | lacks |
+        | 19  | an interworking | re-INVITE        | ended by the server | nothing         | MESSAGE   | give a bare 500 to | has   |
+        | 20  | an interworking | re-INVITE        | left by the user    | a cycle         | MESSAGE   | refuse             | has   |
+        | 21  | an interworking | the first INVITE | left by the user    | a refusal       | MESSAGE   | refuse             | has   |
+        | 22  | a prearranged   | the first INVITE | ended by the server | the other state | MESSAGE   | refuse             | has   |
+        | 23  | an interworking | the first INVITE | ended by the server | a refusal       | MESSAGE   | be slow to accept  | lacks |
 
   Rule: Two cancels that cross end the state
 
@@ -53,9 +74,9 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
     Scenario Outline: The client leaves the imminent peril on two crossing cancels, in setting <row>
       Given the user has chosen an interworking group
       And the group has come to the imminent peril state in this setting:
+        | Before     | <before>     |
         | Learned by | <learned by> |
         | Call       | <call>       |
-        | Cycle      | <cycle>      |
       And the server will hold back its answer to the next request
       When the user cancels the imminent peril state
       Then the client sends one imminent peril cancel request with:
@@ -67,9 +88,11 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
       Then that call lacks imminent peril priority
 
       Examples:
-        | row | learned by   | call             | cycle |
-        | 7   | MESSAGE      | none             | first |
-        | 8   | its own call | left by the user | later |
+        | row | learned by       | call                | before        |
+        | 24  | MESSAGE          | none                | nothing       |
+        | 25  | its own call     | left by the user    | a refusal     |
+        | 26  | re-INVITE        | ended by the server | a cycle       |
+        | 27  | the first INVITE | left by the user    | its own cycle |
 
   Rule: A cancel of the state that the group is not in changes nothing
 
@@ -77,15 +100,15 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
     Scenario Outline: The client keeps the imminent peril on a cancel of the other state, in setting <row>
       Given the user has chosen <type> group
       And the group has come to the imminent peril state in this setting:
+        | Before     | <before>     |
         | Learned by | <learned by> |
         | Call       | <call>       |
-        | Cycle      | <cycle>      |
       When the server sends the client an emergency cancel request by MESSAGE with:
         | Sent | twice |
-      When the user makes a new ordinary call
+      And the user makes a new ordinary call
       Then that call has imminent peril priority
 
       Examples:
-        | row | type            | learned by       | call                | cycle |
-        | 9   | a prearranged   | its own call     | left by the user    | first |
-        | 10  | an interworking | the first INVITE | ended by the server | later |
+        | row | type            | learned by       | call                | before          |
+        | 28  | a prearranged   | MESSAGE          | none                | the other state |
+        | 29  | an interworking | the first INVITE | ended by the server | its own cycle   |

@@ -1,9 +1,13 @@
 @server
 Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every setting
   With the rows of the other two procedures, these cover every pair of the things in which a cancel
-  can differ. Client 2 is the member whose place varies. In a later cycle, client 1 has raised and
-  cancelled the state once before. The route of a request to a member, its priority and its
-  order are judged here as everywhere.
+  can differ. Place is where one more member is: client 2, unless Member names another. One that is
+  ringing has affiliated during the call, and answers its invitation after the cancel. The route of a
+  request to a member, its priority and its order are judged here as everywhere.
+
+  Before is what else has happened. In "a cycle" the other of clients 1 and 3 has raised this state,
+  and client 1 has cancelled it. "The other state" has been cancelled too, or replaced by the
+  emergency. "A refusal" is of a cancel by client 3. "Another call" follows the one that raised the state.
 
   Rule: A cancel by a user with the right ends the state, and each member is told
 
@@ -12,11 +16,11 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
       Given a <type> group to which client 1 and client 3 are affiliated
       And client 1 is authorised to cancel the imminent peril state
       And the group has come to the imminent peril state in this setting:
+        | Before      | <before>      |
         | Raised by   | <raiser>      |
         | Raised with | <raised with> |
-        | Client 2    | <client 2>    |
+        | Place       | <place>       |
         | Talking     | <talking>     |
-        | Cycle       | <cycle>       |
       When client 1 sends an imminent peril cancel request by re-INVITE with:
         | Sent | <sent> |
       Then the request is accepted
@@ -26,31 +30,74 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
       And the group is no longer in the imminent peril state
 
       Examples:
-        | row | type        | raiser   | raised with      | client 2      | talking  | cycle | sent  |
-        | 1   | prearranged | client 3 | the first INVITE | slow          | nobody   | first | twice |
-        | 2   | chat        | client 1 | re-INVITE        | came late     | client 3 | later | once  |
-        | 3   | chat        | client 3 | re-INVITE        | de-affiliated | nobody   | later | twice |
+        | row | type        | before          | raiser   | raised with      | place         | talking  | sent                |
+        | 1   | prearranged | another call    | client 3 | re-INVITE        | declined      | nobody   | once                |
+        | 2   | prearranged | nothing         | client 1 | the first INVITE | ringing       | client 3 | once                |
+        | 3   | prearranged | a cycle         | client 3 | the first INVITE | left          | nobody   | crossing client 3's |
+        | 4   | prearranged | a cycle         | client 3 | the first INVITE | rejoined      | nobody   | twice               |
+        | 5   | prearranged | a refusal       | client 3 | re-INVITE        | came late     | nobody   | once                |
+        | 6   | prearranged | a cycle         | client 1 | re-INVITE        | de-affiliated | client 3 | twice               |
+        | 7   | prearranged | another call    | client 1 | the first INVITE | re-affiliated | client 3 | twice               |
+        | 8   | prearranged | the other state | client 1 | the first INVITE | refusing      | client 3 | twice               |
+        | 9   | chat        | a refusal       | client 1 | the first INVITE | in the call   | client 3 | crossing client 3's |
+        | 10  | chat        | a refusal       | client 3 | re-INVITE        | declined      | nobody   | twice               |
+        | 11  | chat        | another call    | client 1 | the first INVITE | left          | client 3 | crossing client 3's |
+        | 12  | chat        | another call    | client 3 | the first INVITE | rejoined      | nobody   | once                |
+        | 13  | chat        | a refusal       | client 3 | re-INVITE        | slow          | nobody   | crossing client 3's |
+
+    @id:server-peril-setting-<row> @req:23.379/10.6.2.6.2.3/step-3 @req:23.379/10.6.2.6.2.3/step-5
+    Scenario Outline: The imminent peril ends with no call, in setting <row>
+      Given a <type> group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the imminent peril state in this setting:
+        | Before      | <before>      |
+        | Raised by   | <raiser>      |
+        | Raised with | <raised with> |
+        | Place       | <place>       |
+        | Call        | ended         |
+      When client 1 sends an imminent peril cancel request by MESSAGE with:
+        | Sent | <sent> |
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the imminent peril state
+
+      Examples:
+        | row | type        | before          | raiser   | raised with      | place         | sent                |
+        | 14  | prearranged | the other state | client 3 | re-INVITE        | in the call   | crossing client 3's |
+        | 15  | prearranged | a cycle         | client 1 | re-INVITE        | re-affiliated | once                |
+        | 16  | prearranged | the other state | client 3 | re-INVITE        | slow          | twice               |
+        | 17  | chat        | nothing         | client 3 | re-INVITE        | came late     | crossing client 3's |
+        | 18  | chat        | another call    | client 1 | the first INVITE | de-affiliated | crossing client 3's |
+        | 19  | chat        | nothing         | client 3 | the first INVITE | re-affiliated | twice               |
+        | 20  | chat        | a refusal       | client 3 | the first INVITE | refusing      | once                |
 
   Rule: A cancel by a user without the right changes nothing
 
     @id:server-peril-setting-<row> @req:23.379/10.6.2.6.2.3/authorised-user
     Scenario Outline: The imminent peril outlasts a cancel without the right, in setting <row>
-      Given a prearranged group to which client 1 and client 3 are affiliated
+      Given a <type> group to which client 1 and client 3 are affiliated
       And client 3 is not authorised to cancel the imminent peril state
       And the group has come to the imminent peril state in this setting:
-        | Raised by   | client 1    |
-        | Raised with | re-INVITE   |
-        | Client 2    | in the call |
-        | Call        | ended       |
-        | Cycle       | later       |
-      When client 3 sends an imminent peril cancel request by MESSAGE
+        | Before      | <before>      |
+        | Raised by   | <raiser>      |
+        | Raised with | <raised with> |
+        | Place       | <place>       |
+        | Call        | <call>        |
+        | Talking     | <talking>     |
+      When client 3 sends an imminent peril cancel request by <route> with:
+        | Sent | <sent> |
       Then the request is refused
       And no member receives an imminent peril cancel request
       And the group is still in the imminent peril state
 
       Examples:
-        | row |
-        | 4   |
+        | row | type        | before          | raiser   | raised with      | place       | call  | talking  | route     | sent  |
+        | 21  | prearranged | another call    | client 3 | re-INVITE        | rejoined    | up    | client 1 | re-INVITE | once  |
+        | 22  | prearranged | a cycle         | client 1 | the first INVITE | refusing    | ended | nobody   | MESSAGE   | once  |
+        | 23  | chat        | the other state | client 3 | re-INVITE        | slow        | up    | client 1 | re-INVITE | twice |
+        | 24  | chat        | the other state | client 3 | re-INVITE        | in the call | ended | nobody   | MESSAGE   | twice |
 
   Rule: A cancel of the state that the group is not in changes nothing
     No source says how such a request is answered, so its response is not judged.
@@ -60,21 +107,22 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
       Given a <type> group to which client 1 and client 3 are affiliated
       And <canceller> is <right> to cancel the emergency state
       And the group has come to the imminent peril state in this setting:
+        | Before      | <before>      |
         | Raised by   | <raiser>      |
         | Raised with | <raised with> |
-        | Client 2    | <client 2>    |
+        | Place       | <place>       |
         | Call        | <call>        |
         | Talking     | <talking>     |
-        | Cycle       | later         |
       When <canceller> sends an emergency cancel request by <route> with:
         | Sent | <sent> |
       Then no member receives an imminent peril cancel request
       And the group is still in the imminent peril state
 
       Examples:
-        | row | type        | canceller | right          | raiser   | raised with      | client 2    | call  | talking  | route     | sent                |
-        | 5   | prearranged | client 3  | not authorised | client 3 | re-INVITE        | in the call | up    | nobody   | re-INVITE | twice               |
-        | 6   | prearranged | client 1  | authorised     | client 3 | re-INVITE        | left        | ended | nobody   | MESSAGE   | twice               |
-        | 7   | chat        | client 1  | authorised     | client 3 | the first INVITE | in the call | up    | nobody   | re-INVITE | crossing client 3's |
-        | 8   | chat        | client 1  | authorised     | client 1 | re-INVITE        | declined    | up    | client 3 | re-INVITE | crossing client 3's |
-        | 9   | chat        | client 1  | authorised     | client 1 | the first INVITE | came late   | up    | nobody   | re-INVITE | crossing client 3's |
+        | row | type        | canceller | right          | before          | raiser   | raised with      | place         | call  | talking  | route     | sent                |
+        | 25  | prearranged | client 1  | authorised     | nothing         | client 1 | the first INVITE | ringing       | up    | client 3 | re-INVITE | crossing client 3's |
+        | 26  | prearranged | client 1  | authorised     | a cycle         | client 1 | re-INVITE        | left          | up    | client 3 | re-INVITE | crossing client 3's |
+        | 27  | prearranged | client 1  | authorised     | the other state | client 3 | the first INVITE | de-affiliated | ended | nobody   | MESSAGE   | twice               |
+        | 28  | prearranged | client 3  | not authorised | another call    | client 1 | re-INVITE        | re-affiliated | ended | nobody   | MESSAGE   | twice               |
+        | 29  | chat        | client 1  | authorised     | a refusal       | client 3 | the first INVITE | in the call   | up    | nobody   | re-INVITE | crossing client 3's |
+        | 30  | chat        | client 1  | authorised     | the other state | client 3 | the first INVITE | came late     | up    | nobody   | re-INVITE | crossing client 3's |

@@ -50,6 +50,12 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
         | 2    | 4   | 4   | grants  |
         | 3    | 2   | 4   | grants  |
 
+    @id:client-guard-other-group @req:24.379/6.2.8.1.9/step-1
+    Scenario: Another group's emergency does not close the guard
+      Given the client has been told by the first INVITE that a second group is in the emergency state
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
     @id:client-guard-never-told @req:24.379/6.2.8.1.9/step-1
     Scenario: A client that was never told of the emergency is not blamed
       The guard is the client's own MEG, not the state that the server holds. The group is in emergency,
@@ -102,3 +108,11 @@ Feature: TS 24.379 6.2.8.1.9 - a client originates an imminent peril call
       Then that call has imminent peril priority
       When the user asks for an imminent peril call
       Then the client sends the imminent peril indicator
+
+    @id:client-ordinary-call-after-refused-request @req:24.379/6.2.8.1.9/note
+    Scenario: The user's own request is refused, and the group's imminent peril goes on
+      Given the client has been brought to MIGC 1, MIG 2 and MEG 1
+      And the server will refuse the next request
+      When the user asks for an imminent peril call
+      And the user makes a new ordinary call
+      Then that call has imminent peril priority

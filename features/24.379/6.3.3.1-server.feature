@@ -56,6 +56,23 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       Then client 1, client 2 and client 3 are told that the emergency has ended
       And the group is no longer in the emergency state
 
+    @id:server-emergency-tng2-after-refusal @needs:tng2 @req:24.379/6.3.3.1.16
+    Scenario: TNG2 runs on after a refused cancel
+      Given a group with a short TNG2 to which client 1, client 2 and client 3 are affiliated
+      And client 1 has put the group in the emergency state by re-INVITE
+      And client 3 has had a cancel refused
+      When TNG2 runs out
+      Then client 1, client 2 and client 3 are told that the emergency has ended
+
+    @id:server-emergency-tng2-no-call @needs:tng2 @req:24.379/6.3.3.1.16
+    Scenario: TNG2 runs on after the call has ended
+      Given a group with a short TNG2 to which client 1, client 2 and client 3 are affiliated
+      And client 1 has put the group in the emergency state by the first INVITE
+      When the call ends
+      And TNG2 runs out
+      Then client 1, client 2 and client 3 are told that the emergency has ended
+      And the group is no longer in the emergency state
+
     @id:server-emergency-tng2-stops @needs:tng2 @req:24.379/6.3.3.1.16
     Scenario: A cancel stops TNG2, so the next emergency gets the whole time
       Given a group with a short TNG2 to which client 1, client 2 and client 3 are affiliated
@@ -106,6 +123,27 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       And client 1 receives one emergency cancel request with:
         | Alert indicator | absent |
       And the group is no longer in the emergency state
+
+    @id:server-emergency-alert-not-allowed-<type>-<owner> @req:24.379/6.3.3.1.18
+    Scenario Outline: On a <type> group, nobody in or outside the call hears that <owner>'s alert has ended
+      Given a <type> group to which client 1, client 2 and client 3 are affiliated
+      And client 2 is authorised to cancel the emergency state
+      And client 2 is not authorised to cancel alerts
+      And <owner> has raised an alert
+      And client 3 stays out of calls
+      And client 2 has put the group in the emergency state
+      When client 2 sends an emergency cancel request by re-INVITE with:
+        | Alert indicator | <owner>'s alert |
+      Then client 2 receives an INFO with alert-ind true
+      And client 1 and client 3 each receive one emergency cancel request with:
+        | Alert indicator | absent |
+      And the group is no longer in the emergency state
+
+      Examples:
+        | type        | owner    |
+        | prearranged | client 2 |
+        | prearranged | client 3 |
+        | chat        | client 1 |
 
   Rule: 6.3.3.1.20. A cancel by MESSAGE gets a receipt
     The receipt for an alert cancel rests on one source, so its absence only warns.

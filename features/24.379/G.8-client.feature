@@ -33,6 +33,39 @@ Feature: TS 24.379 table G.8 - the imminent peril group call state, MIGC
         | MIGC | 1 |
         | MIG  | 1 |
 
+    @id:client-migc-1-from-mig-<mig>-after-<failure> @req:24.379/G.8/migc-1
+    Scenario Outline: A <failure> to a request made in MIG <mig> leads back to MIGC 1
+      Given the client has been brought to MIGC 1, MIG <mig> and MEG 1
+      And the server will <answer> the next request
+      When the user asks for an imminent peril call
+      And the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+      Examples:
+        | mig | failure | answer             |
+        | 2   | 403     | refuse             |
+        | 1   | 500     | give a bare 500 to |
+
+    @id:client-migc-1-after-<ender>-ends-call @req:24.379/G.8/migc-1
+    Scenario Outline: The end of its own call, by the <ender>, leads back to MIGC 1
+      Given the client has been brought to MIGC 3, MIG 2 and MEG 1
+      And <end>
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+      Examples:
+        | ender  | end                           |
+        | user   | the user has hung up          |
+        | server | the server has ended the call |
+
+    @id:client-migc-1-after-emergency @req:24.379/G.8/migc-1
+    Scenario: An emergency that has replaced its own call, and has been cancelled, leaves MIGC 1
+      Given the client has been brought to MIGC 3, MIG 2 and MEG 1
+      And the user has made an emergency call with an alert
+      When the user cancels the emergency state and their own alert
+      And the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
     @id:client-migc-1-after-own-cancel @req:24.379/G.8/migc-1
     Scenario: The user's own cancel leads back to MIGC 1
       Given the client has been brought to MIGC 3, MIG 2 and MEG 1
@@ -89,6 +122,14 @@ Feature: TS 24.379 table G.8 - the imminent peril group call state, MIGC
       Then the client withholds the imminent peril indicator
       When the user makes a new ordinary call
       Then that call has imminent peril priority
+
+    @id:client-migc-3-after-refused-cancel @req:24.379/G.8/migc-3
+    Scenario: A refused cancel leaves the client in MIGC 3
+      Given the client has been brought to MIGC 3, MIG 2 and MEG 1
+      And the server will refuse the next request
+      When the user cancels the imminent peril state
+      And the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
 
   Rule: The three states in turn, in the fewest actions of a user
 

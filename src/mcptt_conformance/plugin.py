@@ -26,6 +26,7 @@ PLANS = pytest.StashKey[list[Plan]]()
 _CHOSEN = pytest.StashKey[dict[str, list[Scenario]]]()
 _CAMPAIGNS = pytest.StashKey[Campaigns]()
 _ASSIGNMENT = pytest.StashKey[tuple[Plan, Scenario]]()
+_OVER = pytest.StashKey[set[str]]()
 _CASE = pytest.StashKey[Case]()
 PLAN_NAME, RESULTS, CAPTURE, INPUT_ERROR = "mcptt-plan", "mcptt-results", "mcptt-capture", "mcptt-input-error"
 """The names of a test report's properties. They travel with it from a worker."""
@@ -45,6 +46,7 @@ def pytest_configure(config: pytest.Config) -> None:
             config.stash[PLANS] = [plan_for(config.getoption("--profile"))]
     except InputError as error:
         raise pytest.UsageError(str(error)) from None
+    config.stash[_OVER] = set()
     config.stash[_CAMPAIGNS] = Campaigns(int(worker["workerid"].removeprefix("gw")) + 1 if worker else 1)
 
 
@@ -138,7 +140,8 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     if _ASSIGNMENT not in item.stash:
         return (yield)
     plan, scenario = item.stash[_ASSIGNMENT]
-    if reason := unclaimed(scenario, plan.profile(scenario.role)):
+    is_over = plan.name in item.config.stash[_OVER]
+    if reason := "the fault has been caught" if is_over else unclaimed(scenario, plan.profile(scenario.role)):
         _hand_over(item, plan, Conclusion(blank_result(scenario, "not-applicable", reason), [], b""))
     try:
         campaign = item.config.stash[_CAMPAIGNS].of(plan, scenario.role)
@@ -180,6 +183,11 @@ def pytest_runtest_teardown(item: pytest.Item) -> None:
 
 def _hand_over(item: pytest.Item, plan: Plan, conclusion: Conclusion) -> None:
     result, results = conclusion.result, [conclusion.result, *conclusion.sightings]
+    failed = {
+        finding.requirement for each in results for finding in each.findings if finding.outcome == "fail"
+    }
+    if plan.until_failure_of in failed:
+        item.config.stash[_OVER].add(plan.name)
     if plan.collects_results:
         as_json = [each.model_dump_json() for each in results]
         item.user_properties += [(PLAN_NAME, plan.name), (RESULTS, as_json), (CAPTURE, conclusion.pcap)]

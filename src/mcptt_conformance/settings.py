@@ -9,34 +9,45 @@ from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.profile.model import Role
 
 Setting = dict[str, str]
-Pair = tuple[tuple[str, str], tuple[str, str]]
+Combination = tuple[tuple[str, str], ...]
 
-_PLACES = ("in the call", "declined", "left", "came late", "de-affiliated", "slow", "refusing")
-_STATES, _CYCLES, _CANCEL_OF = (
-    ("emergency", "imminent peril"),
-    ("first", "later"),
-    ("that state", "the other state"),
-)
+_STATES, _CANCEL_OF = ("emergency", "imminent peril"), ("that state", "the other state")
 _RAISED_WITH = ("the first INVITE", "re-INVITE")
-_CALLS = ("kept up", "ended by the server", "left by the user", "none")
+_CALLS = ("kept up", "ended by the server", "left by the user", "none", "on another group")
+_GROUPS = {
+    "the IWF": "interworking",
+    "LMR user 2": "interworking, user by user",
+    "the partner's member": "with a partner",
+}
+"""By the member whose place varies."""
+_PLACES = (
+    "in the call", "declined", "ringing", "left", "rejoined",
+    "came late", "de-affiliated", "re-affiliated", "slow", "refusing",
+)  # fmt: skip
 
 ROWS: dict[Role, dict[str, tuple[str, ...]]] = {
     "server": {
+        "Before": ("nothing", "a cycle", "the other state", "a refusal", "another call"),
         "Raised by": ("client 1", "client 3"),
         "Raised with": _RAISED_WITH,
-        "Alert": ("nobody", "client 1", "client 3"),
-        "Client 2": _PLACES,
+        "Alert": ("nobody", "client 1", "client 2", "client 3"),
+        "Member": ("client 2", *_GROUPS),
+        "Place": _PLACES,
         "Call": ("up", "ended"),
         "Talking": ("nobody", "client 1", "client 3", "client 1, in emergency", "client 3, in emergency"),
-        "Cycle": _CYCLES,
     },
     "client": {
+        "Before": ("nothing", "a cycle", "its own cycle", "the other state", "a refusal"),
         "Learned by": (*_RAISED_WITH, "its own call", "MESSAGE"),
         "Alert": ("nobody's", "the user's"),
         "Call": _CALLS,
-        "Cycle": _CYCLES,
     },
-    "iwf": {"Learned by": (*_RAISED_WITH, "nothing"), "Call": _CALLS[:2], "Cycle": _CYCLES},
+    "iwf": {
+        "Before": ("nothing", "a cycle"),
+        "Raised by": ("client 1", "client 2"),
+        "Learned by": (*_RAISED_WITH, "nothing"),
+        "Call": (*_CALLS[:2], "ended for one user"),
+    },
 }
 """The table of the step "the group has come to the ... state in this setting". The first value is the default."""
 
@@ -44,14 +55,15 @@ DIMENSIONS: dict[Role, dict[str, tuple[str, ...]]] = {
     "server": {
         "State": _STATES,
         "Cancel of": _CANCEL_OF,
-        "Group": ("prearranged", "chat", "interworking"),
-        "Route": ("re-INVITE", "MESSAGE", "re-INVITE with an alert", "MESSAGE with an alert"),
+        "Group": ("prearranged", "chat", *_GROUPS.values()),
+        "Route": ("re-INVITE", "MESSAGE with no call", "MESSAGE in the call"),
+        "Alert": ("none", "left standing", "the canceller's ends", "another's ends"),
         "Raised by": ("the canceller", "another member"),
         "Raised with": _RAISED_WITH,
         "Canceller": ("with the right", "without the right"),
         "A member": _PLACES,
         "Talking": ("nobody", "an ordinary member", "a member in emergency"),
-        "Cycle": _CYCLES,
+        "Before": ROWS["server"]["Before"],
         "Request": ("once", "twice", "crossing"),
     },
     "client": {
@@ -63,93 +75,151 @@ DIMENSIONS: dict[Role, dict[str, tuple[str, ...]]] = {
             "the user, accepted",
             "the user, accepted slowly",
             "the user, refused",
+            "the user, failed",
         ),
+        **ROWS["client"],
         "Alert": ("absent", "present"),
-        "Learned by": ROWS["client"]["Learned by"],
-        "Call": _CALLS,
-        "Cycle": _CYCLES,
         "Request": ("once", "twice", "crossing"),
     },
     "iwf": {
         "Affiliation": ("once for all", "once for each"),
         **ROWS["iwf"],
+        "emergency-ind": ("absent", "false"),
         "Request": ("once", "twice"),
     },
 }
 
-_IN_PERIL: Callable[[Setting], bool] = lambda it: it["State"] == "imminent peril"  # noqa: E731
-_OF_OTHER: Callable[[Setting], bool] = lambda it: it["Cancel of"] == "the other state"  # noqa: E731
+TOGETHER: dict[Role, list[tuple[str, ...]]] = {
+    "server": [
+        ("State", "Group", "Route", "Canceller"),
+        ("State", "Group", "A member"),
+        ("State", "Route", "A member"),
+        ("State", "Route", "Before"),
+        ("State", "Route", "Request"),
+        ("State", "Talking", "Before"),
+        ("Route", "Alert", "Canceller"),
+    ],
+    "client": [("State", "Canceller", "Call"), ("State", "Canceller", "Before")],
+    "iwf": [("Affiliation", "Call", "Learned by")],
+}
+"""A system tends to have separate code for each combination of these, so all are covered, and not only pairs."""
+
+
+def _in_peril(setting: Setting) -> bool:
+    return setting["State"] == "imminent peril"
+
+
+def _cancels_emergency(setting: Setting) -> bool:
+    return not _in_peril(setting) and setting["Cancel of"] == "that state"
+
 
 EXCLUSIONS: dict[Role, dict[str, Callable[[Setting], bool]]] = {
     "server": {
-        "TS 23.283's procedure is for imminent peril": lambda it: (
-            it["Group"] == "interworking" and not _IN_PERIL(it)
+        "TS 23.283's procedure is for imminent peril alone": lambda it: (
+            "interworking" in it["Group"] and (not _in_peril(it) or it["Before"] == "the other state")
+        ),
+        "Only an emergency's cancel has a flow between servers": lambda it: (
+            it["Group"] == "with a partner" and _in_peril(it)
         ),
         "Only an emergency's cancel has the Alert indicator": lambda it: (
-            "alert" in it["Route"] and (_IN_PERIL(it) or _OF_OTHER(it))
+            it["Alert"] != "none" and not _cancels_emergency(it)
         ),
-        "Nobody talks with no call": lambda it: it["Route"] == "MESSAGE" and it["Talking"] != "nobody",
+        "In the call, only a cancel along with an alert is a MESSAGE; nothing crosses that": lambda it: (
+            it["Route"] == "MESSAGE in the call"
+            and ("ends" not in it["Alert"] or it["Request"] == "crossing")
+        ),
+        "With no call nobody talks, and every member is outside": lambda it: (
+            it["Route"] == "MESSAGE with no call"
+            and (it["Talking"] != "nobody" or it["A member"] in ("declined", "ringing", "left", "rejoined"))
+        ),
+        "A chat group invites nobody": lambda it: it["Group"] == "chat" and it["A member"] == "ringing",
         "NOTE 6 is about the emergency's own procedure, and no source rules on talk in the others": lambda it: (
-            (_IN_PERIL(it) or it["Route"] == "MESSAGE with an alert")
-            and it["Talking"] == "a member in emergency"
+            (_in_peril(it) or it["Route"] != "re-INVITE") and it["Talking"] == "a member in emergency"
         ),
-        "In an imminent peril no source rules on the talk of whoever raised it; in an emergency that user is in "
-        "emergency": lambda it: it["Talking"] == "an ordinary member" and it["Raised by"] == "another member",
+        "Whoever has raised a state is no ordinary member": lambda it: (
+            it["Talking"] == "an ordinary member" and it["Raised by"] == "another member"
+        ),
         "The crossing request is that of the user without the right": lambda it: (
             it["Request"] == "crossing" and it["Canceller"] == "without the right"
         ),
-        "Only a member's own route can cross another's, and an alert's cancel has none": lambda it: (
-            it["Request"] == "crossing" and it["Route"] == "MESSAGE with an alert"
-        ),
     },
     "client": {
-        "TS 23.283's procedure is for imminent peril": lambda it: (
-            it["Group"] == "interworking" and not _IN_PERIL(it)
+        "TS 23.283's procedure is for imminent peril alone": lambda it: (
+            it["Group"] == "interworking" and (not _in_peril(it) or it["Before"] == "the other state")
         ),
         "Only an emergency's cancel has the Alert indicator": lambda it: (
-            it["Alert"] == "present" and (_IN_PERIL(it) or _OF_OTHER(it))
+            it["Alert"] == "present" and not _cancels_emergency(it)
         ),
         "A MESSAGE tells of a state exactly when there is no call": lambda it: (
             (it["Learned by"] == "MESSAGE") != (it["Call"] == "none")
         ),
-        "A client offers its user no cancel of a state that it is not in, or has left": lambda it: (
-            it["Canceller"] != "another member" and (_OF_OTHER(it) or it["Request"] == "twice")
+        "A client offers its user no cancel of a state that it is not in, has left, or has not selected": lambda it: (
+            it["Canceller"] != "another member"
+            and (
+                it["Cancel of"] != "that state"
+                or it["Request"] == "twice"
+                or it["Call"] == "on another group"
+            )
+        ),
+        "An earlier refusal needs a client that surely knows of the state": lambda it: (
+            it["Before"] == "a refusal" and it["Learned by"] in ("re-INVITE", "MESSAGE")
         ),
         "Another member's cancel crosses the user's own, accepted one; in a call SIP puts them in a row": lambda it: (
             it["Request"] == "crossing"
             and (it["Canceller"] != "the user, accepted" or it["Call"] == "kept up")
         ),
     },
-    "iwf": {},
+    "iwf": {
+        "An IWF with one affiliation has one leg": lambda it: (
+            it["Affiliation"] == "once for all" and it["Call"] == "ended for one user"
+        )
+    },
 }
 """What cannot occur, or has no verdict, by the reason."""
+
+_REASONS_TO_STAY = {"without the right", "a member in emergency", "the user, refused", "the user, failed"}
 
 
 @cache
 def possible(role: Role) -> list[Setting]:
     names = DIMENSIONS[role]
-    settings = (dict(zip(names, values, strict=True)) for values in itertools.product(*names.values()))
-    return [each for each in settings if not any(excluded(each) for excluded in EXCLUSIONS[role].values())]
+    settings = [dict(zip(names, values, strict=True)) for values in itertools.product(*names.values())]
+    for excluded in EXCLUSIONS[role].values():
+        settings = list(itertools.filterfalse(excluded, settings))
+    return settings
 
 
-def grounds(setting: Setting) -> int:
-    """How many reasons there are for the state to stay. Each one more would hide the rest of the setting."""
-    reasons = {"the other state", "without the right", "a member in emergency", "the user, refused"}
-    return len(reasons.intersection(setting.values()))
+def obstacles(setting: Setting) -> tuple[int, bool]:
+    """Each reason for the state to stay hides the rest of a setting, and so does a capability that a system lacks."""
+    reasons = len(_REASONS_TO_STAY.intersection(setting.values())) + (
+        setting.get("Cancel of") == _CANCEL_OF[1]
+    )
+    return reasons, "A member" in setting and setting["Group"] in _GROUPS.values()
 
 
-def pairs(setting: Setting) -> Iterable[Pair]:
-    return itertools.combinations(setting.items(), 2)
+def combinations(role: Role, setting: Setting) -> Iterable[Combination]:
+    yield from itertools.combinations(setting.items(), 2)
+    for names in TOGETHER[role]:
+        yield tuple((name, setting[name]) for name in names)
 
 
-def uncovered(role: Role, settings: Iterable[Setting]) -> set[Pair]:
-    """A pair counts only in a setting with as few grounds as that pair allows."""
-    fewest: dict[Pair, int] = {}
-    for setting in sorted(possible(role), key=grounds, reverse=True):
-        fewest |= dict.fromkeys(pairs(setting), grounds(setting))
+def uncovered(role: Role, settings: Iterable[Setting]) -> set[Combination]:
+    """A combination counts only in a setting with as few obstacles as it allows."""
+    fewest = fewest_obstacles(role)
     return fewest.keys() - {
-        pair for each in settings for pair in pairs(each) if fewest.get(pair) == grounds(each)
+        found
+        for each in settings
+        for found in combinations(role, each)
+        if fewest.get(found) == obstacles(each)
     }
+
+
+@cache
+def fewest_obstacles(role: Role) -> dict[Combination, tuple[int, bool]]:
+    fewest: dict[Combination, tuple[int, bool]] = {}
+    for setting in sorted(possible(role), key=obstacles, reverse=True):
+        fewest |= dict.fromkeys(combinations(role, setting), obstacles(setting))
+    return fewest
 
 
 def setting_of(scenario: Scenario) -> Setting | None:
@@ -169,6 +239,7 @@ def setting_of(scenario: Scenario) -> Setting | None:
         "Cancel of": _CANCEL_OF[not cancelled or cancelled[1] != state],
         "Group": next((each for each in ("chat", "interworking") if f"{each} group" in text), "prearranged"),
         "Affiliation": "once for each" if "once for each" in text else "once for all",
+        "emergency-ind": "absent",
         "Request": sent,
         **rows,
     }
@@ -180,17 +251,24 @@ def _of_server(text: str, rows: Setting) -> Setting:
     request = re.search(r"(client \d) sends .* by (\S+)", text)
     canceller, route = request.groups() if request else ("", "")
     talker = "a member in emergency" if "emergency" in rows["Talking"] else "an ordinary member"
+    alerts = {"absent": "left standing", f"{canceller}'s alert": "the canceller's ends"}
+    where = " in the call" if rows["Call"] == "up" else " with no call"
     return {
-        "Route": route + (" with an alert" if rows.get("Alert indicator", "absent") != "absent" else ""),
+        **({"Group": _GROUPS[rows["Member"]]} if rows["Member"] in _GROUPS else {}),
+        "Route": route + (where if route == "MESSAGE" else ""),
+        "Alert": "none"
+        if rows["Alert"] == "nobody"
+        else alerts.get(rows.get("Alert indicator", "absent"), "another's ends"),
         "Raised by": "the canceller" if rows["Raised by"] == canceller else "another member",
         "Canceller": "without the right" if f"{canceller} is not authorised" in text else "with the right",
-        "A member": rows["Client 2"],
+        "A member": rows["Place"],
         "Talking": "nobody" if rows["Talking"] == "nobody" else talker,
     }
 
 
 def _of_client(text: str, rows: Setting) -> Setting:
-    answer = "refused" if "will refuse" in text else "accepted slowly" if "be slow" in text else "accepted"
+    answers = {"will refuse": "refused", "be slow": "accepted slowly", "a bare 500": "failed"}
+    answer = next((answer for words, answer in answers.items() if words in text), "accepted")
     by_user, by_member = "the user cancels" in text, "the server sends" in text
     return {
         "Canceller": f"the user, {answer}" if by_user else "another member",

@@ -189,11 +189,14 @@ def selftest(
     jobs: Annotated[
         int | None, typer.Option(min=1, max=64, help="Runs at once. Three for each core by default.")
     ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Give each variant only a share of the scenarios.")
+    ] = False,
 ) -> None:
     """Show that every fault of the references is caught, and that every variant passes."""
     from mcptt_conformance.cli import selftest as command
 
-    raise typer.Exit(command.selftest(out, select or [], jobs))
+    raise typer.Exit(command.selftest(out, select or [], jobs, quick))
 
 
 @app.command()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcptt_conformance.capture.reader import CaptureReader
+from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.cli.run import apply_switches
 from mcptt_conformance.cli.session import run_plans
 from mcptt_conformance.errors import InputError
@@ -21,6 +22,8 @@ from mcptt_conformance.report.files import prepare_folder, write_atomically
 from mcptt_conformance.report.model import Results
 from mcptt_conformance.requirements import requirements
 
+_SHARES_OF_SCENARIOS = 3
+
 
 class Outcome(NamedTuple):
     scenarios: list[str]
@@ -30,14 +33,27 @@ class Outcome(NamedTuple):
     """What `check` fails on the run's captures, and the run did not."""
 
 
-def _plan_for(switch: Switch) -> Plan:
+def _sample(switch: Switch, scenarios: list[Scenario]) -> list[str]:
+    """The role's variants take the scenarios in turns, so that each scenario still meets some variant."""
+    peers = [each for each in all_switches().values() if (each.kind, each.role) == (switch.kind, switch.role)]
+    turn, shares = peers.index(switch), {False: min(_SHARES_OF_SCENARIOS, len(peers)), True: len(peers)}
+    return [
+        each.id
+        for place, each in enumerate(scenarios)
+        if (place - turn) % shares["-setting-" in each.id] == 0 or fnmatchcase(each.id, switch.shows_in)
+    ]
+
+
+def _plan_for(switch: Switch, quick: bool) -> Plan:
     plan = plan_for(None, [f"sut.role={switch.role}"])
     plan.name = switch.name
     if switch.kind == "variant":
         apply_switches(plan, [], [switch.name])
+        plan.only = _sample(switch, plan.scenarios()) if quick else None
         return plan
     apply_switches(plan, [switch.name], [])
-    plan.select = [switch.requirement]
+    plan.select, plan.until_failure_of = [switch.requirement], switch.requirement
+    plan.only = [each.id for each in plan.scenarios() if fnmatchcase(each.id, switch.shows_in or "*")]
     if "bearer" not in switch.name and "bearer" not in switch.requirement:
         plan.drop_capabilities(["rx"])  # Starting the Diameter stack would take longer than the scenario.
     return plan
@@ -87,10 +103,10 @@ def _chosen(patterns: Sequence[str]) -> list[Switch]:
     return [switch for switch in switches if not patterns or any(matches(switch, each) for each in patterns)]
 
 
-def selftest(out: Path, patterns: Sequence[str], jobs: int | None) -> int:
+def selftest(out: Path, patterns: Sequence[str], jobs: int | None, quick: bool = False) -> int:
     switches, console, outcomes = _chosen(patterns), terminal.console(), dict[str, Outcome]()
     prepare_folder(out)
-    plans = [_plan_for(switch) for switch in switches]
+    plans = [_plan_for(switch, quick) for switch in switches]
     total = sum(len(plan.scenarios()) for plan in plans)
     # A run mostly waits, so there are more of them than cores.
     jobs = min(jobs or min(3 * (os.cpu_count() or 1), 16), len(plans))

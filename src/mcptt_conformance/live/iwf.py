@@ -36,6 +36,7 @@ class IwfPreamble:
             watch,
             campaign.profile,
         )
+        self._raiser = self._profile.users.client1
 
     def await_affiliation(self, singly: bool | None) -> None:
         """With None, whichever way the profile claims."""
@@ -59,15 +60,15 @@ class IwfPreamble:
         for user in map(identity, users):
             self._watch.story.parties.place_behind(user, identity(psi))
 
-    def from_client(self) -> Info:
-        return Info(calling_user=self._profile.users.client1.mcptt_id, calling_group=self.group)
+    def _from_raiser(self) -> Info:
+        return Info(calling_user=self._raiser.mcptt_id, calling_group=self.group)
 
     def start_call(self, state: State = State.NORMAL) -> None:
         """An IWF may take one leg for all its users, and decline the rest."""
         refusals = []
         with self._campaign.breaker.guard("call"):
             for recipient in self.recipients:
-                inviting = self._host.invite(recipient, flows.raising(self.from_client(), state), state)
+                inviting = self._host.invite(recipient, flows.raising(self._from_raiser(), state), state)
                 try:
                     self._watch.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
                 except Unreached as error:
@@ -82,7 +83,7 @@ class IwfPreamble:
 
     def raise_peril(self) -> None:
         """An IWF may refuse: it need not have imminent peril calls (NOTE 5)."""
-        info = flows.raising(self.from_client(), State.IMMINENT_PERIL)
+        info = flows.raising(self._from_raiser(), State.IMMINENT_PERIL)
         for recipient in self._in_call():
             try:
                 self._watch.run(self._host.invite(recipient, info, State.IMMINENT_PERIL))
@@ -93,26 +94,36 @@ class IwfPreamble:
         """A whole setting at once. The rows are those of `settings.ROWS`."""
         if state is not State.IMMINENT_PERIL:
             raise BadStep("an IWF is tested with imminent peril alone")
+        self._raiser = self._profile.named_users()[rows["Raised by"].replace(" ", "")]
         self.start_call(state if rows["Learned by"] == "the first INVITE" else State.NORMAL)
         if not self._in_call():
             self.start_call()
         if rows["Learned by"] == "re-INVITE":
             self.raise_peril()
-        if rows["Cycle"] == "later":
+        if rows["Before"] == "a cycle":
             self.send_cancels()
             if rows["Learned by"] != "nothing":
                 self.raise_peril()
-        self.settle_call(keep=rows["Call"] == "kept up")
+        self.settle_call(keep=rows["Call"] != "ended by the server")
+        # An IWF with one leg for all has users outside the call as it is.
+        for recipient in self._in_call()[1:2] if rows["Call"] == "ended for one user" else ():
+            if call := self._campaign.loop.call(self._host.call_with, recipient, self.group):
+                self._watch.run(call.hang_up())
 
-    def send_cancels(self) -> list[Transaction]:
+    def send_cancels(self, emergency: bool | None = None, multipart: bool = False) -> list[Transaction]:
         """For all affiliated identities at once: by re-INVITE where the IWF has a leg, else by MESSAGE."""
 
         async def at_once(sendings: list[Coroutine[Any, Any, None]]) -> None:
             await asyncio.gather(*sendings)
 
-        watch, info = self._watch, flows.cancelling(self.from_client(), State.IMMINENT_PERIL)
+        watch, canceller = self._watch, self._profile.users.client1.mcptt_id
+        info = Info(
+            calling_user=canceller, calling_group=self.group, emergency=emergency, imminent_peril=False
+        )
         mark = watch.latest
-        watch.run(at_once([self._host.send_cancel(recipient, info) for recipient in self.recipients]))
+        watch.run(
+            at_once([self._host.send_cancel(recipient, info, multipart) for recipient in self.recipients])
+        )
         ours = watch.since(mark, "INVITE", "MESSAGE")
         notices = [each for each in ours if not each.upstream and not each.will_be_repeated]
         if not notices:
@@ -140,8 +151,11 @@ class IwfBody:
             raise Unreached(
                 "call", f"the IWF is in {'a' if by_message else 'no'} call, which changes the route"
             )
+        if rows["Alert indicator"] == "present":
+            raise BadStep("an imminent peril cancel has no Alert indicator")
+        form = (False if rows["emergency-ind"] == "false" else None, rows["Body"] == "multipart")
         rounds = 2 if rows["Sent"] == "twice" else 1
-        self.notices = [notice for _ in range(rounds) for notice in self._preamble.send_cancels()]
+        self.notices = [notice for _ in range(rounds) for notice in self._preamble.send_cancels(*form)]
         for notice in self.notices:
             self._subject.is_about(notice)
 

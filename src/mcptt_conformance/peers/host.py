@@ -22,7 +22,7 @@ from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.sip.multipart import write_parts
 
-Treatment = Literal["accept", "refuse", "hold", "delay", "overrule"]
+Treatment = Literal["accept", "refuse", "fail", "hold", "delay", "overrule"]
 _MAX_CALLS = 64
 
 
@@ -138,6 +138,10 @@ class Host:
         answer = partial(self._answer, incoming, call, treatment == "overrule")
         if treatment == "hold":
             self.held.append(answer)
+        elif treatment == "fail":
+            incoming.respond(500)
+            if call and call.dialog is None:
+                call.end()
         elif treatment == "delay":
             asyncio.get_running_loop().call_later(self._profile.timeouts.slow_answer, answer, True)
         else:

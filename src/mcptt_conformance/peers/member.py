@@ -28,6 +28,8 @@ class Member:
         self.id = identity(presence.user.mcptt_id)
         self.calls: list[Call] = []
         self.declines_calls = False
+        self.lets_ring = False
+        """The next invitation waits for `pick_up`."""
         self.refuses_cancels = False
         self.bare_booleans = presence.profile.concessions.bare_booleans
         self.cancel_delay: float | None = 0.0
@@ -36,12 +38,23 @@ class Member:
         self._agent = presence.agent
         self._profile = presence.profile
         self._withheld: list[Callable[[], None]] = []
+        self._ringing: list[tuple[str, Incoming]] = []
         self._floor: Call | None = None
         self._speech: asyncio.Task[None] | None = None
 
     @property
     def holds_floor(self) -> bool:
         return self._floor is not None
+
+    @property
+    def is_ringing(self) -> bool:
+        return bool(self._ringing)
+
+    def pick_up(self) -> None:
+        self.lets_ring = False
+        while self._ringing:
+            group, invitation = self._ringing.pop()
+            self._new_call(group).answer(invitation)
 
     def call_on(self, group: str) -> Call | None:
         return next((call for call in self.calls if call.is_up and call.group in (identity(group), "")), None)
@@ -107,6 +120,7 @@ class Member:
 
     def release_answers(self) -> None:
         self.cancel_delay, self.refuses_cancels = 0.0, False
+        self.pick_up()
         while self._withheld:
             self._withheld.pop()()
 
@@ -129,6 +143,9 @@ class Member:
         is_affiliated = group in map(identity, self.presence.groups) or (not group and self.presence.groups)
         if self.declines_calls or not is_affiliated:
             incoming.respond(486)
+        elif self.lets_ring:
+            incoming.respond(180, [self._agent.contact])
+            self._ringing.append((group, incoming))
         else:
             self._new_call(group).answer(incoming)
 

@@ -26,12 +26,16 @@ class Switch(NamedTuple):
     behaviour: type
     without: tuple[str, ...] = ()
     """Capabilities that a system with this behaviour would not claim."""
+    shows_in: str = ""
+    """A pattern of scenario IDs. It spares `selftest` a long search, and keeps them in a variant's sample."""
 
 
 _REGISTER: dict[str, Switch] = {}
 
 
-def switch(kind: Kind, requirement: str = "", without: tuple[str, ...] = ()) -> Callable[[T], T]:
+def switch(
+    kind: Kind, requirement: str = "", without: tuple[str, ...] = (), shows_in: str = ""
+) -> Callable[[T], T]:
     """Registers a subclass of a reference. Its name and docstring become the switch's."""
 
     def register(behaviour: T) -> T:
@@ -39,18 +43,20 @@ def switch(kind: Kind, requirement: str = "", without: tuple[str, ...] = ()) -> 
         role: Role = "server" if "Server" in bases else "client" if "Client" in bases else "iwf"
         words = re.sub(r"(?<!^)(?=[A-Z])", "-", behaviour.__name__).lower()
         name = words if role == "server" else f"{role}-{words}"
-        _REGISTER[name] = Switch(name, kind, role, requirement, behaviour.__doc__ or "", behaviour, without)
+        _REGISTER[name] = Switch(
+            name, kind, role, requirement, behaviour.__doc__ or "", behaviour, without, shows_in
+        )
         return behaviour
 
     return register
 
 
-def fault(requirement: str) -> Callable[[T], T]:
-    return switch("fault", requirement)
+def fault(requirement: str, shows_in: str = "") -> Callable[[T], T]:
+    return switch("fault", requirement, shows_in=shows_in)
 
 
-def variant(without: tuple[str, ...] = ()) -> Callable[[T], T]:
-    return switch("variant", without=without)
+def variant(without: tuple[str, ...] = (), shows_in: str = "") -> Callable[[T], T]:
+    return switch("variant", without=without, shows_in=shows_in)
 
 
 def all_switches() -> dict[str, Switch]:

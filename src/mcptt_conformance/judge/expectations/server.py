@@ -76,7 +76,8 @@ def _alert_alone(story: Story, cancel: Cancel) -> Rulings:
     if owner != cancel.user and cancel.request.succeeded:
         rulings += [each for user in sorted(cancel.members) for each in notices.of_alert(story, cancel, user)]
     if cancel.met:
-        untold = _nobody_told(story, cancel, cancel.met, cancel.procedure.outlives_call)
+        ground = story.cancels.procedure(cancel.group, cancel.met).outlives_call
+        untold = _nobody_told(story, cancel, cancel.met, ground)
         rulings += due_to(states.ALERT_ENDS_STATE, untold)
     return rulings
 
@@ -141,6 +142,9 @@ def _refused(story: Story, cancel: Cancel, raised: State) -> Rulings:
 def _turned_down(story: Story, cancel: Cancel, raised: State) -> Rulings:
     """A refusal for which the judge knows no ground."""
     request = cancel.request
+    if cancel.comes_from_outside:
+        untold = _nobody_told(story, cancel, raised, cancel.procedure.confirms)
+        return due_to(states.REFUSAL_TAKES_EFFECT, untold) if story.facts.live else []
     leg_was_up = cancel.by_message or cancel.user in cancel.in_call
     if request.status in outcome.NOT_TAKEN and leg_was_up:
         return [_result(story, cancel)]

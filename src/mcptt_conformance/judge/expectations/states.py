@@ -93,10 +93,13 @@ def _after_cancel(story: Story, cancel: Cancel) -> Rulings:
             _ruling(state.other_stays(story, cancel, raised), group, raised, True, ENDS_OTHER_STATE),
         ]
     if cancel.state is None:
-        return [*rulings, _ruling(state.stays(story, cancel, raised), group, raised, True, ALERT_ENDS_STATE)]
+        stays = state.stays if raised is State.EMERGENCY else state.other_stays
+        return [*rulings, _ruling(stays(story, cancel, raised), group, raised, True, ALERT_ENDS_STATE)]
     if cancel.may_be_for_alert_alone:
         return rulings
-    refused = must_be_refused(cancel) or (request.status >= 300 and not cancel.authorised)
+    refused = must_be_refused(cancel) or (
+        request.status >= 300 and (not cancel.authorised or cancel.comes_from_outside)
+    )
     if not story.facts.live and not request.succeeded and cancel.all_notices():
         return rulings  # Another cancel, out of sight, may have ended the state.
     if refused:

@@ -66,6 +66,8 @@ def told(story: Story, cancel: Cancel, user: str, state: State) -> Findings:
         return refused
     if user in cancel.departed:
         return check.give("inconclusive", f"{name} left before being told", cancel.request.packet)
+    if user in cancel.ringing and (anew := [each for each in cancel.invitations if each.user == user]):
+        return check.give("warning", f"only a new {anew[0]}, in place of the one that rang", anew[0].packet)
     if user in cancel.unconfirmed:
         reason = f"nothing but the 200 to a PUBLISH, which is only a receipt, shows {name} to be a member"
         return check.give("inconclusive", reason, cancel.request.packet)
@@ -82,6 +84,9 @@ def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings
         # One address may stand for several users, whom only their dialogs tell apart.
         first = notices[0].message.call_id
         notices = [each for each in notices if not each.in_dialog or each.message.call_id == first]
+    if user in cancel.ringing:
+        # Told by MESSAGE while it rang, it may still need the re-INVITE that lowers its leg.
+        notices = [each for each in notices if each.method == notices[0].method]
     if outcome.may_hide_another_cancel(story, cancel, notices[-1]) or cancel.has_refused(user):
         notices = notices[:1]
     notices = notices[: max(len(notices) - len(cancel.entitled_rivals), 1)]

@@ -51,7 +51,7 @@ class Change(NamedTuple):
 _EMERGENCY_RESPONSE = (procedures.RESULT, f"{EMERGENCY.response_flow}/server-to-client")
 _PERIL_RESPONSE = (f"{IMMINENT_PERIL.response_flow}/server-to-client",)
 _TOLD_OF_PERIL_CANCEL = (f"{IMMINENT_PERIL.request_flow}/server-to-client",)
-_EMERGENCY_TAKES_OVER = [Change("MEG", 2), Change("MIG", 1), Change("MIGC", 1)]
+_EMERGENCY_TAKES_OVER = [Change("MEG", 2), Change("MIG", 1), Change("MIGC", 1, (MIGC[1],), (2, 3))]
 
 TRANSITIONS: dict[str, list[Change]] = {
     "emergency sent": [Change("MES", 1), Change("MEG", 4, only_from=(1, 3))],

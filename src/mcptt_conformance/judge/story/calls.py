@@ -29,6 +29,8 @@ class Calls:
             server_tag = message.to_tag if transaction.upstream else message.from_tag
             leg = Leg(transaction.user, transaction.group, transaction.relayed, server_tag)
             self._by_call_id[message.call_id] = leg
+            if not transaction.upstream and not transaction.in_dialog:
+                self._groups[leg.group].ringing.add(leg.user)
         if transaction.upstream:
             self._learn_media(leg, transaction.hops[0])
 
@@ -37,6 +39,7 @@ class Calls:
         if leg is None:
             return
         legs = self._groups[leg.group].legs
+        self._groups[leg.group].ringing.discard(leg.user)
         if not final.message.succeeded:
             if leg not in legs:
                 self._forget(transaction, leg)

@@ -69,18 +69,26 @@ class Cancels:
             self.latest.bearers_ambiguous = cancel.bearers_ambiguous = True
         self.latest = group.latest_cancel = self.by_user[request.user] = self._unanswered[request] = cancel
         group.open_probe = None
-        if group.expiry and request.packet.time < group.expiry.due and cancel.state is State.EMERGENCY:
-            group.expiry.overtaken, group.expiry = True, None
+        if cancel.authorised is not False:
+            self._stop_timer(cancel)
         if cancel.met or (cancel.state and cancel.was_raised is None):
             group.cause = cancel
         if self._facts.live:
             self._watch_bystanders(cancel)
         return cancel
 
+    @staticmethod
+    def _stop_timer(cancel: Cancel) -> None:
+        expiry = cancel.group.expiry
+        if expiry and cancel.request.packet.time < expiry.due and cancel.state is State.EMERGENCY:
+            expiry.overtaken, cancel.group.expiry = True, None
+
     def _crosses(self, cancel: Cancel, first: Cancel) -> bool:
         is_pending = first.request.final is None and not first.request.given_up
         is_same = first.state is cancel.state and first.user != cancel.user and first.authorised is not False
-        return is_pending and is_same and self._is_open(first, cancel.request.packet, OVERTAKEN_SECONDS)
+        # In a capture, the first one's response may only have been lost.
+        window = OPEN_SECONDS if self._facts.live else OVERTAKEN_SECONDS
+        return is_pending and is_same and self._is_open(first, cancel.request.packet, window)
 
     def _is_presumed(self, group: Group) -> bool:
         return group.presumed and not self._controls.has_given(("outlives", group.id))
@@ -272,6 +280,7 @@ class Cancels:
             unconfirmed=frozenset(group.unconfirmed - in_call.keys() - {user}),
             unaffiliated=group.unaffiliated - in_call.keys() - {user},
             in_call=in_call,
+            ringing=frozenset(group.ringing),
             alerts=frozenset(group.alerts),
             shown_alerts=frozenset(group.shown_alerts),
             alert_was_shown=self._controls.has_given(("alert in a refusal", True)),
@@ -327,5 +336,6 @@ class Cancels:
     def _accept(cancel: Cancel) -> None:
         group = cancel.group
         if group.latest_cancel is cancel and cancel.was_raised is not False:
+            Cancels._stop_timer(cancel)
             group.enter(State.NORMAL)
             group.cause = group.accepted_cancel = cancel

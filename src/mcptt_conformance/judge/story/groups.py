@@ -80,6 +80,7 @@ class Cancel:
     unconfirmed: frozenset[str]
     unaffiliated: set[str]
     in_call: dict[str, Leg]
+    ringing: frozenset[str]
     alerts: frozenset[str]
     shown_alerts: frozenset[str]
     alert_was_shown: bool
@@ -141,6 +142,16 @@ class Cancel:
             and self.cancels_alert
             and not self.authorised
             and self.alert_authorised is not False
+        )
+
+    @property
+    def comes_from_outside(self) -> bool:
+        """No source says whether a server takes this while the call goes on. If it does, stage 2 holds."""
+        return (
+            self.by_message
+            and bool(self.in_call)
+            and self.user not in self.in_call
+            and not self.cancels_alert
         )
 
     @property
@@ -293,6 +304,8 @@ class Group:
     unaffiliated: set[str] = field(default_factory=set)
     """Users who were seen to de-affiliate, or whom a live run knows to be outside."""
     legs: list[Leg] = field(default_factory=list)
+    ringing: set[str] = field(default_factory=set)
+    """Those whose invitation has no final response yet."""
     talkers: set[str] = field(default_factory=set)
     state: State | None = None
     confirmed: bool = False

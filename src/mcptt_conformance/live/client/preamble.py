@@ -10,7 +10,7 @@ from mcptt_conformance.live.client.user import User
 from mcptt_conformance.live.subject import NotApplicable
 from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
-from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.host import Treatment
 from mcptt_conformance.peers.unreached import Unreached
@@ -67,6 +67,8 @@ class Preamble:
         """For a client that upgrades no call: ends the call, if that leaves the guard as it is."""
         calls = self._calls
         can_upgrade = self._user.has_shown(ClientControl.ASKS_IN_CALL)
+        if not calls.is_up() and not calls.unanswered:
+            calls.end()  # On another group: a handset may take one call at a time.
         if not can_upgrade and calls.is_up() and not calls.unanswered and calls.belief()["MIGC"].value == 1:
             calls.end()
 
@@ -96,21 +98,37 @@ class Preamble:
     def arrange(self, state: State, rows: dict[str, str]) -> None:
         """A whole setting at once. The rows are those of `settings.ROWS`."""
         calls, means, alert = self._calls, rows["Learned by"], rows["Alert"] == "the user's"
-        if rows["Cycle"] == "later":
-            self.tell_of_state(state)
-            calls.send_cancel(flows.cancelling(calls.from_other_member(), state))
-            if means != "re-INVITE":
-                calls.end()
+        self._go_through(rows["Before"], state)
+        if means != "re-INVITE":
+            calls.end()
         if alert and means != "its own call":
             self.have_user("alert")
         if means == "its own call":
             self.have_user(f"{state.slug}-call{'-with-alert' if alert else ''}")
         else:
             self.tell_of_state(state, cast(Means, means))
+        if rows["Before"] == "a refusal":
+            calls.treat_next_request("refuse")
+            self.have_user(f"cancel-{state.slug}")
         if rows["Call"] == "left by the user":
             self.have_user(actions.HANG_UP)
         elif rows["Call"] != "none":
             self.settle_call(keep=rows["Call"] == "kept up")
+        if rows["Call"] == "on another group":
+            calls.invite(group=self._campaign.profile.groups.second)
+
+    def _go_through(self, before: str, state: State) -> None:
+        calls = self._calls
+        earlier = {"a cycle": state, "the other state": RAISED[RAISED.index(state) - 1]}.get(before)
+        if earlier:
+            self.tell_of_state(earlier)
+        # An emergency replaces an imminent peril.
+        if earlier and earlier in (state, State.EMERGENCY):
+            calls.send_cancel(flows.cancelling(calls.from_other_member(), earlier))
+        if before == "its own cycle":
+            in_emergency = state is State.EMERGENCY
+            self.have_user("emergency-call-with-alert" if in_emergency else actions.PERIL_CALL)
+            self.have_user(actions.CANCEL_WITH_ALERT if in_emergency else "cancel-imminent-peril")
 
     def bring_to(self, migc: int, mig: int, meg: int) -> None:
         calls = self._calls

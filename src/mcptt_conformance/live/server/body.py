@@ -89,6 +89,8 @@ class Body:
         for attempt in attempts:
             self._subject.is_about(attempt)
         self._observations.follow(judged)
+        if judged.comes_from_outside and judged.authorised and judged.request.status >= 300:
+            raise NotApplicable("the server takes no cancel from outside a call that goes on, and need not")
 
     def _check_route(self, member: Member, request: CancelRequest) -> None:
         has_call = self._preamble.has_call()

@@ -53,11 +53,15 @@ class Cancelling:
         rival: Member | None,
     ) -> Cancel:
         watch, known = self._watch, len(self._watch.cancels)
+        ringing = [each for each in self._members.all if each.is_ringing]
         slowest = max(each.cancel_delay or 0 for each in self._members.all)
+        slowest = max(slowest, watch.timeouts.slow_answer if ringing else 0)
         patience = watch.timeouts.response + slowest
         watch.run(
             self._exchange([member, *filter(None, [rival])], group, info, by_message, patience, at_first_sign)
         )
+        if ringing:
+            watch.wait(lambda: not watch.group(group).ringing)
         own = [cancel for cancel in watch.cancels[known:] if cancel.user == member.id]
         if not own:
             raise Unreached("call", f"{member.name} could not send the request: its call had ended")
@@ -90,6 +94,9 @@ class Cancelling:
 
         for each in self._members.all:
             each.on_cancel = on_first_sign
+            # Not after the response: a server may keep that back until the member can be told in the call.
+            if each.is_ringing:
+                asyncio.get_running_loop().call_later(self._watch.timeouts.slow_answer, each.pick_up)
 
         async def send(member: Member, info: Info) -> None:
             with contextlib.suppress(NoAnswer):

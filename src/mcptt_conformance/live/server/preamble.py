@@ -1,10 +1,12 @@
 """What a server's Given steps do, and the check that it all still holds when the test body begins."""
 
 import contextlib
+from dataclasses import replace
 from typing import Literal
 
 from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.story.calls import Calls
+from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.states import Setting
 from mcptt_conformance.live.subject import NotApplicable, Subject
@@ -73,18 +75,24 @@ class Preamble:
             member.declines_calls = True
 
     def leave_call(self, who: str) -> None:
+        self._talker = None if self._talker in self._members.listed(who) else self._talker
         self.keep_out_of_calls(who)
         self._parts.calls.leave(self._members.listed(who), self._parts.group)
         self._watch.pause()
 
-    def affiliate_late(self, who: str) -> None:
+    def affiliate_too(self, who: str) -> None:
+        self._members.affiliate(self._members.listed(who), self._parts.group)
+
+    def affiliate_late(self, who: str, rings: bool = False) -> None:
         """A server may bring a latecomer into the call, or leave it outside."""
         if not self._profile.setup.affiliate:
             raise Unreached("affiliate", "nobody can affiliate late while affiliation is done out of band")
         group, calls, members = self._parts.group, self._parts.calls, self._members.listed(who)
-        self._members.affiliate(members, group)
+        for member in members:
+            member.declines_calls, member.lets_ring = False, rings
+        self.affiliate_too(who)
         if calls.is_up(group):
-            self._watch.quiet_window(unless=lambda: not calls.absent(group))
+            self._watch.quiet_window(unless=lambda: not calls.absent(group) or members[0].is_ringing)
             for member in (each for each in calls.absent(group) if each in members):
                 member.declines_calls = True
 
@@ -118,19 +126,22 @@ class Preamble:
         else:
             self._parts.states.bring_about(setting)
 
-    def cancel_state(self, who: str) -> None:
-        parts, member = self._parts, self._members.named(who)
-        seen = self._watch.group(parts.group)
+    def _cancel(self, member: Member) -> Cancel:
+        group = self._parts.group
+        seen = self._watch.group(group)
         if seen.state not in flows.RAISED:
-            raise Unreached("raise", f"{parts.group} is in no state to cancel")
-        info = flows.cancelling(Info(request_uri=parts.group), seen.state)
-        cancel = parts.cancelling.send(member, parts.group, info, by_message=not member.call_on(parts.group))[
-            -1
-        ]
+            raise Unreached(
+                "raise", f"{group} is in no state to cancel", defect=self._watch.defect_in(seen.cause)
+            )
+        info = flows.cancelling(Info(request_uri=group), seen.state)
+        return self._parts.cancelling.send(member, group, info, by_message=not member.call_on(group))[-1]
+
+    def cancel_state(self, who: str) -> None:
+        cancel = self._cancel(self._members.named(who))
         if not cancel.request.succeeded:
             cause = f"{who}'s cancel got {cancel.request.final or 'no final response'}"
             raise Unreached("raise", cause, defect=self._watch.defect_in(cancel))
-        parts.states.cancelled.add(parts.group)
+        self._parts.states.cancelled.add(self._parts.group)
 
     def _start_timer(self, setting: Setting) -> None:
         """With no probe, which could take longer than a short TNG2."""
@@ -139,29 +150,21 @@ class Preamble:
         if not seen.confirmed and not (seen.expiry and seen.expiry.notices):
             raise Unreached("raise", "the members' invitations do not show the emergency")
 
-    def arrange(self, state: State, rows: dict[str, str]) -> None:
-        """A whole setting at once. The rows are those of `settings.ROWS`."""
-        raiser, place, talker = rows["Raised by"], rows["Client 2"], rows["Talking"]
-        is_upgrade, varied = rows["Raised with"] == "re-INVITE", "client 2"
-        if place != "came late":
-            self._members.affiliate(self._members.listed(varied), self._parts.group)
-        if place == "declined":
-            self.keep_out_of_calls(varied)
-        if rows["Alert"] != "nobody":
-            self.raise_alert(rows["Alert"])
-        if rows["Cycle"] == "later":
-            self.raise_state("client 1", state, is_upgrade, alert=False, second=False)
-            self.cancel_state("client 1")
-        self.raise_state(raiser, state, is_upgrade, alert=False, second=False)
-        moves = {"left": self.leave_call, "came late": self.affiliate_late, "de-affiliated": self.deaffiliate}
-        if place in moves:
-            moves[place](varied)
-        if rows["Call"] == "ended":
-            self.end_call()
-        if talker != "nobody":
-            self.start_talking(talker.removesuffix(", in emergency"), talker.endswith("in emergency"))
-        if place in ("slow", "refusing"):
-            self.set_manner(varied, "slowly" if place == "slow" else "refusing")
+    def be_refused(self, who: str) -> None:
+        """If the server accepts it, that is a defect which `verify` names."""
+        member, seen = self._members.named(who), self._watch.group(self._parts.group)
+        if seen.state and self._watch.story.facts.may_cancel(
+            member.id, seen.state, member.id in seen.raisers
+        ):
+            raise Unreached("profile", f"the scenario needs {who} not to have the right to cancel")
+        self._cancel(member)
+
+    def start_ordinary_call(self, who: str) -> None:
+        parts = self._parts
+        if parts.group not in parts.states.settings or self.has_call():
+            raise BadStep("an ordinary call is started once the call of a raised state has ended")
+        parts.calls.start(self._members.named(who), parts.group)
+        parts.states.settings[parts.group] = replace(parts.states.settings[parts.group], in_call=True)
 
     def require_notified(self) -> None:
         seen = self._watch.group(self._parts.group)
@@ -211,6 +214,11 @@ class Preamble:
             raise NotApplicable(
                 "not observable: no speech reaches the members (network.media_ports, allow_hosts)"
             )
+
+    def ask_for_floor_in_vain(self, who: str) -> None:
+        """A server that grants it has ended the other's talk, which `verify` then finds."""
+        with contextlib.suppress(Unreached):
+            self._watch.run(self._members.named(who).take_floor(self._parts.group))
 
     def stop_talking(self, who: str) -> None:
         self._talker = None

@@ -1,6 +1,7 @@
 """Puts a server's preamble, test body and postamble together."""
 
 from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.server.arranging import ArrangingPreamble
 from mcptt_conformance.live.server.body import Body
 from mcptt_conformance.live.server.expectations import Expectations
 from mcptt_conformance.live.server.observations import Observations
@@ -17,7 +18,7 @@ class ServerTester(Tester):
         self.parts = Parts(campaign, self.watch)
         self._observations = Observations(self.parts)
         self._postamble = Postamble(self.parts, subject)
-        self.preamble: Preamble = Preamble(self.parts, subject)
+        self.preamble: Preamble = ArrangingPreamble(self.parts, subject)
         self.body: Body = Body(self.parts, subject, self.preamble, self._observations)
         self.expect: Expectations = Expectations(self.parts, subject, self._observations)
 

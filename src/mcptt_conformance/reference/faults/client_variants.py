@@ -42,7 +42,7 @@ class PlainHandset(Client):
         return super().encode(message)
 
 
-@variant()
+@variant(shows_in="client-guard-*")
 class UpgradesNoCall(Client):
     """Declines every call request while it has a call, or is setting one up."""
 
@@ -50,7 +50,7 @@ class UpgradesNoCall(Client):
         return ("call" in action and bool(self.calls)) or super().declines(action, group)
 
 
-@variant()
+@variant(shows_in="client-guard-*")
 class QueuesItsRequests(Client):
     """While an answer is outstanding, holds an imminent peril request back, and looks at the guard afterwards."""
 

@@ -145,3 +145,15 @@ class OneLegForAll(Iwf):
             return
         self.leg = call or self.leg
         super().on_server_request(incoming, group, call)
+
+
+@fault(f"{INTERWORKING}/step-7")
+class IgnoresMessageBesideCall(Iwf):
+    """Ignores the MESSAGE for one user while another is in the call."""
+
+    legs: tuple[Call, ...] = ()
+
+    def on_server_request(self, incoming: Incoming, group: str, call: Call | None) -> None:
+        self.legs = tuple(each for each in {*self.legs, call} if each and not each.ended)
+        if call or not self.legs:
+            super().on_server_request(incoming, group, call)

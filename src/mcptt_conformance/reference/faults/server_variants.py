@@ -21,7 +21,7 @@ PAUSE = 0.08
 """Between two steps, so that their order shows beyond the tolerance."""
 
 
-@variant()
+@variant(shows_in="*-order*")
 class RespondsFirst(Server):
     """Responds as early as it may: before telling members and, for emergency, before the bearer change."""
 
@@ -37,7 +37,7 @@ class RespondsFirst(Server):
         await self.tell_members(cancel, members)
 
 
-@variant()
+@variant(shows_in="*-order*")
 class RespondsInTheMiddle(Server):
     """Tells the IWF first, or else one member; then responds; then tells the other members."""
 
@@ -52,7 +52,7 @@ class RespondsInTheMiddle(Server):
         await self.tell_members(cancel, [member for member in members if member not in first])
 
 
-@variant(without=("multicast",))
+@variant(without=("multicast",), shows_in="*-order*")
 class RespondsLast(Server):
     """Tells the members first and the IWF after them, and responds only after all have answered."""
 
