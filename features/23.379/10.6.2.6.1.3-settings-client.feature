@@ -26,12 +26,16 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
 
       Examples:
         | row | learned by       | call                | before          | route     | indicator | sent  |
-        | 1   | its own call     | kept up             | nothing         | re-INVITE | present   | twice |
-        | 2   | MESSAGE          | none                | its own cycle   | MESSAGE   | absent    | twice |
-        | 3   | its own call     | on another group    | a cycle         | MESSAGE   | present   | once  |
-        | 4   | re-INVITE        | on another group    | nothing         | MESSAGE   | present   | twice |
-        | 5   | the first INVITE | ended by the server | a refusal       | MESSAGE   | absent    | once  |
-        | 6   | the first INVITE | left by the user    | the other state | MESSAGE   | present   | twice |
+        | 1   | re-INVITE        | kept up             | its own cycle   | re-INVITE | present   | once  |
+        | 2   | the first INVITE | kept up             | a refusal       | re-INVITE | present   | twice |
+        | 3   | MESSAGE          | none                | the other state | MESSAGE   | present   | twice |
+        | 4   | MESSAGE          | none                | a cycle         | MESSAGE   | absent    | once  |
+        | 5   | its own call     | on another group    | nothing         | MESSAGE   | present   | once  |
+        | 6   | its own call     | left by the user    | a cycle         | MESSAGE   | absent    | twice |
+        | 7   | its own call     | on another group    | its own cycle   | MESSAGE   | absent    | once  |
+        | 8   | re-INVITE        | left by the user    | a cycle         | MESSAGE   | present   | once  |
+        | 9   | re-INVITE        | on another group    | the other state | MESSAGE   | absent    | once  |
+        | 10  | the first INVITE | ended by the server | a refusal       | MESSAGE   | absent    | once  |
 
   Rule: The user's cancel ends the state if the server accepts it
 
@@ -52,22 +56,26 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
 
       Examples:
         | row | learned by       | call                | before          | route     | alert      | what                                    | answer             | then      |
-        | 7   | its own call     | kept up             | a refusal       | re-INVITE | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
-        | 8   | its own call     | kept up             | a refusal       | re-INVITE | the user's | the emergency state and their own alert | be slow to accept  | sends     |
-        | 9   | re-INVITE        | kept up             | the other state | re-INVITE | nobody's   | the emergency state                     | refuse             | withholds |
-        | 10  | the first INVITE | kept up             | a cycle         | re-INVITE | the user's | the emergency state and their own alert | accept             | sends     |
-        | 11  | the first INVITE | kept up             | its own cycle   | re-INVITE | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
-        | 12  | MESSAGE          | none                | the other state | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
-        | 13  | MESSAGE          | none                | a cycle         | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
-        | 14  | MESSAGE          | none                | nothing         | MESSAGE   | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
-        | 15  | its own call     | ended by the server | a cycle         | MESSAGE   | nobody's   | the emergency state                     | give a bare 500 to | withholds |
-        | 16  | its own call     | left by the user    | nothing         | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
-        | 17  | re-INVITE        | ended by the server | its own cycle   | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
-        | 18  | re-INVITE        | left by the user    | its own cycle   | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
-        | 19  | re-INVITE        | ended by the server | a cycle         | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
-        | 20  | the first INVITE | left by the user    | the other state | MESSAGE   | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
-        | 21  | the first INVITE | left by the user    | nothing         | MESSAGE   | nobody's   | the emergency state                     | be slow to accept  | sends     |
-        | 22  | the first INVITE | ended by the server | a refusal       | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
+        | 11  | its own call     | kept up             | a cycle         | re-INVITE | nobody's   | the emergency state                     | accept             | sends     |
+        | 12  | its own call     | kept up             | the other state | re-INVITE | the user's | the emergency state and their own alert | be slow to accept  | sends     |
+        | 13  | re-INVITE        | kept up             | its own cycle   | re-INVITE | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
+        | 14  | the first INVITE | kept up             | nothing         | re-INVITE | nobody's   | the emergency state                     | be slow to accept  | sends     |
+        | 15  | the first INVITE | kept up             | a refusal       | re-INVITE | nobody's   | the emergency state                     | refuse             | withholds |
+        | 16  | MESSAGE          | none                | a cycle         | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
+        | 17  | MESSAGE          | none                | the other state | MESSAGE   | nobody's   | the emergency state                     | refuse             | withholds |
+        | 18  | MESSAGE          | none                | nothing         | MESSAGE   | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
+        | 19  | MESSAGE          | none                | its own cycle   | MESSAGE   | the user's | the emergency state and their own alert | accept             | sends     |
+        | 20  | MESSAGE          | none                | its own cycle   | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
+        | 21  | its own call     | left by the user    | a refusal       | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
+        | 22  | its own call     | ended by the server | a refusal       | MESSAGE   | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
+        | 23  | its own call     | left by the user    | a refusal       | MESSAGE   | the user's | the emergency state and their own alert | accept             | sends     |
+        | 24  | re-INVITE        | ended by the server | nothing         | MESSAGE   | the user's | the emergency state and their own alert | accept             | sends     |
+        | 25  | re-INVITE        | ended by the server | a cycle         | MESSAGE   | the user's | the emergency state and their own alert | refuse             | withholds |
+        | 26  | re-INVITE        | left by the user    | nothing         | MESSAGE   | nobody's   | the emergency state                     | refuse             | withholds |
+        | 27  | the first INVITE | left by the user    | the other state | MESSAGE   | the user's | the emergency state and their own alert | accept             | sends     |
+        | 28  | the first INVITE | left by the user    | the other state | MESSAGE   | the user's | the emergency state and their own alert | give a bare 500 to | withholds |
+        | 29  | the first INVITE | ended by the server | its own cycle   | MESSAGE   | the user's | the emergency state and their own alert | be slow to accept  | sends     |
+        | 30  | the first INVITE | left by the user    | a cycle         | MESSAGE   | nobody's   | the emergency state                     | give a bare 500 to | withholds |
 
   Rule: Two cancels that cross end the state
 
@@ -75,12 +83,12 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
     Scenario Outline: The client leaves the emergency on two crossing cancels, in setting <row>
       Given the user has chosen a prearranged group
       And the group has come to the emergency state in this setting:
-        | Before     | <before>     |
-        | Learned by | <learned by> |
-        | Alert      | <alert>      |
-        | Call       | <call>       |
+        | Before     | <before>            |
+        | Learned by | <learned by>        |
+        | Alert      | the user's          |
+        | Call       | ended by the server |
       And the server will hold back its answer to the next request
-      When the user cancels <what>
+      When the user cancels the emergency state and their own alert
       Then the client sends one emergency cancel request with:
         | Carried by | MESSAGE |
       When the server sends the client an emergency cancel request by MESSAGE
@@ -90,11 +98,9 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
       Then the client sends the imminent peril indicator
 
       Examples:
-        | row | learned by       | call                | before          | alert      | what                                    |
-        | 23  | MESSAGE          | none                | nothing         | the user's | the emergency state and their own alert |
-        | 24  | its own call     | ended by the server | the other state | nobody's   | the emergency state                     |
-        | 25  | its own call     | left by the user    | a refusal       | the user's | the emergency state and their own alert |
-        | 26  | the first INVITE | ended by the server | its own cycle   | the user's | the emergency state and their own alert |
+        | row | learned by   | before          |
+        | 31  | its own call | a cycle         |
+        | 32  | re-INVITE    | the other state |
 
   Rule: A cancel of the state that the group is not in changes nothing
 
@@ -105,13 +111,11 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client follows an emergency cancel in every 
         | Before     | <before>     |
         | Learned by | <learned by> |
         | Call       | <call>       |
-      When the server sends the client an imminent peril cancel request by <route> with:
-        | Sent | <sent> |
+      When the server sends the client an imminent peril cancel request by <route>
       And the user asks for an imminent peril call
       Then the client withholds the imminent peril indicator
 
       Examples:
-        | row | learned by       | call             | before    | route     | sent  |
-        | 27  | the first INVITE | kept up          | nothing   | re-INVITE | twice |
-        | 28  | its own call     | on another group | a refusal | MESSAGE   | once  |
-        | 29  | re-INVITE        | left by the user | a cycle   | MESSAGE   | twice |
+        | row | learned by       | call             | before        | route     |
+        | 33  | the first INVITE | kept up          | nothing       | re-INVITE |
+        | 34  | its own call     | on another group | its own cycle | MESSAGE   |

@@ -25,13 +25,14 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
 
       Examples:
         | row | type            | learned by       | call                | before          | route     | sent  |
-        | 1   | an interworking | re-INVITE        | kept up             | its own cycle   | re-INVITE | twice |
-        | 2   | an interworking | MESSAGE          | none                | its own cycle   | MESSAGE   | once  |
-        | 3   | an interworking | its own call     | ended by the server | nothing         | MESSAGE   | twice |
-        | 4   | a prearranged   | re-INVITE        | on another group    | the other state | MESSAGE   | twice |
-        | 5   | an interworking | the first INVITE | left by the user    | a cycle         | MESSAGE   | twice |
-        | 6   | an interworking | the first INVITE | on another group    | a refusal       | MESSAGE   | twice |
-        | 7   | an interworking | the first INVITE | on another group    | its own cycle   | MESSAGE   | once  |
+        | 1   | an interworking | re-INVITE        | kept up             | its own cycle   | re-INVITE | once  |
+        | 2   | an interworking | MESSAGE          | none                | nothing         | MESSAGE   | once  |
+        | 3   | a prearranged   | its own call     | ended by the server | the other state | MESSAGE   | once  |
+        | 4   | an interworking | re-INVITE        | on another group    | a cycle         | MESSAGE   | once  |
+        | 5   | an interworking | re-INVITE        | ended by the server | nothing         | MESSAGE   | twice |
+        | 6   | an interworking | the first INVITE | on another group    | its own cycle   | MESSAGE   | twice |
+        | 7   | a prearranged   | the first INVITE | on another group    | a refusal       | MESSAGE   | once  |
+        | 8   | an interworking | the first INVITE | left by the user    | a refusal       | MESSAGE   | once  |
 
   Rule: The user's cancel ends the state if the server accepts it
 
@@ -51,28 +52,32 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
 
       Examples:
         | row | type            | learned by       | call                | before          | route     | answer             | then  |
-        | 8   | an interworking | its own call     | kept up             | its own cycle   | re-INVITE | be slow to accept  | lacks |
         | 9   | a prearranged   | its own call     | kept up             | nothing         | re-INVITE | refuse             | has   |
-        | 10  | a prearranged   | the first INVITE | kept up             | the other state | re-INVITE | accept             | lacks |
-        | 11  | an interworking | the first INVITE | kept up             | a refusal       | re-INVITE | give a bare 500 to | has   |
-        | 12  | an interworking | MESSAGE          | none                | a cycle         | MESSAGE   | give a bare 500 to | has   |
-        | 13  | a prearranged   | MESSAGE          | none                | a cycle         | MESSAGE   | be slow to accept  | lacks |
-        | 14  | an interworking | MESSAGE          | none                | its own cycle   | MESSAGE   | refuse             | has   |
-        | 15  | an interworking | its own call     | left by the user    | its own cycle   | MESSAGE   | give a bare 500 to | has   |
-        | 16  | a prearranged   | its own call     | left by the user    | the other state | MESSAGE   | be slow to accept  | lacks |
-        | 17  | a prearranged   | its own call     | left by the user    | the other state | MESSAGE   | give a bare 500 to | has   |
-        | 18  | an interworking | re-INVITE        | ended by the server | nothing         | MESSAGE   | be slow to accept  | lacks |
-        | 19  | an interworking | re-INVITE        | ended by the server | nothing         | MESSAGE   | give a bare 500 to | has   |
-        | 20  | an interworking | re-INVITE        | left by the user    | a cycle         | MESSAGE   | refuse             | has   |
-        | 21  | an interworking | the first INVITE | left by the user    | a refusal       | MESSAGE   | refuse             | has   |
-        | 22  | a prearranged   | the first INVITE | ended by the server | the other state | MESSAGE   | refuse             | has   |
-        | 23  | an interworking | the first INVITE | ended by the server | a refusal       | MESSAGE   | be slow to accept  | lacks |
+        | 10  | an interworking | its own call     | kept up             | a refusal       | re-INVITE | accept             | lacks |
+        | 11  | a prearranged   | its own call     | kept up             | the other state | re-INVITE | give a bare 500 to | has   |
+        | 12  | an interworking | its own call     | kept up             | a refusal       | re-INVITE | refuse             | has   |
+        | 13  | a prearranged   | re-INVITE        | kept up             | the other state | re-INVITE | be slow to accept  | lacks |
+        | 14  | an interworking | re-INVITE        | kept up             | a cycle         | re-INVITE | give a bare 500 to | has   |
+        | 15  | an interworking | the first INVITE | kept up             | nothing         | re-INVITE | accept             | lacks |
+        | 16  | an interworking | MESSAGE          | none                | nothing         | MESSAGE   | give a bare 500 to | has   |
+        | 17  | a prearranged   | MESSAGE          | none                | the other state | MESSAGE   | accept             | lacks |
+        | 18  | an interworking | MESSAGE          | none                | its own cycle   | MESSAGE   | be slow to accept  | lacks |
+        | 19  | a prearranged   | MESSAGE          | none                | the other state | MESSAGE   | refuse             | has   |
+        | 20  | an interworking | its own call     | left by the user    | its own cycle   | MESSAGE   | accept             | lacks |
+        | 21  | an interworking | its own call     | left by the user    | nothing         | MESSAGE   | be slow to accept  | lacks |
+        | 22  | an interworking | its own call     | left by the user    | a refusal       | MESSAGE   | give a bare 500 to | has   |
+        | 23  | an interworking | its own call     | ended by the server | a cycle         | MESSAGE   | refuse             | has   |
+        | 24  | an interworking | its own call     | ended by the server | a cycle         | MESSAGE   | accept             | lacks |
+        | 25  | an interworking | its own call     | ended by the server | a refusal       | MESSAGE   | be slow to accept  | lacks |
+        | 26  | an interworking | the first INVITE | ended by the server | a cycle         | MESSAGE   | be slow to accept  | lacks |
+        | 27  | an interworking | the first INVITE | left by the user    | its own cycle   | MESSAGE   | refuse             | has   |
+        | 28  | a prearranged   | the first INVITE | ended by the server | its own cycle   | MESSAGE   | give a bare 500 to | has   |
 
   Rule: Two cancels that cross end the state
 
     @id:client-peril-setting-<row> @req:23.379/10.6.2.2.6a/server-to-client
     Scenario Outline: The client leaves the imminent peril on two crossing cancels, in setting <row>
-      Given the user has chosen an interworking group
+      Given the user has chosen <type> group
       And the group has come to the imminent peril state in this setting:
         | Before     | <before>     |
         | Learned by | <learned by> |
@@ -88,11 +93,10 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
       Then that call lacks imminent peril priority
 
       Examples:
-        | row | learned by       | call                | before        |
-        | 24  | MESSAGE          | none                | nothing       |
-        | 25  | its own call     | left by the user    | a refusal     |
-        | 26  | re-INVITE        | ended by the server | a cycle       |
-        | 27  | the first INVITE | left by the user    | its own cycle |
+        | row | type            | learned by       | call                | before        |
+        | 29  | a prearranged   | MESSAGE          | none                | its own cycle |
+        | 30  | an interworking | re-INVITE        | left by the user    | nothing       |
+        | 31  | an interworking | the first INVITE | ended by the server | a refusal     |
 
   Rule: A cancel of the state that the group is not in changes nothing
 
@@ -104,11 +108,13 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
         | Learned by | <learned by> |
         | Call       | <call>       |
       When the server sends the client an emergency cancel request by MESSAGE with:
-        | Sent | twice |
+        | Sent | <sent> |
       And the user makes a new ordinary call
       Then that call has imminent peril priority
 
       Examples:
-        | row | type            | learned by       | call                | before          |
-        | 28  | a prearranged   | MESSAGE          | none                | the other state |
-        | 29  | an interworking | the first INVITE | ended by the server | its own cycle   |
+        | row | type            | learned by       | call                | before          | sent  |
+        | 32  | a prearranged   | MESSAGE          | none                | a cycle         | once  |
+        | 33  | an interworking | its own call     | on another group    | nothing         | twice |
+        | 34  | a prearranged   | re-INVITE        | left by the user    | the other state | once  |
+        | 35  | an interworking | the first INVITE | ended by the server | a refusal       | once  |

@@ -190,11 +190,14 @@ def possible(role: Role) -> list[Setting]:
 
 
 def obstacles(setting: Setting) -> tuple[int, bool]:
-    """Each reason for the state to stay hides the rest of a setting, and so does a capability that a system lacks."""
+    """What can hide the rest of a setting: each reason for the state to stay; and a capability that a server may
+    lack, or a client's second chance at a request."""
     reasons = len(_REASONS_TO_STAY.intersection(setting.values())) + (
         setting.get("Cancel of") == _CANCEL_OF[1]
     )
-    return reasons, "A member" in setting and setting["Group"] in _GROUPS.values()
+    if "A member" in setting:
+        return reasons, setting["Group"] in _GROUPS.values()
+    return reasons, "Canceller" in setting and setting["Request"] != "once"
 
 
 def combinations(role: Role, setting: Setting) -> Iterable[Combination]:

@@ -52,8 +52,7 @@ def _plan_for(switch: Switch, quick: bool) -> Plan:
         plan.only = _sample(switch, plan.scenarios()) if quick else None
         return plan
     apply_switches(plan, [switch.name], [])
-    plan.select, plan.until_failure_of = [switch.requirement], switch.requirement
-    plan.only = [each.id for each in plan.scenarios() if fnmatchcase(each.id, switch.shows_in or "*")]
+    plan.select, plan.until_failure_of = [switch.shows_in or switch.requirement], switch.requirement
     if "bearer" not in switch.name and "bearer" not in switch.requirement:
         plan.drop_capabilities(["rx"])  # Starting the Diameter stack would take longer than the scenario.
     return plan

@@ -10,6 +10,7 @@ from mcptt_conformance.mcptt.flows import RAISED, State
 
 _states = st.sampled_from(RAISED)
 _rarely = st.sampled_from([False, False, False, True])
+_refusals = st.sampled_from(["", "", "", "", "refuse", "give a bare 500 to"])
 
 
 @dataclass
@@ -77,16 +78,17 @@ class ClientWalk(Walk):
                 {"Sent": "twice"} if twice else {},
             )
             if not of_other:
+                self.say("then", f"the user is told of the {state.value} cancel")
                 self.say("then", f"the client sends one {state.value} cancel response to each request")
                 self._enter(State.NORMAL)
 
-    @rule(refused=_rarely)
-    def user_cancels(self, refused: bool) -> None:
+    @rule(refused=_refusals)
+    def user_cancels(self, refused: str) -> None:
         state = self.group.state
         if state in RAISED and (self.has_call or self.profile.claims(f"{state.slug}-cancel-no-call")):
-            with_alert = self.own_emergency and state is State.EMERGENCY and not refused
+            with_alert = self.own_emergency and state is State.EMERGENCY
             if refused:
-                self.say("given", "the server will refuse the next request")
+                self.say("given", f"the server will {refused} the next request")
             self.say(
                 "when",
                 f"the user cancels the {state.value} state{' and their own alert' if with_alert else ''}",
@@ -96,13 +98,13 @@ class ClientWalk(Walk):
                 self._enter(State.NORMAL)
                 self.own_emergency &= not with_alert
 
-    @rule(refused=_rarely)
-    def ask_for_peril(self, refused: bool) -> None:
+    @rule(refused=_refusals)
+    def ask_for_peril(self, refused: str) -> None:
         is_open = self.group.state is not State.EMERGENCY and not self.group.is_own_peril
         if self.own_emergency and is_open:
             return
         if refused and is_open:
-            self.say("given", "the server will refuse the next request")
+            self.say("given", f"the server will {refused} the next request")
         self.say("when", "the user asks for an imminent peril call")
         self.say("then", f"the client {'sends' if is_open else 'withholds'} the imminent peril indicator")
         if is_open and not refused:

@@ -18,13 +18,16 @@ class IwfWalk(Walk):
         is_claimed = self.profile.claims("single-affiliation" if singly else "group-affiliation")
         self.say("given", f"the IWF has affiliated {how if is_claimed else 'to an interworking group'}")
 
-    @rule(means=st.sampled_from(settings.ROWS["iwf"]["Learned by"]))
-    def call(self, means: str) -> None:
+    @rule(
+        means=st.sampled_from(settings.ROWS["iwf"]["Learned by"]),
+        raiser=st.sampled_from(settings.ROWS["iwf"]["Raised by"]),
+    )
+    def call(self, means: str, raiser: str) -> None:
         if not self.has_call or means == "re-INVITE":
             self.say(
                 "given",
                 "the group has come to the imminent peril state in this setting:",
-                {"Learned by": means},
+                {"Raised by": raiser, "Learned by": means},
             )
             self.has_call = True
 

@@ -131,6 +131,17 @@ class ServerWalk(Walk):
             self.talker = who
             self.raisers |= {who} if in_emergency else set()
 
+    @rule(who=_users)
+    def be_denied(self, who: str) -> None:
+        if self.talker not in ("", who) and self._takes_part(who) and "floor" not in self.steps[-1].text:
+            self.say("given", f"{who} has then asked for the floor in vain")
+
+    @rule(who=_users)
+    def start_ordinary_call(self, who: str) -> None:
+        if self.state in RAISED and not self.has_call and self._takes_part(who):
+            self.say("given", f"{who} has then started an ordinary call")
+            self.has_call = True
+
     @rule()
     def be_heard(self) -> None:
         if self.has_call and self.state in RAISED and not self.talker and not self.has_talked:
@@ -168,7 +179,10 @@ class ServerWalk(Walk):
             state is State.EMERGENCY and alert_of in self.alerts and allowed and self._may_cancel_alerts(who)
         )
         route = "MESSAGE" if by_message and ends_alert and not blocks else route
-        rows = {"Alert indicator": f"{alert_of}'s alert"} if ends_alert else {}
+        # Also from a user who may not end it. The judge knows what is then due.
+        names_alert = ends_alert or (state is State.EMERGENCY and alert_of in self.alerts)
+        rows = {"Alert indicator": f"{alert_of}'s alert"} if names_alert else {}
+        rows = rows if ends_alert or route == "re-INVITE" else {}
         if sent == "twice" or (
             sent == "crossing" and allowed and route == self._route(state) and who != USERS[2]
         ):
@@ -231,7 +245,10 @@ class ServerWalk(Walk):
         """At most once, as it takes as long as several walks."""
         has_had_cancel = any(step.text == "the request is accepted" for step in self.steps)
         is_fresh = self.cancelled or (self.steps and " has put the group" in self.steps[-1].text)
-        if self.has_call and has_had_cancel and is_fresh and not self.has_waited:
+        if self.talker in self.raisers and "transmitting" in self.steps[-1].text and not self.has_waited:
+            self.say("when", "a while passes")
+            self.has_waited = True
+        elif self.has_call and has_had_cancel and is_fresh and not self.has_waited:
             self.say("when", "a while passes")
             self.say(
                 "then",

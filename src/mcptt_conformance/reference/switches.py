@@ -27,7 +27,7 @@ class Switch(NamedTuple):
     without: tuple[str, ...] = ()
     """Capabilities that a system with this behaviour would not claim."""
     shows_in: str = ""
-    """A pattern of scenario IDs. It spares `selftest` a long search, and keeps them in a variant's sample."""
+    """Scenario IDs: for a fault, in place of those about its requirement; for a variant, in every sample."""
 
 
 _REGISTER: dict[str, Switch] = {}

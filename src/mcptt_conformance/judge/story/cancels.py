@@ -69,7 +69,7 @@ class Cancels:
             self.latest.bearers_ambiguous = cancel.bearers_ambiguous = True
         self.latest = group.latest_cancel = self.by_user[request.user] = self._unanswered[request] = cancel
         group.open_probe = None
-        if cancel.authorised is not False:
+        if cancel.authorised is not False and not cancel.blocking_talk:
             self._stop_timer(cancel)
         if cancel.met or (cancel.state and cancel.was_raised is None):
             group.cause = cancel
@@ -214,6 +214,9 @@ class Cancels:
             cancel.lowered_bearers.setdefault(session, packet)
 
     def _is_open(self, cancel: Cancel, packet: Packet, seconds: float = OPEN_SECONDS) -> bool:
+        expiry = cancel.group.expiry
+        if expiry and expiry.due and cancel.request.packet.time < expiry.earliest < packet.time:
+            return False  # The timer has outlasted that cancel, and explains what comes now.
         return packet.time < cancel.request.packet.time + seconds or (
             self._facts.live and seconds == OPEN_SECONDS
         )

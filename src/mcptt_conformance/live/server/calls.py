@@ -137,7 +137,11 @@ class Calls:
         return call is not None and not call.is_caller
 
     def leave(self, members: Iterable[Member], group: str = "") -> None:
-        self._hang_up(self._calls(members, group))
+        calls, trials = self._calls(members, group), self._campaign.habits.trials
+        self._hang_up(calls)
+        breaks = any(trial.breaks for (is_chat, _), trial in trials.items() if is_chat == self.is_chat(group))
+        if group and breaks and any(call.is_caller for call in calls):
+            self._await_dismissals(group)
 
     def end(self, group: str, callers_first: bool = False) -> None:
         """By default those who were invited leave first, as the server may hang up on them when a caller does."""
@@ -169,7 +173,7 @@ class Calls:
             watch.pause()
         watch.wait(lambda: all(each.final for each in watch.since(mark, "BYE")), watch.timeouts.quiet)
 
-    def await_dismissals(self, group: str) -> None:
+    def _await_dismissals(self, group: str) -> None:
         """For a server that hangs up on the invited members when somebody who dialled in has left."""
         watch = self._watch
         watch.wait(

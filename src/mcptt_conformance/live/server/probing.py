@@ -30,9 +30,7 @@ class Prober:
         group: str,
         state: State,
         method: ProbeMethod,
-        breaks: bool,
     ) -> None:
-        self._breaks = breaks
         self._watch, self._members, self._calls = watch, members, calls
         self._group, self._state, self._method = group, state, method
         self._had_call = calls.is_up(group)
@@ -83,8 +81,6 @@ class Prober:
         probe = own()
         if self._had_call:
             self._calls.leave([self._member], group)
-            if self._breaks and probe and probe.trigger.succeeded:
-                self._calls.await_dismissals(group)
         else:
             if probe and probe.answer and probe.trigger.succeeded and self._method != "unauthorised-cancel":
                 self._calls.await_invitations(group, probe.trigger.packet, self._member)
@@ -145,10 +141,7 @@ class Probing:
         return self._proven.get((group, state, in_call)) == method
 
     def prepare(self, group: str, state: State, method: ProbeMethod) -> Prober:
-        trial = self._trials.get((self._calls.is_chat(group), method))
-        return Prober(
-            self._watch, self._members, self._calls, group, state, method, bool(trial and trial.breaks)
-        )
+        return Prober(self._watch, self._members, self._calls, group, state, method)
 
     def ask(self, group: str, state: State, method: ProbeMethod) -> Probe | None:
         prober = self.prepare(group, state, method)

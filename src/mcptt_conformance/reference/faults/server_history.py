@@ -41,7 +41,7 @@ class GuardsOnlyStartOfTalk(Server):
         return time.monotonic() < self.asked + 1.5 and super().is_blocked_by_talker(cancel)
 
 
-@fault(f"{EMERGENCY}/note-6")
+@fault(f"{EMERGENCY}/note-6", shows_in="server-emergency-setting-16")
 class CountsPerilRaiserAsInEmergency(Server):
     """Keeps the users who raised an imminent peril on its list when an emergency replaces it."""
 
@@ -51,7 +51,7 @@ class CountsPerilRaiserAsInEmergency(Server):
         group.raisers += earlier
 
 
-@fault(f"{EMERGENCY}/step-6")
+@fault(f"{EMERGENCY}/step-6", shows_in="server-emergency-setting-4")
 class SkipsRingingMember(Server):
     """Never tells a member whose invitation is still unanswered."""
 

@@ -143,7 +143,7 @@ class AnyoneMayCancelInChat(Server):
         return cancel.group.is_chat or super().is_authorised(cancel)
 
 
-@fault(f"{EMERGENCY_REQUEST}/mcptt-id")
+@fault(f"{EMERGENCY_REQUEST}/mcptt-id", shows_in="server-emergency-request-no-call-*")
 class NamesEachMemberWithNoCall(Server):
     """With no call, names each member as the canceller."""
 
