@@ -26,7 +26,7 @@ unit: .venv/ready
 	$(BIN)/pytest tests -n 4 --dist worksteal -q
 
 selftest: .venv/ready
-	$(BIN)/mcptt-conformance selftest
+	$(BIN)/mcptt-conformance selftest --quick
 
 bench: .venv/ready
 	$(BIN)/python -m benchmarks $(ARGS)

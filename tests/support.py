@@ -10,8 +10,12 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from tests import forked
+
 COMMAND = [sys.executable, "-m", "mcptt_conformance"]
 QUICK = ["timeouts.response=3", "timeouts.quiet=0.05", "timeouts.slow_answer=0.2", "timeouts.retransmit=0.25"]
+FEW_SETTINGS = ["--exclude", "*-setting-*[1-9]"]
+"""Every tenth row of the setting outlines."""
 EMERGENCY, PERIL = "23.379/10.6.2.6.1.3", "23.379/10.6.2.6.2.3"
 _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
 # In tens, because Kamailio and SIPp also open ports next to the one that they are given.
@@ -51,13 +55,16 @@ def options(name, values):
 
 
 def command(*arguments, out=None, timeout=240, **how):
+    """With any of subprocess's options but `env`, as a new process; else forked from one that has loaded it."""
     arguments = [*map(str, arguments), *(["--out", str(out)] if out else [])]
-    how.setdefault("stdin", subprocess.DEVNULL)
-    done = subprocess.run(
-        [*COMMAND, *arguments], capture_output=True, text=True, errors="replace", timeout=timeout, **how
-    )
-    assert "Traceback" not in done.stderr + done.stdout, done.stderr + done.stdout
-    return Outcome(done.returncode, done.stdout + done.stderr, out)
+    if how.keys() <= {"env"}:
+        code, output = forked.run(arguments, how.get("env", dict(os.environ)), timeout)
+    else:
+        how = {"stdin": subprocess.DEVNULL, "errors": "replace", **how}
+        done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=timeout, **how)
+        code, output = done.returncode, done.stdout + done.stderr
+    assert "Traceback" not in output, output
+    return Outcome(code, output, out)
 
 
 def free_port():

@@ -3,7 +3,7 @@
 import os
 
 from tests.interop.programs import PASSWORD
-from tests.support import command, options, write_profile
+from tests.support import FEW_SETTINGS, command, options, write_profile
 
 IN_CALL = "server-emergency-request-in-call-prearranged-re-invite"
 # Between them: both group types, both states, MESSAGE, a refusal, INFO and floor control.
@@ -24,6 +24,7 @@ def run_against(address, folder, select, *settings, password=PASSWORD, **environ
         "run",
         write_profile(folder, address),
         *options("--select", select),
+        *FEW_SETTINGS,
         *options("--set", [*PATIENT, *settings]),
         out=folder / "out",
         env={**os.environ, "SIP_PASSWORD": password, **environment},

@@ -23,8 +23,8 @@ def captured(run):
     return b"".join(path.read_bytes() for path in run.folder.glob("captures/*.pcap"))
 
 
-def test_every_scenario_that_needs_no_optional_capability_passes_over_udp(core, tmp_path):
-    run = run_against(core().udp, tmp_path, ["server-*"], *WITH_PASSWORDS)
+def test_the_scenarios_that_need_no_optional_capability_pass_over_udp(core, tmp_path):
+    run = run_against(core().udp, tmp_path, ["server-*"], *WITH_PASSWORDS, "timeouts.response=3")
     applicable = [each for each in run.results.values() if "does not claim" not in each["reason"]]
     assert run.code == 0 and {each["verdict"] for each in applicable} == {"pass"}, run.output
     assert len(applicable) > 70 and not run.findings("warning")

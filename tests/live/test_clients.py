@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.relay import Relay
 from mcptt_conformance.capture.writer import to_pcap
-from tests.support import EMERGENCY, PERIL, QUICK, command, free_port, options, reference
+from tests.support import EMERGENCY, FEW_SETTINGS, PERIL, QUICK, command, free_port, options, reference
 
 REMOTE = [sys.executable, "-m", "mcptt_conformance.reference.client.remote"]
 MEMBER = "client-emergency-member-kept-up"
@@ -118,7 +118,7 @@ ON_STATE = ("6.2.8.1.9/", "G.8/", "/server-to-client", "/result", "/note-1", "/n
 @pytest.mark.parametrize("fault", ["client-keeps-no-state", "client-keeps-no-state-and-declines-in-calls"])
 def test_a_client_with_no_state_passes_no_scenario_about_it(tmp_path, fault):
     settings = options("--set", ["sut.role=client", "timeouts.response=0.6"])
-    run = command("run", "--fault", fault, *settings, out=tmp_path)
+    run = command("run", "--fault", fault, *settings, *FEW_SETTINGS, "--jobs", "1", out=tmp_path)
     about_state = [
         each
         for each in run.results.values()

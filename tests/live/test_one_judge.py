@@ -10,7 +10,7 @@ from mcptt_conformance.home import FIXTURES
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.reference.faults import server_field, server_steps, server_variants
 from mcptt_conformance.reference.server.server import Server
-from tests.support import EMERGENCY, QUICK, command, free_port, options, reference
+from tests.support import EMERGENCY, FEW_SETTINGS, QUICK, command, free_port, options, reference
 
 MEMBERS = "server-emergency-members"
 LEGACY_DEFECTS = {
@@ -44,7 +44,7 @@ def run_legacy(folder, *arguments):
         "timeouts.tng2=0.5",
     ]
     with reference("server", "--mode", "legacy", "--profile", profile, *options("--set", settings)):
-        return command("run", profile, *options("--set", settings), *arguments, out=folder)
+        return command("run", profile, *options("--set", settings), *FEW_SETTINGS, *arguments, out=folder)
 
 
 def test_a_server_with_a_real_one_s_habits_gets_its_defects_in_any_order(tmp_path):

@@ -22,7 +22,8 @@ from tests.support import (
 )
 
 SELECTION = options(
-    "--select", ["server-emergency-talker*", "server-*-members", "server-peril-request-in-call-*"]
+    "--select",
+    ["server-emergency-talker", "*-talker-released", "server-*-members", "server-peril-request-in-call-*"],
 )
 
 

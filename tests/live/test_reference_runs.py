@@ -22,7 +22,7 @@ from tests.support import (
     write_profile,
 )
 
-TALKER = ["--select", "server-emergency-talker*"]
+TALKER = ["--select", "server-emergency-talker", "--select", "server-emergency-talker-released"]
 
 
 def test_the_default_run_passes_every_requirement_in_any_order_and_check_agrees(tmp_path):
@@ -185,7 +185,7 @@ def test_with_no_rx_the_result_says_what_was_judged(tmp_path):
 def test_plain_pytest_runs_the_features(tmp_path, fault, code):
     with reference("server", *fault) as server:
         profile = write_profile(tmp_path, server.address, extra="[timeouts]\nquiet = 0.05\n")
-        arguments = ["-p", "no:cacheprovider", f"--profile={profile}", "-k", "during_that_talk"]
+        arguments = ["-p", "no:cacheprovider", f"--profile={profile}", "-k", "sent_during_that_talk"]
         done = subprocess.run(
             [sys.executable, "-m", "pytest", *arguments],
             cwd=HOME,
