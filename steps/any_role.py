@@ -3,15 +3,19 @@
 from pytest_bdd import given, then, when
 
 from mcptt_conformance import settings
+from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.live.client.body import Body
 from mcptt_conformance.live.client.expectations import Expectations
 from mcptt_conformance.live.client.preamble import Preamble
 from mcptt_conformance.mcptt.flows import State
-from steps.words import AS_STATE, Table, chosen, one_of, read_elements, sentence
+from mcptt_conformance.peers.host import Form
+from steps.words import AS_STATE, SPELLINGS, Table, chosen, one_of, read_elements, sentence
 
 CANCEL_ROWS = {
     "Body": ("single-part", "multipart"),
+    "XML": SPELLINGS,
+    "MCPTT group ID": ("in the body", "in the dialog alone"),
     "emergency-ind": ("absent", "false"),
     "Alert indicator": ("absent", "present"),
     "Sent": ("once", "twice"),
@@ -35,7 +39,11 @@ def in_setting(preamble: Preamble, state: State, datatable: Table) -> None:
     converters=AS_STATE,
 )
 def server_cancels(body: Body, state: State, route: str, datatable: Table | None = None) -> None:
-    body.send_cancel(state, route == "MESSAGE", chosen(datatable, CANCEL_ROWS))
+    rows = chosen(datatable, CANCEL_ROWS)
+    form = Form(rows["Body"] == "multipart", rows["XML"] != "plain", rows["MCPTT group ID"] != "in the body")
+    if form.group_in_dialog_only and route == "MESSAGE":
+        raise BadStep("a MESSAGE has no dialog to name its group")
+    body.send_cancel(state, route == "MESSAGE", rows, form)
 
 
 @then(sentence(rf"every message of the system has {one_of('quality', QUALITIES)}"))

@@ -67,6 +67,11 @@ def call_after(preamble: Preamble, what: str) -> None:
     preamble.settle_call(keep=what == "kept up")
 
 
+@given("the server has brought the client into a call on a second group too")
+def second_call(preamble: Preamble) -> None:
+    preamble.add_second_call()
+
+
 @given(sentence(rf"the server will {one_of('treatment', TREATMENTS)} the next request"))
 def next_request(preamble: Preamble, treatment: str) -> None:
     preamble.treat_next_request(TREATMENTS[treatment])

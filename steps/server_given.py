@@ -22,6 +22,7 @@ CONDUCT: dict[str, Callable[[Preamble, str], None]] = {
     "stay out of calls": Preamble.keep_out_of_calls,
     "is registered and has never affiliated": Preamble.register_only,
     "is registered and has asked in vain to affiliate": partial(Preamble.register_only, asks_in_vain=True),
+    "is affiliated to a second group alone": Preamble.affiliate_elsewhere,
     "has since affiliated": Preamble.affiliate_late,
     "has since de-affiliated": Preamble.deaffiliate,
     "has left the call": Preamble.leave_call,

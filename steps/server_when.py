@@ -7,7 +7,7 @@ from pytest_bdd import when
 from mcptt_conformance.errors import BadStep
 from mcptt_conformance.live.server.body import Body, CancelRequest
 from mcptt_conformance.mcptt.flows import State
-from steps.words import Table, choice, one_of, rows, sentence
+from steps.words import SPELLINGS, Table, choice, one_of, rows, sentence
 
 EVENTS: dict[str, Callable[[Body], None]] = {
     "the call ends": Body.end_call,
@@ -19,7 +19,7 @@ EVENTS: dict[str, Callable[[Body], None]] = {
 
 @when(sentence(r"{who} sends an (?:{state}|alert) cancel request by (?P<route>re-INVITE|MESSAGE)(?: with:)?"))
 def sends_cancel(body: Body, who: str, state: str | None, route: str, datatable: Table | None = None) -> None:
-    given = rows(datatable, ("MCPTT group ID", "Alert indicator", "Sent", "State probed"))
+    given = rows(datatable, ("MCPTT group ID", "Alert indicator", "Sent", "State probed", "XML"))
     alert, sent = given.get("Alert indicator", "absent"), given.get("Sent", "once")
     rival = sent.removeprefix("crossing ").removesuffix("'s") if sent.startswith("crossing ") else ""
     if not state and (alert == "absent" or route != "MESSAGE"):
@@ -31,6 +31,7 @@ def sends_cancel(body: Body, who: str, state: str | None, route: str, datatable:
         group=given.get("MCPTT group ID", "the group"),
         twice=not rival and choice(sent, "twice", "once"),
         rival=rival,
+        respelt=not choice(given.get("XML", "plain"), *SPELLINGS),
         probed_at_once=choice(
             given.get("State probed", "afterwards"), "at the first sign of it", "afterwards"
         ),

@@ -19,6 +19,7 @@ _WORDS = {
     "{owner}": r"(?P<owner>client [1-4])",
     "{state}": r"(?P<state>emergency|imminent peril)",
 }
+SPELLINGS = ("plain", "prefixed, with 0 for false")
 AS_STATE: dict[str, Callable[[str], object]] = {"state": State}
 
 

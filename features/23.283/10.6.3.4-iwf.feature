@@ -32,6 +32,23 @@ Feature: TS 23.283 10.6.3.4 - an IWF's part in cancelling an interworking group'
       When the server sends the IWF an imminent peril cancel request by re-INVITE
       Then the IWF sends one imminent peril cancel response to each request
 
+    @id:iwf-answers-<form> @req:23.283/10.6.3.4/step-7
+    Scenario Outline: The IWF answers a <body> request whose XML is <xml>, with the group <group>
+      Given the IWF has affiliated to an interworking group
+      And the group has come to the imminent peril state in this setting:
+        | Call | <call> |
+      When the server sends the IWF an imminent peril cancel request by <route> with:
+        | Body           | <body>  |
+        | XML            | <xml>   |
+        | MCPTT group ID | <group> |
+      Then the IWF sends one imminent peril cancel response to each request
+
+      Examples:
+        | form      | call                | route     | body        | xml                        | group               |
+        | in-dialog | kept up             | re-INVITE | multipart   | plain                      | in the dialog alone |
+        | respelt   | ended by the server | MESSAGE   | single-part | prefixed, with 0 for false | in the body         |
+        | multipart | ended by the server | MESSAGE   | multipart   | plain                      | in the body         |
+
   Rule: NOTE 5. The IWF answers even if it has no imminent peril calls
 
     @id:iwf-answers-without-peril-in-call @req:23.283/10.6.3.4/note-5 @req:23.283/10.6.3.4/step-7

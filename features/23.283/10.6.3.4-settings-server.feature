@@ -32,17 +32,17 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
       And the group is no longer in the imminent peril state
 
       Examples:
-        | row | before       | raiser   | raised with      | place         | call  | talking  | route     | sent                |
-        | 1   | another call | client 1 | the first INVITE | declined      | up    | nobody   | re-INVITE | twice               |
-        | 2   | another call | client 3 | re-INVITE        | ringing       | up    | nobody   | re-INVITE | crossing client 3's |
-        | 3   | a refusal    | client 1 | re-INVITE        | left          | up    | nobody   | re-INVITE | twice               |
-        | 4   | a cycle      | client 1 | re-INVITE        | rejoined      | up    | client 3 | re-INVITE | crossing client 3's |
-        | 5   | a refusal    | client 3 | re-INVITE        | re-affiliated | up    | nobody   | re-INVITE | crossing client 3's |
-        | 6   | nothing      | client 3 | the first INVITE | slow          | up    | nobody   | re-INVITE | once                |
-        | 7   | a cycle      | client 1 | the first INVITE | in the call   | ended | nobody   | MESSAGE   | twice               |
-        | 8   | another call | client 1 | the first INVITE | came late     | ended | nobody   | MESSAGE   | once                |
-        | 9   | a refusal    | client 3 | re-INVITE        | de-affiliated | ended | nobody   | MESSAGE   | once                |
-        | 10  | nothing      | client 1 | re-INVITE        | refusing      | ended | nobody   | MESSAGE   | twice               |
+        | row | before       | raiser                  | raised with      | place         | call  | talking  | route     | sent                |
+        | 1   | nothing      | client 3, then client 1 | re-INVITE        | in the call   | up    | nobody   | re-INVITE | twice               |
+        | 2   | a refusal    | client 1                | the first INVITE | declined      | up    | client 3 | re-INVITE | twice               |
+        | 3   | a refusal    | client 1                | re-INVITE        | ringing       | up    | nobody   | re-INVITE | crossing client 3's |
+        | 4   | a cycle      | client 3, then client 1 | the first INVITE | left          | up    | nobody   | re-INVITE | once                |
+        | 5   | another call | client 3                | re-INVITE        | rejoined      | up    | nobody   | re-INVITE | crossing client 3's |
+        | 6   | another call | client 1                | re-INVITE        | came late     | up    | client 3 | re-INVITE | crossing client 3's |
+        | 7   | a refusal    | client 3                | the first INVITE | de-affiliated | up    | nobody   | re-INVITE | once                |
+        | 8   | nothing      | client 1                | the first INVITE | slow          | up    | client 3 | re-INVITE | once                |
+        | 9   | another call | client 3, then client 1 | the first INVITE | re-affiliated | ended | nobody   | MESSAGE   | twice               |
+        | 10  | a cycle      | client 3                | re-INVITE        | refusing      | ended | nobody   | MESSAGE   | once                |
 
     @id:server-interworking-setting-<row> @req:23.283/10.6.3.4/step-4 @req:23.283/10.6.3.4/step-6 @req:23.283/10.6.3.4/step-8
     Scenario Outline: An interworking group's imminent peril ends, user by user, in setting <row>
@@ -65,17 +65,17 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
       And the group is no longer in the imminent peril state
 
       Examples:
-        | row | before       | raiser   | raised with      | place         | call  | talking  | route     | sent                |
-        | 11  | another call | client 3 | the first INVITE | in the call   | up    | nobody   | re-INVITE | twice               |
-        | 12  | nothing      | client 1 | re-INVITE        | declined      | up    | client 3 | re-INVITE | crossing client 3's |
-        | 13  | a cycle      | client 3 | re-INVITE        | ringing       | up    | nobody   | re-INVITE | once                |
-        | 14  | nothing      | client 1 | the first INVITE | left          | up    | nobody   | re-INVITE | once                |
-        | 15  | a refusal    | client 3 | the first INVITE | rejoined      | up    | nobody   | re-INVITE | crossing client 3's |
-        | 16  | a refusal    | client 1 | the first INVITE | came late     | up    | client 3 | re-INVITE | twice               |
-        | 17  | a cycle      | client 1 | re-INVITE        | slow          | up    | client 3 | re-INVITE | crossing client 3's |
-        | 18  | nothing      | client 1 | re-INVITE        | de-affiliated | ended | nobody   | MESSAGE   | once                |
-        | 19  | another call | client 3 | re-INVITE        | re-affiliated | ended | nobody   | MESSAGE   | twice               |
-        | 20  | a cycle      | client 3 | the first INVITE | refusing      | ended | nobody   | MESSAGE   | crossing client 3's |
+        | row | before       | raiser                  | raised with      | place         | call  | talking  | route     | sent                |
+        | 11  | another call | client 3, then client 1 | the first INVITE | declined      | up    | nobody   | re-INVITE | crossing client 3's |
+        | 12  | another call | client 1                | the first INVITE | ringing       | up    | client 3 | re-INVITE | twice               |
+        | 13  | a cycle      | client 1                | the first INVITE | left          | up    | client 3 | re-INVITE | twice               |
+        | 14  | nothing      | client 3                | the first INVITE | rejoined      | up    | nobody   | re-INVITE | crossing client 3's |
+        | 15  | nothing      | client 1                | re-INVITE        | came late     | up    | client 3 | re-INVITE | once                |
+        | 16  | a refusal    | client 3, then client 1 | re-INVITE        | refusing      | up    | nobody   | re-INVITE | crossing client 3's |
+        | 17  | another call | client 3                | re-INVITE        | in the call   | ended | nobody   | MESSAGE   | once                |
+        | 18  | a cycle      | client 3                | re-INVITE        | de-affiliated | ended | nobody   | MESSAGE   | crossing client 3's |
+        | 19  | nothing      | client 3, then client 1 | re-INVITE        | re-affiliated | ended | nobody   | MESSAGE   | once                |
+        | 20  | a refusal    | client 1                | the first INVITE | slow          | ended | nobody   | MESSAGE   | crossing client 3's |
 
   Rule: A cancel by a user without the right changes nothing
 
@@ -84,12 +84,12 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
       Given an interworking group to which client 1 and client 3 are affiliated
       And client 3 is not authorised to cancel the imminent peril state
       And the group has come to the imminent peril state in this setting:
-        | Raised by   | client 3  |
-        | Raised with | re-INVITE |
-        | Member      | the IWF   |
-        | Place       | <place>   |
-        | Call        | <call>    |
-        | Talking     | <talking> |
+        | Before      | <before>      |
+        | Raised by   | <raiser>      |
+        | Raised with | <raised with> |
+        | Member      | the IWF       |
+        | Place       | <place>       |
+        | Call        | <call>        |
       When client 3 sends an imminent peril cancel request by <route> with:
         | Sent | <sent> |
       Then the request is refused
@@ -97,9 +97,9 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
       And the group is still in the imminent peril state
 
       Examples:
-        | row | place         | call  | talking  | route     | sent  |
-        | 21  | came late     | up    | client 1 | re-INVITE | once  |
-        | 22  | de-affiliated | ended | nobody   | MESSAGE   | twice |
+        | row | before       | raiser                  | raised with      | place         | call  | route     | sent  |
+        | 21  | another call | client 1, then client 3 | the first INVITE | refusing      | up    | re-INVITE | twice |
+        | 22  | nothing      | client 1                | re-INVITE        | re-affiliated | ended | MESSAGE   | once  |
 
     @id:server-interworking-setting-<row> @req:23.283/10.6.3.4/step-3
     Scenario Outline: An interworking group's imminent peril outlasts a cancel without the right, user by user, in setting <row>
@@ -110,19 +110,18 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
         | Raised by   | <raiser>      |
         | Raised with | <raised with> |
         | Member      | LMR user 2    |
-        | Place       | <place>       |
+        | Place       | came late     |
         | Call        | <call>        |
         | Talking     | <talking>     |
-      When client 3 sends an imminent peril cancel request by <route> with:
-        | Sent | <sent> |
+      When client 3 sends an imminent peril cancel request by <route>
       Then the request is refused
       And no member receives an imminent peril cancel request
       And the group is still in the imminent peril state
 
       Examples:
-        | row | before  | raiser   | raised with      | place         | call  | talking  | route     | sent  |
-        | 23  | a cycle | client 3 | the first INVITE | re-affiliated | up    | client 1 | re-INVITE | twice |
-        | 24  | nothing | client 1 | re-INVITE        | slow          | ended | nobody   | MESSAGE   | once  |
+        | row | before    | raiser                  | raised with      | call  | talking  | route     |
+        | 23  | a cycle   | client 3                | the first INVITE | up    | client 1 | re-INVITE |
+        | 24  | a refusal | client 1, then client 3 | re-INVITE        | ended | nobody   | MESSAGE   |
 
   Rule: A cancel of the state that the group is not in changes nothing
     No source says how such a request is answered, so its response is not judged.
@@ -132,12 +131,14 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
       Given an interworking group to which client 1 and client 3 are affiliated
       And client 1 is authorised to cancel the emergency state
       And the group has come to the imminent peril state in this setting:
-        | Before      | a refusal        |
-        | Raised by   | client 3         |
+        | Before      | a cycle          |
+        | Raised by   | client 1         |
         | Raised with | the first INVITE |
         | Member      | the IWF          |
-        | Place       | declined         |
-      When client 1 sends an emergency cancel request by re-INVITE
+        | Place       | slow             |
+        | Talking     | client 3         |
+      When client 1 sends an emergency cancel request by re-INVITE with:
+        | Sent | crossing client 3's |
       Then no member receives an imminent peril cancel request
       And the group is still in the imminent peril state
 
@@ -146,13 +147,12 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
       Given an interworking group to which client 1, client 3 and LMR user 1 are affiliated
       And client 1 is authorised to cancel the emergency state
       And the group has come to the imminent peril state in this setting:
-        | Before      | a refusal  |
-        | Raised by   | client 1   |
-        | Raised with | re-INVITE  |
-        | Member      | LMR user 2 |
-        | Place       | slow       |
-        | Call        | ended      |
-      When client 1 sends an emergency cancel request by MESSAGE with:
+        | Raised by   | client 1    |
+        | Raised with | re-INVITE   |
+        | Member      | LMR user 2  |
+        | Place       | in the call |
+        | Talking     | client 3    |
+      When client 1 sends an emergency cancel request by re-INVITE with:
         | Sent | crossing client 3's |
       Then no member receives an imminent peril cancel request
       And the group is still in the imminent peril state

@@ -73,6 +73,22 @@ Feature: TS 23.379 10.6.2.2.2 - a client sends and takes the emergency cancel re
         | ended   | MESSAGE   | single-part |
         | ended   | MESSAGE   | multipart   |
 
+    @id:client-emergency-takes-request-<form> @req:23.379/10.6.2.2.2/server-to-client
+    Scenario Outline: The client leaves the emergency on a request whose XML is <xml>, with the group <group>
+      Given the client has been told by the first INVITE that the group is in the emergency state
+      And the server has <call> the call
+      When the server sends the client an emergency cancel request by <route> with:
+        | XML            | <xml>   |
+        | MCPTT group ID | <group> |
+      Then the user is told of the emergency cancel
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+      Examples:
+        | form      | call    | route     | xml                        | group               |
+        | in-dialog | kept up | re-INVITE | plain                      | in the dialog alone |
+        | respelt   | ended   | MESSAGE   | prefixed, with 0 for false | in the body         |
+
   Rule: MCPTT group ID names the one group whose state ends
 
     @id:client-emergency-two-groups-<name> @req:23.379/10.6.2.2.2/group-id
@@ -102,3 +118,13 @@ Feature: TS 23.379 10.6.2.2.2 - a client sends and takes the emergency cancel re
       When the user cancels the emergency state
       Then the client sends one emergency cancel request with:
         | MCPTT group ID | the second group |
+
+    @id:client-emergency-two-calls @req:23.379/10.6.2.2.2/group-id
+    Scenario: With calls on two groups, the emergency cancel goes into the call of its own group
+      This does not apply to a client that takes one call at a time.
+
+      Given the client has been told by the first INVITE that the group is in the emergency state
+      And the server has brought the client into a call on a second group too
+      When the user cancels the emergency state
+      Then the client sends one emergency cancel request with:
+        | MCPTT group ID | the group |

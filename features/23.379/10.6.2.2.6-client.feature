@@ -49,6 +49,22 @@ Feature: TS 23.379 10.6.2.2.6 - a client sends and takes the imminent peril canc
         | kept up | re-INVITE | false     |
         | ended   | MESSAGE   | absent    |
 
+    @id:client-peril-takes-request-<form> @req:23.379/10.6.2.2.6/server-to-client
+    Scenario Outline: The client leaves the imminent peril on a request whose XML is <xml>, with the group <group>
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
+      And the server has <call> the call
+      When the server sends the client an imminent peril cancel request by <route> with:
+        | XML            | <xml>   |
+        | MCPTT group ID | <group> |
+      Then the user is told of the imminent peril cancel
+      When the user makes a new ordinary call
+      Then that call lacks imminent peril priority
+
+      Examples:
+        | form      | call    | route     | xml                        | group               |
+        | in-dialog | kept up | re-INVITE | plain                      | in the dialog alone |
+        | respelt   | ended   | MESSAGE   | prefixed, with 0 for false | in the body         |
+
   Rule: MCPTT group ID names the one group whose state ends
 
     @id:client-peril-two-groups-<name> @req:23.379/10.6.2.2.6/group-id
@@ -78,3 +94,13 @@ Feature: TS 23.379 10.6.2.2.6 - a client sends and takes the imminent peril canc
       When the user cancels the imminent peril state
       Then the client sends one imminent peril cancel request with:
         | MCPTT group ID | the second group |
+
+    @id:client-peril-two-calls @req:23.379/10.6.2.2.6/group-id
+    Scenario: With calls on two groups, the imminent peril cancel goes into the call of its own group
+      This does not apply to a client that takes one call at a time.
+
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
+      And the server has brought the client into a call on a second group too
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | MCPTT group ID | the group |

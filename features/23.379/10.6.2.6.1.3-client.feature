@@ -64,6 +64,25 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
         | Alert indicator | present  |
         | Originated by   | client 2 |
 
+    @id:client-emergency-dispatcher-then-<next> @needs:dispatcher @needs:emergency-cancel-no-call
+    @req:23.379/10.6.2.6.1.3/note-4
+    Scenario Outline: Nothing of a dispatcher's cancel is left in the next, which is of <what>
+      Given the client has been told by the first INVITE that the group is in the emergency state, with an alert
+      And the server has ended the call
+      When the user cancels the emergency state and client 2's alert
+      Then the client sends one emergency cancel request with:
+        | Originated by | client 2 |
+      Given the user has made an emergency call with an alert
+      When the user cancels <what>
+      Then the client sends one emergency cancel request with:
+        | Alert indicator | <indicator> |
+        | Originated by   | absent      |
+
+      Examples:
+        | next  | what                                    | indicator |
+        | own   | the emergency state and their own alert | present   |
+        | state | the emergency state                     | absent    |
+
   Rule: NOTE 5. One request can end the state and the user's own alert
 
     @id:client-emergency-own-alert @req:23.379/10.6.2.6.1.3/note-5

@@ -29,8 +29,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
     @id:server-emergency-outlives-raiser @req:23.379/10.6.2.6.1.3/note-3
     Scenario: The emergency goes on after the user who raised it has gone
       Given client 2 has put the group in the emergency state
-      And client 2 has since de-affiliated
       When the call ends
+      Given client 2 has since de-affiliated
       Then the group is still in the emergency state
 
     @id:server-emergency-alert-cancel-with-state @req:23.379/10.6.2.6.1.3/note-3
@@ -114,6 +114,19 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       And client 2 and client 3 each receive one emergency cancel request with:
         | Alert indicator | present |
       And the group is no longer in the emergency state
+
+    @id:server-emergency-own-alert-alone @req:23.379/10.6.2.2.2/alert-indicator
+    Scenario: Another user's alert outlasts the cancel of one's own
+      Given client 1 is authorised to cancel alerts
+      And client 3 is not authorised to cancel the emergency state
+      And client 1 has raised an alert
+      And client 3 has raised an alert
+      And client 1 has put the group in the emergency state by re-INVITE
+      And client 3 has an alert that the server shows as outstanding
+      When client 1 sends an emergency cancel request by re-INVITE with:
+        | Alert indicator | client 1's alert |
+      Then the request is accepted
+      And client 3's alert is still outstanding
 
   Rule: NOTE 6. No cancel goes through during the talk of a member who is in emergency
     Talking is real: the member is granted the floor and sends RTP. Stage 2 and stage 3 differ on
@@ -213,6 +226,15 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       Then client 2 receives one emergency cancel request
       And client 3, client 4 and the outsider receive no emergency cancel request
       And the group is no longer in the emergency state
+
+    @id:server-emergency-affiliated-elsewhere @req:23.379/10.6.2.6.1.3/step-3
+    Scenario: A user who is affiliated to another group hears nothing of the emergency cancel
+      Given client 3 has since de-affiliated
+      And client 3 is affiliated to a second group alone
+      And client 1 has put the group in the emergency state
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then client 2 receives one emergency cancel request
+      And client 3 receives no emergency cancel request
 
   Rule: Step 4. The server checks that the user may cancel, and resets the state
 
@@ -350,6 +372,19 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       When client 1 sends an emergency cancel request by re-INVITE
       Then client 2 and client 3 each receive one emergency cancel request
       And the group is no longer in the emergency state
+
+    @id:server-emergency-members-despite-<refuser> @req:23.379/10.6.2.6.1.3/step-6
+    Scenario Outline: A refusal by <refuser> keeps nobody else from being told of the emergency cancel
+      Given client 1 has put the group in the emergency state
+      And <refuser> will refuse a cancel request
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then client 2 and client 3 each receive one emergency cancel request
+      And the group is no longer in the emergency state
+
+      Examples:
+        | refuser  |
+        | client 2 |
+        | client 3 |
 
     @id:server-emergency-from-outside-<type> @needs:emergency-cancel-no-call @req:23.379/10.6.2.6.1.3/step-6
     Scenario Outline: An emergency cancel from outside a <type> call reaches those in it

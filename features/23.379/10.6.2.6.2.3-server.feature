@@ -22,8 +22,18 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
     @id:server-peril-outlives-raiser @req:23.379/10.6.2.6.2.3/note-1
     Scenario: The imminent peril goes on after the user who raised it has gone
       Given client 2 has put the group in the imminent peril state
-      And client 2 has since de-affiliated
       When the call ends
+      Given client 2 has since de-affiliated
+      Then the group is still in the imminent peril state
+
+    @id:server-peril-outlasts-tng2 @needs:tng2 @req:23.379/10.6.2.6.2.3/note-1
+    Scenario: The emergency's timer does not end an imminent peril
+      Given a group with a short TNG2 to which client 1, client 2 and client 3 are affiliated
+      And client 1 has put the group in the imminent peril state
+      When half of TNG2 passes
+      And half of TNG2 passes
+      And half of TNG2 passes
+      And the call ends
       Then the group is still in the imminent peril state
 
     @id:server-peril-outlasts-alert-cancel @req:23.379/10.6.2.6.2.3/note-1
@@ -132,6 +142,15 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
       And client 3, client 4 and the outsider receive no imminent peril cancel request
       And the group is no longer in the imminent peril state
 
+    @id:server-peril-affiliated-elsewhere @req:23.379/10.6.2.6.2.3/step-4
+    Scenario: A user who is affiliated to another group hears nothing of the imminent peril cancel
+      Given client 3 has since de-affiliated
+      And client 3 is affiliated to a second group alone
+      And client 1 has put the group in the imminent peril state
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then client 2 receives one imminent peril cancel request
+      And client 3 receives no imminent peril cancel request
+
   Rule: Step 5. The server tells the members
 
     @id:server-peril-members @req:23.379/10.6.2.6.2.3/step-5
@@ -142,6 +161,19 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
       When client 1 sends an imminent peril cancel request by re-INVITE
       Then client 2 and client 3 each receive one imminent peril cancel request
       And the group is no longer in the imminent peril state
+
+    @id:server-peril-members-despite-<refuser> @req:23.379/10.6.2.6.2.3/step-5
+    Scenario Outline: A refusal by <refuser> keeps nobody else from being told of the imminent peril cancel
+      Given client 1 has put the group in the imminent peril state
+      And <refuser> will refuse a cancel request
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then client 2 and client 3 each receive one imminent peril cancel request
+      And the group is no longer in the imminent peril state
+
+      Examples:
+        | refuser  |
+        | client 2 |
+        | client 3 |
 
     @id:server-peril-from-outside-<type> @needs:imminent-peril-cancel-no-call @req:23.379/10.6.2.6.2.3/step-5
     Scenario Outline: An imminent peril cancel from outside a <type> call reaches those in it

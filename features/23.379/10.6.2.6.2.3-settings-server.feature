@@ -30,20 +30,20 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
       And the group is no longer in the imminent peril state
 
       Examples:
-        | row | type        | before          | raiser   | raised with      | place         | talking  | sent                |
-        | 1   | prearranged | another call    | client 3 | re-INVITE        | declined      | nobody   | once                |
-        | 2   | prearranged | nothing         | client 1 | the first INVITE | ringing       | client 3 | once                |
-        | 3   | prearranged | a cycle         | client 3 | the first INVITE | left          | nobody   | crossing client 3's |
-        | 4   | prearranged | a cycle         | client 3 | the first INVITE | rejoined      | nobody   | twice               |
-        | 5   | prearranged | a refusal       | client 3 | re-INVITE        | came late     | nobody   | once                |
-        | 6   | prearranged | a cycle         | client 1 | re-INVITE        | de-affiliated | client 3 | twice               |
-        | 7   | prearranged | another call    | client 1 | the first INVITE | re-affiliated | client 3 | twice               |
-        | 8   | prearranged | the other state | client 1 | the first INVITE | refusing      | client 3 | twice               |
-        | 9   | chat        | a refusal       | client 1 | the first INVITE | in the call   | client 3 | crossing client 3's |
-        | 10  | chat        | a refusal       | client 3 | re-INVITE        | declined      | nobody   | twice               |
-        | 11  | chat        | another call    | client 1 | the first INVITE | left          | client 3 | crossing client 3's |
-        | 12  | chat        | another call    | client 3 | the first INVITE | rejoined      | nobody   | once                |
-        | 13  | chat        | a refusal       | client 3 | re-INVITE        | slow          | nobody   | crossing client 3's |
+        | row | type        | before          | raiser                  | raised with      | place         | talking  | sent                |
+        | 1   | prearranged | the other state | client 3                | re-INVITE        | declined      | nobody   | twice               |
+        | 2   | prearranged | nothing         | client 1                | re-INVITE        | ringing       | client 3 | twice               |
+        | 3   | prearranged | a refusal       | client 1                | the first INVITE | left          | client 3 | once                |
+        | 4   | prearranged | the other state | client 1                | the first INVITE | rejoined      | client 3 | crossing client 3's |
+        | 5   | prearranged | a refusal       | client 1                | re-INVITE        | came late     | client 3 | twice               |
+        | 6   | prearranged | a refusal       | client 1                | the first INVITE | refusing      | client 3 | once                |
+        | 7   | chat        | a cycle         | client 1                | re-INVITE        | in the call   | client 3 | once                |
+        | 8   | chat        | another call    | client 1                | re-INVITE        | declined      | client 3 | once                |
+        | 9   | chat        | a cycle         | client 3                | re-INVITE        | left          | nobody   | crossing client 3's |
+        | 10  | chat        | the other state | client 3, then client 1 | the first INVITE | rejoined      | nobody   | twice               |
+        | 11  | chat        | another call    | client 1                | the first INVITE | de-affiliated | client 3 | crossing client 3's |
+        | 12  | chat        | a refusal       | client 1                | the first INVITE | re-affiliated | client 3 | once                |
+        | 13  | chat        | nothing         | client 3, then client 1 | the first INVITE | slow          | nobody   | twice               |
 
     @id:server-peril-setting-<row> @req:23.379/10.6.2.6.2.3/step-3 @req:23.379/10.6.2.6.2.3/step-5
     Scenario Outline: The imminent peril ends with no call, in setting <row>
@@ -64,14 +64,13 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
       And the group is no longer in the imminent peril state
 
       Examples:
-        | row | type        | before          | raiser   | raised with      | place         | sent                |
-        | 14  | prearranged | the other state | client 3 | re-INVITE        | in the call   | crossing client 3's |
-        | 15  | prearranged | a cycle         | client 1 | re-INVITE        | re-affiliated | once                |
-        | 16  | prearranged | the other state | client 3 | re-INVITE        | slow          | twice               |
-        | 17  | chat        | nothing         | client 3 | re-INVITE        | came late     | crossing client 3's |
-        | 18  | chat        | another call    | client 1 | the first INVITE | de-affiliated | crossing client 3's |
-        | 19  | chat        | nothing         | client 3 | the first INVITE | re-affiliated | twice               |
-        | 20  | chat        | a refusal       | client 3 | the first INVITE | refusing      | once                |
+        | row | type        | before          | raiser                  | raised with      | place         | sent                |
+        | 14  | prearranged | a refusal       | client 3, then client 1 | the first INVITE | in the call   | crossing client 3's |
+        | 15  | prearranged | the other state | client 1                | the first INVITE | de-affiliated | once                |
+        | 16  | prearranged | another call    | client 1                | re-INVITE        | re-affiliated | crossing client 3's |
+        | 17  | prearranged | another call    | client 3, then client 1 | re-INVITE        | slow          | crossing client 3's |
+        | 18  | chat        | a cycle         | client 3                | the first INVITE | came late     | crossing client 3's |
+        | 19  | chat        | nothing         | client 1                | the first INVITE | refusing      | twice               |
 
   Rule: A cancel by a user without the right changes nothing
 
@@ -93,11 +92,11 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
       And the group is still in the imminent peril state
 
       Examples:
-        | row | type        | before          | raiser   | raised with      | place       | call  | talking  | route     | sent  |
-        | 21  | prearranged | another call    | client 3 | re-INVITE        | rejoined    | up    | client 1 | re-INVITE | once  |
-        | 22  | prearranged | a cycle         | client 1 | the first INVITE | refusing    | ended | nobody   | MESSAGE   | once  |
-        | 23  | chat        | the other state | client 3 | re-INVITE        | slow        | up    | client 1 | re-INVITE | twice |
-        | 24  | chat        | the other state | client 3 | re-INVITE        | in the call | ended | nobody   | MESSAGE   | twice |
+        | row | type        | before       | raiser                  | raised with      | place         | call  | talking  | route     | sent  |
+        | 20  | prearranged | a cycle      | client 1                | the first INVITE | left          | up    | nobody   | re-INVITE | twice |
+        | 21  | prearranged | another call | client 1, then client 3 | the first INVITE | in the call   | ended | nobody   | MESSAGE   | once  |
+        | 22  | chat        | nothing      | client 3                | re-INVITE        | slow          | up    | client 1 | re-INVITE | twice |
+        | 23  | chat        | a cycle      | client 3                | the first INVITE | de-affiliated | ended | nobody   | MESSAGE   | twice |
 
   Rule: A cancel of the state that the group is not in changes nothing
     No source says how such a request is answered, so its response is not judged.
@@ -119,10 +118,11 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
       And the group is still in the imminent peril state
 
       Examples:
-        | row | type        | canceller | right          | before          | raiser   | raised with      | place         | call  | talking  | route     | sent                |
-        | 25  | prearranged | client 1  | authorised     | nothing         | client 1 | the first INVITE | ringing       | up    | client 3 | re-INVITE | crossing client 3's |
-        | 26  | prearranged | client 1  | authorised     | a cycle         | client 1 | re-INVITE        | left          | up    | client 3 | re-INVITE | crossing client 3's |
-        | 27  | prearranged | client 1  | authorised     | the other state | client 3 | the first INVITE | de-affiliated | ended | nobody   | MESSAGE   | twice               |
-        | 28  | prearranged | client 3  | not authorised | another call    | client 1 | re-INVITE        | re-affiliated | ended | nobody   | MESSAGE   | twice               |
-        | 29  | chat        | client 1  | authorised     | a refusal       | client 3 | the first INVITE | in the call   | up    | nobody   | re-INVITE | crossing client 3's |
-        | 30  | chat        | client 1  | authorised     | the other state | client 3 | the first INVITE | came late     | up    | nobody   | re-INVITE | crossing client 3's |
+        | row | type        | canceller | right          | before          | raiser                  | raised with      | place         | call  | talking  | route     | sent                |
+        | 24  | prearranged | client 1  | authorised     | the other state | client 1                | the first INVITE | came late     | up    | client 3 | re-INVITE | twice               |
+        | 25  | prearranged | client 1  | authorised     | the other state | client 3                | re-INVITE        | de-affiliated | ended | nobody   | MESSAGE   | crossing client 3's |
+        | 26  | prearranged | client 1  | authorised     | the other state | client 3, then client 1 | the first INVITE | slow          | ended | nobody   | MESSAGE   | crossing client 3's |
+        | 27  | chat        | client 1  | authorised     | the other state | client 3                | re-INVITE        | in the call   | up    | nobody   | re-INVITE | once                |
+        | 28  | chat        | client 1  | authorised     | a refusal       | client 1                | re-INVITE        | declined      | up    | nobody   | re-INVITE | crossing client 3's |
+        | 29  | chat        | client 3  | not authorised | nothing         | client 3                | the first INVITE | left          | up    | client 1 | re-INVITE | twice               |
+        | 30  | chat        | client 1  | authorised     | a cycle         | client 3, then client 1 | the first INVITE | rejoined      | up    | nobody   | re-INVITE | twice               |

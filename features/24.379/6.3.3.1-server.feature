@@ -106,6 +106,8 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
         | emergency      | false     | absent | true   |
         | imminent peril | absent    | false  | false  |
         | imminent peril | true      | absent | absent |
+        | emergency      | false     | false  | false  |
+        | emergency      | true      | false  | true   |
 
   Rule: 6.3.3.1.18. When the state may be cancelled and the alert may not, an INFO says so
 

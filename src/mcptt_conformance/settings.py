@@ -28,7 +28,7 @@ _PLACES = (
 ROWS: dict[Role, dict[str, tuple[str, ...]]] = {
     "server": {
         "Before": ("nothing", "a cycle", "the other state", "a refusal", "another call"),
-        "Raised by": ("client 1", "client 3"),
+        "Raised by": ("client 1", "client 3", "client 1, then client 3", "client 3, then client 1"),
         "Raised with": _RAISED_WITH,
         "Alert": ("nobody", "client 1", "client 2", "client 3"),
         "Member": ("client 2", *_GROUPS),
@@ -58,7 +58,7 @@ DIMENSIONS: dict[Role, dict[str, tuple[str, ...]]] = {
         "Group": ("prearranged", "chat", *_GROUPS.values()),
         "Route": ("re-INVITE", "MESSAGE with no call", "MESSAGE in the call"),
         "Alert": ("none", "left standing", "the canceller's ends", "another's ends"),
-        "Raised by": ("the canceller", "another member"),
+        "Raised by": ("the canceller", "another member", "both"),
         "Raised with": _RAISED_WITH,
         "Canceller": ("with the right", "without the right"),
         "A member": _PLACES,
@@ -92,6 +92,7 @@ DIMENSIONS: dict[Role, dict[str, tuple[str, ...]]] = {
 TOGETHER: dict[Role, list[tuple[str, ...]]] = {
     "server": [
         ("State", "Group", "Route", "Canceller"),
+        ("State", "Raised by", "Canceller"),
         ("State", "Group", "A member"),
         ("State", "Route", "A member"),
         ("State", "Route", "Before"),
@@ -137,7 +138,7 @@ EXCLUSIONS: dict[Role, dict[str, Callable[[Setting], bool]]] = {
             (_in_peril(it) or it["Route"] != "re-INVITE") and it["Talking"] == "a member in emergency"
         ),
         "Whoever has raised a state is no ordinary member": lambda it: (
-            it["Talking"] == "an ordinary member" and it["Raised by"] == "another member"
+            it["Talking"] == "an ordinary member" and it["Raised by"] != "the canceller"
         ),
         "The crossing request is that of the user without the right": lambda it: (
             it["Request"] == "crossing" and it["Canceller"] == "without the right"
@@ -255,6 +256,7 @@ def _of_server(text: str, rows: Setting) -> Setting:
     canceller, route = request.groups() if request else ("", "")
     talker = "a member in emergency" if "emergency" in rows["Talking"] else "an ordinary member"
     alerts = {"absent": "left standing", f"{canceller}'s alert": "the canceller's ends"}
+    raisers = rows["Raised by"]
     where = " in the call" if rows["Call"] == "up" else " with no call"
     return {
         **({"Group": _GROUPS[rows["Member"]]} if rows["Member"] in _GROUPS else {}),
@@ -262,7 +264,11 @@ def _of_server(text: str, rows: Setting) -> Setting:
         "Alert": "none"
         if rows["Alert"] == "nobody"
         else alerts.get(rows.get("Alert indicator", "absent"), "another's ends"),
-        "Raised by": "the canceller" if rows["Raised by"] == canceller else "another member",
+        "Raised by": "both"
+        if "then" in raisers
+        else "the canceller"
+        if raisers == canceller
+        else "another member",
         "Canceller": "without the right" if f"{canceller} is not authorised" in text else "with the right",
         "A member": rows["Place"],
         "Talking": "nobody" if rows["Talking"] == "nobody" else talker,

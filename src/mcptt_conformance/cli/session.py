@@ -26,7 +26,7 @@ from mcptt_conformance.report.model import Result, Results, Verdict
 from mcptt_conformance.report.records import system_record
 from mcptt_conformance.report.text import one_line
 
-_SCENARIOS_WORTH_WORKERS, _REFERENCE_JOBS = 120, 3
+_SCENARIOS_WORTH_WORKERS, _REFERENCE_JOBS = 120, 5
 OnResult = Callable[[list[Result]], None]
 """Gets a scenario's result, and then one for each defect that showed off its subject."""
 

@@ -17,7 +17,7 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.endpoint import NoAnswer
-from mcptt_conformance.peers.host import Recipient
+from mcptt_conformance.peers.host import PLAIN, Form, Recipient
 from mcptt_conformance.peers.unreached import Unreached, expect_success
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.sip.fields import identity
@@ -110,7 +110,7 @@ class IwfPreamble:
             if call := self._campaign.loop.call(self._host.call_with, recipient, self.group):
                 self._watch.run(call.hang_up())
 
-    def send_cancels(self, emergency: bool | None = None, multipart: bool = False) -> list[Transaction]:
+    def send_cancels(self, emergency: bool | None = None, form: Form = PLAIN) -> list[Transaction]:
         """For all affiliated identities at once: by re-INVITE where the IWF has a leg, else by MESSAGE."""
 
         async def at_once(sendings: list[Coroutine[Any, Any, None]]) -> None:
@@ -121,9 +121,7 @@ class IwfPreamble:
             calling_user=canceller, calling_group=self.group, emergency=emergency, imminent_peril=False
         )
         mark = watch.latest
-        watch.run(
-            at_once([self._host.send_cancel(recipient, info, multipart) for recipient in self.recipients])
-        )
+        watch.run(at_once([self._host.send_cancel(recipient, info, form) for recipient in self.recipients]))
         ours = watch.since(mark, "INVITE", "MESSAGE")
         notices = [each for each in ours if not each.upstream and not each.will_be_repeated]
         if not notices:
@@ -144,7 +142,7 @@ class IwfBody:
         self._watch, self._subject, self._preamble = watch, subject, preamble
         self.notices: list[Transaction] = []
 
-    def send_cancel(self, state: State, by_message: bool, rows: dict[str, str]) -> None:
+    def send_cancel(self, state: State, by_message: bool, rows: dict[str, str], form: Form) -> None:
         if state is not State.IMMINENT_PERIL:
             raise BadStep("an IWF is tested with imminent peril alone")
         if bool(self._watch.group(self._preamble.group).legs) == by_message:
@@ -153,9 +151,11 @@ class IwfBody:
             )
         if rows["Alert indicator"] == "present":
             raise BadStep("an imminent peril cancel has no Alert indicator")
-        form = (False if rows["emergency-ind"] == "false" else None, rows["Body"] == "multipart")
+        emergency = False if rows["emergency-ind"] == "false" else None
         rounds = 2 if rows["Sent"] == "twice" else 1
-        self.notices = [notice for _ in range(rounds) for notice in self._preamble.send_cancels(*form)]
+        self.notices = [
+            notice for _ in range(rounds) for notice in self._preamble.send_cancels(emergency, form)
+        ]
         for notice in self.notices:
             self._subject.is_about(notice)
 

@@ -135,6 +135,9 @@ class Subject:
     @staticmethod
     def _blocker(claim: Claim, judgements: list[Judgement]) -> str:
         rulings = [each for found in judgements if found.exchange is claim.exchange for each in found.rulings]
+        if claim.topic is Topic.RESULT:
+            # A refusal takes its control from any later cancel, which may be refused too.
+            rulings += [each for found in judgements for each in found.rulings if each.topic is Topic.RESULT]
         blocking = sorted(
             (ruling for ruling in rulings if ruling.topic in _BLOCKING),
             key=lambda ruling: (ruling.party != claim.party, _BLOCKING.index(ruling.topic)),

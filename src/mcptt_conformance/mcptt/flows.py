@@ -128,6 +128,12 @@ def info_part(info: Info, bare_booleans: bool = False, prefix: str | None = None
     return Part(info_body.MEDIA_TYPE, info_body.write(info, bare_booleans, prefix))
 
 
+def respelt_part(info: Info) -> Part:
+    """As annex F.1 also allows it: with a namespace prefix, and 0 and 1 for the booleans."""
+    part = info_part(info, prefix="mc")
+    return part._replace(content=part.content.replace(b">false<", b">0<").replace(b">true<", b">1<"))
+
+
 def indicator(info: Info, state: State) -> bool | None:
     return info.emergency if state is State.EMERGENCY else info.imminent_peril
 

@@ -20,7 +20,7 @@ from mcptt_conformance.profile.model import Location
 from mcptt_conformance.sip.digest import Credentials
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Message
-from mcptt_conformance.sip.multipart import write_parts
+from mcptt_conformance.sip.multipart import Part, write_parts
 
 Treatment = Literal["accept", "refuse", "fail", "hold", "delay", "overrule"]
 _MAX_CALLS = 64
@@ -32,6 +32,20 @@ class Recipient(NamedTuple):
     hop: Location
     target: str
     to: str
+
+
+class Form(NamedTuple):
+    """How a request is written, where the sources allow more than one way."""
+
+    multipart: bool = False
+    respelt: bool = False
+    group_in_dialog_only: bool = False
+
+    def part(self, info: Info) -> Part:
+        return flows.respelt_part(info) if self.respelt else flows.info_part(info)
+
+
+PLAIN = Form()
 
 
 class Host:
@@ -49,11 +63,21 @@ class Host:
         self._profile = site.profile
 
     async def invite(
-        self, recipient: Recipient, info: Info, priority: State, timeout: float | None = None
+        self,
+        recipient: Recipient,
+        info: Info,
+        priority: State,
+        timeout: float | None = None,
+        form: Form = PLAIN,
     ) -> Message:
         """A re-INVITE in the recipient's call on that group, else a new call."""
         headers = flows.priority_header(self._profile.priorities.by_state(), priority)
-        parts = [flows.info_part(replace(info, session_type="prearranged", request_uri=recipient.user))]
+        group = "" if form.group_in_dialog_only else info.calling_group
+        parts = [
+            form.part(
+                replace(info, session_type="prearranged", request_uri=recipient.user, calling_group=group)
+            )
+        ]
         if call := self.call_with(recipient, info.calling_group):
             return await call.reinvite(headers, parts, timeout)
         headers += [*flows.asserted_by(self._identity), ("answer-mode", "Auto")]
@@ -61,23 +85,23 @@ class Host:
         return await call.dial(recipient.target, headers, parts, recipient.to, timeout)
 
     async def message(
-        self, recipient: Recipient, info: Info, multipart: bool = False, timeout: float | None = None
+        self, recipient: Recipient, info: Info, form: Form = PLAIN, timeout: float | None = None
     ) -> Message:
         agent = self._agent(recipient.hop)
         request = agent.new_request(
             "MESSAGE", recipient.target, flows.asserted_by(self._identity), to=recipient.to
         )
-        write_parts(request, [flows.info_part(replace(info, request_uri=recipient.user))], multipart)
+        write_parts(request, [form.part(replace(info, request_uri=recipient.user))], form.multipart)
         return await agent.send(request, timeout=timeout)
 
-    async def send_cancel(self, recipient: Recipient, info: Info, multipart: bool = False) -> None:
+    async def send_cancel(self, recipient: Recipient, info: Info, form: Form = PLAIN) -> None:
         """Whether and how the recipient answers is for the judge."""
         patience = self._profile.timeouts.response + self._profile.timeouts.slow_answer
         with contextlib.suppress(NoAnswer):
             if self.call_with(recipient, info.calling_group):
-                await self.invite(recipient, info, State.NORMAL, patience)
+                await self.invite(recipient, info, State.NORMAL, patience, form)
             else:
-                await self.message(recipient, info, multipart, patience)
+                await self.message(recipient, info, form, patience)
 
     def call_with(self, recipient: Recipient, group: str) -> Call | None:
         for call, user in self.calls.items():

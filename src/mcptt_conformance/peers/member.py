@@ -32,6 +32,7 @@ class Member:
         """The next invitation waits for `pick_up`."""
         self.refuses_cancels = False
         self.bare_booleans = presence.profile.concessions.bare_booleans
+        self.respells = False
         self.cancel_delay: float | None = 0.0
         """How long a cancel request waits for its answer; None until `release_answers`."""
         self.on_cancel: Callable[[], None] = lambda: None
@@ -170,7 +171,11 @@ class Member:
 
     def _parts(self, info: Info) -> list[Part]:
         location = [documents.emergency_location()] if info.alert and self._profile.setup.location else []
-        return [flows.info_part(self.presence.as_sender(info), self.bare_booleans), *location]
+        info = self.presence.as_sender(info)
+        return [
+            flows.respelt_part(info) if self.respells else flows.info_part(info, self.bare_booleans),
+            *location,
+        ]
 
     def _new_call(self, group: str) -> Call:
         call = Call(self._agent, identity(group), self._answer)

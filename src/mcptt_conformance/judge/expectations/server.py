@@ -3,12 +3,24 @@
 from mcptt_conformance.judge.expectations import notices, states
 from mcptt_conformance.judge.expectations.relays import of_hop
 from mcptt_conformance.judge.findings import Check
-from mcptt_conformance.judge.rules import call, media, members, order, outcome, responses, state, timing
+from mcptt_conformance.judge.rules import (
+    call,
+    elements,
+    media,
+    members,
+    order,
+    outcome,
+    responses,
+    state,
+    timing,
+)
 from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, due_to
 from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
+
+_OTHERS_ALERT_REFUSED = "The cancel of another user's alert is refused"
 
 
 def of_cancel(story: Story, cancel: Cancel) -> Rulings:
@@ -49,6 +61,9 @@ def _decision(story: Story, cancel: Cancel) -> Rulings:
             story, cancel, cancel.met, story.cancels.procedure(cancel.group, cancel.met).outlives_call
         )
         return due_to(states.ENDS_OTHER_STATE, untold)
+    if usurper := cancel.usurper:
+        wrong = Ruling(Topic.RESULT, outcome.refused(story, usurper), defect=states.WITHOUT_RIGHT)
+        return [wrong, *([_result(story, cancel)] if request.status in outcome.NOT_TAKEN else ())]
     if cancel.is_outrun or (cancel.may_be_for_alert_alone and not cancel.all_notices()):
         return []
     if states.must_be_refused(cancel):
@@ -61,6 +76,10 @@ def _decision(story: Story, cancel: Cancel) -> Rulings:
 def _result(story: Story, cancel: Cancel) -> Ruling:
     status = cancel.request.status
     defect = f"A cancel request is not taken, but answered with {status}" if status not in (0, 403) else ""
+    if status >= 400 and cancel.by_message and cancel.request.info.originated_by:
+        defect = _OTHERS_ALERT_REFUSED
+    elif status == 403 and cancel.raisers and cancel.user not in cancel.raisers:
+        defect = "A user with the right cannot cancel a state that another raised"
     return Ruling(Topic.RESULT, outcome.accepted(story, cancel), value="success", defect=defect)
 
 
@@ -68,11 +87,7 @@ def _alert_alone(story: Story, cancel: Cancel) -> Rulings:
     owner = story.parties.user(cancel.request.info.originated_by) or cancel.user
     if not cancel.alert_authorised or owner not in cancel.alerts & cancel.shown_alerts:
         return []
-    rulings = [
-        _result(story, cancel)._replace(
-            defect="The cancel of another user's alert is refused", incidental=True
-        )
-    ]
+    rulings = [_result(story, cancel)._replace(defect=_OTHERS_ALERT_REFUSED, incidental=True)]
     if owner != cancel.user and cancel.request.succeeded:
         rulings += [each for user in sorted(cancel.members) for each in notices.of_alert(story, cancel, user)]
     if cancel.met:
@@ -111,6 +126,11 @@ def _refused(story: Story, cancel: Cancel, raised: State) -> Rulings:
     effects = _nobody_told(story, cancel, raised, outcome.refusal_ground(cancel))
     if cancel.in_call and request.status >= 400:
         effects += _bearers_kept(story, cancel)
+    if cancel.cancels_alert and not cancel.by_message and not cancel.all_notices():
+        effects += [
+            Ruling(Topic.ALERT, elements.alert_ended(story, cancel, user, False), user, False)
+            for user in sorted(cancel.members)
+        ]
     if cancel.is_forbidden_mix:
         code = flows.INVALID_COMBINATION
         form = [Ruling(Topic.WARNING, outcome.carries_warning(cancel, code), value=code)]

@@ -11,6 +11,7 @@ from mcptt_conformance.mcptt.flows import State
 ENDS_WITH_CALL = "The state ends with the call"
 ALERT_ENDS_STATE = "A cancel of an alert alone ends the state"
 REFUSAL_TAKES_EFFECT = "A refused cancel takes effect"
+WITHOUT_RIGHT = "A user without the right can cancel"
 ENDS_OTHER_STATE = "A cancel of one state ends the other"
 _NEW_STATE_LOST = "A state that is raised after a cancel is lost"
 _OTHER_GROUP = "A cancel ends the state of another group"
@@ -55,7 +56,7 @@ def wrong_acceptance(story: Story, cancel: Cancel) -> str:
     return {
         procedures.INDICATOR_MIX: "A forbidden mix of indicators is accepted",
         procedures.TALKER: "A cancel is accepted while another member in emergency talks",
-        cancel.procedure.authorisation: "A user without the right can cancel",
+        cancel.procedure.authorisation: WITHOUT_RIGHT,
     }.get(outcome.refusal_ground(cancel), "A cancel that names no known group is accepted")
 
 

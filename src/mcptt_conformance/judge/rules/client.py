@@ -111,6 +111,10 @@ def names_group(procedure: Procedure, request: Transaction, group: str) -> Findi
     if "mcptt-request-uri" in request.info.encrypted:
         return check.give("inconclusive", f"the {request} has encrypted XML", request.packet)
     named = flows.group_named(request.info, towards_host=True)
+    if named and request.group not in ("", named):
+        return check.judge(
+            False, f"the {request} names {named}, in the call on {request.group}", request.packet
+        )
     return check.judge(
         bool(named) and named == group, f"{named or 'no group'} in the {request}", request.packet
     )

@@ -6,6 +6,7 @@ from mcptt_conformance.judge.rules import outcome
 from mcptt_conformance.judge.story.groups import Cancel, Expiry
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import EMPTY
 from mcptt_conformance.sip.fields import parse_via
@@ -194,7 +195,7 @@ def told_of_expiry(story: Story, expiry: Expiry, user: str) -> Findings:
     """6.3.3.1.16: by re-INVITE in the call, else by MESSAGE, and not much before the time has passed."""
     assert expiry.raised
     in_call, raised, notice = expiry.in_call[user], expiry.raised.packet, expiry.notices.get(user)
-    method = "re-INVITE" if in_call else "MESSAGE"
+    method = "re-INVITE at normal priority" if in_call else "MESSAGE"
     expected = f"a {method} with emergency-ind=false after {expiry.due - raised.time:.3g} s"
     check = Check([procedures.TNG2], f"When TNG2 runs out, {story.name(user)} is told", expected)
     if notice is None:
@@ -203,6 +204,10 @@ def told_of_expiry(story: Story, expiry: Expiry, user: str) -> Findings:
         notice.in_dialog == in_call
         and notice.info.emergency is False
         and notice.packet.time > expiry.earliest
+        and not (
+            in_call
+            and flows.states_with_priority(notice.message, story.facts.priorities) == [State.EMERGENCY]
+        )
     )
     return check.judge(
         holds, f"{notice} after {notice.packet.time - raised.time:.1f} s", notice.packet, raised

@@ -105,6 +105,12 @@ class Cancels:
     def on_final(self, request: Transaction, final: Seen) -> None:
         if cancel := self._unanswered.pop(request, None):
             self._on_cancel_answered(cancel, final)
+            self._follow_rivals(cancel.group)
+
+    @staticmethod
+    def _follow_rivals(group: Group) -> None:
+        if (first := group.latest_cancel) and first.rivals and first.is_outrun:
+            group.enter(State.NORMAL)
 
     def on_raise(self, request: Transaction, group: Group, state: State) -> Raise:
         if group.latest_cancel:
@@ -197,6 +203,7 @@ class Cancels:
                 self._controls.note("lowers by re-INVITE", request.method == "INVITE")
             if cancel.group is group and ended and cancel.state is ended and cancel.request.succeeded:
                 self._accept(cancel)
+            self._follow_rivals(group)
         elif ended:
             group.cause = group.expiry = group.expiry or Expiry(group.raising, group)
             group.expiry.notices.setdefault(request.user, request)
@@ -321,9 +328,6 @@ class Cancels:
             owner = self._parties.user(cancel.request.info.originated_by) or cancel.user
             group.ended_alerts |= {owner} & group.alerts
             group.alerts.discard(owner)
-        first = group.latest_cancel
-        if first and cancel in first.entitled_rivals and not first.request.succeeded:
-            group.enter(State.NORMAL)
         if cancel.state is None or cancel.was_raised is False:
             return
         if cancel.authorised is not False and cancel.names_known_group:

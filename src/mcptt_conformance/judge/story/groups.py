@@ -160,8 +160,20 @@ class Cancel:
         return [each for each in self.rivals if each.authorised is not False]
 
     @property
+    def usurper(self) -> "Cancel | None":
+        """A crossing cancel without the right that was carried out. Its 200 alone may be for a state already over."""
+        for rival in (each for each in self.rivals if each.authorised is False and each.request.succeeded):
+            named = {flows.canceller_named(notice.info) for notice in self.all_notices()}
+            if named and (
+                self.request.status >= 300 or (rival.user in named and not self.requests.get(rival.user))
+            ):
+                return rival
+        return None
+
+    @property
     def is_outrun(self) -> bool:
-        return not self.request.succeeded and any(each.request.succeeded for each in self.entitled_rivals)
+        by_right = not self.request.succeeded and any(each.request.succeeded for each in self.entitled_rivals)
+        return by_right or self.usurper is not None
 
     @property
     def is_forbidden_mix(self) -> bool:

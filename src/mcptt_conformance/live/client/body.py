@@ -12,6 +12,7 @@ from mcptt_conformance.live.client.user import User
 from mcptt_conformance.live.subject import NotApplicable, Subject
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.peers.host import Form
 from mcptt_conformance.peers.unreached import Unreached
 
 
@@ -51,7 +52,7 @@ class Body:
     def answer_held(self, accept: bool) -> None:
         self._calls.answer_held(accept)
 
-    def send_cancel(self, state: State, by_message: bool, rows: dict[str, str]) -> None:
+    def send_cancel(self, state: State, by_message: bool, rows: dict[str, str], form: Form) -> None:
         calls = self._calls
         if calls.is_up() == by_message:
             raise Unreached(
@@ -60,10 +61,7 @@ class Body:
         alert = rows["Alert indicator"] == "present"
         info = flows.cancelling(calls.from_other_member(), state, alert)
         info = replace(info, emergency=False) if rows["emergency-ind"] == "false" else info
-        self.cancels = [
-            calls.send_cancel(info, rows["Body"] == "multipart")
-            for _ in range(2 if rows["Sent"] == "twice" else 1)
-        ]
+        self.cancels = [calls.send_cancel(info, form) for _ in range(2 if rows["Sent"] == "twice" else 1)]
         for cancel in self.cancels:
             self._subject.is_about(cancel)
 

@@ -9,7 +9,7 @@ from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
-from mcptt_conformance.peers.host import Recipient, Treatment
+from mcptt_conformance.peers.host import PLAIN, Form, Recipient, Treatment
 from mcptt_conformance.peers.unreached import Unreached, expect_success
 from mcptt_conformance.sip.fields import identity
 
@@ -79,11 +79,11 @@ class Calls:
                 expect_success("raise", "our MESSAGE", self._host.message(self._recipient(), info))
             )
 
-    def send_cancel(self, info: Info, multipart: bool = False) -> Transaction:
+    def send_cancel(self, info: Info, form: Form = PLAIN) -> Transaction:
         watch = self._watch
         self.await_settled()
         mark = watch.latest
-        watch.run(self._host.send_cancel(self._recipient(), info, multipart))
+        watch.run(self._host.send_cancel(self._recipient(), info, form))
         ours = [each for each in watch.since(mark, "INVITE", "MESSAGE") if not each.upstream and each.cancels]
         if not ours:
             raise Unreached("reach", "the request could not be sent to the client")

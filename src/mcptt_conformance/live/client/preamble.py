@@ -92,6 +92,17 @@ class Preamble:
         elif not self._calls.is_up():
             raise Unreached("call", "the client has left the call")
 
+    def add_second_call(self) -> None:
+        calls, second = self._calls, self._campaign.profile.groups.second
+        try:
+            calls.invite(group=second)
+        except Unreached as refusal:
+            if refusal.waited:
+                raise
+        self._watch.quiet_window()
+        if not (calls.is_up() and calls.is_up(second)):
+            raise NotApplicable("the client takes one call at a time")
+
     def treat_next_request(self, treatment: Treatment) -> None:
         self._calls.treat_next_request(treatment)
 

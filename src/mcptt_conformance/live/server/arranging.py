@@ -3,12 +3,20 @@
 from collections.abc import Callable
 
 from mcptt_conformance.live.server.preamble import Preamble
+from mcptt_conformance.live.subject import NotApplicable
 from mcptt_conformance.mcptt.flows import RAISED, State
 
 
 class ArrangingPreamble(Preamble):
+    _is_setting = False
+
+    def _ruled_out(self, reason: str) -> Exception:
+        """A setting that the declared policy rules out cannot occur on this system."""
+        return NotApplicable(reason) if self._is_setting else super()._ruled_out(reason)
+
     def arrange(self, state: State, rows: dict[str, str]) -> None:
         member, place, talker = rows["Member"], rows["Place"], rows["Talking"]
+        self._is_setting = True
         if place not in ("came late", "ringing"):
             self.affiliate_too(member)
         if place == "declined":
@@ -26,16 +34,20 @@ class ArrangingPreamble(Preamble):
         if place == "ringing":
             self.affiliate_late(member, rings=True)
 
-    def _raise_after(self, before: str, raiser: str, state: State, is_upgrade: bool) -> None:
+    def _raise_after(self, before: str, raisers: str, state: State, is_upgrade: bool) -> None:
         """What went before is the other user's doing, so that a stale record of it shows."""
+        raiser, _, second_raiser = raisers.partition(", then ")
         other = "client 3" if raiser == "client 1" else "client 1"
         earlier = {"a cycle": state, "the other state": RAISED[RAISED.index(state) - 1]}.get(before)
         if earlier:
-            self.raise_state(other, earlier, is_upgrade, alert=False, second=False)
+            has_right = self._watch.story.facts.may_cancel(self._members.named("client 1").id, earlier, False)
+            self.raise_state(other if has_right else "client 1", earlier, False, alert=False, second=False)
         # An emergency replaces an imminent peril.
         if earlier in (state, State.EMERGENCY):
             self.cancel_state("client 1")
         self.raise_state(raiser, state, is_upgrade, alert=False, second=False)
+        if second_raiser:
+            self.raise_state(second_raiser, state, True, alert=False, second=False)
         if before == "a refusal":
             self.be_refused("client 3")
         elif before == "another call":

@@ -29,6 +29,7 @@ class CancelRequest(NamedTuple):
     rival: str = ""
     """Who cancels the state at the same moment."""
     probed_at_once: bool = False
+    respelt: bool = False
 
 
 class Body:
@@ -55,7 +56,13 @@ class Body:
         info = flows.cancelling(
             Info(request_uri=uris[request.group]), request.state, bool(owner), other_owner
         )
-        self._send(member, info, request)
+        if request.respelt and member.bare_booleans:
+            raise NotApplicable("the profile concedes that the server reads only bare booleans")
+        member.respells = request.respelt
+        try:
+            self._send(member, info, request)
+        finally:
+            member.respells = False
 
     def send_indicators(
         self, who: str, emergency: bool | None, alert: bool | None, peril: bool | None

@@ -113,10 +113,16 @@ class Calls:
             self.await_invitations(group, mark, member)
             watch.wait(lambda: not any(call.is_up for call in invited), watch.timeouts.quiet)
             watch.pause()
-        for other in (
-            self.absent(group) if not watch.wait(lambda: not self.absent(group), watch.timeouts.quiet) else ()
+        self.bring_back(group)
+
+    def bring_back(self, group: str) -> None:
+        """Those whom the server has put out of the call because another has left."""
+        if self.is_up(group) and not self._watch.wait(
+            lambda: not self.absent(group), self._watch.timeouts.quiet
         ):
-            self.invite(other, group, Info(request_uri=group))
+            for member in self.absent(group):
+                if not member.call_on(group):
+                    self.invite(member, group, Info(request_uri=group))
 
     def talk(self, talker: Member, group: str) -> bool:
         """One talk burst, until all the others have heard it. Gives whether anybody has."""
@@ -156,20 +162,22 @@ class Calls:
                 self._watch.pause()
             self._hang_up([call])
         self._hang_up(self._calls(self._members.all, group))
-        self._await_teardown(mark)
+        self._await_teardown(mark, group)
 
-    def _await_teardown(self, mark: Packet) -> None:
+    def _await_teardown(self, mark: Packet, group: str) -> None:
         """A server that does not take a BYE hangs up on that leg later. A new call must not overtake that."""
-        watch, never_sends = self._watch, self._campaign.habits.never_sends
+        watch, habits, habit = self._watch, self._campaign.habits, ("late BYE", self.is_chat(group))
 
         def left_to_the_server() -> set[str]:
             byes = watch.since(mark, "BYE")
             untaken = {each.message.call_id for each in byes if each.upstream and each.status == NO_SUCH_CALL}
             return untaken - {each.message.call_id for each in byes if not each.upstream}
 
-        if "late BYE" not in never_sends and left_to_the_server():
-            if not watch.wait(lambda: not left_to_the_server(), watch.timeouts.quiet):
-                never_sends.add("late BYE")
+        if habit not in habits.never_sends and left_to_the_server():
+            if watch.wait(lambda: not left_to_the_server(), watch.timeouts.quiet):
+                habits.controls.note(habit)
+            elif not habits.controls.has_given(habit):
+                habits.never_sends.add(habit)
             watch.pause()
         watch.wait(lambda: all(each.final for each in watch.since(mark, "BYE")), watch.timeouts.quiet)
 

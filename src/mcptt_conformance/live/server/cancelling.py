@@ -38,7 +38,11 @@ class Cancelling:
         """Gives each attempt. An invited member whose re-INVITE is not taken dials in, and tries once more."""
         was_invited = may_dial_in and not by_message and Calls.was_invited(member, group)
         attempts = [self._attempt(member, group, info, by_message, at_first_sign, rival)]
-        if was_invited and attempts[0].request.status == NO_SUCH_CALL and not at_first_sign:
+        if (
+            was_invited
+            and attempts[0].request.status == NO_SUCH_CALL
+            and not (at_first_sign or attempts[0].is_outrun)
+        ):
             self._calls.dial_in(member, group)
             attempts.append(self._attempt(member, group, info, by_message, None, rival))
         return attempts
@@ -69,6 +73,8 @@ class Cancelling:
         watch.waited += min(slowest, watch.recorder.now() - cancel.request.packet.time)
         for crossing in (each for each in watch.cancels[known:] if rival and each.user == rival.id):
             watch.await_owed(crossing, 0)
+            if crossing.request.succeeded and not cancel.request.succeeded:
+                watch.quiet_window(unless=lambda: cancel.is_outrun)
         watch.await_owed(cancel, patience if cancel.request.final else 0)
         self.quiet_since = max(packet.time for packet in cancel.packets())
         if cancel.request.succeeded and watch.recorder.now() < self.quiet_since + watch.timeouts.quiet:

@@ -29,7 +29,7 @@ class Preamble:
     def __init__(self, parts: Parts, subject: Subject) -> None:
         self._parts, self._subject = parts, subject
         self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
-        self._assumed_rights: set[tuple[str, State]] = set()
+        self._assumed_rights: dict[tuple[str, State], bool] = {}
         self._talker: Member | None = None
         self._in_partner_call = False
 
@@ -63,8 +63,7 @@ class Preamble:
             raise Unreached(
                 "profile", f"the scenario needs {who} {_to(has_it)} have the right to cancel {state.value}"
             )
-        if has_it:
-            self._assumed_rights.add((member.id, state))
+        self._assumed_rights[member.id, state] = has_it
 
     def require_alert_right(self, who: str, has_it: bool) -> None:
         if self._watch.story.facts.may_cancel_alerts(self._members.named(who).id) != has_it:
@@ -79,6 +78,11 @@ class Preamble:
         self.keep_out_of_calls(who)
         self._parts.calls.leave(self._members.listed(who), self._parts.group)
         self._watch.pause()
+        self._parts.calls.bring_back(self._parts.group)
+
+    def affiliate_elsewhere(self, who: str) -> None:
+        self._members.affiliate(self._members.listed(who), self._profile.groups.second)
+        self.register_only(who)
 
     def affiliate_too(self, who: str) -> None:
         self._members.affiliate(self._members.listed(who), self._parts.group)
@@ -121,7 +125,7 @@ class Preamble:
             self._watch.pause()
         if group == self._profile.groups.partner_hosted:
             self._join_partner_call(setting)
-        elif group == self._profile.groups.timed:
+        elif group == self._profile.groups.timed and state is State.EMERGENCY:
             self._start_timer(setting)
         else:
             self._parts.states.bring_about(setting)
@@ -153,10 +157,7 @@ class Preamble:
     def be_refused(self, who: str) -> None:
         """If the server accepts it, that is a defect which `verify` names."""
         member, seen = self._members.named(who), self._watch.group(self._parts.group)
-        if seen.state and self._watch.story.facts.may_cancel(
-            member.id, seen.state, member.id in seen.raisers
-        ):
-            raise Unreached("profile", f"the scenario needs {who} not to have the right to cancel")
+        self._check_policy(member, seen.state or State.EMERGENCY, has_right=False)
         self._cancel(member)
 
     def start_ordinary_call(self, who: str) -> None:
@@ -274,16 +275,19 @@ class Preamble:
         talk = Calls.talk_in(seen, watch.recorder.now())
         if self._talker and (talk is None or talk.user != self._talker.id):
             raise Unreached("floor", f"{self._talker.name} has lost the floor")
-        assumed = actor and cancels and (actor.id, cancels) in self._assumed_rights
-        if (
-            actor
-            and cancels
-            and assumed
-            and not watch.story.facts.may_cancel(actor.id, cancels, actor.id in seen.raisers)
-        ):
-            raise Unreached(
-                "profile", f"{actor.name} may cancel only a state that it raised, and did not raise this one"
+        if actor and cancels and (assumed := self._assumed_rights.get((actor.id, cancels))) is not None:
+            self._check_policy(actor, cancels, assumed)
+
+    def _check_policy(self, member: Member, state: State, has_right: bool) -> None:
+        raised_it = member.id in self._watch.group(self._parts.group).raisers
+        if self._watch.story.facts.may_cancel(member.id, state, raised_it) != has_right:
+            did = "did" if raised_it else "did not"
+            raise self._ruled_out(
+                f"{member.name} may cancel only a state that it raised, and {did} raise this one"
             )
+
+    def _ruled_out(self, reason: str) -> Exception:
+        return Unreached("profile", reason)
 
 
 def _to(has_it: bool) -> str:

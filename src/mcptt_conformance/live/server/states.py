@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from mcptt_conformance.judge.rules.outcome import refusal_ground
 from mcptt_conformance.judge.rulings import Topic
-from mcptt_conformance.judge.story.groups import Probe
+from mcptt_conformance.judge.story.groups import Cancel, Probe
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.server.calls import NO_SUCH_CALL, Calls
 from mcptt_conformance.live.server.cancelling import Cancelling
@@ -18,6 +18,8 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Unreached
+
+_OTHERS_TO_TRY = 3
 
 
 @dataclass(frozen=True)
@@ -280,9 +282,18 @@ class States:
 
     def _cancel(self, setting: Setting, state: State, by_message: bool) -> None:
         group, facts = setting.group, self._watch.story.facts
-        candidates = [setting.raiser, *self._members.affiliated(group)]
+        members = self._members.affiliated(group)
+        candidates = sorted(members, key=lambda each: each is not setting.raiser) or [setting.raiser]
         entitled = (each for each in candidates if facts.may_cancel(each.id, state, each is setting.raiser))
-        canceller = next(entitled, setting.raiser)
+        canceller = next(entitled, candidates[0])
+        if self._cancel_by(canceller, group, state, by_message).request.status != 403 or by_message:
+            return
+        # The server's policy is not the profile's. It must not be left in a raised state for that.
+        for other in [each for each in candidates if each is not canceller][:_OTHERS_TO_TRY]:
+            if self._cancel_by(other, group, state, by_message).request.succeeded:
+                return
+
+    def _cancel_by(self, canceller: Member, group: str, state: State, by_message: bool) -> Cancel:
         if not by_message and not canceller.call_on(group):
             canceller.declines_calls = False
             self._calls.dial_in(canceller, group) if self._calls.is_up(group) else self._calls.start(
@@ -291,4 +302,4 @@ class States:
         info = flows.cancelling(Info(request_uri=group), state)
         # A state that only bare text could raise must not be left behind.
         with _form_of(canceller, canceller.bare_booleans or bool(self._habits.ignores_schema_form)):
-            self._cancelling.send(canceller, group, info, by_message)
+            return self._cancelling.send(canceller, group, info, by_message)[-1]

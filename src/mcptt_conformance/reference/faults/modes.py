@@ -21,7 +21,7 @@ from mcptt_conformance.sip.multipart import Part
 @switch("mode")
 class Legacy(
     field.RefusesInvitedMembers,
-    field.ChecksRightsOnlyAfterUpgrade,
+    field.OnlyUpgraderMayCancel,
     field.IgnoresAlertIndicator,
     field.RefusesAnotherUsersAlertCancel,
     field.StateEndsWithLastJoiner,

@@ -120,6 +120,19 @@ class ChecksRightsOnlyAfterUpgrade(Server):
         return cancel.group not in self.upgraded or super().is_authorised(cancel)
 
 
+@fault(f"{PERIL}/authorised-user", shows_in="server-peril-setting-*")
+class OnlyUpgraderMayCancel(ChecksRightsOnlyAfterUpgrade):
+    """Ignores the users' rights: a state that a re-INVITE raised can be cancelled only by whoever sent that."""
+
+    def is_authorised(self, cancel: Cancel) -> bool:
+        group = cancel.group
+        return (
+            group not in self.upgraded
+            or cancel.state is not group.state
+            or group.raisers[-1:] == [cancel.user]
+        )
+
+
 @fault(f"{EMERGENCY}/step-6")
 class IgnoresCancelByMessage(OnEmergency):
     """Answers 200 to an emergency cancel by MESSAGE, and does nothing."""

@@ -41,7 +41,7 @@ class GuardsOnlyStartOfTalk(Server):
         return time.monotonic() < self.asked + 1.5 and super().is_blocked_by_talker(cancel)
 
 
-@fault(f"{EMERGENCY}/note-6", shows_in="server-emergency-setting-16")
+@fault(f"{EMERGENCY}/note-6", shows_in="server-emergency-setting-5")
 class CountsPerilRaiserAsInEmergency(Server):
     """Keeps the users who raised an imminent peril on its list when an emergency replaces it."""
 

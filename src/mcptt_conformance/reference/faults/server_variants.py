@@ -82,8 +82,7 @@ class XmlPrefixes(Server):
     """Writes its XML with a namespace prefix and with 0 and 1, and puts the right identities in responses."""
 
     def write(self, info: Info) -> Part:
-        part = flows.info_part(info, prefix="mc")
-        return part._replace(content=part.content.replace(b">false<", b">0<").replace(b">true<", b">1<"))
+        return flows.respelt_part(info)
 
     def response_parts(self, cancel: Cancel) -> list[Part]:
         return [self.write(Info(calling_user=cancel.user.mcptt_id, calling_group=cancel.group.id))]
