@@ -18,7 +18,7 @@ LEGACY_DEFECTS = {
     "In mcptt-info bodies, an element is out of order",
     "In mcptt-info bodies, an element holds bare text",
     "A user without the right can cancel",
-    "A user with the right cannot cancel a state that another raised",
+    "An authorised cancel is refused",
     "A cancel by MESSAGE is confirmed, and nothing is done",
     "A cancel of an alert and the state ends only the alert",
     "A cancel is accepted while another member in emergency talks",

@@ -8,14 +8,13 @@ from collections.abc import Callable
 from mcptt_conformance.net.site import Site
 from mcptt_conformance.trace.packet import Address
 
-_READS_PER_TURN = 64
-
 
 class Datagrams:
     def __init__(
         self, site: Site, opened: socket.socket, name: str, on_data: Callable[[bytes, Address], None]
     ) -> None:
         self.address = Address(site.advertised, opened.getsockname()[1])
+        self.reads_per_turn = 64
         self._site = site
         self._socket = opened
         self._on_data = on_data
@@ -36,7 +35,7 @@ class Datagrams:
             self._socket.close()
 
     def _read(self) -> None:
-        for _ in range(_READS_PER_TURN):
+        for _ in range(self.reads_per_turn):
             try:
                 data, sender = self._socket.recvfrom(65_535)
             except OSError:

@@ -91,10 +91,10 @@ class SipTransport:
         self._tasks: set[asyncio.Task[None]] = set()
         self._server: asyncio.Server | None = None
         datagrams, self._listener = site.open_sip_sockets(port)
-        self._udp = Datagrams(
+        self.udp = Datagrams(
             site, datagrams, name, lambda data, sender: on_message(data, Location("udp", *sender))
         )
-        self.address = self._udp.address
+        self.address = self.udp.address
 
     async def listen(self) -> None:
         context = self.site.tls_server
@@ -108,7 +108,7 @@ class SipTransport:
         if not self.site.may_send_to(to.host):
             self.on_failure(to, "the profile does not allow that host (network.allow_hosts)")
         elif to.transport == "udp":
-            self._udp.send(data, Address(to.host, to.port))
+            self.udp.send(data, Address(to.host, to.port))
         elif to in self._waiting:
             self._waiting[to].append(data)
         elif to in self.connections:
@@ -121,7 +121,7 @@ class SipTransport:
 
     def close(self) -> None:
         self.closed = True
-        self._udp.close()
+        self.udp.close()
         (self._server or self._listener).close()
         for task in self._tasks:
             task.cancel()

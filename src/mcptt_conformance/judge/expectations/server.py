@@ -78,8 +78,6 @@ def _result(story: Story, cancel: Cancel) -> Ruling:
     defect = f"A cancel request is not taken, but answered with {status}" if status not in (0, 403) else ""
     if status >= 400 and cancel.by_message and cancel.request.info.originated_by:
         defect = _OTHERS_ALERT_REFUSED
-    elif status == 403 and cancel.raisers and cancel.user not in cancel.raisers:
-        defect = "A user with the right cannot cancel a state that another raised"
     return Ruling(Topic.RESULT, outcome.accepted(story, cancel), value="success", defect=defect)
 
 

@@ -33,7 +33,7 @@ def did_nothing(story: Story, cancel: Cancel) -> bool:
     ):
         return False
     reset = state.reset_of(story, cancel, cancel.state or State.EMERGENCY)
-    return reset.done is None or cancel.presumed
+    return reset.done is None or cancel.follows_call
 
 
 def unearned(story: Story, cancel: Cancel, rulings: Rulings) -> Rulings:

@@ -126,7 +126,7 @@ def accepted(story: Story, cancel: Cancel) -> Findings:
             "inconclusive", f"{request.final}: the server demands encrypted XML", request.final.packet
         )
     remark = "; it does not take this body's media type" if request.status == 415 else ""
-    if request.status == 403 and cancel.state and cancel.raisers and cancel.user not in cancel.raisers:
+    if request.status == 403 and cancel.state and cancel.raisers - {cancel.user}:
         remark = f"; if only the initiator may cancel, the profile's right is cancel-own-{cancel.state.slug}"
     return check.judge(request.succeeded, f"{request.final}{remark}", request.final.packet, request.packet)
 

@@ -139,7 +139,7 @@ def is_reset(story: Story, cancel: Cancel, state: State) -> Findings:
     if reset.relapse:
         gone = f", although it had gone by message {reset.done.trigger.packet.frame}"
         return [each._replace(seen=each.seen + gone) for each in _found(check, reset.relapse, False)]
-    unexplained = cancel.presumed and not cancel.all_notices() and not reset.stale
+    unexplained = cancel.follows_call and not cancel.all_notices() and not reset.stale
     return earned(
         _found(check, reset.done, True),
         not unexplained,

@@ -42,15 +42,18 @@ class Cancels:
     def on_cancel(self, request: Transaction, group: Group) -> Cancel | None:
         """Gives the new cancel, or None when this request is an earlier one on its way to the group's host."""
         earlier = self.by_user.get(request.user)
-        if request.relayed and not (
-            earlier and not earlier.request.relayed and earlier.request.final is None
-        ):
-            # The home server may have dropped or changed the canceller's ID; that is for a rule to find.
-            latest = group.latest_cancel
-            is_local = (
-                self._facts.live and latest and not latest.request.relayed and latest.request.final is None
+
+        def awaits_host(own: Cancel | None) -> bool:
+            """Where the suite is the host, it also knows a request that the home server has confirmed beforehand."""
+            if own is None or own.request.relayed:
+                return False
+            return own.request.final is None or (
+                group.id == self._facts.partner_hosted_group and not own.forwarded
             )
-            earlier = latest if is_local else None
+
+        if request.relayed and not awaits_host(earlier):
+            # The home server may have dropped or changed the canceller's ID; that is for a rule to find.
+            earlier = group.latest_cancel if self._facts.live and awaits_host(group.latest_cancel) else None
         if request.relayed and earlier:
             earlier.forwarded = request
             return None
@@ -282,6 +285,7 @@ class Cancels:
             was_raised=was_raised,
             met=group.state if group.confirmed and group.state in RAISED else None,
             presumed=self._is_presumed(group),
+            follows_call=group.presumed,
             replaced_peril=group.replaced_peril,
             raisers=frozenset(group.raisers),
             raised_priorities=frozenset(group.raised_priorities),

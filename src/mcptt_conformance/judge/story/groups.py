@@ -70,7 +70,9 @@ class Cancel:
     met: State | None
     """The raised state that the server had shown, whichever the request is about."""
     presumed: bool
-    """A call had ended since it last showed that, and the state has not been seen to outlive one."""
+    """As `follows_call`, and the state has not been seen to outlive one."""
+    follows_call: bool
+    """A call had ended since it last showed that."""
     replaced_peril: bool
     raisers: frozenset[str]
     raised_priorities: frozenset[str]

@@ -190,9 +190,10 @@ class States:
             if self._finds_with_no_call(setting):
                 if kind not in survives:
                     self._watch.quiet_window()
-                    survives[kind] = self._finds_with_no_call(setting)
-                    if not survives[kind]:
-                        self._raise_again(setting)
+                # The probe was a call too, and whether the state outlives that can differ from time to time.
+                survives[kind] = self._finds_with_no_call(setting)
+                if not survives[kind]:
+                    self._raise_again(setting)
                 return
             defect = defect or self._watch.defect_in(end)
             if not last_try:

@@ -27,6 +27,8 @@ class Signalling:
         site.allow(server.host)
         self.endpoint = Endpoint(site, listen.port, "client", self.on_request)
         self.endpoint.encode = self.encode
+        # So that it has acted on a response before it reads the request behind it.
+        self.endpoint.transport.udp.reads_per_turn = 1
         self.agent = Agent(self.endpoint, self.user.sip, server, Secrets(profile).credentials(self.user))
 
     def on_request(self, incoming: Incoming) -> None:

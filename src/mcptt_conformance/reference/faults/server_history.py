@@ -100,3 +100,12 @@ class CautiousAboutTheCall(Server):
                 await asyncio.sleep(0.005)
             if cancel.group.state is State.NORMAL:
                 await leg.reinvite(self.priority(State.NORMAL), [self.write(self.notice(cancel, member))])
+
+
+@fault("23.379/10.6.2.2.2a/server-to-server", shows_in="server-home-returns-failure-no-call")
+class ConfirmsBeforeTheHost(Server):
+    """As a user's home server, confirms a MESSAGE and only then passes it on."""
+
+    async def forward_message(self, incoming: Incoming, account: Account, group: Group) -> None:
+        incoming.respond(200)
+        await super().forward_message(incoming, account, group)
