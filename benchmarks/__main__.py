@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bad_path, captures, one_flow, operator, runs
+from benchmarks import bad_path, captures, exploring, one_flow, operator, runs
 
 BENCHMARKS = {
     "signalling": captures.signalling,
@@ -14,6 +14,8 @@ BENCHMARKS = {
     "flow": one_flow.against_sipp,
     "gate": runs.whole_run,
     "prompts": operator.prompts,
+    "explore": exploring.faults,
+    "explore-legal": exploring.variants,
     "crowd": runs.large_group,
     "ordering": runs.ordering_under_load,
     "path": bad_path.twenty_seeds,
@@ -26,4 +28,4 @@ print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_ve
 for name in names:
     with tempfile.TemporaryDirectory() as folder:
         for line in BENCHMARKS[name](Path(folder)):
-            print(f"{name:<11}{line}", flush=True)
+            print(f"{name:<14}{line}", flush=True)

@@ -24,6 +24,7 @@ CONDUCT: dict[str, Callable[[Preamble, str], None]] = {
     "is registered and has asked in vain to affiliate": partial(Preamble.register_only, asks_in_vain=True),
     "is affiliated to a second group alone": Preamble.affiliate_elsewhere,
     "has since affiliated": Preamble.affiliate_late,
+    "has since affiliated and is ringing": partial(Preamble.affiliate_late, rings=True),
     "has since de-affiliated": Preamble.deaffiliate,
     "has left the call": Preamble.leave_call,
     "has left the call and dialled in again": Preamble.rejoin,

@@ -109,6 +109,12 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
         | kept up | re-INVITE |
         | ended   | MESSAGE   |
 
+    @id:client-emergency-member-own-call @req:23.379/10.6.2.6.1.3/step-7
+    Scenario: The user who has raised the emergency hears of another's cancel
+      Given the user has made an emergency call
+      When the server sends the client an emergency cancel request by re-INVITE
+      Then the user is told of the emergency cancel
+
   Rule: Step 9. If its request had the Alert indicator, the client resets its own emergency status
 
     @id:client-emergency-own-status-reset @req:23.379/10.6.2.6.1.3/step-9

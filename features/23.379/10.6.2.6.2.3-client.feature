@@ -36,6 +36,12 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client's part in cancelling an imminent peri
         | kept up | re-INVITE |
         | ended   | MESSAGE   |
 
+    @id:client-peril-member-own-call @req:23.379/10.6.2.6.2.3/step-6
+    Scenario: The user who has raised the imminent peril hears of another's cancel
+      Given the user has made an imminent peril call
+      When the server sends the client an imminent peril cancel request by re-INVITE
+      Then the user is told of the imminent peril cancel
+
   Rule: The whole procedure, in the fewest actions of a user
 
     @id:client-tour-peril-member

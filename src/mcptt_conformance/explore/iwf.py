@@ -21,13 +21,14 @@ class IwfWalk(Walk):
     @rule(
         means=st.sampled_from(settings.ROWS["iwf"]["Learned by"]),
         raiser=st.sampled_from(settings.ROWS["iwf"]["Raised by"]),
+        call=st.sampled_from(["kept up", "ended for one user"]),
     )
-    def call(self, means: str, raiser: str) -> None:
+    def call(self, means: str, raiser: str, call: str) -> None:
         if not self.has_call or means == "re-INVITE":
             self.say(
                 "given",
                 "the group has come to the imminent peril state in this setting:",
-                {"Raised by": raiser, "Learned by": means},
+                {"Raised by": raiser, "Learned by": means, "Call": call},
             )
             self.has_call = True
 

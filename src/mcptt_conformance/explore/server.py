@@ -12,6 +12,7 @@ USERS = tuple(party_name(f"client{number}") for number in (1, 2, 3))
 MOVER = USERS[1]
 """The member who comes and goes. The other two keep the call up."""
 _users, _states = st.sampled_from(USERS), st.sampled_from(RAISED)
+_MOVES = ("leaves", "affiliates", "rings", "de-affiliates", "dials in", "is slow", "refuses")
 _rarely = st.sampled_from([False, False, False, True])
 
 
@@ -88,12 +89,17 @@ class ServerWalk(Walk):
             self.say("given", f"{who} has raised an alert")
             self.alerts.add(who)
 
-    @rule(move=st.sampled_from(["leaves", "affiliates", "de-affiliates", "dials in", "is slow", "refuses"]))
-    def move(self, move: str) -> None:
+    @rule(move=st.sampled_from(_MOVES), then_cancels=st.booleans())
+    def move(self, move: str, then_cancels: bool) -> None:
         affiliates = self.profile.setup.affiliate
         moves = {
             "leaves": (self.mover == "in the call" and self.has_call, "has left the call", "outside"),
             "affiliates": (self.mover == "unaffiliated" and affiliates, "has since affiliated", "outside"),
+            "rings": (
+                self.mover == "unaffiliated" and affiliates and self.has_call,
+                "has since affiliated and is ringing",
+                "ringing",
+            ),
             "de-affiliates": (
                 self.mover != "unaffiliated" and affiliates,
                 "has since de-affiliated",
@@ -107,6 +113,7 @@ class ServerWalk(Walk):
             "is slow": (self.mover == "in the call", "will answer a cancel request slowly", "unreliable"),
             "refuses": (self.mover == "in the call", "will refuse a cancel request", "unreliable"),
         }
+        move = "affiliates" if self.mover == "unaffiliated" and not moves[move][0] else move
         fits, words, place = moves[move]
         if (
             fits
@@ -115,7 +122,20 @@ class ServerWalk(Walk):
             and not (place == "unaffiliated" and MOVER in self.alerts)
         ):
             self.say("given", f"{MOVER} {words}")
-            self.mover = place
+            self.mover = "outside" if place == "ringing" else place
+            if place == "ringing":
+                self._cancel(USERS[0], "", False, "once")  # Its caller would not wait for anything else.
+            elif move == "leaves" and then_cancels:
+                self._cancel_from_outside()
+            elif then_cancels:
+                self._cancel(USERS[0], "", False, "once")
+
+    def _cancel_from_outside(self) -> None:
+        state = self.state
+        if self._may_cancel(MOVER, state) and self.profile.claims(f"{state.slug}-cancel-no-call"):
+            self._release()
+            self.say("when", f"{MOVER} sends an {state.value} cancel request by MESSAGE")
+            self._expect_end(has_speech=False)
 
     @rule(who=_users, in_emergency=st.booleans())
     def talk(self, who: str, in_emergency: bool) -> None:
@@ -131,10 +151,24 @@ class ServerWalk(Walk):
             self.talker = who
             self.raisers |= {who} if in_emergency else set()
 
-    @rule(who=_users)
-    def be_denied(self, who: str) -> None:
-        if self.talker not in ("", who) and self._takes_part(who) and "floor" not in self.steps[-1].text:
-            self.say("given", f"{who} has then asked for the floor in vain")
+    @rule(
+        who=st.sampled_from(USERS[1:]),
+        in_emergency=st.booleans(),
+        meanwhile=st.sampled_from(["", "denial", "time"]),
+    )
+    def cancel_during_talk(self, who: str, in_emergency: bool, meanwhile: str) -> None:
+        """As one rule, since single ones seldom meet in NOTE 6."""
+        if self.state is not State.EMERGENCY:
+            self.raise_state(who if in_emergency else USERS[0], State.EMERGENCY, by_reinvite=False)
+        if self.talker != who:
+            self.talk(who, in_emergency)
+        if self.talker == who and self.state is State.EMERGENCY:
+            if meanwhile == "denial":
+                self.say("given", f"{USERS[0]} has then asked for the floor in vain")
+            elif meanwhile == "time" and who in self.raisers and not self.has_waited:
+                self.say("when", "a while passes")
+                self.has_waited = True
+            self._cancel(USERS[0], "", False, "once")
 
     @rule(who=_users)
     def start_ordinary_call(self, who: str) -> None:
@@ -192,18 +226,24 @@ class ServerWalk(Walk):
             self.say("then", "the request is refused")
             self._expect_no_change()
             return
+        self.alerts -= {alert_of} if ends_alert else set()
+        self._expect_end(
+            has_speech=self.has_talked and self.has_call and not self.talker and "Sent" not in rows
+        )
+
+    def _expect_end(self, has_speech: bool) -> None:
+        state = self.state
         self.say("then", "the request is accepted")
         self.say(
             "then",
             f"the other affiliated members, and nobody else, each receive one {state.value} cancel request",
         )
-        if self.has_talked and self.has_call and not self.talker and "Sent" not in rows:
+        if has_speech:
             self.say("then", "the next talk burst reaches the call's members")
             self.say("then", "the next Floor Granted shows an ordinary call")
         self.say("then", f"the group is no longer in the {state.value} state")
         if self.second_state in RAISED:
             self.say("then", f"the second group is still in the {self.second_state.value} state")
-        self.alerts -= {alert_of} if ends_alert else set()
         self.state, self.cancelled, self.raisers = State.NORMAL, state, set()
 
     def _expect_no_change(self) -> None:
@@ -245,10 +285,7 @@ class ServerWalk(Walk):
         """At most once, as it takes as long as several walks."""
         has_had_cancel = any(step.text == "the request is accepted" for step in self.steps)
         is_fresh = self.cancelled or (self.steps and " has put the group" in self.steps[-1].text)
-        if self.talker in self.raisers and "transmitting" in self.steps[-1].text and not self.has_waited:
-            self.say("when", "a while passes")
-            self.has_waited = True
-        elif self.has_call and has_had_cancel and is_fresh and not self.has_waited:
+        if self.has_call and has_had_cancel and is_fresh and not self.has_waited:
             self.say("when", "a while passes")
             self.say(
                 "then",

@@ -177,12 +177,3 @@ class RespondsForOtherGroup(OnEmergency):
 @fault(f"{PERIL_RESPONSE}/group-id")
 class RespondsForOtherGroupInPeril(OnPeril, RespondsForOtherGroup):
     """Names another group in its response to an imminent peril cancel."""
-
-
-@fault(f"{EMERGENCY_REQUEST}/group-id")
-class ClearsEveryGroup(Client):
-    """Ends the state of every group on a cancel for one."""
-
-    def on_cancel_told(self, group: str, state: State) -> None:
-        for each in list(self.groups):
-            super().on_cancel_told(each, state)

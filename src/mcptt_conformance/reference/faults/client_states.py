@@ -18,7 +18,6 @@ from mcptt_conformance.reference.client.states import (
 )
 from mcptt_conformance.reference.faults.client_variants import QueuesItsRequests
 from mcptt_conformance.reference.switches import fault
-from mcptt_conformance.sip.message import Message
 from mcptt_conformance.sip.multipart import Part
 
 ORIGINATION = "24.379/6.2.8.1.9"
@@ -111,14 +110,6 @@ class StaysInMigc2(Client):
         states.mig = IDLE
 
 
-@fault("24.379/G.8/migc-1")
-class StaysInMig4(Client):
-    """Is left in MIGC 1 with MIG 4 after a refusal."""
-
-    def on_peril_refused(self, states: GroupStates) -> None:
-        states.migc = CAPABLE
-
-
 @fault("24.379/G.8/migc-2")
 class SkipsMigc2(Client):
     """Stays in MIGC 1 and MIG 1 until its request is granted."""
@@ -156,21 +147,3 @@ class OmitsAlertInd(Client):
 
     def raising(self, state: State, alert: bool = False) -> Info:
         return replace(super().raising(state, alert), alert=alert or None)
-
-
-@fault("23.379/10.6.2.2.2a/result")
-class TakesBareFailureForSuccess(Client):
-    """Leaves the state when its cancel fails with no mcptt-info body."""
-
-    async def send_cancel(self, group: str, info: Info) -> Message:
-        response = await super().send_cancel(group, info)
-        return response if response.body else replace(response, status=200)
-
-
-@fault("24.379/G.8/migc-1")
-class StaysRequestedAfterRefusalInPeril(Client):
-    """Stays in MIGC 2 when a request that it made in MIG 2 is refused."""
-
-    def on_peril_refused(self, states: GroupStates) -> None:
-        if states.mig != IN_PROGRESS:
-            super().on_peril_refused(states)

@@ -145,20 +145,3 @@ class OmitsOwnAlert(Client):
 
     def cancel_request(self, state: State, alert: bool, alert_of: str) -> Info:
         return super().cancel_request(state, bool(alert_of), alert_of)
-
-
-@fault(f"{EMERGENCY}/note-3")
-class ForgetsEmergencyOnBye(Client):
-    """Takes the server's BYE as the end of the emergency."""
-
-    hangs_up = False
-
-    async def hang_up(self, group: str) -> None:
-        self.hangs_up = True
-        await super().hang_up(group)
-        self.hangs_up = False
-
-    def on_call_end(self, call: Call) -> None:
-        super().on_call_end(call)
-        if not self.hangs_up:
-            self.groups[call.group].meg = IDLE

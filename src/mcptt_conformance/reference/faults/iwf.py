@@ -64,17 +64,6 @@ class AnswersOneOfSeveral(Iwf):
             super().on_cancel(incoming, group, call)
 
 
-@fault(f"{INTERWORKING}/step-7")
-class AnswersForOneUserWithNoCall(Iwf):
-    """With no call, answers for its first user only."""
-
-    def on_cancel(self, incoming: Incoming, group: str, call: Call | None) -> None:
-        if call or incoming.body.info.request_uri not in [
-            each.mcptt_id for each in self.profile.iwf.users[1:]
-        ]:
-            super().on_cancel(incoming, group, call)
-
-
 @fault(f"{INTERWORKING}/note-4")
 class ShowsLmrIdentity(Iwf):
     """Names the called party by its LMR identity."""
@@ -145,15 +134,3 @@ class OneLegForAll(Iwf):
             return
         self.leg = call or self.leg
         super().on_server_request(incoming, group, call)
-
-
-@fault(f"{INTERWORKING}/step-7")
-class IgnoresMessageBesideCall(Iwf):
-    """Ignores the MESSAGE for one user while another is in the call."""
-
-    legs: tuple[Call, ...] = ()
-
-    def on_server_request(self, incoming: Incoming, group: str, call: Call | None) -> None:
-        self.legs = tuple(each for each in {*self.legs, call} if each and not each.ended)
-        if call or not self.legs:
-            super().on_server_request(incoming, group, call)

@@ -1,0 +1,65 @@
+"""Client faults that show only in one setting, or only in what comes after a cancel."""
+
+from dataclasses import replace
+
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.net.call import Call
+from mcptt_conformance.reference.client.client import Client
+from mcptt_conformance.reference.client.states import CAPABLE, IDLE, IN_PROGRESS, GroupStates
+from mcptt_conformance.reference.faults.client_flows import EMERGENCY_REQUEST
+from mcptt_conformance.reference.faults.client_steps import EMERGENCY
+from mcptt_conformance.reference.switches import fault
+from mcptt_conformance.sip.message import Message
+
+
+@fault(f"{EMERGENCY_REQUEST}/group-id")
+class ClearsEveryGroup(Client):
+    """Ends the state of every group on a cancel for one."""
+
+    def on_cancel_told(self, group: str, state: State) -> None:
+        for each in list(self.groups):
+            super().on_cancel_told(each, state)
+
+
+@fault(f"{EMERGENCY}/note-3")
+class ForgetsEmergencyOnBye(Client):
+    """Takes the server's BYE as the end of the emergency."""
+
+    hangs_up = False
+
+    async def hang_up(self, group: str) -> None:
+        self.hangs_up = True
+        await super().hang_up(group)
+        self.hangs_up = False
+
+    def on_call_end(self, call: Call) -> None:
+        super().on_call_end(call)
+        if not self.hangs_up:
+            self.groups[call.group].meg = IDLE
+
+
+@fault("24.379/G.8/migc-1")
+class StaysInMig4(Client):
+    """Is left in MIGC 1 with MIG 4 after a refusal."""
+
+    def on_peril_refused(self, states: GroupStates) -> None:
+        states.migc = CAPABLE
+
+
+@fault("23.379/10.6.2.2.2a/result")
+class TakesBareFailureForSuccess(Client):
+    """Leaves the state when its cancel fails with no mcptt-info body."""
+
+    async def send_cancel(self, group: str, info: Info) -> Message:
+        response = await super().send_cancel(group, info)
+        return response if response.body else replace(response, status=200)
+
+
+@fault("24.379/G.8/migc-1")
+class StaysRequestedAfterRefusalInPeril(Client):
+    """Stays in MIGC 2 when a request that it made in MIG 2 is refused."""
+
+    def on_peril_refused(self, states: GroupStates) -> None:
+        if states.mig != IN_PROGRESS:
+            super().on_peril_refused(states)
