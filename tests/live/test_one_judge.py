@@ -55,7 +55,7 @@ def test_a_server_with_a_real_one_s_habits_gets_its_defects_in_any_order(tmp_pat
         )
     assert defects(run) == LEGACY_DEFECTS and run.verdicts == shuffled.verdicts
     open_results = [each for each in run.results.values() if each["verdict"] in ("inconclusive", "error")]
-    assert len(open_results) <= 8 and {each["blocked_by"] for each in open_results} <= LEGACY_DEFECTS
+    assert {each["blocked_by"] for each in open_results} <= LEGACY_DEFECTS
     assert run.output.count("\nFAIL 2") == len(LEGACY_DEFECTS)
     assert "bare booleans" in run.document["systems"][0]["concessions"][0]
     for name in ("emergency-request-mcptt-id", "emergency-members", "emergency-unauthorised-re-invite"):

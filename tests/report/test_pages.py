@@ -85,7 +85,9 @@ def test_the_site_filters_requirements_and_opens_a_diagram(visit, site):
     assert "imminentperil-ind" in shown(scenario, "pre")[0].text
 
 
-@pytest.mark.parametrize("name", ["report.html", "index.html", "23.379-10.6.2.2.2.html", "limits.html"])
+@pytest.mark.parametrize(
+    "name", ["report.html", "index.html", "settings.html", "23.379-10.6.2.2.2.html", "limits.html"]
+)
 def test_no_page_is_wider_than_a_phone(visit, failing_run, site, name):
     page = visit((failing_run.folder if name == "report.html" else site) / name)
     page.set_window_size(500, 800)

@@ -130,6 +130,15 @@ class ServerWalk(Walk):
             elif then_cancels:
                 self._cancel(USERS[0], "", False, "once")
 
+    @rule(state=_states, move=st.sampled_from(["rings", "refuses", "affiliates", "is slow"]))
+    def cancel_after_move(self, state: State, move: str) -> None:
+        """As one rule, with what the move needs before it."""
+        if self.state is State.NORMAL:
+            self.raise_state(USERS[0], state, by_reinvite=False)
+        if move in ("rings", "affiliates") or self.mover != "in the call":
+            self.move("de-affiliates", then_cancels=False)
+        self.move(move, then_cancels=True)
+
     def _cancel_from_outside(self) -> None:
         state = self.state
         if self._may_cancel(MOVER, state) and self.profile.claims(f"{state.slug}-cancel-no-call"):
@@ -154,10 +163,13 @@ class ServerWalk(Walk):
     @rule(
         who=st.sampled_from(USERS[1:]),
         in_emergency=st.booleans(),
-        meanwhile=st.sampled_from(["", "denial", "time"]),
+        meanwhile=st.sampled_from(["", "peril", "denial", "time", "peril"]),
     )
     def cancel_during_talk(self, who: str, in_emergency: bool, meanwhile: str) -> None:
         """As one rule, since single ones seldom meet in NOTE 6."""
+        if meanwhile == "peril" and self.state is not State.EMERGENCY:
+            self.raise_state(who, State.IMMINENT_PERIL, by_reinvite=False)
+            in_emergency = False
         if self.state is not State.EMERGENCY:
             self.raise_state(who if in_emergency else USERS[0], State.EMERGENCY, by_reinvite=False)
         if self.talker != who:
@@ -280,9 +292,11 @@ class ServerWalk(Walk):
             )
             self.has_call = self.has_talked = False
 
-    @rule()
-    def wait(self) -> None:
+    @rule(raises_again=st.booleans())
+    def wait(self, raises_again: bool) -> None:
         """At most once, as it takes as long as several walks."""
+        if raises_again and self.cancelled and self.has_call and not self.has_waited:
+            self.raise_state(USERS[0], self.cancelled, by_reinvite=True)
         has_had_cancel = any(step.text == "the request is accepted" for step in self.steps)
         is_fresh = self.cancelled or (self.steps and " has put the group" in self.steps[-1].text)
         if self.has_call and has_had_cancel and is_fresh and not self.has_waited:
