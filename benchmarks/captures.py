@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import COMMAND, REPEATS, Cost, measure, median, peer, run_suite, verdict
-from mcptt_conformance.capture.reader import CaptureReader
+from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.capture.writer import to_pcap
 from mcptt_conformance.mcptt.floor import speech_packet
 from mcptt_conformance.report.files import read_results
@@ -18,16 +18,17 @@ GROUPS = 100
 SECONDS_PER_MESSAGE = 0.5
 """For each group, so the capture has 200 SIP messages a second."""
 _PCAP_HEADER_BYTES = 24
+_ORIGIN = re.compile(rb"(?<=\no=- )[0-9]{5,}")
 _TOKEN = re.compile(rb"(?:(?<=Call-ID: )|(?<=z9hG4bK)|(?<=tag=))[0-9a-f]{12}")
 
 
 def _template(folder: Path) -> list[Packet]:
     run_suite(folder, "run", "--select", SCENARIO, "--set", "sut.capabilities=[]")
-    return list(CaptureReader([str(folder / "captures" / f"{SCENARIO}.pcap")]))
+    return packets_of(folder / "captures" / f"{SCENARIO}.pcap")
 
 
 def _group_traffic(template: list[Packet], group: int, rtp_per_message: int) -> Iterator[Packet]:
-    """Each group has its own users and host, and each round its own Call-IDs, branches and tags."""
+    """Each round has its own users, group, SDP sessions, Call-IDs, branches and tags, so no body comes again."""
     server, host, clock = (
         template[0].destination,
         f"127.1.{group}.1",
@@ -39,13 +40,15 @@ def _group_traffic(template: list[Packet], group: int, rtp_per_message: int) -> 
         return address if address == server else Address(host, address.port)
 
     for round_number in itertools.count():
-        mark = b"%02x%04x" % (group, round_number)
+        mark, serial = b"%02x%04x" % (group, round_number), round_number * GROUPS + group
         for packet in template:
             payload = _TOKEN.sub(lambda token: mark + token[0][6:], packet.payload)  # noqa: B023
-            payload = payload.replace(b"mcx.example", b"m%02d.example" % group).replace(
-                b"ims.example", b"i%02d.example" % group
+            payload = _ORIGIN.sub(lambda origin: b"%d" % (int(origin[0]) // 10**4 * 10**4 + serial), payload)  # noqa: B023
+            # Of the same length, so that each Content-Length holds.
+            payload = payload.replace(b"mcx.example", b"m%05x.test" % serial).replace(
+                b"ims.example", b"i%05x.test" % serial
             )
-            payload = payload.replace(b"mcptt@m%02d" % group, b"mcptt@mcx")
+            payload = payload.replace(b"mcptt@m%05x.test" % serial, b"mcptt@mcx.example")
             yield Packet(0, clock, moved(packet.source), moved(packet.destination), "udp", payload)
             for step in range(rtp_per_message):
                 yield Packet(

@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -36,3 +37,20 @@ def program():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session")
+def keys(program, tmp_path_factory):
+    """A CA, and the certificates and keys that it has signed."""
+    folder = tmp_path_factory.mktemp("keys")
+    signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
+    for name, extra in {
+        "ca": ["-addext", "keyUsage=keyCertSign"],
+        "core": [*signed, "-addext", "subjectAltName=IP:127.0.0.1,DNS:core.example"],
+        "suite": signed,
+    }.items():
+        request = [program("openssl"), "req", "-x509", "-nodes", "-days", "2", "-subj", f"/CN={name}"]
+        request += ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
+        request += ["-keyout", f"{name}.key", "-out", f"{name}.pem", *extra]
+        subprocess.run(request, cwd=folder, check=True, capture_output=True)
+    return folder

@@ -2,7 +2,10 @@
 
 
 class InputError(Exception):
-    """A command, profile or file that the user must correct. The message says how."""
+    """A command, profile or file that the user must correct. Each argument is a line that says how."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.args))
 
 
 class BadStep(Exception):

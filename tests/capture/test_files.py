@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcptt_conformance.capture.reader import CaptureError, CaptureReader
+from mcptt_conformance.capture.errors import CaptureError
+from mcptt_conformance.capture.inputs import Inputs
+from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.trace.packet import ONE_FILE_ENDS
 from tests.capture.traffic import START, Reading, ethernet, on_ethernet, pcap, run, sip, udp
 
@@ -125,7 +127,9 @@ def test_several_files_are_numbered_as_mergecap_numbers_them(program, tmp_path):
     assert "mergecap" in reading.notes
 
 
-@pytest.mark.parametrize(("times", "marked"), [([1, 9], [5]), ([6, 9], [])], ids=["overlapping", "in a row"])
+@pytest.mark.parametrize(
+    ("times", "marked"), [([1, 9], [5, 9]), ([6, 9], [])], ids=["overlapping", "in a row"]
+)
 def test_the_end_of_a_file_is_marked_where_another_view_goes_on(tmp_path, times, marked):
     paths = [tmp_path / "a", tmp_path / "b"]
     paths[0].write_bytes(on_ethernet([udp(sip(1)), udp(sip(2))], times=[0, 5]))
@@ -147,11 +151,13 @@ def test_frames_stored_out_of_order_come_in_time_order(read):
 def test_a_long_file_streams_and_shows_progress(tmp_path):
     path, calls = tmp_path / "long", []
     size = path.write_bytes(pcap(FRAMES * 5000))
-    packets = iter(CaptureReader([str(path)], lambda *call: calls.append(call)))
+    inputs = Inputs()
+    inputs.open([str(path)])
+    packets = iter(CaptureReader(inputs, calls.append))
     next(packets)
-    assert calls[-1][0] < size / 2
-    assert sum(1 for _ in packets) == 14_999
-    assert calls[-1] == (size, size)
+    assert sum(calls) < size / 2
+    assert sum(1 for _ in packets) == 14_999 and sum(calls) == size
+    inputs.close()
 
 
 @pytest.mark.parametrize(
@@ -160,7 +166,7 @@ def test_a_long_file_streams_and_shows_progress(tmp_path):
         (b"", "empty"),
         (b"some text that is long enough for a header", "neither pcap nor pcapng"),
         (PCAP[:10], "file header"),
-        (b"\x1f\x8b not gzip at all", "gzip"),
+        (b"\x1f\x8b not gzip at all", "cannot be unpacked"),
         (pcap(FRAMES, link=105), r"link type 105 \(IEEE802_11\)"),
         (section() + interface(9999) + enhanced(0, 0, b"x"), "link type 9999"),
     ],

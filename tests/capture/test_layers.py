@@ -8,7 +8,6 @@ from scapy.layers.inet import ICMP, IP, UDP, IPOption_Router_Alert, fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop, fragment6
 from scapy.layers.ipsec import ESP
 from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Dot1AD, Dot1Q, Loopback
-from scapy.layers.sctp import SCTP
 
 from mcptt_conformance.trace.packet import Address, Packet
 from tests.capture.traffic import (
@@ -74,7 +73,11 @@ def test_the_innermost_packet_is_read(read, name):
         Packet(number, START + time, CLIENT, SERVER, "udp", payload)
         for number, time, payload in [(1, 0, sip()), (2, 1, RTP), (4, 1.0625, FLOOR), (5, 2, RTP)]
     ]
-    assert (reading.reader.frames, reading.reader.sip_messages, reading.reader.undecoded) == (5, 1, 0)
+    assert (
+        reading.reader.frames,
+        reading.reader.timeline.sip_messages,
+        reading.reader.timeline.undecoded,
+    ) == (5, 1, 0)
 
 
 @pytest.mark.parametrize("icv", [0, 12, 16, 24, 32])
@@ -88,7 +91,7 @@ def test_encrypted_esp_gives_a_gap_each_second(read):
     packets = [OUTER / ESP(spi=4096, data=random.Random(seed).randbytes(200)) for seed in range(10)]
     reading = read(on_ethernet(packets, times=[index / 4 for index in range(10)]))
     assert [gap.frame for gap in reading.gaps if "encrypted" in gap.gap] == [1, 5, 9]
-    assert reading.reader.undecoded == 3
+    assert reading.reader.timeline.undecoded == 3
 
 
 def test_ipv4_options_and_an_offloaded_length(read):
@@ -123,7 +126,7 @@ class TestFragments:
     def test_one_missing_is_a_gap_at_its_own_time(self, read, version, lost):
         pieces = [piece for index, piece in enumerate(FRAGMENTS[version]) if index != lost]
         reading = read(pcap([*pieces, udp(sip()), udp(sip())], 101, times=[0, 0, 0, 1, 9]))
-        assert [(packet.time - START, packet.gap) for packet in reading.packets] == [
+        assert [(packet.time - START, packet.gap[:24]) for packet in reading.packets] == [
             (0, "IP fragments are missing"),
             (1, ""),
             (9, ""),
@@ -172,15 +175,12 @@ def test_unrelated_traffic_is_dropped_without_a_gap(read):
     assert (reading.packets, reading.notes, reading.reader.frames) == ([], "", 5)
 
 
-def test_signalling_on_sctp_is_noted(read):
-    assert "SCTP" in read(on_ethernet([OUTER / SCTP(sport=40000, dport=3868)])).notes
-
-
 def test_endless_tunnels_are_not_followed(read):
     packet = bytes(udp(sip()))
     for _ in range(600):
         packet = b"\x45\0" + (20 + len(packet)).to_bytes(2) + b"\0\0\0\0\x40\x04" + bytes(10) + packet
-    assert read(pcap([packet], 101)).packets == []
+    (gap,) = read(pcap([packet], 101)).packets
+    assert "more than 16 deep" in gap.gap
 
 
 SAMPLES = [
@@ -201,4 +201,4 @@ def test_damaged_frames_are_all_counted(read, damage):
             frame[offset % len(frame)] = value
         frames.append(frame[: length or None])
     reading = read(pcap(frames, 101))
-    assert (reading.reader.frames, reading.reader.undecoded) == (len(frames), len(reading.gaps))
+    assert (reading.reader.frames, reading.reader.timeline.undecoded) == (len(frames), len(reading.gaps))

@@ -19,7 +19,10 @@ SIP_MESSAGES = {
 def test_counts(shared, name):
     reader = Reading(shared / "captures/public" / name).reader
     lacks_fragments = name == "pkts-fragmented_udp_sip.pcap"
-    assert (reader.sip_messages, reader.undecoded) == (SIP_MESSAGES[name], int(lacks_fragments))
+    assert (reader.timeline.sip_messages, reader.timeline.undecoded) == (
+        SIP_MESSAGES[name],
+        int(lacks_fragments),
+    )
 
 
 @pytest.mark.parametrize("name", list(SIP_MESSAGES)[:4])

@@ -19,7 +19,7 @@ def answer(payload, sequence=0, ack=0, flags="A"):
 
 
 def outline(reading):
-    return [(packet.frame, packet.gap or packet.payload) for packet in reading.packets]
+    return [(packet.frame, packet.gap.partition(";")[0] or packet.payload) for packet in reading.packets]
 
 
 @settings(max_examples=60)
@@ -46,13 +46,13 @@ def test_joined_split_and_repeated_segments_and_keep_alives(read):
     probe = tcp(b"\0", len(stream) - 1)
     reading = read(on_ethernet([SYN, SYN, start, start, rest, rest, probe]))
     assert outline(reading) == [(3, ONE), (3, TWO), (5, THREE)]
-    assert reading.reader.sip_messages == 3
+    assert reading.reader.timeline.sip_messages == 3
     assert {packet.transport for packet in reading.packets} == {"tcp"}
 
 
 def test_diameter_is_not_counted_as_sip(read):
     reading = read(on_ethernet([tcp(DIAMETER, 0)]))
-    assert (reading.payloads, reading.reader.sip_messages) == ([DIAMETER], 0)
+    assert (reading.payloads, reading.reader.timeline.sip_messages) == ([DIAMETER], 0)
 
 
 @pytest.mark.parametrize("message", [ONE, DIAMETER], ids=["sip", "diameter"])
@@ -129,12 +129,17 @@ def test_tls_gives_a_gap_each_second_for_both_directions(read):
     assert "TLS" in reading.notes
 
 
-def test_sip_over_websocket_is_a_gap(read):
+def test_sip_inside_another_protocol_is_a_gap(read):
+    (gap,) = read(on_ethernet([tcp(b"CONNECT core:5060 HTTP/1.1\r\n\r\n" + ONE, 0)])).packets
+    assert "TCP on port 40001" in gap.gap
+
+
+def test_sip_over_websocket_is_a_gap(read, no_tshark):
     upgrade = b"GET / HTTP/1.1\r\nUpgrade: websocket\r\nSec-WebSocket-Protocol: sip\r\n\r\n"
     assert outline(read(on_ethernet([tcp(upgrade, 0)]))) == [(1, "SIP over WebSocket is not read")]
 
 
-@pytest.mark.parametrize("start", [b"POST /log HTTP/1.1\r\n\r\n" + ONE, b"\x01\0\0\x40" + bytes(60)])
+@pytest.mark.parametrize("start", [b"POST /log HTTP/1.1\r\n\r\ntext", b"\x01\0\0\x40" + bytes(60)])
 def test_other_protocols_give_nothing_even_with_holes(read, start):
     reading = read(on_ethernet([SYN, tcp(start, 0), tcp(b"more", 5000)]))
     assert (reading.packets, reading.reader.frames) == ([], 3)

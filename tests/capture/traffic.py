@@ -1,11 +1,13 @@
 """Frames built with scapy's layers, so that the reader is not tested against our own writer."""
 
+import contextlib
 import struct
 import subprocess
 
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Ether
 
+from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.trace.packet import Address
 
@@ -52,13 +54,17 @@ def pcap(frames, link=1, times=None, order="<", ticks=10**6, snap=262_144):
 
 
 def on_ethernet(packets, **options):
-    return pcap([ethernet() / packet for packet in packets], **options)
+    return pcap(
+        [packet if isinstance(packet, Ether) else ethernet() / packet for packet in packets], **options
+    )
 
 
 class Reading:
-    def __init__(self, *paths):
-        self.reader = CaptureReader([str(path) for path in paths])
-        self.packets = list(self.reader)
+    def __init__(self, *paths, keys=None):
+        with contextlib.closing(Inputs(keys=keys)) as inputs:
+            inputs.open([str(path) for path in paths])
+            self.reader = CaptureReader(inputs)
+            self.packets = list(self.reader)
         self.payloads = [packet.payload for packet in self.packets if not packet.gap]
         self.frames = [packet.frame for packet in self.packets if not packet.gap]
         self.gaps = [packet for packet in self.packets if packet.gap]

@@ -1,7 +1,5 @@
 """TLS towards Kamailio, with certificates from a CA that the tests make."""
 
-import subprocess
-
 import pytest
 
 from mcptt_conformance.peers.unreached import Unreached
@@ -11,22 +9,6 @@ from tests.interop.programs import PASSWORD, kamailio
 from tests.interop.runs import HANDFUL, IN_CALL, WITH_PASSWORDS, assert_all_pass, run_against
 from tests.interop.stage import ONLY_REGISTER, Stage
 from tests.support import reference
-
-
-@pytest.fixture(scope="module")
-def keys(program, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("keys")
-    signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
-    for name, extra in {
-        "ca": ["-addext", "keyUsage=keyCertSign"],
-        "core": [*signed, "-addext", "subjectAltName=IP:127.0.0.1,DNS:core.example"],
-        "suite": signed,
-    }.items():
-        request = [program("openssl"), "req", "-x509", "-nodes", "-days", "2", "-subj", f"/CN={name}"]
-        request += ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
-        request += ["-keyout", f"{name}.key", "-out", f"{name}.pem", *extra]
-        subprocess.run(request, cwd=folder, check=True, capture_output=True)
-    return folder
 
 
 @pytest.fixture

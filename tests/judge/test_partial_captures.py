@@ -2,7 +2,7 @@
 
 import pytest
 
-from mcptt_conformance.capture.reader import CaptureReader
+from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.mcptt.info import Info
@@ -55,9 +55,7 @@ def without_media(packets):
 def captures(tmp_path_factory):
     run = command("run", *options("--select", SCENARIOS), out=tmp_path_factory.mktemp("run"))
     assert run.code == 0
-    return {
-        key: list(CaptureReader([str(run.folder / each["capture"])])) for key, each in run.results.items()
-    }
+    return {key: packets_of(run.folder / each["capture"]) for key, each in run.results.items()}
 
 
 @pytest.mark.parametrize(
@@ -85,8 +83,8 @@ def test_a_cancel_that_cannot_be_read_is_inconclusive_although_the_rest_passes()
     at = len(traffic.packets)
     packets = traffic.cancel().hang_up().packets
     packets[at : at + 1] = snapped(packets[at : at + 1], 300)
-    ((_, finding),) = not_passed(judge(packets))
-    assert finding.outcome == "inconclusive" and finding.frames[0] == at + 1
+    findings = [each for _, each in not_passed(judge(packets))]
+    assert {each.outcome for each in findings} == {"inconclusive"} and findings[0].frames[0] == at + 1
 
 
 def test_an_unreadable_register_hides_no_cancel():

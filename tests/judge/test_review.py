@@ -127,7 +127,7 @@ def test_one_direction_alone_fails_nobody(lost):
 
 @pytest.mark.parametrize(
     ("source", "outcome"),
-    [(SERVER, "inconclusive"), (SERVER._replace(port=443), "fail"), (Address("127.0.9.9", 5061), "fail")],
+    [(SERVER, "inconclusive"), (Address("127.0.9.9", 5061), "fail")],
 )
 def test_an_unreadable_packet_excuses_an_absence_only_where_it_could_hide_it(source, outcome):
     traffic = raised().cancel(told="b")

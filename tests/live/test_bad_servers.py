@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from mcptt_conformance.capture.reader import CaptureReader
+from mcptt_conformance.capture.reader import packets_of
 from tests.live import impostors
 from tests.support import COMMAND, QUICK, Outcome, command, free_port, options, reference, write_profile
 
@@ -126,7 +126,7 @@ def test_an_interrupt_keeps_the_results_and_hangs_up(tmp_path, stop):
         run = finish(process, tmp_path)
     assert (run.code, run.document["interrupted"]) == (3, True)
     assert list(run.verdicts.values()) == ["pass", "inconclusive", "inconclusive"]
-    packets = list(CaptureReader([str(tmp_path / run.results["server-peril-response"]["capture"])]))
+    packets = packets_of(tmp_path / run.results["server-peril-response"]["capture"])
     cancel = max(index for index, each in enumerate(packets) if b"imminentperil-ind" in each.payload)
     after = [packet.payload.split()[0] for packet in packets[cancel:]]
     assert b"BYE" in after and b"REGISTER" in after

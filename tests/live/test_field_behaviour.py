@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from mcptt_conformance.capture.reader import CaptureReader
+from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.mcptt import documents, floor, flows
 from mcptt_conformance.net.site import Site
@@ -178,9 +178,7 @@ def test_what_we_send_is_the_plainest_form(run_against, tmp_path, location):
 
 
 def test_our_server_takes_a_real_client_s_requests_and_grants_the_floor(loop, shared):
-    recorded = [
-        each.payload for each in CaptureReader([str(shared / "captures/recorded/client-emergency.pcap")])
-    ]
+    recorded = [each.payload for each in packets_of(shared / "captures/recorded/client-emergency.pcap")]
     register, invite = (
         next(each for each in recorded if each.startswith(method)) for method in (b"REGISTER", b"INVITE")
     )

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from mcptt_conformance.capture.reader import CaptureReader
+from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.home import FIXTURES, HOME
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Review
@@ -51,8 +51,8 @@ def test_the_default_run_passes_every_requirement_in_any_order_and_check_agrees(
     for facts in (Facts(), Facts.declared_in(profile.profile("server"), live=False)):
         blamed, judged = [], set()
         for result in run.results.values():
-            reader = CaptureReader([str(tmp_path / result["capture"])])
-            for judgement in Review(facts).judge(reader, lambda: reader.last_time):  # noqa: B023
+            packets = packets_of(tmp_path / result["capture"])
+            for judgement in Review(facts).judge(packets):
                 own = judgement.findings if judgement.role == result["role"] else []
                 judged |= {finding.requirement for finding in own}
                 blamed += [(result["id"], each) for each in own if each.outcome in ("fail", "warning")]

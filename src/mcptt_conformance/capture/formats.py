@@ -23,6 +23,7 @@ _FILE_HEADER_BYTES = 24
 _MAX_RECORD_BYTES = 16 << 20
 _MAX_INTERFACES = 65_536
 _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_SECRETS = 10
 _TIMED_BLOCKS = (_ENHANCED_PACKET, _OLD_PACKET)
 # Journal entries and custom blocks hold no packet, yet Wireshark gives them frame numbers.
 _NUMBERED_BLOCKS = (9, 0xBAD, 0x40000BAD)
@@ -35,28 +36,34 @@ class _Interface(NamedTuple):
     ticks_per_second: int
     offset: int
     snap_length: int
-    readable: bool
 
 
-def read_frames(name: str, chunks: Iterator[bytes], on_break: Callable[[str, int], None]) -> Iterator[Frame]:
-    """`on_break` is told why a file ends early, and after how many frames."""
-    try:
-        first = next(chunks, b"")
-    except BrokenOff as error:
-        raise CaptureError(f"{name} is no capture: its gzip data is {error}") from error
-    is_pcapng = first[:4] == _SECTION.to_bytes(4) and first[8:12] in _BYTE_ORDERS
-    if not is_pcapng and first[:4] not in _PCAP_MAGICS:
-        cause = "it starts as neither pcap nor pcapng" if first else "it is empty"
-        raise CaptureError(f"{name} is no capture: {cause}")
+def is_capture(head: bytes) -> bool:
+    return head[:4] in _PCAP_MAGICS or (head[:4] == _SECTION.to_bytes(4) and head[8:12] in _BYTE_ORDERS)
+
+
+def no_capture(name: str, head: bytes) -> CaptureError:
+    cause = "it starts as neither pcap nor pcapng" if head else "it is empty"
+    return CaptureError(f"{name} is no capture: {cause}")
+
+
+def read_frames(
+    name: str,
+    chunks: Iterator[bytes],
+    on_break: Callable[[str, int], None] = lambda cause, count: None,
+    on_secrets: Callable[[], None] = lambda: None,
+) -> Iterator[Frame]:
+    """`on_break` is told why a file ends early, and after how many frames; `on_secrets`, that it holds keys."""
+    first = next(chunks, b"")
+    if not is_capture(first):
+        raise no_capture(name, first)
     if len(first) < _FILE_HEADER_BYTES:
         raise CaptureError(f"{name} is no capture: it ends within the file header")
-    if is_pcapng:
-        return _pcapng(name, chain([first], chunks), on_break)
+    if first[:4] not in _PCAP_MAGICS:
+        return _pcapng(chain([first], chunks), on_break, on_secrets)
     order, ticks_per_second = _PCAP_MAGICS[first[:4]]
     # The upper half of the field describes frame check sequences.
     link = struct.unpack_from(order + "I", first, 20)[0] & 0xFFFF
-    if not links.is_known(link):
-        raise links.unknown_link(name, link)
     return _pcap(chain([first[_FILE_HEADER_BYTES:]], chunks), order, ticks_per_second, link, on_break)
 
 
@@ -89,7 +96,9 @@ def _pcap(
         on_break(str(error), count)
 
 
-def _pcapng(name: str, chunks: Iterator[bytes], on_break: Callable[[str, int], None]) -> Iterator[Frame]:
+def _pcapng(
+    chunks: Iterator[bytes], on_break: Callable[[str, int], None], on_secrets: Callable[[], None]
+) -> Iterator[Frame]:
     order = "<"
     block_header, packet_header = _block_readers(order)
     interfaces: list[_Interface] = []
@@ -114,23 +123,23 @@ def _pcapng(name: str, chunks: Iterator[bytes], on_break: Callable[[str, int], N
                     index, high, low, size = packet_header(buffer, start)
                     if kind == _OLD_PACKET:
                         (index,) = struct.unpack_from(order + "H", buffer, start + 8)
-                    link, ticks_per_second, offset, _, readable = interfaces[index]
+                    link, ticks_per_second, offset, _ = interfaces[index]
                     time = (high << 32 | low) / ticks_per_second + offset
                     start += 28
                 elif kind == _SIMPLE_PACKET:
                     # It has no time of its own, so it keeps that of the frame before.
-                    link, _, _, snap_length, readable = interfaces[0]
+                    link, _, _, snap_length = interfaces[0]
                     (size,) = struct.unpack_from(order + "I", buffer, start + 8)
                     size = min(size, snap_length or size)
                     start += 12
                 elif kind in _NUMBERED_BLOCKS:
-                    link, size, readable = links.RAW_IP, 0, True
+                    link, size = links.RAW_IP, 0
                 else:
                     if kind == _INTERFACE and len(interfaces) < _MAX_INTERFACES:
                         interfaces.append(_interface(order, buffer[start + 8 : position - 4]))
+                    elif kind == _SECRETS:
+                        on_secrets()
                     continue
-                if not readable:
-                    raise links.unknown_link(name, link)
                 if start + size + 4 > position or not 0 <= time < _LAST_SECOND:
                     raise BrokenOff("damaged")
                 count += 1
@@ -158,4 +167,4 @@ def _interface(order: str, body: bytes) -> _Interface:
         elif code == _TIME_OFFSET:
             (offset,) = struct.unpack(order + "q", value)
         position += 4 + size + -size % 4
-    return _Interface(link, ticks_per_second, offset, snap_length, links.is_known(link))
+    return _Interface(link, ticks_per_second, offset, snap_length)

@@ -4,20 +4,22 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from mcptt_conformance.capture.timeline import PARTIAL, UNFRAMED, Loss, Route, Stamp, Timeline
+from mcptt_conformance.capture import hep
+from mcptt_conformance.capture.hep import HepFramer
+from mcptt_conformance.capture.losses import PARTIAL, UNFRAMED, Loss
+from mcptt_conformance.capture.suspicion import METHODS, SIGNALLING_PORTS, has_trace_of_sip
+from mcptt_conformance.capture.timeline import NOWHERE, Route, Stamp, Timeline, route_of
+from mcptt_conformance.mcptt import floor
 from mcptt_conformance.mcptt.diameter import DiameterError, DiameterFramer, looks_like_diameter
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.message import looks_like_sip
 from mcptt_conformance.sip.stream import SipFramer
+from mcptt_conformance.trace.packet import Address
 
-SIGNALLING_PORTS = frozenset({5060, 3868})
-_METHODS = (
-    rb"(?:INVITE|ACK|BYE|CANCEL|OPTIONS|REGISTER|PRACK|SUBSCRIBE|NOTIFY|PUBLISH|INFO|REFER|MESSAGE|UPDATE)"
-)
 # A body need not end with a line break, so only known methods show where a request starts. The header
 # name that must follow tells a message from a message/sipfrag body.
 _SIP_START = re.compile(
-    rb"(?:" + _METHODS + rb" \S{1,900} SIP/2\.0|SIP/2\.0 [0-9]{3}[^\r\n]{0,900})\r?\n[\w.-]{1,80}[ \t]*:"
+    rb"(?:" + METHODS + rb" \S{1,900} SIP/2\.0|SIP/2\.0 [0-9]{3}[^\r\n]{0,900})\r?\n[\w.-]{1,80}[ \t]*:"
 )
 # Version, length, flags, a command code in an assigned range, three identifiers, and an AVP header.
 _DIAMETER_START = re.compile(
@@ -25,7 +27,9 @@ _DIAMETER_START = re.compile(
     rb"\x00\x00..[\x00\x20\x40\x60\x80\xa0\xc0\xe0]\x00",
     re.DOTALL,
 )
-_SIP_TRACE = re.compile(rb"SIP/2\.0|\n(?i:call-id) ?:|" + _METHODS + rb" (?:sips?|tel|urn):")
+_HEP_START = re.compile(rb"HEP3..\0\0\0", re.DOTALL)
+# What a load balancer puts before a connection's first byte, in both versions.
+_PROXY_HEADER = re.compile(rb"PROXY [ -~]{7,100}\r\n|\r\n\r\n\0\r\nQUIT\n..(..)", re.DOTALL)
 _SEARCH_OVERLAP = 1024
 # Twice the largest message: a stream that shows no start in this much is something else.
 _MAX_SEARCHED = 130_000
@@ -35,19 +39,36 @@ _MAX_SEARCHED = 130_000
 class Connection:
     """What both directions have shown."""
 
-    protocol: Literal["", "sip", "diameter", "other"] = ""
-    opaque: Loss | None = None
-    last_gap_time: float | None = None
+    protocol: Literal["", "sip", "diameter", "hep", "for tshark", "other"] = ""
+    form: Literal["", "TLS", "WebSocket"] = ""
+    latest: tuple[Address, float] | None = None
+    """Who last sent data, and when."""
 
 
-def has_trace_of_sip(data: bytes) -> bool:
-    return _SIP_TRACE.search(data) is not None
+Framer = SipFramer | DiameterFramer | HepFramer
+_FRAMERS: dict[str, type[Framer]] = {"sip": SipFramer, "diameter": DiameterFramer, "hep": HepFramer}
+
+
+def without_proxy_header(data: bytes) -> bytes:
+    header = _PROXY_HEADER.match(data)
+    return data[header.end() + int.from_bytes(header[1] or b"") :] if header else data
+
+
+def add_hep(timeline: Timeline, stamp: Stamp, data: bytes) -> bool:
+    """Its time is the frame's, so that all agents share one clock."""
+    if (copy := hep.read(data)) is None:
+        return False
+    is_sip = looks_like_sip(copy.payload)
+    if is_sip or looks_like_diameter(copy.payload) or floor.is_rtp(copy.payload) or floor.read(copy.payload):
+        timeline.add(stamp, route_of(copy.flow, "udp" if copy.is_udp else "tcp"), copy.payload, is_sip)
+        return True
+    return not has_trace_of_sip(copy.payload)
 
 
 class MessageFinder:
     def __init__(self, timeline: Timeline, route: Route, connection: Connection) -> None:
         self._timeline, self._route, self._connection = timeline, route, connection
-        self._framer: SipFramer | DiameterFramer | None = None
+        self._framer: Framer | None = None
         self._searched = b""
         self._searched_count = 0
         self._skipped: Stamp | None = None
@@ -66,7 +87,7 @@ class MessageFinder:
         return not self._excused and bool(self._framer.pending if self._framer else self._skipped)
 
     def feed(self, stamp: Stamp, data: bytes) -> None:
-        while data:
+        while data and self._connection.protocol != "for tshark":
             data = self._frame(self._framer, stamp, data) if self._framer else self._search(stamp, data)
 
     def lose(self, stamp: Stamp, loss: Loss) -> None:
@@ -86,36 +107,46 @@ class MessageFinder:
     def _report(self, stamp: Stamp, loss: Loss) -> None:
         partial = self._framer.pending if self._framer else self._searched
         if (
-            self._connection.protocol in ("sip", "diameter")
+            self._connection.protocol not in ("", "other")
             or not SIGNALLING_PORTS.isdisjoint((self._route.source.port, self._route.destination.port))
             or has_trace_of_sip(partial)
         ):
             self._unreported = None
-            self._timeline.add_gap(stamp, self._route, loss, partial)
+            route = NOWHERE if self._connection.protocol == "hep" else self._route
+            self._timeline.add_gap(stamp, route, loss, partial)
         else:
             self._unreported = self._unreported or (stamp, loss)
 
-    def _frame(self, framer: SipFramer | DiameterFramer, stamp: Stamp, data: bytes) -> bytes:
+    def _frame(self, framer: Framer, stamp: Stamp, data: bytes) -> bytes:
         """Returns the bytes that must be searched, when the framing is lost."""
-        is_sip, refused = isinstance(framer, SipFramer), b""
+        refused, loss = b"", UNFRAMED
         try:
             for message in framer.feed(data):
-                if is_sip and not looks_like_sip(message):
+                if not self._deliver(framer, stamp, message):
                     refused = message
                     break
                 self._excused = False
-                self._timeline.add(stamp, self._route, message, is_sip)
             else:
                 return b""
-        except (SipError, DiameterError):
+        except SipError as error:
+            loss = f"a SIP message cannot be read: {error}"
+        except (DiameterError, ValueError):
             pass
         framer.pending = refused + framer.pending
-        self.lose(stamp, UNFRAMED)
+        self.lose(stamp, loss)
         return framer.pending[1:]
+
+    def _deliver(self, framer: Framer, stamp: Stamp, message: bytes) -> bool:
+        if isinstance(framer, HepFramer):
+            return add_hep(self._timeline, stamp, message)
+        if (is_sip := isinstance(framer, SipFramer)) and not looks_like_sip(message):
+            return False
+        self._timeline.add(stamp, self._route, message, is_sip)
+        return True
 
     def _search(self, stamp: Stamp, data: bytes) -> bytes:
         """Returns the bytes from the start of a message on, if there is one."""
-        connection, searched = self._connection, self._searched + data
+        connection, searched = self._connection, without_proxy_header(self._searched + data)
         start = self._find_start(searched)
         if searched[:start].strip(b"\r\n\0"):
             self._skipped = self._skipped or stamp
@@ -127,18 +158,22 @@ class MessageFinder:
             if self._searched_count > _MAX_SEARCHED and not connection.protocol:
                 connection.protocol = "other"
             return b""
-        connection.protocol = "diameter" if searched[start] == 1 else "sip"
+        connection.protocol = (
+            "diameter" if searched[start] == 1 else "hep" if searched[start] == ord("H") else "sip"
+        )
         self.pause(stamp)
-        self._framer = DiameterFramer() if connection.protocol == "diameter" else SipFramer()
+        self._framer = _FRAMERS[connection.protocol]()
         self._searched, self._skipped, self._excused = b"", None, False
         return searched[start:]
 
     def _find_start(self, data: bytes) -> int | None:
         protocol = self._connection.protocol
-        if protocol != "sip":
+        if protocol in ("", "hep") and (found := _HEP_START.search(data)):
+            return found.start()
+        if protocol in ("", "diameter"):
             for match in _DIAMETER_START.finditer(data):
                 if looks_like_diameter(match[0]):
                     return match.start()
-        if protocol != "diameter" and b"SIP/2.0" in data and (found := _SIP_START.search(data)):
+        if protocol in ("", "sip") and b"SIP/2.0" in data and (found := _SIP_START.search(data)):
             return found.start()
         return None

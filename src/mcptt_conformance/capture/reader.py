@@ -1,53 +1,56 @@
 """Capture files to the packets that the judge needs, as a stream."""
 
-import heapq
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from operator import itemgetter
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from mcptt_conformance.capture import links
-from mcptt_conformance.capture.decoder import RTP_INTERVAL, Decoder, route_of
+from mcptt_conformance.capture.decoder import RTP_INTERVAL, Decoder
 from mcptt_conformance.capture.errors import CaptureError
-from mcptt_conformance.capture.formats import Frame, read_frames
-from mcptt_conformance.capture.source import display_name, read_chunks, total_size
-from mcptt_conformance.capture.timeline import FILE_BROKEN, Route, Timeline, new_packet
+from mcptt_conformance.capture.inputs import Inputs
+from mcptt_conformance.capture.leftovers import Leftovers
+from mcptt_conformance.capture.losses import FILE_BROKEN
+from mcptt_conformance.capture.merge import Merge
+from mcptt_conformance.capture.timeline import NOWHERE, Timeline, new_packet, route_of
 from mcptt_conformance.sip.message import looks_like_sip
-from mcptt_conformance.trace.packet import ONE_FILE_ENDS, Address, Packet
-
-__all__ = ["CaptureError", "CaptureReader"]
+from mcptt_conformance.trace.packet import Packet
 
 _RELEASE_SECONDS = 0.5
 _RELEASE_BYTES = 2 << 20
 _PACKET_OVERHEAD = 200
 _RTP_HEADER_BYTES = 12
 _NEVER_PEEKED = 1 << 29
-_NOWHERE = Route(Address("0.0.0.0", 0), Address("0.0.0.0", 0), "udp")
-_MERGED_NOTE = "Frame numbers are those of the files merged by time, as mergecap writes them."
 
 
 class CaptureReader:
-    """Yields SIP, Diameter, floor control, thinned RTP and gaps. The counts hold once iteration ends."""
+    """Yields SIP, Diameter, floor control, thinned RTP and gaps, once. The counts hold when iteration ends."""
 
     def __init__(
-        self, paths: Sequence[str], progress: Callable[[int, int | None], None] | None = None
+        self, inputs: Inputs, progress: Callable[[int], None] | None = None, apart: bool = False
     ) -> None:
-        """The path "-" is standard input. `progress` is given the bytes read, and the total if known."""
+        """`progress` is given the count of stored bytes that each chunk took."""
         self.frames = 0
-        self.sip_messages = 0
-        self.undecoded = 0
         self.last_time = 0.0
-        self.notes: list[str] = []
-        self._paths = list(paths)
-        self._progress = progress
+        self.timeline = Timeline()
+        self._inputs, self._progress = inputs, progress
+        self.merge = Merge(inputs, self.timeline, self._on_read, apart)
+
+    @property
+    def notes(self) -> list[str]:
+        return self.merge.notes + self.timeline.notes()
+
+    def _on_read(self, count: int) -> None:
+        self._inputs.limits.hold_memory()
+        if self._progress:
+            self._progress(count)
 
     def __iter__(self) -> Iterator[Packet]:
-        timeline = Timeline()
-        decoder = Decoder(timeline)
-        self.notes = timeline.notes
+        timeline = self.timeline
+        decoder = Decoder(timeline, Leftovers(timeline, self.merge.locate))
         keep, find_flow = timeline.held.append, decoder.rtp_flows.get
         peeked_link, peek, peek_size = -1, links.UDP_PEEKS[links.ETHERNET].unpack_from, 0
         number, latest, release_time, kept_bytes = 0, 0.0, 0.0, 0
-        for time, link, data in self._open(timeline):
+        for time, link, data in self.merge.frames():
             number += 1
             if time > latest:
                 latest = time
@@ -81,59 +84,26 @@ class CaptureReader:
                             )
                             kept_bytes += size + _PACKET_OVERHEAD
                         continue
-            decoder.add_ip((number, time), links.ip_packet(link, data))
+            decoder.add_frame((number, time), link, data)
             kept_bytes += len(data) + _PACKET_OVERHEAD
-        decoder.finish()
+        decoder.finish((number, latest))
+        if number and decoder.foreign_frames == number:
+            raise self._foreign(peeked_link)
+        if self.merge.damaged_at is not None:
+            timeline.add_gap((number, latest), NOWHERE, FILE_BROKEN)
         self.frames, self.last_time = number, latest
-        self.sip_messages, self.undecoded = timeline.sip_messages, timeline.undecoded
         yield from timeline.release(float("inf"))
 
-    def _open(self, timeline: Timeline) -> Iterator[Frame]:
-        if not self._paths:
-            raise CaptureError("no capture file was given")
-        if self._paths.count("-") > 1:
-            raise CaptureError("standard input can be read only once")
-        total, done = total_size(self._paths), 0
-        merged_count, merged_time = 0, 0.0
+    def _foreign(self, link: int) -> CaptureError:
+        advice = (
+            "capture on Ethernet" if self._inputs.tshark.is_installed else "install tshark, which may read it"
+        )
+        return CaptureError(
+            f"{self._inputs.sources[0].name} has {links.name_of(link)}, which cannot be read; {advice}"
+        )
 
-        def on_read(count: int) -> None:
-            nonlocal done
-            done += count
-            if self._progress:
-                self._progress(done, total)
 
-        def on_break(name: str, cause: str, count: int) -> None:
-            if len(self._paths) == 1:
-                timeline.note(f"The file is {cause} after frame {count} and was judged that far.")
-            else:
-                timeline.note(f"The file {name} is {cause} after its frame {count} and was judged that far.")
-                # The other files go on, so the end of the capture does not show this loss.
-                timeline.add_gap((merged_count, merged_time), _NOWHERE, FILE_BROKEN)
-
-        first_times: dict[int, float] = {}
-
-        def watched(index: int) -> Iterator[Frame]:
-            for frame in files[index]:
-                first_times.setdefault(index, frame[0])
-                yield frame
-            # Files that follow each other, as from a ring buffer, are one view. Files that overlap are several.
-            if first_times.pop(index, None) is not None and any(
-                time < merged_time for time in first_times.values()
-            ):
-                timeline.held.append(Packet(merged_count, merged_time, *_NOWHERE, b"", ONE_FILE_ENDS))
-
-        def merged() -> Iterator[Frame]:
-            nonlocal merged_count, merged_time
-            # On a tie, mergecap takes the later file first.
-            for frame in heapq.merge(*map(watched, reversed(range(len(files)))), key=itemgetter(0)):
-                merged_count, merged_time = merged_count + 1, frame[0]
-                yield frame
-
-        files = [
-            read_frames(display_name(path), read_chunks(path, on_read), partial(on_break, display_name(path)))
-            for path in self._paths
-        ]
-        if len(files) == 1:
-            return files[0]
-        timeline.note(_MERGED_NOTE)
-        return merged()
+def packets_of(path: Path) -> list[Packet]:
+    with contextlib.closing(Inputs()) as inputs:
+        inputs.open([str(path)])
+        return list(CaptureReader(inputs))

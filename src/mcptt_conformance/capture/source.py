@@ -1,76 +1,65 @@
-"""The bytes of a file or of standard input, in large chunks, with gzip undone."""
+"""The bytes of a file, in large chunks, with its compression undone."""
 
+import bz2
 import gzip
-import sys
+import lzma
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from io import BufferedIOBase
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from mcptt_conformance.capture.errors import BrokenOff, CaptureError
+from mcptt_conformance.capture.limits import Limits
 
 CHUNK_BYTES = 1 << 20
-_GZIP_MAGIC = b"\x1f\x8b"
+GZIP_MAGIC = b"\x1f\x8b"
+_UNPACKERS: dict[bytes, Callable[[BinaryIO], BufferedIOBase]] = {
+    GZIP_MAGIC: lambda file: gzip.GzipFile(fileobj=file, mode="rb"),
+    b"BZh": bz2.BZ2File,
+    b"\xfd7zXZ\0": lzma.LZMAFile,
+}
+COMPRESSED = tuple(_UNPACKERS)
 
 
-def display_name(path: str) -> str:
-    return "standard input" if path == "-" else path
+class Source(NamedTuple):
+    name: str
+    """As the user knows it."""
+    path: Path
 
 
-def total_size(paths: list[str]) -> int | None:
-    try:
-        if all(path != "-" and Path(path).is_file() for path in paths):
-            return sum(Path(path).stat().st_size for path in paths)
-    except OSError:
-        pass  # Opening the file gives the cause.
-    return None
-
-
-def read_chunks(path: str, on_read: Callable[[int], None]) -> Iterator[bytes]:
+def read_chunks(
+    source: Source, limits: Limits, on_read: Callable[[int], None] | None = None
+) -> Iterator[bytes]:
     """`on_read` is given the count of stored bytes that each chunk took."""
     try:
-        with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
-            stream = _Stream(file)
-            plain = iter(lambda: stream.read(CHUNK_BYTES), b"")
-            reported = 0
-            for chunk in _unzipped(stream) if stream.unread == _GZIP_MAGIC else plain:
-                on_read(stream.position - reported)
-                reported = stream.position
+        with source.path.open("rb") as file:
+            start, stored, expanded = file.peek(8), 0, 0
+            unpack = next((each for magic, each in _UNPACKERS.items() if start.startswith(magic)), None)
+            for chunk in _unpacked(unpack(file)) if unpack else iter(lambda: file.read(CHUNK_BYTES), b""):
+                if on_read:
+                    on_read(file.tell() - stored)
+                stored, expanded = file.tell(), expanded + len(chunk)
+                limits.hold_expansion(source.name, stored, expanded)
                 yield chunk
     except OSError as error:
-        raise CaptureError(f"{display_name(path)} cannot be read: {error.strerror or error}") from error
+        raise unreadable(source.name, error) from error
 
 
-class _Stream:
-    """Looks at the first bytes without seeking, which a pipe cannot do."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self.unread = file.read(len(_GZIP_MAGIC))
-        self.position = 0
-
-    def read(self, size: int, /) -> bytes:
-        data, self.unread = self.unread[:size], self.unread[size:]
-        data += self._file.read(size - len(data))
-        self.position += len(data)
-        return data
-
-    def seek(self, offset: int, /) -> int:
-        raise OSError("the stream cannot seek")
+def unreadable(name: str, error: OSError) -> CaptureError:
+    return CaptureError(f"{name} cannot be read: {error.strerror or error}")
 
 
-def _unzipped(stream: _Stream) -> Iterator[bytes]:
+def _unpacked(file: BufferedIOBase) -> Iterator[bytes]:
     chunk = bytearray()
     try:
-        with gzip.GzipFile(fileobj=stream, mode="rb") as file:
-            # read() would discard what it had inflated on meeting a cut.
-            while piece := file.read1(CHUNK_BYTES):
-                chunk += piece
-                if len(chunk) >= CHUNK_BYTES:
-                    yield bytes(chunk)
-                    chunk.clear()
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        # read() would discard what it had inflated on meeting a cut.
+        while piece := file.read1(CHUNK_BYTES):
+            chunk += piece
+            if len(chunk) >= CHUNK_BYTES:
+                yield bytes(chunk)
+                chunk.clear()
+    except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
         if chunk:
             yield bytes(chunk)
         raise BrokenOff("truncated" if isinstance(error, EOFError) else "damaged") from error

@@ -5,8 +5,12 @@ import struct
 from collections import OrderedDict
 from heapq import heappop, heappush
 
-from mcptt_conformance.capture.messages import Connection, MessageFinder
-from mcptt_conformance.capture.timeline import SEGMENTS_MISSING, TLS, WEBSOCKET, Loss, Route, Stamp, Timeline
+from mcptt_conformance.capture import losses
+from mcptt_conformance.capture.leftovers import Leftovers
+from mcptt_conformance.capture.losses import SEGMENTS_MISSING, Loss
+from mcptt_conformance.capture.messages import Connection, MessageFinder, without_proxy_header
+from mcptt_conformance.capture.suspicion import FIRST_USER_PORT, is_opaque, shows_signalling
+from mcptt_conformance.capture.timeline import Route, Stamp, Timeline, route_of
 from mcptt_conformance.trace.packet import Address
 
 HEADER_BYTES = 14
@@ -18,6 +22,8 @@ _MAX_DISTANCE = 1 << 24
 _MAX_STREAMS = 32_768
 _MAX_HELD_BYTES = 48 << 20
 _SEGMENT_OVERHEAD = 250
+_HTTPS_PORTS = frozenset({443, 8443})
+_PAUSE_SECONDS, _SMALLEST_REQUEST = 0.25, 300
 _TLS_RECORD = re.compile(rb"[\x14-\x17]\x03[\x00-\x04][\x00-\x48]")
 _OTHER_PROTOCOL = re.compile(rb"HTTP/1\.[01] |[A-Z]{3,7} \S+ HTTP/[12]\.|SSH-2\.0-")
 _SIP_WEBSOCKET = re.compile(rb"\nsec-websocket-protocol:[^\n]*\bsip\b", re.IGNORECASE)
@@ -106,25 +112,26 @@ class _Stream:
 
 
 class TcpStreams:
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline = timeline
+    def __init__(self, timeline: Timeline, leftovers: Leftovers) -> None:
+        self._timeline, self._leftovers = timeline, leftovers
         self._streams: OrderedDict[tuple[Address, Address], _Stream] = OrderedDict()
         self._waiting: dict[_Stream, None] = {}
         self._held_bytes = 0
 
-    def add(self, stamp: Stamp, route: Route, segment: bytes, size: int, cut: Loss) -> None:
+    def add(self, stamp: Stamp, hosts: bytes, segment: bytes, size: int, cut: Loss) -> None:
         """`size` is that of the segment on the wire. If `segment` is shorter, `cut` says why."""
         sequence, ack, words, flags = _HEADER.unpack_from(segment)
         header_size = (words >> 4) * 4
         if not 20 <= header_size <= size or flags & _RST:
             return
         data, size = segment[header_size:], size - header_size
+        route = route_of(flow := hosts + segment[:4], "tcp")
         reverse = self._streams.get((route.destination, route.source))
         if flags & _SYN:
             sequence = (sequence + 1) % 2**32
         stream = self._stream(route, sequence, flags, reverse)
-        if size and self._is_unreadable(stamp, route, stream.connection, data):
-            return
+        if size and stream.connection.protocol in ("", "other", "for tshark"):
+            self._account_for(stamp, flow, stream.connection, data)
         if stream.connection.protocol == "other":
             return
         if flags & _FIN:
@@ -184,20 +191,45 @@ class TcpStreams:
             stream.deliver()
         return stream
 
-    def _is_unreadable(self, stamp: Stamp, route: Route, connection: Connection, data: bytes) -> bool:
-        if not connection.protocol:
-            if _TLS_RECORD.match(data):
-                connection.protocol, connection.opaque = "other", TLS
-            elif _OTHER_PROTOCOL.match(data):
-                connection.protocol = "other"
-                connection.opaque = WEBSOCKET if _SIP_WEBSOCKET.search(data) else None
-        if not connection.opaque:
-            return False
-        if connection.last_gap_time is None or abs(stamp[1] - connection.last_gap_time) >= 1:
-            connection.last_gap_time = stamp[1]
-            shown = route._replace(transport="tls") if connection.opaque is TLS else route
-            self._timeline.add_gap(stamp, shown, connection.opaque)
-        return True
+    def _account_for(self, stamp: Stamp, flow: bytes, connection: Connection, data: bytes) -> None:
+        """For data on a connection that has shown no plain signalling."""
+        route, data = route_of(flow, "tcp"), without_proxy_header(data)
+        port = min(route.source.port, route.destination.port)
+        if not connection.protocol and _TLS_RECORD.match(data):
+            connection.protocol, connection.form = "other", "TLS"
+        elif not connection.form and _OTHER_PROTOCOL.match(data):
+            connection.protocol, connection.form = "other", "WebSocket" if _SIP_WEBSOCKET.search(data) else ""
+        if connection.form:
+            self._hand_over(stamp, flow, connection, len(data))
+        elif shows_signalling(data) if connection.protocol else port >= FIRST_USER_PORT and is_opaque(data):
+            self._leftovers.give_up(stamp, route, data, lambda: f"TCP on port {port}")
+
+    def _hand_over(self, stamp: Stamp, flow: bytes, connection: Connection, size: int) -> None:
+        route, file = route_of(flow, "tcp"), self._leftovers.file_at(stamp)
+        if (connection.form != "TLS" or file.has_tls_keys) and self._leftovers.hand_over(stamp, flow):
+            connection.protocol = "for tshark"  # Its holes are still ours to notice.
+        elif connection.form == "WebSocket":
+            loss = losses.needs_tshark("SIP over WebSocket", file.has_tshark)
+            self._timeline.add_lasting_gap(stamp, route, loss)
+        elif self._may_be_sip(stamp, route, connection, size):
+            keyed = (
+                losses.TLS_KEYS_FAIL if file.has_tshark else losses.needs_tshark("TLS with its keys", False)
+            )
+            loss = keyed if file.has_tls_keys else losses.TLS
+            self._timeline.add_lasting_gap(stamp, route._replace(transport="tls"), loss)
+
+    def _may_be_sip(self, stamp: Stamp, route: Route, connection: Connection, size: int) -> bool:
+        """Sign-in and provisioning run over HTTPS. Unlike a SIP server, a web server never speaks unasked."""
+        if _HTTPS_PORTS.isdisjoint((route.source.port, route.destination.port)):
+            return min(route.source.port, route.destination.port) >= FIRST_USER_PORT
+        before, connection.latest = connection.latest, (route.source, stamp[1])
+        is_unasked = (
+            before is not None and before[0] == route.source and stamp[1] > before[1] + _PAUSE_SECONDS
+        )
+        if is_unasked and route.source.port in _HTTPS_PORTS and size >= _SMALLEST_REQUEST:
+            return True
+        self._timeline.remark(stamp, "TLS on port 443 or 8443 is taken for HTTPS, and is left out")
+        return False
 
     def _account(self, stream: _Stream) -> None:
         held = stream.early_bytes + stream.finder.held_bytes

@@ -1,18 +1,22 @@
 """Collects what was decoded, counts it, and lets it go in time order."""
 
+import struct
 from bisect import bisect_left
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
+from ipaddress import ip_address
 from operator import attrgetter
 from typing import NamedTuple
 
-from mcptt_conformance.trace.packet import Address, Packet, Transport
+from mcptt_conformance.capture.losses import Loss
+from mcptt_conformance.trace.packet import UNKNOWN, Address, Packet, Transport
 
 Stamp = tuple[int, float]
 """Frame number and time."""
 
 PATIENCE_SECONDS = 2.0
 """How long a late frame, fragment or segment is waited for."""
+MAX_FLOWS = 65_536
 _MAX_HELD_PACKETS = 16_384
 _MAX_HELD_BYTES = 32 << 20
 _MAX_NOTES = 20
@@ -23,43 +27,26 @@ new_packet: Callable[[tuple[object, ...]], Packet] = partial(tuple.__new__, Pack
 """A Packet from all its fields, in half the time of its constructor."""
 
 
-class Loss(NamedTuple):
-    """Why signalling cannot be read: the reason of each gap, and a sentence for the report."""
-
-    reason: str
-    note: str
-
-
 class Route(NamedTuple):
     source: Address
     destination: Address
     transport: Transport
 
 
-SNAPPED = Loss(
-    "a frame is cut by the capture's snap length",
-    "The snap length cuts some signalling short; capture whole frames (tcpdump -s 0).",
-)
-FRAGMENTS_MISSING = Loss(
-    "IP fragments are missing",
-    "Some IP fragments are missing; a capture filter on ports drops all fragments but the first.",
-)
-SEGMENTS_MISSING = Loss("TCP segments are missing", "Some TCP segments of signalling are missing.")
-PARTIAL = Loss(
-    "only part of a message on TCP was captured",
-    "A TCP stream of signalling starts or ends in the middle of a message.",
-)
-UNFRAMED = Loss(
-    "a TCP stream holds bytes that are no whole message",
-    "A TCP stream of signalling holds bytes that cannot be cut into messages.",
-)
-TLS = Loss("the traffic is encrypted with TLS", "Some traffic is encrypted with TLS and cannot be judged.")
-ESP = Loss(
-    "the traffic is encrypted with IPsec ESP",
-    "Some traffic is encrypted with IPsec ESP and cannot be judged.",
-)
-WEBSOCKET = Loss("SIP over WebSocket is not read", "Some SIP runs over WebSocket and cannot be judged.")
-FILE_BROKEN = Loss("one of the capture files ends early", "")
+NOWHERE = Route(UNKNOWN, UNKNOWN, "udp")
+
+
+@lru_cache(maxsize=MAX_FLOWS)
+def route_of(flow: bytes, transport: Transport) -> Route:
+    """`flow` is both hosts and then both ports, as they are on the wire."""
+    half = len(flow) // 2 - 2
+    source, destination = struct.unpack("!HH", flow[-4:])
+    return Route(Address(_host(flow[:half]), source), Address(_host(flow[half:-4]), destination), transport)
+
+
+@lru_cache(maxsize=4096)
+def _host(packed: bytes) -> str:
+    return str(ip_address(packed))
 
 
 class Timeline:
@@ -67,7 +54,9 @@ class Timeline:
         self.held: list[Packet] = []
         self.sip_messages = 0
         self.undecoded = 0
-        self.notes: list[str] = []
+        self._remarks: dict[str, tuple[int, int]] = {}
+        """The first frame that each is about, and how many."""
+        self._latest_gaps: dict[tuple[frozenset[Address], Loss], float] = {}
         self._released_until = 0.0
 
     def add(self, stamp: Stamp, route: Route, payload: bytes, is_sip: bool = False) -> None:
@@ -76,16 +65,32 @@ class Timeline:
 
     def add_gap(self, stamp: Stamp, route: Route, loss: Loss, payload: bytes = b"") -> None:
         self.undecoded += 1
-        self.note(loss.note)
-        self.held.append(new_packet((*stamp, *route, payload[:_MAX_GAP_PAYLOAD], loss.reason)))
+        self.remark(stamp, loss)
+        self.held.append(new_packet((*stamp, *route, payload[:_MAX_GAP_PAYLOAD], loss)))
+
+    def add_lasting_gap(self, stamp: Stamp, route: Route, loss: Loss) -> None:
+        """For a connection that is unreadable as a whole, one gap a second is enough."""
+        key = frozenset(route[:2]), loss
+        if abs(stamp[1] - self._latest_gaps.get(key, -1.0)) >= 1:
+            if len(self._latest_gaps) >= MAX_FLOWS:
+                self._latest_gaps.clear()
+            self._latest_gaps[key] = stamp[1]
+            self.add_gap(stamp, route, loss)
 
     def in_order(self, stamp: Stamp) -> Stamp:
         """`stamp`, moved up to the packets that have already been let go if it is older."""
         return stamp[0], max(stamp[1], self._released_until)
 
-    def note(self, sentence: str) -> None:
-        if sentence and sentence not in self.notes and len(self.notes) < _MAX_NOTES:
-            self.notes.append(sentence)
+    def remark(self, stamp: Stamp, text: str) -> None:
+        if text in self._remarks or len(self._remarks) < _MAX_NOTES:
+            first, count = self._remarks.get(text, (stamp[0], 0))
+            self._remarks[text] = min(first, stamp[0]), count + 1
+
+    def notes(self) -> list[str]:
+        return [
+            f"Frame {first}{' and later ones' if count > 1 else ''}: {text}."
+            for text, (first, count) in self._remarks.items()
+        ]
 
     def horizon(self, now: float) -> float:
         """The time before which nothing more is waited for. Dense traffic brings it closer to `now`."""

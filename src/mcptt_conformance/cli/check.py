@@ -1,21 +1,28 @@
 """`check`: judges capture files with the rules of a live run."""
 
+import contextlib
 import gc
 import os
 import shlex
 import sys
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
 from mcptt_conformance import __version__
-from mcptt_conformance.capture.reader import CaptureError, CaptureReader
+from mcptt_conformance.capture.errors import CaptureError
+from mcptt_conformance.capture.inputs import Inputs
+from mcptt_conformance.capture.limits import Limits
+from mcptt_conformance.capture.tshark import Keys
 from mcptt_conformance.cli.conclusion import conclude
+from mcptt_conformance.cli.readings import Reading
 from mcptt_conformance.errors import InputError
+from mcptt_conformance.judge.clocks import Clock, Offsets
+from mcptt_conformance.judge.doubts import ClockDoubts
 from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.review import Judgement, Review
+from mcptt_conformance.judge.review import CancelCount, Judgement
 from mcptt_conformance.profile.load import read_table, with_settings
 from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.profile.pool import for_worker
@@ -23,7 +30,7 @@ from mcptt_conformance.report import records, terminal
 from mcptt_conformance.report.files import prepare_folder
 from mcptt_conformance.report.gate import decide
 from mcptt_conformance.report.model import CaptureSummary, Result, Results, verdict_of
-from mcptt_conformance.report.text import Redactor, one_line
+from mcptt_conformance.report.text import Redactor, counted, one_line
 
 LISTED_PASSES = 200
 RESULTS_WITH_MESSAGES = 200
@@ -33,16 +40,26 @@ RESULTS_WITH_MESSAGES = 200
 class _Ledger:
     """Keeps every result that is not a clean pass, and only counts the passes beyond the first."""
 
-    def __init__(self, review: Review, capture: str) -> None:
+    def __init__(self, reading: Reading, capture: str, limits: Limits) -> None:
+        self.reading = reading
+        self.interrupted = False
         self.results: list[Result] = []
         self.unlisted_passes = 0
         self.unlisted_findings: dict[Role, Counter[str]] = {}
         self._listed = Counter[bool]()
-        self._review = review
+        self._limits = limits
         self._capture = capture
         self._redact = Redactor()
 
-    def add(self, judgement: Judgement) -> None:
+    def add_all(self, judgements: Iterable[Judgement]) -> "_Ledger":
+        try:
+            for judgement in judgements:
+                self._add(judgement)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        return self
+
+    def _add(self, judgement: Judgement) -> None:
         found = judgement.findings
         clean = all(finding.outcome == "pass" for finding in found)
         self._listed[clean] += 1
@@ -51,6 +68,7 @@ class _Ledger:
             counts = self.unlisted_findings.setdefault(judgement.role, Counter())
             counts.update(finding.requirement for finding in found)
             return
+        self._limits.hold("results", self._listed[False], "more than {} results are no clean pass")
         in_full = self._listed[clean] <= RESULTS_WITH_MESSAGES
         kept = [each for each in found if each.outcome != "pass" or (in_full and len(found) < 200) or clean]
         findings = [records.finding_record(finding, self._redact) for finding in kept]
@@ -69,7 +87,7 @@ class _Ledger:
                 frame for finding in findings if finding.outcome != "pass" for frame in finding.frames
             }
             result.messages = records.message_records(
-                judgement.packets(), evidence, self._review.party_at, self._redact
+                judgement.packets(), evidence, self.reading.review.party_at, self._redact
             )
         self.results.append(result)
 
@@ -86,34 +104,98 @@ def _link(capture: str, out: Path) -> str:
     return capture if capture == "-" else Path(os.path.relpath(capture, out)).as_posix()
 
 
+def _judge(
+    inputs: Inputs, facts: Facts, link: str, progress: Callable[[], Callable[[int], None]]
+) -> tuple[_Ledger, Offsets]:
+    """Once, if one clock stamped everything. Else again with the clocks set right, and with each at its extremes."""
+    first = Reading(inputs, facts, progress())
+    ledger = _Ledger(first, link, inputs.limits).add_all(first.judgements())
+    clocks = first.clocks()
+    has_views = len(inputs.sources) > 1 and (first.reader.merge.overlaps or clocks.offsets)
+    separate: list[Clock] = list(range(1, len(inputs.sources))) if has_views else []
+    extremes = clocks.extremes([] if 0 in clocks.offsets and len(separate) == 1 else separate)
+    if ledger.interrupted or not (extremes or clocks.suspected):
+        return ledger, {}
+    doubts = ClockDoubts()
+    try:
+        for offsets in [*extremes, *filter(None, [clocks.suspected])]:
+            doubts.add_trial(Reading(inputs, facts, progress(), offsets).judgements(), offsets in extremes)
+    except KeyboardInterrupt:
+        ledger.interrupted = True
+        return ledger, {}
+    best = Reading(inputs, facts, progress(), clocks.offsets)
+    return _Ledger(best, link, inputs.limits).add_all(doubts.applied_to(best.judgements())), clocks.offsets
+
+
+def _clock_name(clock: Clock, inputs: Inputs) -> str:
+    if isinstance(clock, frozenset):
+        return f"the traffic between {' and '.join(sorted(map(str, clock)))}"
+    return one_line(inputs.sources[int(str(clock))].name)
+
+
+def _lack_of_cancels(cancels: CancelCount) -> list[str]:
+    if cancels.is_enough_for_a_pass:
+        return []
+    if cancels.requests:
+        return [
+            f"Of {counted(cancels.requests, 'cancel')}, none shows who was told, so the capture cannot pass."
+        ]
+    return [
+        "There is nothing to judge of a cancel: the capture holds none of an emergency or imminent peril."
+    ]
+
+
+def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequence[str]) -> CaptureSummary:
+    reader, cancels = ledger.reading.reader, ledger.reading.review.cancel_count
+    named = {_clock_name(clock, inputs): round(offset, 3) for clock, offset in offsets.items()}
+    clock_notes = [
+        f"The clock of {name} is about {abs(offset):g} s {'behind' if offset > 0 else 'ahead'}, and was corrected."
+        for name, offset in named.items()
+    ]
+    return CaptureSummary(
+        frames=reader.frames,
+        sip_messages=reader.timeline.sip_messages,
+        undecoded=reader.timeline.undecoded,
+        cancels=cancels.requests,
+        clock_offsets=named,
+        files=[one_line(capture) for capture in captures],
+        notes=[one_line(note) for note in (*reader.notes, *clock_notes, *_lack_of_cancels(cancels))],
+        unlisted_passes=ledger.unlisted_passes,
+        unlisted_findings={role: dict(counts) for role, counts in ledger.unlisted_findings.items()},
+    )
+
+
 def check(
     captures: Sequence[str],
     profile_path: Path | None,
     settings: Sequence[str],
     out: Path,
     fail_on_warning: bool,
+    keys: Keys,
+    limits: Sequence[str],
 ) -> int:
     profile = _profile(profile_path, settings)
     prepare_folder(out)
-    started, clock, console, interrupted = datetime.now(UTC), time.monotonic(), terminal.console(), False
-    review = Review(Facts.declared_in(profile, live=False) if profile else Facts())
-    ledger = _Ledger(review, one_line(_link(captures[0], out)))
+    started, clock, console = datetime.now(UTC), time.monotonic(), terminal.console()
+    facts = Facts.declared_in(profile, live=False) if profile else Facts()
     # Millions of short-lived objects and few cycles: frequent collection would take a third of the time.
     gc.set_threshold(200_000, 20, 20)
-    with terminal.progress_bar(console, "MB read", None) as bar:
-        reader = CaptureReader(
-            captures,
-            lambda done, total: bar.update(
-                bar.task_ids[0], completed=done >> 20, total=total and (total >> 20) + 1
-            ),
-        )
-        try:
-            for judgement in review.judge(reader, lambda: reader.last_time):
-                ledger.add(judgement)
-        except CaptureError as error:
-            raise InputError(str(error)) from None
-        except KeyboardInterrupt:
-            interrupted = True
+    try:
+        with (
+            contextlib.closing(Inputs(Limits.raised_by(limits), keys)) as inputs,
+            terminal.progress_bar(console, "MB read", None) as bar,
+        ):
+            inputs.open(captures)
+            total = sum(each.path.stat().st_size for each in inputs.sources)
+
+            def progress() -> Callable[[int], None]:
+                bar.reset(bar.task_ids[0], total=(total >> 20) + 1)
+                return lambda size: bar.advance(bar.task_ids[0], size / 2**20)
+
+            ledger, offsets = _judge(inputs, facts, one_line(_link(captures[0], out)), progress)
+            summary = _summary(ledger, inputs, offsets, captures)
+    except CaptureError as error:
+        raise InputError(str(error)) from None
     results = Results(
         format=1,
         gate="incomplete",
@@ -123,24 +205,12 @@ def check(
         seconds=round(time.monotonic() - clock, 2),
         command=shlex.join(["mcptt-conformance", *sys.argv[1:]]),
         systems=[records.system_record(profile)] if profile else [],
-        interrupted=interrupted,
+        interrupted=ledger.interrupted or inputs.interrupted,
         fail_on_warning=fail_on_warning,
-        capture=CaptureSummary(
-            frames=reader.frames,
-            sip_messages=reader.sip_messages,
-            undecoded=reader.undecoded,
-            files=[one_line(capture) for capture in captures],
-            notes=[one_line(note) for note in reader.notes],
-            unlisted_passes=ledger.unlisted_passes,
-            unlisted_findings={role: dict(counts) for role, counts in ledger.unlisted_findings.items()},
-        ),
+        capture=summary,
         results=ledger.results,
     )
     results.gate = decide(results)
-    if results.gate == "pass" and not review.saw_exchange:
+    if results.gate == "pass" and not ledger.reading.review.cancel_count.is_enough_for_a_pass:
         results.gate = "incomplete"
-    if results.capture and not review.saw_exchange:
-        results.capture.notes.append(
-            "There is nothing to judge: no emergency or imminent peril is cancelled or asked for."
-        )
     return conclude(results, out, console)

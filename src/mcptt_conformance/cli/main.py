@@ -137,18 +137,36 @@ def check(
     captures: Annotated[
         list[str],
         typer.Argument(
-            metavar="CAPTURE...", help="pcap or pcapng files, gzipped or not; - is standard input."
+            metavar="CAPTURE...",
+            help="pcap or pcapng files, compressed or in an archive; - is standard input.",
         ),
     ],
     profile: ProfileOption = None,
     out: Out = REPORTS,
     settings: Settings = None,
     fail_on_warning: Strict = False,
+    tls_keylog: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="TLS keys, as SSLKEYLOGFILE writes them. Needs tshark."),
+    ] = None,
+    esp_keys: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="IPsec keys, as in Wireshark's esp_sa. Needs tshark.")
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=NUMBER", help="Raise a limit: memory, expansion, files, requests or results."
+        ),
+    ] = None,
 ) -> None:
     """Judge captured traffic. Several files are merged by time."""
+    from mcptt_conformance.capture.tshark import Keys
     from mcptt_conformance.cli import check as command
 
-    raise typer.Exit(command.check(captures, profile, settings or [], out, fail_on_warning))
+    keys = Keys(tls_keylog, esp_keys)
+    raise typer.Exit(
+        command.check(captures, profile, settings or [], out, fail_on_warning, keys, limit or [])
+    )
 
 
 @app.command()
@@ -282,8 +300,12 @@ def main() -> None:
         signal.signal(number, signal.default_int_handler)
     try:
         app(prog_name="mcptt-conformance")
+        return
     except InputError as error:
-        from mcptt_conformance.report.text import printable
+        problems = error.args
+    except MemoryError:
+        problems = ("there is not enough memory; cut or filter the input",)
+    from mcptt_conformance.report.text import one_line
 
-        print(f"error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2)
+    print("error:", "\n".join(one_line(str(each), 2000) for each in problems), file=sys.stderr)
+    sys.exit(2)

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
-from mcptt_conformance.capture.reader import CaptureReader
+from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.cli.run import apply_switches
 from mcptt_conformance.cli.session import run_plans
@@ -64,9 +64,9 @@ def disagreements(plan: Plan, results: Results, folder: Path) -> Iterator[str]:
         failed = {
             finding.requirement for each in related for finding in each.findings if finding.outcome == "fail"
         }
-        reader = CaptureReader([str(folder / str(scenario.capture))])
+        packets = packets_of(folder / str(scenario.capture))
         review = Review(Facts.declared_in(plan.profile(scenario.role), live=False))
-        for judgement in review.judge(reader, lambda: reader.last_time):  # noqa: B023
+        for judgement in review.judge(packets):
             for finding in judgement.findings if judgement.role == scenario.role else ():
                 if finding.outcome == "fail" and finding.requirement not in failed:
                     yield f"{scenario.id}: {finding.requirement}  {finding.claim}; seen {finding.seen}"

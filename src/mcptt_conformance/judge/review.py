@@ -41,6 +41,29 @@ class Judgement(NamedTuple):
         return findings_of(self.rulings)
 
 
+@dataclass
+class CancelCount:
+    """Well-formed bodies and right raises are no evidence that anything was cancelled rightly."""
+
+    requests: int = 0
+    judged: int = 0
+    """Those for which it was judged who was told."""
+    answers: int = 0
+    """Of clients and IWFs to a server's cancel request."""
+
+    def add(self, judgement: Judgement) -> None:
+        if isinstance(judgement.exchange, Cancel):
+            self.judged += judgement.exchange.state is not None and server.has_judged_members(
+                judgement.rulings
+            )
+        else:
+            self.answers += "-answer-" in judgement.id
+
+    @property
+    def is_enough_for_a_pass(self) -> bool:
+        return bool(self.judged if self.requests else self.answers)
+
+
 class _Due(NamedTuple):
     time: float
     exchange: object
@@ -56,15 +79,14 @@ class _Delivery:
 class Review:
     def __init__(self, facts: Facts, run_controls: Controls | None = None) -> None:
         self.story = Story(facts, self, run_controls)
-        self.saw_exchange = False
-        """Well-formed bodies alone are no evidence that anything was cancelled rightly."""
+        self.cancel_count = CancelCount()
         self.tallies = Tallies(self.story)
         self._parties: dict[Address, str] = {}
         self._due: deque[_Due] = deque()
         self._timers: deque[Expiry] = deque()
         self._from_host: dict[str, _Delivery] = {}
 
-    def judge(self, packets: Iterable[Packet], end: Callable[[], float]) -> Iterator[Judgement]:
+    def judge(self, packets: Iterable[Packet], end: Callable[[], float] = lambda: 0.0) -> Iterator[Judgement]:
         """Streams: an exchange is judged and dropped once nothing more can belong to it.
 
         `end` gives the time of the capture's last frame, which may be later than its last signalling.
@@ -89,8 +111,8 @@ class Review:
 
     def _worth_telling(self, judgements: Iterable[Judgement]) -> Iterator[Judgement]:
         for judgement in judgements:
-            if any(not each.incidental and each.findings for each in judgement.rulings) or judgement.findings:
-                self.saw_exchange = True
+            if judgement.findings:
+                self.cancel_count.add(judgement)
                 yield judgement
 
     def party_at(self, address: Address) -> str:
@@ -111,9 +133,11 @@ class Review:
             self._parties[address] = (
                 str(address) if transaction.relayed else self.story.name(transaction.user)
             )
-        if transaction.method not in ("INVITE", "MESSAGE") or transaction.info is EMPTY:
+        if transaction.info is EMPTY:
             return
-        self.tallies.unread.watch(transaction.packet)
+        self.tallies.unread.watch(transaction.packet, transaction.upstream)
+        if transaction.method not in ("INVITE", "MESSAGE"):
+            return
         group = self.story.groups[transaction.group]
         if transaction.upstream and not transaction.relayed:
             in_call = any(leg.user == transaction.user for leg in group.legs)
@@ -149,6 +173,7 @@ class Review:
         self.tallies.forms.add(raised)
 
     def on_cancel(self, cancel: Cancel) -> None:
+        self.cancel_count.requests += cancel.state is not None
         self._later(cancel.request.packet, cancel, partial(self._server_cancel, cancel))
 
     def on_timer(self, expiry: Expiry) -> None:

@@ -48,7 +48,7 @@ class Tallies:
         ):
             if facts.live or story.parties.gateways.get(transaction.user) == facts.iwf_psi:
                 self._add_from_iwf(seen)
-        elif info is not EMPTY:
+        elif info is not EMPTY and not info.unread:
             is_client = from_user and not transaction.relayed
             party: tuple[Role, str] = (
                 ("client", transaction.user) if is_client else ("server", seen.packet.source.host)
@@ -75,7 +75,7 @@ class Tallies:
         if findings := self.unread.findings():
             name = "Signalling that could not be read"
             yield Tallied(
-                "unread-signalling", name, "server", Ruling(Topic.READABLE, findings), self.unread.first
+                "unread-signalling", name, "server", Ruling(Topic.READABLE, findings), self.unread.packets
             )
         for (role, party), tally in self._bodies.items():
             packets = [packet for packets, _ in tally.defects.values() for packet in packets]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mcptt_conformance.mcptt import info as info_body
 from mcptt_conformance.mcptt import sdp
 from mcptt_conformance.mcptt.info import EMPTY, Info
-from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.errors import SipError, Unread
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Headers, Message
 from mcptt_conformance.sip.multipart import Part, find_part, read_parts
@@ -118,6 +118,8 @@ def read_body(message: Message) -> Body:
         return NO_BODY
     try:
         parts = read_parts(message)
+    except Unread as error:
+        return Body([], info_body.unread_body(str(error)))
     except SipError as error:
         return Body([], info_body.unreadable_body(str(error)))
     data = find_part(parts, info_body.MEDIA_TYPE)

@@ -53,6 +53,12 @@ class Info:
     unreadable: tuple[str, ...] = ()
     """Elements that are there but give no value; `mcpttinfo` when the whole body gives none."""
     defects: tuple[Defect, ...] = ()
+    unread: str = ""
+    """Why we could not open a body that may well be right. It then counts as encrypted as a whole."""
+
+    @property
+    def hidden_by(self) -> str:
+        return self.unread or "encrypted XML"
 
     @property
     def is_receipt(self) -> bool:
@@ -85,6 +91,10 @@ def unreadable_body(problem: str) -> Info:
     return Info(unreadable=("mcpttinfo",), defects=(Defect("mcpttinfo", f"cannot be read: {problem}"),))
 
 
+def unread_body(cause: str) -> Info:
+    return Info(encrypted=("mcpttinfo", *_BY_ELEMENT), unread=cause)
+
+
 @lru_cache(maxsize=1024)
 def write(info: Info, bare_booleans: bool = False, prefix: str | None = None) -> bytes:
     def add(parent: xml.Element, name: str) -> xml.Element:
@@ -112,12 +122,16 @@ def _read(data: bytes) -> Info:
     defects: list[Defect] = []
     try:
         root = xml.parse(data)
+    except xml.TooDeep as error:
+        return unread_body(str(error))
     except xml.XmlError as error:
         try:
             root = xml.parse(data.strip(b"\x00\r\n\t "))
         except xml.XmlError:
             return unreadable_body(str(error))
         defects.append(Defect("mcpttinfo", "is not well-formed: stray bytes stand before or after it"))
+    if xml.split_name(root)[1] == "EncryptedData":
+        return unread_body("encrypted XML")
     defects += structure.defects(root)
 
     found: dict[str, set[str | bool | None]] = {}

@@ -19,17 +19,22 @@ class XmlError(Exception):
     """The bytes are not XML that can be read safely."""
 
 
+class TooDeep(XmlError):
+    def __init__(self) -> None:
+        super().__init__(f"elements nested deeper than {MAX_DEPTH}, the limit")
+
+
 def parse(data: bytes) -> Element:
     try:
         root = etree.fromstring(data, _PARSER)
     except (etree.XMLSyntaxError, ValueError) as error:
         if "depth" in str(error).lower():
-            raise XmlError(f"elements nested deeper than {MAX_DEPTH}, the limit") from None
+            raise TooDeep from None
         raise XmlError(f"not well-formed XML: {str(error).removesuffix(' (<string>, line 1)')}") from None
     if root.getroottree().docinfo.doctype:  # type: ignore[union-attr]
         raise XmlError("a DTD, which is never read")
     if data.count(b"<") > MAX_DEPTH and _TOO_DEEP(root):
-        raise XmlError(f"elements nested deeper than {MAX_DEPTH}, the limit")
+        raise TooDeep
     return root
 
 

@@ -121,7 +121,7 @@ def validate(table: Table, source: str) -> Profile:
         problems = list(_shared_identities(profile))
         if not problems:
             return profile
-    raise InputError("\n".join(f"{source}: {problem}" for problem in problems))
+    raise InputError(*(f"{source}: {problem}" for problem in problems))
 
 
 def _shared_identities(profile: Profile) -> Iterator[str]:

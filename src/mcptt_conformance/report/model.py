@@ -129,6 +129,10 @@ class CaptureSummary(Record):
     sip_messages: int
     """Every hop and retransmission."""
     undecoded: int
+    cancels: int | None = None
+    """Users' requests to end an emergency or an imminent peril. None where they were not counted."""
+    clock_offsets: dict[str, float] = {}
+    """The seconds that were added to the times of a file, or of a link in a file that was merged beforehand."""
     files: list[str] = []
     notes: list[str] = []
     unlisted_passes: int = 0

@@ -81,16 +81,14 @@ def message_records(
     packets: Iterable[Packet], evidence: set[int], name_of: Callable[[Address], str], redact: Redactor
 ) -> list[MessageRecord]:
     """Lists every frame in `evidence`, and of the other signalling as much as a reader can take in."""
-    ordered = sorted(
-        {(packet.frame, packet.payload): packet for packet in packets}.values(), key=lambda each: each.frame
-    )
+    ordered = sorted({(packet.frame, packet.payload): packet for packet in packets}.values())
     others = [
         each
         for each in ordered
         if each.frame not in evidence and each.payload.strip() and not floor.is_rtp(each.payload)
     ]
     cited = [each for each in ordered if each.frame in evidence][:MAX_LISTED_MESSAGES]
-    listed = sorted([*cited, *others[: MAX_LISTED_MESSAGES - len(cited)]], key=lambda each: each.frame)
+    listed = sorted([*cited, *others[: MAX_LISTED_MESSAGES - len(cited)]])
     records = []
     for packet in listed:
         summary, text = _describe(packet, redact)

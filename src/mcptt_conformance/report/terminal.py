@@ -104,6 +104,8 @@ def show_summary(out: Console, results: Results) -> None:
         out.print(
             f"{capture.frames} frames, {capture.sip_messages} SIP messages, {capture.undecoded} undecoded"
         )
+        if capture.cancels is not None:
+            out.print(f"{counted(capture.cancels, 'cancel')} seen")
         for note in capture.notes:
             out.print(one_line(note))
     if kept := [each for each in results.results if each.earlier]:

@@ -90,7 +90,10 @@ def identity(value: str) -> str:
 @lru_cache(maxsize=8192)
 def _identity(value: str) -> str:
     uri = address_uri(value) if "<" in value else value.strip()
-    if parsed := parse_uri(uri):
+    parsed = parse_uri(uri)
+    if parsed and parsed.parameters.get("user", "").lower() == "phone" and unquote(parsed.user)[:1] == "+":
+        uri = f"tel:{unquote(parsed.user)}"  # RFC 3261 19.1.6
+    elif parsed:
         user = f"{unquote(parsed.user)}@" if parsed.user else ""
         port = f":{parsed.port}" if parsed.port else ""
         host = f"[{parsed.host}]" if ":" in parsed.host else parsed.host

@@ -6,11 +6,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from mcptt_conformance.sip import fields
-from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.codings import MAX_DECODED_BYTES, codings_of, decoded
+from mcptt_conformance.sip.errors import SipError, Unread
 from mcptt_conformance.sip.message import HEAD_END, Message, new_token, parse_headers
 
 MAX_PARTS = 64
 MAX_NESTING = 8
+_ENCRYPTED = ("application/pkcs7-mime", "application/x-pkcs7-mime", "multipart/encrypted")
 
 # What may follow a delimiter: the closing dashes, or padding and the end of the line.
 _AFTER_DELIMITER = re.compile(rb"(--)|[ \t]*\r?\n")
@@ -24,7 +26,9 @@ class Part(NamedTuple):
 def read_parts(message: Message) -> list[Part]:
     parts: list[Part] = []
     if message.body:
-        _collect(message.get("content-type"), message.body, parts, 0)
+        headers = message.headers
+        is_coded = "content-encoding" in headers or "content-transfer-encoding" in headers
+        _collect(message.get("content-type"), codings_of(headers) if is_coded else (), message.body, parts, 0)
     return parts
 
 
@@ -61,25 +65,31 @@ def _read_type(content_type: str) -> tuple[str, bytes]:
 
 
 @lru_cache(maxsize=256)
-def _part_type(head: bytes) -> str:
-    return parse_headers(head.strip(b"\r\n").decode(errors="replace")).get("content-type", ["text/plain"])[0]
+def _part_head(head: bytes) -> tuple[str, tuple[str, ...]]:
+    """The type and the encodings."""
+    headers = parse_headers(head.strip(b"\r\n").decode(errors="replace"))
+    return headers.get("content-type", ["text/plain"])[0], codings_of(headers)
 
 
-def _collect(content_type: str, body: bytes, parts: list[Part], depth: int) -> None:
+def _collect(content_type: str, codings: tuple[str, ...], body: bytes, parts: list[Part], depth: int) -> None:
+    if codings:
+        body = decoded(body, codings, max(MAX_DECODED_BYTES - sum(len(each.content) for each in parts), 0))
     media_type, boundary = _read_type(content_type)
+    if media_type in _ENCRYPTED:
+        raise Unread(f"an encrypted body, {media_type}")
     if not media_type.startswith("multipart/"):
         if len(parts) == MAX_PARTS:
-            raise SipError(f"more than {MAX_PARTS} MIME parts, the limit")
+            raise Unread(f"more than {MAX_PARTS} MIME parts, the limit")
         parts.append(Part(media_type, body))
         return
     if depth == MAX_NESTING:
-        raise SipError(f"multipart bodies nested deeper than {MAX_NESTING}, the limit")
+        raise Unread(f"multipart bodies nested deeper than {MAX_NESTING}, the limit")
     if not boundary:
         raise SipError("a multipart body with no boundary")
     for piece in _pieces(body, boundary):
         head = HEAD_END.search(b"\n" + piece)
         size = head.end() - 1 if head else len(piece)
-        _collect(_part_type(piece[:size]), piece[size:], parts, depth + 1)
+        _collect(*_part_head(piece[:size]), piece[size:], parts, depth + 1)
 
 
 def _pieces(body: bytes, boundary: bytes) -> list[bytes]:

@@ -1,10 +1,15 @@
 """One message on the wire, whether a socket or a capture file gave it."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 Transport = Literal["udp", "tcp", "tls"]
 ONE_FILE_ENDS = "one of the merged files ends here"
 """A `gap` that hides nothing in itself: whoever only that file showed is out of sight from here on."""
+
+PROTECTED_FLOOR = (
+    "floor control is encrypted, so who talks is not known; switch its protection off for the test"
+)
+"""A `gap` that hides no SIP."""
 
 
 class Address(NamedTuple):
@@ -13,6 +18,10 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+UNKNOWN = Address("0.0.0.0", 0)
+"""Both ends of a gap that may be anybody's."""
 
 
 class Packet(NamedTuple):
@@ -28,3 +37,10 @@ class Packet(NamedTuple):
     payload: bytes
     gap: str = ""
     """When set, signalling was here but could not be read, for this reason. The payload may be partial."""
+
+    # In time order. Once a clock has been corrected, that is not the order of the frames.
+    def __lt__(self, other: tuple[Any, ...]) -> bool:
+        return (self.time, self.frame) < (other[1], other[0])
+
+    def __gt__(self, other: tuple[Any, ...]) -> bool:
+        return (self.time, self.frame) > (other[1], other[0])

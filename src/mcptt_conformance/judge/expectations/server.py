@@ -14,7 +14,7 @@ from mcptt_conformance.judge.rules import (
     state,
     timing,
 )
-from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, due_to
+from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, due_to, findings_of
 from mcptt_conformance.judge.story.groups import Cancel
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt import flows
@@ -23,7 +23,36 @@ from mcptt_conformance.mcptt.flows import State
 _OTHERS_ALERT_REFUSED = "The cancel of another user's alert is refused"
 
 
+def has_judged_members(rulings: Rulings) -> bool:
+    told = (each for ruling in rulings if ruling.topic is Topic.TOLD for each in ruling.findings)
+    return any(each.outcome != "inconclusive" for each in told)
+
+
 def of_cancel(story: Story, cancel: Cancel) -> Rulings:
+    rulings, request = _of_cancel(story, cancel), cancel.request
+    is_owed = cancel.state and request.succeeded and (cancel.was_raised is not False or cancel.follows_expiry)
+    is_moot = cancel.is_outrun or cancel.may_be_for_alert_alone or cancel.is_forbidden_mix
+    if story.facts.live or not is_owed or is_moot or has_judged_members(rulings):
+        return rulings
+    if any(each.outcome != "pass" for each in findings_of(rulings)):
+        return rulings
+    early = "members were told of the state's end before this request: by a timer, or the clocks differ"
+    return [
+        *rulings,
+        _members_unjudged(
+            cancel, early if cancel.follows_expiry else "the capture does not show who was told"
+        ),
+    ]
+
+
+def _members_unjudged(cancel: Cancel, reason: str) -> Ruling:
+    check = Check(
+        [cancel.procedure.tells_members], "The request reaches the other members", "a request to each"
+    )
+    return Ruling(Topic.TOLD, check.give("inconclusive", reason, cancel.request.packet))
+
+
+def _of_cancel(story: Story, cancel: Cancel) -> Rulings:
     request = cancel.request
     if request.will_be_repeated:
         return []
@@ -188,11 +217,9 @@ def _turned_down(story: Story, cancel: Cancel, raised: State) -> Rulings:
 def _carried_out(story: Story, cancel: Cancel, raised: State) -> Rulings:
     if not cancel.all_notices() and (cancel.was_raised is None or not (cancel.members or cancel.unconfirmed)):
         reason = f"the server never showed that the group was in the {raised.value} state"
-        check = Check(
-            [cancel.procedure.tells_members], "The request reaches the other members", "a request to each"
-        )
-        seen = "the capture shows no other member" if cancel.was_raised else reason
-        return [Ruling(Topic.TOLD, check.give("inconclusive", seen, cancel.request.packet))]
+        return [
+            _members_unjudged(cancel, "the capture shows no other member" if cancel.was_raised else reason)
+        ]
     rulings = [_result(story, cancel), *notices.of_cancel(story, cancel, raised), *_call(story, cancel)]
     rulings += _afterwards(story, cancel)
     if cancel.group.id == story.facts.large_group and (limit := story.facts.large_group_limit):

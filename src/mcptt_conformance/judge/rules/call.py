@@ -19,7 +19,7 @@ def stays_up(story: Story, cancel: Cancel) -> Findings:
         [cancel.procedure.priority], "The call stays up", "no BYE from the server", cancel.stage3_breach
     )
     byes = (leg.bye for leg in cancel.in_call.values() if leg.bye and not cancel.has_refused(leg.user))
-    bye = min(byes, key=lambda each: each.packet.frame, default=None)
+    bye = min(byes, key=lambda each: each.packet, default=None)
     if bye is None or bye.upstream or cancel.is_stirred_before(bye.packet):
         return _silent(story, cancel, check)
     # A server also ends a call for inactivity, and when the others have left, which a capture may not show.

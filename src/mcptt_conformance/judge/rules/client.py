@@ -30,7 +30,7 @@ def sends_cancel(story: Story, procedure: Procedure, action: Action, state: Stat
         return check.judge(True, str(cancel), cancel.packet)
     for other in action.requests:
         if other.info.encrypted:
-            return check.give("inconclusive", f"the {other} has encrypted XML", other.packet)
+            return check.give("inconclusive", f"the {other} has {other.info.hidden_by}", other.packet)
         return check._replace(requirements=requirements[1:]).judge(False, f"only a {other}", other.packet)
     seen = "the client declined the action" if action.declined else ""
     return story.evidence.missing(check, action.mark, action.user, seen, from_user=True)
@@ -109,7 +109,7 @@ def names_group(procedure: Procedure, request: Transaction, group: str) -> Findi
         [f"{procedure.request_flow}/group-id"], "The request names the chosen group", group or "a group"
     )
     if "mcptt-request-uri" in request.info.encrypted:
-        return check.give("inconclusive", f"the {request} has encrypted XML", request.packet)
+        return check.give("inconclusive", f"the {request} has {request.info.hidden_by}", request.packet)
     named = flows.group_named(request.info, towards_host=True)
     if named and request.group not in ("", named):
         return check.judge(

@@ -40,7 +40,7 @@ def sends_indicator(story: Story, action: Action, is_stuck: bool) -> Findings:
         seen = "the client declined the action" if action.declined else "no call request"
         return story.evidence.missing(check, action.mark, action.user, seen, from_user=True)
     if request.info.encrypted:
-        return check.give("inconclusive", f"the {request} has encrypted XML", request.packet)
+        return check.give("inconclusive", f"the {request} has {request.info.hidden_by}", request.packet)
     return check.judge(False, str(request), request.packet)
 
 
@@ -62,7 +62,7 @@ def withholds_indicator(story: Story, action: Action) -> Findings:
         if request.info.imminent_peril and not guard_holds(belief):
             return guard_broken(request, belief)
         if request.info.encrypted:
-            return check.give("inconclusive", f"the {request} has encrypted XML", request.packet)
+            return check.give("inconclusive", f"the {request} has {request.info.hidden_by}", request.packet)
     return client.silent(story, check, action)
 
 

@@ -24,7 +24,7 @@ def names_canceller(story: Story, cancel: Cancel, notice: Transaction, user: str
     named = flows.canceller_named(notice.info)
     seen = f"{named or 'nobody'} in the {notice}"
     if "mcptt-calling-user-id" in notice.info.encrypted:
-        return check.give("inconclusive", f"the {notice} has encrypted XML", notice.packet)
+        return check.give("inconclusive", f"the {notice} has {notice.info.hidden_by}", notice.packet)
     if any(named == each.user for each in cancel.entitled_rivals):
         return check.judge(True, f"{seen}, whose cancel crossed it", notice.packet)
     if named == user or (user not in story.parties.bound and story.parties.user(named) == user):
@@ -48,7 +48,7 @@ def names_group(story: Story, cancel: Cancel, notice: Transaction, group: str) -
     claim = f"The request to {story.name(notice.user)} is for the cancelled group"
     check = Check(_requirements(story, cancel, notice, "group-id"), claim, group, cancel.breach)
     if "mcptt-calling-group-id" in notice.info.encrypted:
-        return check.give("inconclusive", f"the {notice} has encrypted XML", notice.packet)
+        return check.give("inconclusive", f"the {notice} has {notice.info.hidden_by}", notice.packet)
     named = {flows.group_named(notice.info, towards_host=False), notice.group} - {""}
     asked = identity(notice.info.request_uri)
     if asked in story.groups and asked:

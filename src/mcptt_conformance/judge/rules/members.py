@@ -36,7 +36,7 @@ def _unreadable(story: Story, requests: list[Transaction]) -> tuple[Transaction,
     """A request that may be the cancel, had its body been readable where we saw it."""
     for request in requests:
         if request.info.encrypted:
-            return request, f"the {request} has encrypted XML"
+            return request, f"the {request} has {request.info.hidden_by}"
         vias = request.message.items("via")
         if request.info is EMPTY and len(vias) > 1 and (proxy := parse_via(vias[0])):
             return (

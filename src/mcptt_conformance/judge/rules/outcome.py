@@ -193,7 +193,7 @@ def refusal_shows_state(cancel: Cancel) -> Findings:
         [procedures.RESULT], "A refusal says that the emergency goes on", "emergency-ind=true", breach
     )
     if final.body.info.encrypted:
-        return check.give("inconclusive", f"{final} has encrypted XML", final.packet)
+        return check.give("inconclusive", f"{final} has {final.body.info.hidden_by}", final.packet)
     return check.judge(final.body.info.emergency is True, str(final), final.packet)
 
 

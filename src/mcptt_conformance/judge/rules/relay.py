@@ -42,7 +42,7 @@ def survives(story: Story, received: Transaction, sent: Transaction, element: st
         [REQUEST], f"The {element} survives the hop to {_receiver(story, received)}", value or "none"
     )
     if sent.info.encrypted:
-        return check.give("inconclusive", f"the {sent} has encrypted XML", sent.packet)
+        return check.give("inconclusive", f"the {sent} has {sent.info.hidden_by}", sent.packet)
     return check.judge(carried == value, f"{carried or 'none'} in the {sent}", sent.packet, received.packet)
 
 

@@ -125,9 +125,7 @@ def _reset_check(cancel: Cancel, state: State) -> Check:
 def _after_response(cancel: Cancel, probes: list[Probe]) -> Probe | None:
     """While a cancel is under way, the state may rightly be either."""
     final = cancel.request.final
-    return next(
-        (each for each in probes[::-1] if not final or each.trigger.packet.frame > final.packet.frame), None
-    )
+    return next((each for each in probes[::-1] if not final or each.trigger.packet > final.packet), None)
 
 
 def is_reset(story: Story, cancel: Cancel, state: State) -> Findings:

@@ -1,42 +1,76 @@
-"""Signalling in a capture that could not be read, and so keeps the gate from passing."""
+"""Traffic in a capture that could not be read, may have been the parties' signalling, and so closes the gate."""
 
 import re
+from collections import Counter
 
 from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.procedures import STRUCTURE
-from mcptt_conformance.trace.packet import Address, Packet
+from mcptt_conformance.judge.story.evidence import UNSEEN_MESSAGE
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS, UNKNOWN, Address, Packet
 
 _MAX_ADDRESSES = 100_000
+_MAX_KINDS = 10_000
 _CSEQ_METHOD = re.compile(rb"\nCSeq *: *[0-9]+ +([A-Z]+)\r?\n", re.IGNORECASE)
+_OF_NO_CONSEQUENCE = (b"OPTIONS", b"REGISTER", b"SUBSCRIBE", b"PRACK")
+_SIP_PORTS = frozenset({0, 5060, 5061})
+"""0 where the ports are hidden too."""
 
 
 class UnreadTally:
-    """A capture's unreadable packets that may have held a raise or a cancel, which then went unjudged."""
+    """Decided at the end, as a party may show itself only after its unreadable traffic."""
 
     def __init__(self) -> None:
-        self.first: list[Packet] = []
-        self._count = 0
-        self._watched: set[Address] = set()
+        self._firsts: dict[tuple[object, ...], Packet] = {}
+        self._counts = Counter[tuple[object, ...]]()
+        self._addresses: set[Address] = set()
+        self._hubs: set[str] = set()
+        """The hosts of servers and cores, with which anybody's signalling may be."""
 
-    def watch(self, request: Packet) -> None:
+    def watch(self, request: Packet, from_user: bool) -> None:
         """Both ends of this request speak MCPTT."""
-        if len(self._watched) < _MAX_ADDRESSES:
-            self._watched.update((request.source, request.destination))
+        if len(self._addresses) < _MAX_ADDRESSES:
+            self._addresses.update((request.source, request.destination))
+            self._hubs.add((request.destination if from_user else request.source).host)
 
     def add(self, gap: Packet) -> None:
         method = _CSEQ_METHOD.search(gap.payload)
-        if method and method[1] not in (b"INVITE", b"ACK", b"MESSAGE", b"INFO"):
+        if gap.gap == ONE_FILE_ENDS or (method and method[1] in _OF_NO_CONSEQUENCE):
             return
-        is_mcptt_request = gap.payload.startswith((b"INVITE ", b"MESSAGE ")) and b"mcptt" in gap.payload
-        if is_mcptt_request or not self._watched.isdisjoint((gap.source, gap.destination)):
-            self._count += 1
-            self.first += [gap] if self._count <= 3 else []
+        if gap.gap.startswith(UNSEEN_MESSAGE) and self._addresses.isdisjoint((gap.source, gap.destination)):
+            return  # That exchange began before the capture did.
+        is_anybody_s = b"mcptt" in gap.payload or len(self._firsts) >= _MAX_KINDS
+        key = (gap.gap, *((UNKNOWN,) if is_anybody_s else sorted((gap.source, gap.destination))))
+        self._firsts.setdefault(key, gap)
+        self._counts[key] += 1
+
+    def _concerning(self) -> dict[str, tuple[Packet, int]]:
+        """By cause: the first, and how many."""
+        hosts, causes = {each.host for each in self._addresses}, dict[str, tuple[Packet, int]]()
+        for key, gap in self._firsts.items():
+            ends = (gap.source, gap.destination)
+            by_host = not gap.payload and any(
+                each.host in (self._hubs if _SIP_PORTS.isdisjoint(end.port for end in ends) else hosts)
+                for each in ends
+            )
+            # With no party in sight, the unread traffic may be all that there is.
+            if (
+                UNKNOWN in key
+                or by_host
+                or not self._addresses.isdisjoint(ends)
+                or not (hosts or gap.payload)
+            ):
+                first, count = causes.get(gap.gap, (gap, 0))
+                causes[gap.gap] = first, count + self._counts[key]
+        return dict(list(causes.items())[:10])
+
+    @property
+    def packets(self) -> list[Packet]:
+        return [first for first, _ in self._concerning().values()]
 
     def findings(self) -> Findings:
-        if not self.first:
-            return []
         check = Check([STRUCTURE], "Every MCPTT request and its response can be read", "whole messages")
-        more = f", and {self._count - 1} more" if self._count > 1 else ""
-        return check.give(
-            "inconclusive", f"{self.first[0].gap} (message {self.first[0].frame}{more})", *self.first
-        )
+        findings = []
+        for cause, (first, count) in self._concerning().items():
+            more = f", and {count - 1} more" if count > 1 else ""
+            findings += check.give("inconclusive", f"{cause} (message {first.frame}{more})", first)
+        return findings

@@ -8,7 +8,7 @@ from mcptt_conformance.judge.procedures import EMERGENCY, IMMINENT_PERIL
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
-from mcptt_conformance.trace.packet import Address, Packet
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS, UNKNOWN, Address, Packet
 
 GUARD = "24.379/6.2.8.1.9/step-1"
 INDICATOR_SENT = "24.379/6.2.8.1.9/step-1a"
@@ -140,6 +140,8 @@ class Beliefs:
 
     def on_gap(self, gap: Packet) -> None:
         """What a client was told in an unreadable message is unknown, so it is held to nothing."""
+        if gap.source == UNKNOWN and gap.gap != ONE_FILE_ENDS:
+            self._held.clear()
         for address in (gap.source, gap.destination):
             for user in self._users_at.pop(address, ()):
                 self.forget(user)

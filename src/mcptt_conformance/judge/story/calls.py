@@ -5,6 +5,7 @@ from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt import floor, flows
 from mcptt_conformance.mcptt.floor import Kind
 from mcptt_conformance.mcptt.flows import RAISED
+from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Address, Packet
 
 # Well below the silence after which a floor control server ends a talk burst.
@@ -22,12 +23,17 @@ class Calls:
     def leg_of(self, transaction: Transaction) -> Leg | None:
         return self._by_call_id.get(transaction.message.call_id)
 
+    def on_further_hop(self, transaction: Transaction, message: Message) -> None:
+        if (leg := self.leg_of(transaction)) and message.call_id not in self._by_call_id:
+            self._by_call_id[message.call_id] = leg
+            leg.sides[message.call_id] = message.from_tag, transaction.upstream
+
     def on_invite(self, transaction: Transaction) -> None:
         leg = self.leg_of(transaction)
         if leg is None:
             message = transaction.message
-            server_tag = message.to_tag if transaction.upstream else message.from_tag
-            leg = Leg(transaction.user, transaction.group, transaction.relayed, server_tag)
+            sides = {message.call_id: (message.from_tag, transaction.upstream)}
+            leg = Leg(transaction.user, transaction.group, transaction.relayed, sides)
             self._by_call_id[message.call_id] = leg
             if not transaction.upstream and not transaction.in_dialog:
                 self._groups[leg.group].ringing.add(leg.user)
@@ -42,9 +48,8 @@ class Calls:
         self._groups[leg.group].ringing.discard(leg.user)
         if not final.message.succeeded:
             if leg not in legs:
-                self._forget(transaction, leg)
+                self._forget(leg)
             return
-        leg.server_tag = leg.server_tag or final.message.to_tag
         if leg not in legs:
             legs.append(leg)
             if agreed := final.body.sdp:
@@ -61,7 +66,7 @@ class Calls:
         if leg is None:
             return False
         leg.bye = transaction
-        self._forget(transaction, leg)
+        self._forget(leg)
         group = self._groups[leg.group]
         if leg not in group.legs:
             return False
@@ -145,8 +150,9 @@ class Calls:
                     leg.media.append(stream.address)
                     self._by_media[stream.address] = leg
 
-    def _forget(self, transaction: Transaction, leg: Leg) -> None:
-        del self._by_call_id[transaction.message.call_id]
+    def _forget(self, leg: Leg) -> None:
+        for call_id in leg.sides:
+            del self._by_call_id[call_id]
         for address in leg.media:
             if self._by_media.get(address) is leg:
                 del self._by_media[address]

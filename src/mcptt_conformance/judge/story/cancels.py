@@ -240,7 +240,7 @@ class Cancels:
             # It names another group or none: it still belongs to the cancel of the user whom it names.
             named = self.by_user.get(self._parties.user(request.info.calling_user))
             stray = named or (self.latest if not group.id else None)
-            if stray and (not group.raising or group.raising.packet.frame < stray.request.packet.frame):
+            if stray and (not group.raising or group.raising.packet < stray.request.packet):
                 candidates.append(
                     stray if self._is_open(stray, request.packet, self._facts.patience) else None
                 )
@@ -285,6 +285,7 @@ class Cancels:
             was_raised=was_raised,
             met=group.state if group.confirmed and group.state in RAISED else None,
             presumed=self._is_presumed(group),
+            follows_expiry=self._follows_expiry(request, group),
             follows_call=group.presumed,
             replaced_peril=group.replaced_peril,
             raisers=frozenset(group.raisers),
@@ -309,6 +310,15 @@ class Cancels:
             raised_bearers=frozenset(self._bearers.raised if group.legs else ()),
             ended_alerts=frozenset(group.ended_alerts - group.alerts),
             hearers=frozenset(leg.user for leg in group.legs if leg.heard),
+        )
+
+    @staticmethod
+    def _follows_expiry(request: Transaction, group: Group) -> bool:
+        cause, since = group.cause, request.packet.time - OPEN_SECONDS
+        return (
+            isinstance(cause, Expiry)
+            and not cause.due
+            and any(it.packet.time > since for it in cause.notices.values())
         )
 
     def _on_cancel_answered(self, cancel: Cancel, final: Seen) -> None:

@@ -5,13 +5,13 @@ from collections import deque
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
-from mcptt_conformance.trace.packet import ONE_FILE_ENDS, Packet
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS, PROTECTED_FLOOR, UNKNOWN, Packet
 
 # A party that is sent other signalling this long after a cancel was passed over, not merely served late.
 OVERTAKEN_SECONDS = 0.5
 _RELEVANT_SECONDS = 32.0
-_HTTPS_PORTS = {443, 8443}
-_UNKNOWN_HOST = "0.0.0.0"
+UNSEEN_MESSAGE = "the capture holds"
+"""How the reason of a gap starts that only another message gives away."""
 
 
 class Evidence:
@@ -27,15 +27,14 @@ class Evidence:
         self._facts = facts
 
     def note_gap(self, gap: Packet) -> None:
-        """Provisioning and sign-in run over HTTPS beside the signalling, and hide none of it."""
         if gap.gap == ONE_FILE_ENDS:
             self._file_ends.append(gap.time)
-        elif not {gap.source.port, gap.destination.port} & _HTTPS_PORTS:
+        elif gap.gap != PROTECTED_FLOOR:
             self._gaps.append(gap)
 
     def gap_between(self, since: Packet, until: float) -> Packet | None:
         """An unreadable packet to or from either end of `since`, from just before it."""
-        hosts = {since.source.host, since.destination.host, _UNKNOWN_HOST}
+        hosts = {since.source.host, since.destination.host, UNKNOWN.host}
         for gap in self._gaps:
             if since.time - 1 <= gap.time <= until and (
                 gap.source.host in hosts or gap.destination.host in hosts

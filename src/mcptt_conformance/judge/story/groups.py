@@ -21,8 +21,8 @@ class Leg:
     user: str
     group: str
     relayed: bool
-    server_tag: str
-    """Empty while the server, as the called side, has not answered."""
+    sides: dict[str, tuple[str, bool]]
+    """By Call-ID, of which a B2BUA makes two: one end's tag, and whether that end is the user's."""
     media: list[Address] = field(default_factory=list)
     granted: Packet | None = None
     speech: Packet | None = None
@@ -71,6 +71,8 @@ class Cancel:
     """The raised state that the server had shown, whichever the request is about."""
     presumed: bool
     """As `follows_call`, and the state has not been seen to outlive one."""
+    follows_expiry: bool
+    """Members had just been told of the state's end, with no request and no known timer to explain it."""
     follows_call: bool
     """A call had ended since it last showed that."""
     replaced_peril: bool
@@ -194,8 +196,7 @@ class Cancel:
     def is_stirred_before(self, packet: Packet) -> bool:
         """Whether a user had joined or left by then, which may explain what the server did to the call."""
         return any(
-            each.packet.frame < packet.frame and (each.method == "BYE" or each.status < 300)
-            for each in self.stirs
+            each.packet < packet and (each.method == "BYE" or each.status < 300) for each in self.stirs
         )
 
     def notices(self, user: str, state: State | None = None) -> list[Transaction]:
@@ -235,7 +236,7 @@ class Cancel:
 
     def all_notices(self) -> list[Transaction]:
         told = [notice for user in self.requests for notice in self.notices(user)]
-        return sorted(told, key=lambda notice: notice.packet.frame)
+        return sorted(told, key=lambda notice: notice.packet)
 
 
 @dataclass(eq=False, slots=True)

@@ -1,11 +1,13 @@
 """Learns who is who, and decides for each request whose it is and which way it goes."""
 
 from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.story.identities import Aliases, associated_in, is_anonymous, senders_of
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt.flows import MCPTT_TAG
 from mcptt_conformance.mcptt.info import EMPTY
-from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.fields import identity, parse_uri
 from mcptt_conformance.sip.message import Message
+from mcptt_conformance.trace.packet import Address
 
 
 class Parties:
@@ -13,7 +15,8 @@ class Parties:
         self._facts = facts
         self._mcptt_ids = dict(facts.mcptt_ids)
         self._remote = facts.partner_users | facts.iwf_identities
-        self._contacts: dict[str, str] = {}
+        self._aliases = Aliases()
+        self._registered_at: dict[Address, str] = {}
         self.gateways: dict[str, str] = {}
         """For each user behind another server or an IWF, the identity under which that system sends."""
         self.bound = set(facts.mcptt_ids.values())
@@ -26,7 +29,7 @@ class Parties:
         if not uri:
             return ""
         key = identity(uri)
-        return self._mcptt_ids.get(key) or self._mcptt_ids.get(self._contacts.get(key, ""), "")
+        return self._mcptt_ids.get(key) or self._mcptt_ids.get(self._aliases.main_of(key), "")
 
     def is_remote(self, user: str) -> bool:
         return user in self._remote
@@ -66,47 +69,108 @@ class Parties:
     def _place(self, transaction: Transaction) -> None:
         message, info = transaction.message, transaction.info
         if transaction.method == "REGISTER":
-            transaction.user = self._register(message)
+            transaction.user = self._register(transaction)
         elif transaction.method in ("PUBLISH", "SUBSCRIBE"):
             self._place_service_request(transaction)
-        elif recipient := self.user(message.get("to")) or self.user(message.uri):
+        elif recipient := self._recipient(transaction):
             transaction.user, transaction.upstream = recipient, False
             transaction.relayed = recipient in self._remote
         elif info.calling_group or info.is_receipt or "isfocus" in message.get("contact"):
             self._place_unknown_recipient(transaction)
         elif info.calling_user and (
-            "p-asserted-identity" in message.headers or not self.user(message.get("from"))
+            "p-asserted-identity" in message.headers or not self.user(self._sender(transaction))
         ):
             transaction.user = self.user(info.calling_user) or identity(info.calling_user)
             transaction.relayed = True
         elif self.user(info.request_uri) or transaction.method == "NOTIFY":
             self._place_unknown_recipient(transaction)
         else:
-            senders = message.items("p-preferred-identity") or [message.get("from")]
-            sender = next(filter(self.user, senders), senders[0])
+            sender = self._sender(transaction)
             # Only an MCPTT request shows its sender to be a user: a stray BYE may be the server's.
             transaction.user = self.user(sender) if info is EMPTY else self._learn(sender)
 
-    def _learn(self, uri: str) -> str:
-        return self._mcptt_ids.setdefault(identity(uri), identity(uri))
+    def _recipient(self, transaction: Transaction) -> str:
+        message = transaction.message
+        if (
+            known := self.user(message.get("to"))
+            or self.user(message.uri)
+            or self.user(message.get("p-called-party-id"))
+        ):
+            return known
+        # Towards a user's own number or device, under a URI that no registration in sight has listed.
+        named, addressee = self.user(transaction.info.request_uri), identity(message.get("to"))
+        device = self._registered_at.get(transaction.packet.destination)
+        is_direct = addressee.startswith(("tel:", "sip:+")) or (device and self.user(device) == named)
+        if named and is_direct and named not in self._remote and transaction.info.calling_group:
+            return named
+        return ""
 
-    def _register(self, message: Message) -> str:
-        address_of_record = identity(message.get("to"))
+    def _sender(self, transaction: Transaction) -> str:
+        """The SIP identity by which the story knows the sender, or is to know it."""
+        senders = senders_of(transaction.message)
+        for sender in senders:
+            if (
+                main := sender if sender in self._mcptt_ids else self._aliases.main_of(sender)
+            ) in self._mcptt_ids:
+                break
+        else:
+            is_nameless = senders[0] != identity(transaction.message.get("from")) or senders[0].startswith(
+                "tel:"
+            )
+            contact = self._aliases.main_of(identity(transaction.message.get("contact")))
+            main = contact if is_nameless and contact in self._mcptt_ids else senders[0]
+            if is_anonymous(main):
+                return self._registered_at.get(transaction.packet.source) or main
+        if len(senders) > 1 and transaction.info is not EMPTY and not transaction.info.calling_user:
+            self._aliases.join(main, senders)
+        return main
+
+    def _learn(self, uri: str) -> str:
+        return self.user(uri) or self._mcptt_ids.setdefault(identity(uri), identity(uri))
+
+    def _register(self, transaction: Transaction) -> str:
+        message = transaction.message
+        registered = identity(message.get("to"))
+        main = registered if registered in self._mcptt_ids else self._aliases.main_of(registered)
+        main = main if main in self._mcptt_ids else registered
         # A third-party REGISTER has the core's own contact.
-        own = identity(message.get("from")) == address_of_record or MCPTT_TAG in message.get("contact")
-        for contact in message.items("contact") if own else ():
-            self._contacts[identity(contact)] = address_of_record
-        return self._learn(address_of_record)
+        own = identity(message.get("from")) == registered or MCPTT_TAG in message.get("contact")
+        for contact in map(identity, message.items("contact") if own else ()):
+            self._aliases.move(contact, main)
+            if uri := parse_uri(contact):
+                address = Address(uri.host, uri.port or 5060)
+                # One that several users share is a gateway's, and says nothing.
+                self._registered_at[address] = main if self._registered_at.get(address, main) == main else ""
+        user = self._learn(main)
+        self._associate(main, associated_in(message) if message.body else [])
+        return user
+
+    def on_registered(self, register: Transaction, response: Message) -> None:
+        self._associate(identity(register.message.get("to")), associated_in(response))
+
+    def _associate(self, registered: str, others: list[str]) -> None:
+        """The registered identity may be a temporary one, and the profile may know the user by another."""
+        main = registered if registered in self._mcptt_ids else self._aliases.main_of(registered)
+        known = next((each for each in others if each != main and each in self._mcptt_ids), "")
+        if (
+            known
+            and self._mcptt_ids.get(main) == main
+            and main not in self.bound
+            and main not in self._kept_names
+        ):
+            self._mcptt_ids[main] = self._mcptt_ids[known]
+        self._aliases.join(main, others)
 
     def _place_service_request(self, transaction: Transaction) -> None:
-        info, sender = transaction.info, identity(transaction.message.get("from"))
+        info = transaction.info
         if info.calling_user:
             user = transaction.user = self._learn(info.calling_user)
             transaction.relayed = True
             if user not in self.bound or user in self._remote:
                 self._remote.add(user)
-                self.gateways[user] = sender
+                self.gateways[user] = identity(transaction.message.get("from"))
             return
+        sender = self._sender(transaction)
         own_id = identity(info.request_uri) if transaction.method == "PUBLISH" else ""
         if own_id and sender in self._kept_names and own_id != sender:
             self._mcptt_ids[own_id] = sender

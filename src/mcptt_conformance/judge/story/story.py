@@ -9,8 +9,9 @@ from mcptt_conformance.judge.story.bearers import Bearers
 from mcptt_conformance.judge.story.beliefs import Belief, Beliefs
 from mcptt_conformance.judge.story.calls import Calls
 from mcptt_conformance.judge.story.cancels import Cancels
+from mcptt_conformance.judge.story.causes import Causes
 from mcptt_conformance.judge.story.controls import Controls
-from mcptt_conformance.judge.story.evidence import Evidence
+from mcptt_conformance.judge.story.evidence import UNSEEN_MESSAGE, Evidence
 from mcptt_conformance.judge.story.groups import Cancel, Expiry, Group, Groups, Probe, Raise
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.probes import Probes
@@ -23,6 +24,7 @@ from mcptt_conformance.sip.message import Message, looks_like_sip, parse
 from mcptt_conformance.trace.packet import Packet
 
 _WITH_MCPTT_INFO = ("INVITE", "MESSAGE", "INFO")
+_TELLING = {"emergency-ind", "imminentperil-ind", "mcptt-calling-group-id", "mcptt-request-uri"}
 
 
 class Listener(Protocol):
@@ -43,7 +45,8 @@ class Story:
         self.facts = facts
         self.controls = Controls()
         self.evidence = Evidence(facts)
-        self.transactions = Transactions()
+        self.transactions = Transactions(facts.live)
+        self.causes = Causes()
         self.parties = Parties(facts)
         self.groups = Groups()
         self.calls = Calls(self.groups, facts.live)
@@ -88,25 +91,36 @@ class Story:
         if not self.facts.live:
             self.beliefs.on_gap(gap)
 
+    def _on_hidden(self, seen: Seen) -> None:
+        """The message is there, and may be the very one that seems to be missing."""
+        info = seen.body.info
+        if info.unread or not (self.facts.live or _TELLING.isdisjoint(info.encrypted)):
+            self._on_gap(
+                seen.packet._replace(gap=f"a {seen.message.summary} is not read, as it has {info.hidden_by}")
+            )
+
     def _add_message(self, packet: Packet, message: Message) -> None:
+        if self.causes.wants_messages and not self.facts.live:
+            self.causes.on_message(packet, message)
         if message.method:
             if transaction := self.transactions.add_request(packet, message):
-                self._on_request(transaction)
+                if transaction.message is message:
+                    self._on_request(transaction)
+                else:
+                    self.calls.on_further_hop(transaction, message)
             elif not self.facts.live and self.transactions.acknowledges_unseen(message):
-                self._on_gap(packet._replace(gap="the capture holds an ACK and not the response before it"))
+                self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} an ACK and not the response before it"))
         elif transaction := self.transactions.answered_by(message):
             if message.status >= 200 and self.transactions.add_final(transaction, packet, message):
                 self._on_final(transaction, transaction.answers[0])
         elif not self.facts.live and message.cseq[1] in _WITH_MCPTT_INFO:
-            self._on_gap(packet._replace(gap="the capture holds a response and not its request"))
+            self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} a response and not its request"))
 
     def _place(self, transaction: Transaction) -> None:
         if leg := self.calls.leg_of(transaction):
             transaction.user, transaction.group, transaction.relayed = leg.user, leg.group, leg.relayed
-            from_server = transaction.message.from_tag == leg.server_tag
-            if not leg.server_tag:
-                from_server = transaction.in_dialog and bool(self.parties.user(transaction.message.get("to")))
-            transaction.upstream = not from_server
+            tag, is_user_s = leg.sides[transaction.message.call_id]
+            transaction.upstream = (transaction.message.from_tag == tag) == is_user_s
             return
         self.parties.place(transaction)
         if transaction.method in _WITH_MCPTT_INFO:
@@ -120,9 +134,12 @@ class Story:
         method, user = transaction.method, transaction.user
         self.evidence.last_heard[user, transaction.upstream] = transaction.packet.time
         self._listener.on_request(transaction, self.beliefs.of(user, transaction.group))
+        if transaction.info.encrypted:
+            self._on_hidden(transaction.hops[0])
         if not transaction.relayed:
             self.beliefs.on_request(transaction)
         if method in _WITH_MCPTT_INFO:
+            self.causes.on_request(transaction)
             group = self.groups[transaction.group]
             group.is_chat |= transaction.info.session_type == "chat"
             if transaction.upstream:
@@ -208,8 +225,12 @@ class Story:
     def _on_final(self, transaction: Transaction, final: Seen) -> None:
         self.evidence.last_heard[transaction.user, not transaction.upstream] = final.packet.time
         self._listener.on_final(transaction, final)
+        if final.body.info.encrypted:
+            self._on_hidden(final)
         if transaction.method not in _WITH_MCPTT_INFO:
             if final.message.succeeded:
+                if transaction.method == "REGISTER":
+                    self.parties.on_registered(transaction, final.message)
                 self._affiliations.on_success(transaction)
             return
         if transaction.method == "INVITE":

@@ -3,6 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
+from mcptt_conformance.judge.story.back_to_back import BackToBack
 from mcptt_conformance.mcptt.flows import INFO_PENDING, Body, State, cancelled_state, read_body, warning_codes
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message, via_branch
@@ -89,20 +90,25 @@ class Transaction:
         return [seen.packet for seen in sightings] + self.repeats
 
 
-def _origin_branch(message: Message) -> str:
+def origin_branch(message: Message) -> str:
     return via_branch(message.headers["via"][-1].rpartition(",")[2])
 
 
 class Transactions:
-    def __init__(self) -> None:
+    def __init__(self, live: bool) -> None:
+        # A live run stands at both ends, and never sees two legs of one request.
+        self._back_to_back = None if live else BackToBack()
         self.proxies: set[Address] = set()
         """Addresses that were seen to pass a request on."""
         self._by_sequence: dict[tuple[str, str, int, str], Transaction] = {}
         self._by_branch: dict[tuple[str, str], Transaction] = {}
         self._ages: deque[tuple[float, tuple[str, str, int, str], tuple[str, str]]] = deque()
 
+    def __len__(self) -> int:
+        return len(self._ages)
+
     def add_request(self, packet: Packet, message: Message) -> Transaction | None:
-        """Gives the transaction if this request starts one."""
+        """Gives the transaction if this request starts one, or is a further hop of one."""
         count, method = message.cseq
         sequence = (message.call_id, message.from_tag, count, "INVITE" if method == "ACK" else method)
         known = self._by_sequence.get(sequence)
@@ -118,13 +124,15 @@ class Transactions:
         seen = Seen(packet, message, read_body(message))
         self._ages.append((packet.time, sequence, branch))
         self._forget_before(packet.time - REMEMBERED_SECONDS)
-        if known and self._is_next_hop(known, seen):
+        if not (known and self._is_next_hop(known, seen)):
+            known = self._back_to_back.continued_by(seen) if self._back_to_back else None
+        if known:
             self.proxies.add(known.hops[-1].packet.destination)
             if len(known.hops) < _MAX_SIGHTINGS:
                 known.hops.append(seen)
-            self._by_branch[branch] = known
-            return None
-        transaction = self._by_sequence[sequence] = self._by_branch[branch] = Transaction(seen)
+        transaction = self._by_sequence[sequence] = self._by_branch[branch] = known or Transaction(seen)
+        if self._back_to_back and not known:
+            self._back_to_back.add(transaction)
         return transaction
 
     def acknowledges_unseen(self, message: Message) -> bool:
@@ -168,7 +176,7 @@ class Transactions:
 
     @staticmethod
     def _is_next_hop(known: Transaction, seen: Seen) -> bool:
-        if _origin_branch(seen.message) == _origin_branch(known.message):
+        if origin_branch(seen.message) == origin_branch(known.message):
             return True
         # A proxy that hides topology drops the Via headers before its own.
         sender = seen.packet.source.host
