@@ -74,6 +74,7 @@ def check_files(paths, out, keys=Keys(), limits=()):  # noqa: B008
     try:
         return Outcome(check([str(each) for each in paths], None, [], out, False, keys, limits), "", out)
     finally:
+        gc.unfreeze()
         gc.set_threshold(*thresholds)
 
 

@@ -33,6 +33,7 @@ from mcptt_conformance.report.model import CaptureSummary, Result, Results, verd
 from mcptt_conformance.report.text import Redactor, counted, one_line
 
 LISTED_PASSES = 200
+PASSES_WITH_MESSAGES = 40
 RESULTS_WITH_MESSAGES = 200
 """Of those that did not pass. Later ones keep their findings and frame numbers."""
 
@@ -69,7 +70,7 @@ class _Ledger:
             counts.update(finding.requirement for finding in found)
             return
         self._limits.hold("results", self._listed[False], "more than {} results are no clean pass")
-        in_full = self._listed[clean] <= RESULTS_WITH_MESSAGES
+        in_full = self._listed[clean] <= (PASSES_WITH_MESSAGES if clean else RESULTS_WITH_MESSAGES)
         kept = [each for each in found if each.outcome != "pass" or (in_full and len(found) < 200) or clean]
         findings = [records.finding_record(finding, self._redact) for finding in kept]
         result = Result(
@@ -213,4 +214,5 @@ def check(
     results.gate = decide(results)
     if results.gate == "pass" and not ledger.reading.review.cancel_count.is_enough_for_a_pass:
         results.gate = "incomplete"
+    gc.freeze()  # Or the exit would search all of the judge's memory for cycles.
     return conclude(results, out, console)

@@ -1,6 +1,7 @@
 """The other XML bodies: affiliation (PIDF), service settings and location."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from lxml import etree
@@ -55,20 +56,20 @@ def group_affiliation(group: str, user: str, client_id: str, affiliated: bool, p
     return _presence(group, user, [{"client": client_id}] if affiliated else [], publication_id)
 
 
+@lru_cache(maxsize=256)
 def read_affiliations(data: bytes, confirmed_only: bool = False) -> Affiliations | None:
     try:
         root = xml.parse(data)
     except xml.XmlError:
         return None
     entity = root.get("entity", "")
-    groups = frozenset(
-        element.get("group", entity)
-        for element in xml.named(root, "affiliation")
-        if not confirmed_only or element.get("status", "affiliated") == "affiliated"
-    )
-    publication_id = next((each.text or "" for each in xml.named(root, "p-id")), "")
-    tuple_id = next((each.get("id", "") for each in xml.named(root, "tuple")), "")
-    return Affiliations(entity, groups, publication_id, tuple_id)
+    groups, firsts = set[str](), dict[str, str]()
+    for element in root.iter("{*}affiliation", "{*}p-id", "{*}tuple"):
+        if (name := element.tag.rpartition("}")[2]) != "affiliation":
+            firsts.setdefault(name, element.get("id", "") if name == "tuple" else element.text or "")
+        elif not confirmed_only or element.get("status", "affiliated") == "affiliated":
+            groups.add(element.get("group", entity))
+    return Affiliations(entity, frozenset(groups), firsts.get("p-id", ""), firsts.get("tuple", ""))
 
 
 def settings(client_id: str) -> Part:

@@ -1,6 +1,7 @@
 """The mcptt-info body: written in schema form, read leniently with its defects kept apart."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, fields
 from functools import cache, lru_cache
 from typing import Any
 
@@ -28,6 +29,8 @@ _ELEMENTS = [
     ("emergency_received", "emergency-ind-rcvd", "mcpttBoolean"),
 ]
 _USUAL_BYTES = 3000
+_URI = re.compile(rb">((?:sips?|tel|urn):[\w@.:;=+-]++)<")
+_MARK = re.compile(r"sip:%([0-9]+)")
 _BY_ELEMENT = {element: (name, holder) for name, element, holder in _ELEMENTS}
 
 
@@ -115,7 +118,33 @@ def write(info: Info, bare_booleans: bool = False, prefix: str | None = None) ->
 
 
 def read(data: bytes) -> Info:
-    return _read_again(data) if len(data) < _USUAL_BYTES else _read(data)
+    return _read(data) if len(data) > _USUAL_BYTES or b"sip:%" in data else _read_by_shape(data)
+
+
+@lru_cache(maxsize=8192)
+def _read_by_shape(data: bytes) -> Info:
+    """Bodies differ in their URIs and seldom in their shape, so each shape is parsed and checked once."""
+    pieces = _URI.split(data)
+    values, places = _read_shape(tuple(pieces[::2]))
+    if places is None:
+        return _read(data)
+    return Info(**(values | {name: pieces[2 * place + 1].decode() for name, place in places}))
+
+
+@lru_cache(maxsize=1024)
+def _read_shape(texts: tuple[bytes, ...]) -> tuple[dict[str, Any], list[tuple[str, int]] | None]:
+    """The values that the shape fixes, and which URI each other field takes. None if the URIs bear on more."""
+    info = _read(
+        b"".join(b"%s>sip:%%%d<" % (text, place) for place, text in enumerate(texts[:-1])) + texts[-1]
+    )
+    values = {
+        each.name: value for each in fields(Info) if (value := getattr(info, each.name)) != each.default
+    }
+    marked = {name: found for name, value in values.items() if (found := _MARK.fullmatch(str(value)))}
+    values = {name: value for name, value in values.items() if name not in marked}
+    if "sip:%" in str(values) or info.unreadable:
+        return {}, None
+    return values, [(name, int(found[1])) for name, found in marked.items()]
 
 
 def _read(data: bytes) -> Info:
@@ -154,10 +183,6 @@ def _read(data: bytes) -> Info:
             if all(defect.element != name for defect in defects):
                 defects.append(Defect(name, "holds no value that can be read as true or false"))
     return Info(**values, encrypted=tuple(encrypted), unreadable=tuple(unreadable), defects=tuple(defects))
-
-
-# A user sends the same few bodies over and over.
-_read_again = lru_cache(maxsize=8192)(_read)
 
 
 def _parameters(root: xml.Element) -> list[tuple[str, xml.Element]]:

@@ -1,5 +1,6 @@
 """The SDP of an MCPTT call: one speech stream and one floor control stream (RFC 3264, TS 24.380 12)."""
 
+import re
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from ipaddress import IPv6Address
@@ -8,6 +9,8 @@ from mcptt_conformance.sip.fields import number
 from mcptt_conformance.trace.packet import Address
 
 MEDIA_TYPE = "application/sdp"
+_MEDIA_LINE, _ATTRIBUTE = re.compile(r"\n[ \t]*m="), re.compile(r"\n[ \t]*a=(.*)")
+_CONNECTION = re.compile(r"\n[ \t]*c=[ \t]*\S+[ \t]+\S+[ \t]+([^\s/]+)")
 
 
 @dataclass(frozen=True)
@@ -89,23 +92,14 @@ def _usual_spelling(host: str) -> str:
 @lru_cache(maxsize=256)
 def read(data: bytes) -> Sdp:
     """Lines that make no sense are passed over."""
-    sections: list[list[tuple[str, str]]] = [[]]
-    for line in data.decode(errors="replace").splitlines():
-        key, _, value = line.strip().partition("=")
-        if key == "m":
-            sections.append([])
-        sections[-1].append((key, value))
-
-    def host(section: list[tuple[str, str]]) -> str:
-        words = next((value.split() for key, value in section if key == "c"), [])
-        return _usual_spelling(words[2].partition("/")[0].lower()) if len(words) > 2 else ""
-
+    session, *sections = _MEDIA_LINE.split("\n" + data.decode(errors="replace").replace("\r", "\n"))
     streams = []
-    for section in sections[1:]:
-        words = section[0][1].split()
+    for section in sections:
+        words = section.partition("\n")[0].split()
         port = number(words[1].partition("/")[0]) if len(words) > 3 else None
         if port is not None and port < 65536:
-            address = Address(host(section) or host(sections[0]), port)
-            attributes = tuple(value for key, value in section if key == "a")
+            host = _CONNECTION.search(section) or _CONNECTION.search(session)
+            address = Address(_usual_spelling(host[1].lower()) if host else "", port)
+            attributes = tuple(map(str.rstrip, _ATTRIBUTE.findall(section)))
             streams.append(Stream(words[0], address, words[2], tuple(words[3:]), attributes))
     return Sdp(tuple(streams))

@@ -1,7 +1,5 @@
 """The one XML parser: no DTD, no entities, no network, bounded depth."""
 
-from collections.abc import Iterator
-
 from lxml import etree
 
 MAX_DEPTH = 32
@@ -42,10 +40,6 @@ def split_name(element: Element) -> tuple[str, str]:
     """The namespace and the local name."""
     namespace, _, name = element.tag.rpartition("}")
     return namespace[1:], name
-
-
-def named(root: Element, name: str) -> Iterator[Element]:
-    return root.iter(f"{{*}}{name}")
 
 
 def write(root: Element) -> bytes:

@@ -66,7 +66,10 @@ def address_uri(value: str) -> str:
 
 def tag(value: str) -> str:
     """The header's tag, which stands after the URI's closing bracket if there is one."""
-    match = _TAG.search(value, value.rfind(">") + 1)
+    parameters = value.rpartition(">")[2]
+    if not parameters or (parameters[:5] == ";tag=" and parameters[5:].isalnum()):
+        return parameters[5:]
+    match = _TAG.search(parameters)
     return match[1] if match else ""
 
 

@@ -41,6 +41,7 @@ _START_LINE = re.compile(
 _LOOKS_LIKE_SIP = re.compile(rb"(?:\r?\n){0,8}(?:SIP/2\.0 [0-9]{3}|[A-Za-z]{3,20} \S+ SIP/2\.0\r?\n)")
 _BRANCH = re.compile(r";\s*branch\s*=\s*([^\s;,]+)", re.IGNORECASE)
 _MANDATORY = {"via", "from", "to", "call-id", "cseq"}
+_USUAL_LINE = re.compile(r"(?:^|\n)([A-Za-z][^:\s]*+): ?+((?![ \t])[^\r]*+)(?<![ \t])\r")
 _FOLD = re.compile(r"\n[ \t]+")
 HEAD_END = re.compile(rb"\n\r?\n")
 
@@ -77,7 +78,8 @@ class Message:
 
     @property
     def call_id(self) -> str:
-        return self.get("call-id")
+        values = self.headers.get("call-id")
+        return values[0] if values else ""
 
     @property
     def cseq(self) -> tuple[int, str]:
@@ -144,42 +146,48 @@ def new_token() -> str:
     return secrets.token_hex(6)
 
 
-class _HeaderLines(dict[str, tuple[str, str]]):
-    """Most lines recur, in a response or in the next request, and a look-up is far quicker than a split."""
+class _Names(dict[str, str]):
+    """Each spelling's long form in lower case. A look-up is far quicker than working it out."""
 
-    def __missing__(self, line: str) -> tuple[str, str]:
-        name, colon, value = line.partition(":")
-        name = name.rstrip().lower()
-        if not colon or not name:
-            raise SipError(f"the line {line[:40]!r} is no header")
-        if len(self) > 20_000:
+    def __missing__(self, spelling: str) -> str:
+        name = spelling.rstrip().lower()
+        if len(self) > 2000:
             self.clear()
-        header = COMPACT_NAMES.get(name, name), value.strip(" \t")
-        if len(line) < 400:
-            self[line] = header
-        return header
+        self[spelling] = COMPACT_NAMES.get(name, name)
+        return self[spelling]
 
 
-_split_line = _HeaderLines().__getitem__
+_NAMES = _Names()
 
 
 def parse_headers(text: str) -> dict[str, list[str]]:
     """Header lines, of a message or of a MIME part."""
-    text = text.replace("\r\n", "\n").removesuffix("\r")
-    if "\r" in text:
-        raise SipError("a header holds a carriage return")
-    if "\n " in text or "\n\t" in text:
-        text = _FOLD.sub(" ", text)
-    lines = text.split("\n") if text else []
+    # Nearly every message has only lines such as "Name: value", which one search takes apart.
+    lines = _USUAL_LINE.findall(text)
+    if not len(lines) == text.count("\n") + 1 == text.count("\r"):
+        lines = _unusual_lines(text)
     if len(lines) > MAX_HEADERS:
         raise SipError(f"more than {MAX_HEADERS} headers, the limit")
     headers: dict[str, list[str]] = {}
-    for name, value in map(_split_line, lines):
-        if name in headers:
+    for spelling, value in lines:
+        if (name := _NAMES[spelling]) in headers:
             headers[name].append(value)
         else:
             headers[name] = [value]
     return headers
+
+
+def _unusual_lines(text: str) -> list[tuple[str, str]]:
+    text = text.replace("\r\n", "\n").removesuffix("\r")
+    if "\r" in text:
+        raise SipError("a header holds a carriage return")
+    lines = []
+    for line in _FOLD.sub(" ", text).split("\n") if text else []:
+        name, colon, value = line.partition(":")
+        if not colon or not name.strip():
+            raise SipError(f"the line {line[:40]!r} is no header")
+        lines.append((name, value.strip(" \t")))
+    return lines
 
 
 def parse(data: bytes) -> Message:

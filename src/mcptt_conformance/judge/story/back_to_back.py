@@ -9,15 +9,23 @@ if TYPE_CHECKING:
     from mcptt_conformance.judge.story.transactions import Seen, Transaction
 
 _PASSING_SECONDS = 2.0
-_MAX_REMEMBERED = 50_000
+_MAX_REMEMBERED = 10_000
 _MAX_ALIKE = 16
 
 _Key = tuple[str, ...]
 
 
-def _by_names(message: Message) -> _Key:
+PAIRED_METHODS = frozenset({"INVITE", "MESSAGE", "INFO", "BYE"})
+"""Any other request does no harm if it counts twice."""
+
+
+def _by_names(seen: "Seen") -> _Key:
     """Hiding may change the domains and the sender, and leaves the addressee's own name."""
-    return message.method, identity(message.headers["to"][0]).partition("@")[0]
+    message, info = seen.message, seen.body.info
+    addressee = identity(message.headers["to"][0])
+    if info.request_uri or info.calling_group:
+        return message.method, addressee.partition("@")[0], info.request_uri, info.calling_group
+    return message.method, addressee
 
 
 class BackToBack:
@@ -26,41 +34,40 @@ class BackToBack:
         self._first_call_ids: dict[str, str] = {}
         """By the Call-ID of each leg of a paired dialog."""
 
-    def _keys(self, message: Message) -> tuple[_Key, ...]:
-        if dialog := self._first_call_ids.get(message.call_id):
-            return (message.method, dialog, ""), _by_names(message)
-        return (_by_names(message),)
+    def _keys(self, seen: "Seen") -> tuple[_Key, ...]:
+        if dialog := self._first_call_ids.get(seen.message.call_id):
+            return (seen.message.method, dialog, ""), _by_names(seen)
+        return (_by_names(seen),)
 
-    def add(self, transaction: "Transaction") -> None:
+    def continued_by(self, new: "Transaction") -> "Transaction | None":
+        """Remembers the request if it continues none."""
+        seen, since = new.hops[0], new.packet.time - _PASSING_SECONDS
         if len(self._recent) > _MAX_REMEMBERED:
             self._recent.clear()
-        for key in self._keys(transaction.message):
-            alike = self._recent.setdefault(key, [])
-            alike.append(transaction)
-            while (
-                len(alike) > _MAX_ALIKE or alike[0].packet.time < transaction.packet.time - _PASSING_SECONDS
-            ):
+        lists = {key: self._recent.setdefault(key, []) for key in self._keys(seen)}
+        for key, alike in lists.items():
+            while alike and (len(alike) > _MAX_ALIKE or alike[0].packet.time < since):
                 del alike[0]
-
-    def continued_by(self, seen: "Seen") -> "Transaction | None":
-        message = seen.message
-        for key in self._keys(message):
-            for earlier in self._recent.get(key, ()):
+            for earlier in alike:
                 if self._is_passed_on(earlier, seen) and (
                     len(key) == 3 or self._says_the_same(earlier, seen)
                 ):
-                    if message.method == "INVITE" and len(self._first_call_ids) < _MAX_REMEMBERED:
-                        first = self._first_call_ids.setdefault(
-                            earlier.message.call_id, earlier.message.call_id
-                        )
-                        self._first_call_ids[message.call_id] = first
+                    self._pair_dialogs(earlier.message, seen.message)
                     return earlier
+        for alike in lists.values():
+            alike.append(new)
         return None
+
+    def _pair_dialogs(self, first: Message, second: Message) -> None:
+        if first.method == "INVITE" and len(self._first_call_ids) < _MAX_REMEMBERED:
+            self._first_call_ids[second.call_id] = self._first_call_ids.setdefault(
+                first.call_id, first.call_id
+            )
 
     @staticmethod
     def _is_passed_on(earlier: "Transaction", seen: "Seen") -> bool:
         before, after = earlier.hops[-1].packet, seen.packet
-        if after.time > before.time + _PASSING_SECONDS or after.destination == before.source:
+        if after.source == before.source or after.destination == before.source:
             return False
         if after.source == before.destination:
             return True

@@ -18,6 +18,7 @@ class Calls:
         self._live = live
         self._groups = groups
         self._by_call_id: dict[str, Leg] = {}
+        self._undescribed: dict[Leg, list[flows.Body]] = {}
         self._by_media: dict[Address, Leg] = {}
 
     def leg_of(self, transaction: Transaction) -> Leg | None:
@@ -52,12 +53,14 @@ class Calls:
             return
         if leg not in legs:
             legs.append(leg)
-            if agreed := final.body.sdp:
-                leg.had_speech = bool(agreed.audio and "inactive" not in agreed.audio.attributes)
-                leg.had_floor = agreed.floor is not None
+            leg.first_answer = final.body
         if not transaction.upstream:
             self._learn_media(leg, final)
-        elif (answer := final.body.sdp) and answer.floor_has("mc_granted"):
+        elif (
+            b"mc_granted" in final.message.body
+            and (answer := final.body.sdp)
+            and answer.floor_has("mc_granted")
+        ):
             leg.granted = final.packet
 
     def on_bye(self, transaction: Transaction) -> bool:
@@ -76,6 +79,8 @@ class Calls:
         return not group.legs
 
     def on_media(self, packet: Packet) -> None:
+        if self._undescribed:
+            self._read_descriptions()
         sender = self._by_media.get(packet.source)
         if floor.is_rtp(packet.payload):
             if sender and sender.granted:
@@ -144,13 +149,22 @@ class Calls:
         return talker_unseen or others_unseen or bool(group.raisers - silent - {canceller})
 
     def _learn_media(self, leg: Leg, seen: Seen) -> None:
-        if (description := seen.body.sdp) and not leg.relayed:
-            for stream in (description.audio, description.floor):
-                if stream and self._by_media.get(stream.address) is not leg:
-                    leg.media.append(stream.address)
-                    self._by_media[stream.address] = leg
+        """The SDP is read once there is media. Many captures have none."""
+        if not leg.relayed:
+            bodies = self._undescribed.setdefault(leg, [])
+            bodies[:] = [*bodies[-3:], seen.body]
+
+    def _read_descriptions(self) -> None:
+        for leg, bodies in self._undescribed.items():
+            for description in filter(None, (each.sdp for each in bodies)):
+                for stream in (description.audio, description.floor):
+                    if stream and self._by_media.get(stream.address) is not leg:
+                        leg.media.append(stream.address)
+                        self._by_media[stream.address] = leg
+        self._undescribed.clear()
 
     def _forget(self, leg: Leg) -> None:
+        self._undescribed.pop(leg, None)
         for call_id in leg.sides:
             del self._by_call_id[call_id]
         for address in leg.media:

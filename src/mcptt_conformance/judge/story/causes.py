@@ -7,7 +7,7 @@ from mcptt_conformance.mcptt.flows import raised_state
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Packet
 
-_MAX_KEPT = 10_000
+_MAX_EVENTS, _MAX_MESSAGES = 10_000, 2_000
 
 
 class Event(NamedTuple):
@@ -39,15 +39,15 @@ class Causes:
         self._events = self._messages = 0
 
     def on_message(self, packet: Packet, message: Message) -> None:
-        self._messages += 1
-        self.wants_messages = self._messages < _MAX_KEPT
-        if message.cseq[1] != "ACK":
+        if message.cseq[1] in ("INVITE", "MESSAGE"):
+            self._messages += 1
+            self.wants_messages = self._messages < _MAX_MESSAGES
             vias = sum(each.count(",") + 1 for each in message.headers["via"])
             seen = self.sightings.setdefault((message.call_id, message.cseq, origin_branch(message)), [])
             seen.append(Sighting(packet._replace(payload=b""), not message.method, vias))
 
     def on_request(self, request: Transaction) -> None:
-        if self._events < _MAX_KEPT and request.group and not request.info.is_receipt:
+        if self._events < _MAX_EVENTS and request.group and not request.info.is_receipt:
             is_cancel = request.cancels is not None
             if is_cancel or raised_state(request.info):
                 self._events += 1

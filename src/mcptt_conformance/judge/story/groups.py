@@ -28,12 +28,20 @@ class Leg:
     speech: Packet | None = None
     floor: int | None = None
     """The latest floor control message, either way."""
-    had_speech: bool = False
-    had_floor: bool = False
-    """Whether the leg's first answer took up these streams."""
+    first_answer: flows.Body = flows.NO_BODY
     heard: Packet | None = None
     """In a live run, the latest speech that reached it."""
     bye: Transaction | None = None
+
+    @property
+    def had_speech(self) -> bool:
+        agreed = self.first_answer.sdp
+        return bool(agreed and agreed.audio and "inactive" not in agreed.audio.attributes)
+
+    @property
+    def had_floor(self) -> bool:
+        agreed = self.first_answer.sdp
+        return bool(agreed and agreed.floor)
 
 
 @dataclass(eq=False, slots=True)

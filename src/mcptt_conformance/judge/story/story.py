@@ -24,6 +24,8 @@ from mcptt_conformance.sip.message import Message, looks_like_sip, parse
 from mcptt_conformance.trace.packet import Packet
 
 _WITH_MCPTT_INFO = ("INVITE", "MESSAGE", "INFO")
+_RECEIPT = Message(status=200, reason="OK", headers={"via": [""]})
+_ACK = Message("ACK")
 _TELLING = {"emergency-ind", "imminentperil-ind", "mcptt-calling-group-id", "mcptt-request-uri"}
 
 
@@ -72,8 +74,9 @@ class Story:
         elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
             if lowering := self.bearers.add(packet):
                 self.cancels.on_bearer_lowered(lowering, packet)
-        elif not payload.startswith(b"SIP/2.0 1") and payload.strip(b"\r\n\0 "):
-            # No rule needs a provisional response, or a keep-alive.
+        elif payload.startswith(b"SIP/2.0 1") or not payload.strip(b"\r\n\0 "):
+            pass  # No rule needs a provisional response, or a keep-alive.
+        elif self.facts.live or not self._is_taken_unparsed(packet):
             try:
                 message = parse(payload)
             except SipError as error:
@@ -84,6 +87,18 @@ class Story:
                 self._add_message(packet, message)
                 if self.facts.tng2:
                     self.cancels.follow_timers(packet.time)
+
+    def _is_taken_unparsed(self, packet: Packet) -> bool:
+        """Of two in five messages of a capture, all that matters is that they came."""
+        if packet.payload.startswith(b"ACK "):
+            if transaction := self.transactions.acknowledged_in(packet.payload):
+                transaction.ack = transaction.ack or Seen(packet, _ACK, flows.NO_BODY)
+        elif transaction := self.transactions.receipt_in(packet.payload):
+            transaction.final = Seen(packet, _RECEIPT, flows.NO_BODY)
+            transaction.answers.append(transaction.final)
+            self.evidence.last_heard[transaction.user, not transaction.upstream] = packet.time
+            self._affiliations.on_success(transaction)
+        return transaction is not None
 
     def _on_gap(self, gap: Packet) -> None:
         self.evidence.note_gap(gap)

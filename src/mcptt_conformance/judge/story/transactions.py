@@ -1,9 +1,10 @@
 """Folds retransmissions and proxy hops into one transaction for each request."""
 
+import re
 from collections import deque
 from typing import NamedTuple
 
-from mcptt_conformance.judge.story.back_to_back import BackToBack
+from mcptt_conformance.judge.story.back_to_back import PAIRED_METHODS, BackToBack
 from mcptt_conformance.mcptt.flows import INFO_PENDING, Body, State, cancelled_state, read_body, warning_codes
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message, via_branch
@@ -11,6 +12,15 @@ from mcptt_conformance.trace.packet import Address, Packet
 
 REMEMBERED_SECONDS = 64.0
 _MAX_SIGHTINGS = 32
+_CALL_ID, _FROM_TAG = (
+    re.compile(rb"\nCall-ID: ([!-~]++)\r"),
+    re.compile(rb"\nFrom: [^\r>]*+>;tag=([\w.-]++)\r"),
+)
+_ACK_NUMBER = re.compile(rb"\nCSeq: ([0-9]{1,10}) ACK\r")
+_RECEIPT = re.compile(
+    rb"SIP/2\.0 200 OK\r\nVia: [^\r,]*?;branch=([\w.-]++)[;,\r][^\n]*+\n"
+    rb"(?:[^\r][^\n]*+\n)*?CSeq: [0-9]++ (NOTIFY|BYE|PUBLISH|SUBSCRIBE)\r"
+)
 
 
 class Seen(NamedTuple):
@@ -123,16 +133,17 @@ class Transactions:
             return None
         seen = Seen(packet, message, read_body(message))
         self._ages.append((packet.time, sequence, branch))
-        self._forget_before(packet.time - REMEMBERED_SECONDS)
+        if self._ages[0][0] < packet.time - REMEMBERED_SECONDS - 1:
+            self._forget_before(packet.time - REMEMBERED_SECONDS)
+        new = Transaction(seen)
         if not (known and self._is_next_hop(known, seen)):
-            known = self._back_to_back.continued_by(seen) if self._back_to_back else None
+            pairs = self._back_to_back if method in PAIRED_METHODS else None
+            known = pairs.continued_by(new) if pairs else None
         if known:
             self.proxies.add(known.hops[-1].packet.destination)
             if len(known.hops) < _MAX_SIGHTINGS:
                 known.hops.append(seen)
-        transaction = self._by_sequence[sequence] = self._by_branch[branch] = known or Transaction(seen)
-        if self._back_to_back and not known:
-            self._back_to_back.add(transaction)
+        transaction = self._by_sequence[sequence] = self._by_branch[branch] = known or new
         return transaction
 
     def acknowledges_unseen(self, message: Message) -> bool:
@@ -147,6 +158,23 @@ class Transactions:
         return self._by_branch.get(
             (message.branch or str((message.call_id, message.from_tag, count, method)), method)
         )
+
+    def receipt_in(self, payload: bytes) -> Transaction | None:
+        """The open request that a 200 answers, if only its coming matters. Such a 200 need not be parsed."""
+        found = _RECEIPT.match(payload)
+        transaction = found and self._by_branch.get((found[1].decode(), found[2].decode()))
+        return transaction if transaction and transaction.final is None else None
+
+    def acknowledged_in(self, payload: bytes) -> Transaction | None:
+        """The answered INVITE of this ACK, if it is no cancel. Such an ACK need not be parsed either."""
+        call_id, tag, count = _CALL_ID.search(payload), _FROM_TAG.search(payload), _ACK_NUMBER.search(payload)
+        key = (
+            (call_id[1].decode(), tag[1].decode(), int(count[1]), "INVITE")
+            if call_id and tag and count
+            else None
+        )
+        invite = self._by_sequence.get(key) if key else None
+        return invite if invite and invite.final and not invite.cancels else None
 
     def add_final(self, transaction: Transaction, packet: Packet, message: Message) -> bool:
         """Whether this is the transaction's first final response."""
