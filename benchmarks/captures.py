@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.measure import COMMAND, REPEATS, Cost, measure, median, peer, run_suite, verdict
 from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.capture.writer import to_pcap
-from mcptt_conformance.mcptt.floor import speech_packet
+from mcptt_conformance.mcptt.speech import Format, Speaker
 from mcptt_conformance.report.files import read_results
 from mcptt_conformance.trace.packet import Address, Packet
 
@@ -34,7 +34,7 @@ def _group_traffic(template: list[Packet], group: int, rtp_per_message: int) -> 
         f"127.1.{group}.1",
         1.8e9 + group * SECONDS_PER_MESSAGE / GROUPS,
     )
-    talker, mixer, frames = Address(host, 20_000), Address("127.0.0.1", 30_000 + 2 * group), itertools.count()
+    talker, mixer, speaker = Address(host, 20_000), Address("127.0.0.1", 30_000 + 2 * group), Speaker(group)
 
     def moved(address: Address) -> Address:
         return address if address == server else Address(host, address.port)
@@ -51,9 +51,7 @@ def _group_traffic(template: list[Packet], group: int, rtp_per_message: int) -> 
             payload = payload.replace(b"mcptt@m%05x.test" % serial, b"mcptt@mcx.example")
             yield Packet(0, clock, moved(packet.source), moved(packet.destination), "udp", payload)
             for step in range(rtp_per_message):
-                yield Packet(
-                    0, clock + step * 0.02, talker, mixer, "udp", speech_packet(99, group, next(frames))
-                )
+                yield Packet(0, clock + step * 0.02, talker, mixer, "udp", speaker.packet(Format(99), group))
             clock += SECONDS_PER_MESSAGE
 
 

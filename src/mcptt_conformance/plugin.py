@@ -27,6 +27,7 @@ _CHOSEN = pytest.StashKey[dict[str, list[Scenario]]]()
 _CAMPAIGNS = pytest.StashKey[Campaigns]()
 _ASSIGNMENT = pytest.StashKey[tuple[Plan, Scenario]]()
 _OVER = pytest.StashKey[set[str]]()
+_WORKERS = pytest.StashKey[int]()
 _CASE = pytest.StashKey[Case]()
 PLAN_NAME, RESULTS, CAPTURE, INPUT_ERROR = "mcptt-plan", "mcptt-results", "mcptt-capture", "mcptt-input-error"
 """The names of a test report's properties. They travel with it from a worker."""
@@ -47,11 +48,12 @@ def pytest_configure(config: pytest.Config) -> None:
     except InputError as error:
         raise pytest.UsageError(str(error)) from None
     config.stash[_OVER] = set()
-    config.stash[_CAMPAIGNS] = Campaigns(int(worker["workerid"].removeprefix("gw")) + 1 if worker else 1)
+    config.stash[_CAMPAIGNS] = Campaigns(worker["mcptt-number"] if worker else 1)
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node: Any) -> None:
+    node.workerinput["mcptt-number"] = node.config.stash[_WORKERS] = node.config.stash.get(_WORKERS, 0) + 1
     node.workerinput["mcptt-plans"] = json.dumps([asdict(plan) for plan in node.config.stash[PLANS]])
 
 
@@ -97,7 +99,15 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
             scenario_wrapper_template_registry.get(item.obj) if isinstance(item, pytest.Function) else None
         )
         parameters = item.callspec.params if hasattr(item, "callspec") else {}
-        example = tuple(parameters.get("_pytest_bdd_example", {}).values())
+        # An outline's row is the one parameter that is a table. Its name is private to pytest-bdd.
+        example = next((tuple(each.values()) for each in parameters.values() if isinstance(each, dict)), ())
+        if (
+            template
+            and template.examples
+            and not example
+            and parameters.get("plan_name", "") in _chosen(config)
+        ):
+            raise pytest.UsageError(f"this version of pytest-bdd does not give the rows of {template.name!r}")
         by_key[parameters.get("plan_name", ""), template, example] = item
         others += [] if template else [item]
     if len(others) == len(items):

@@ -6,6 +6,7 @@ from mcptt_conformance.capture.tshark import Keys
 from mcptt_conformance.cli.check import check
 from mcptt_conformance.mcptt import floor, flows, sdp
 from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.mcptt.speech import Format, Speaker
 from mcptt_conformance.sip.message import parse
 from mcptt_conformance.sip.multipart import Part
 from mcptt_conformance.trace.packet import Address
@@ -34,13 +35,13 @@ def cancel_during_talk():
     """The server accepts it, against NOTE 6."""
     traffic = Traffic().sign_on().emergency()
     speech, control = (Address(LAST_MEMBER.host, port) for port in (20_000, 20_002))
-    offer = Part(sdp.MEDIA_TYPE, sdp.offer(speech, control).encode(speech.host, 1, 1))
+    offer = Part(sdp.MEDIA_TYPE, sdp.offer(speech, control, 7).encode(speech.host, 1, 1))
     traffic.exchange(
         "c", True, "INVITE", Info(request_uri=traffic.group, emergency=True, alert=False), parts=[offer]
     )
     traffic.emit(Address(SERVER.host, 30_002), control, floor.FloorMessage(floor.Kind.GRANTED, 1).encode())
     for count in range(30):
-        traffic.emit(speech, Address(SERVER.host, 30_000), floor.speech_packet(99, 7, count))
+        traffic.emit(speech, Address(SERVER.host, 30_000), Speaker(count).packet(Format(99), 7))
     return traffic.cancel().hang_up().packets
 
 

@@ -46,10 +46,11 @@ def written(lines, body):
     return "\r\n".join([*lines, *kind, f"Content-Length: {len(body)}", "", body]).encode()
 
 
-def sdp(host, port):
+def sdp(host, port, audio="RTP/AVP 99\r\na=rtpmap:99 AMR-WB/16000", floor=""):
     return (
         f"v=0\r\no=- 1 1 IN IP4 {host}\r\ns=-\r\nc=IN IP4 {host}\r\nt=0 0\r\n"
-        f"m=audio {port} RTP/AVP 99\r\na=rtpmap:99 AMR-WB/16000\r\nm=application {port} udp MCPTT\r\n"
+        f"m=audio {port} {audio}\r\nm=application {port} udp MCPTT\r\n"
+        + (floor and f"a=fmtp:MCPTT {floor}\r\n")
     )
 
 
@@ -76,6 +77,9 @@ class Mock(contextlib.AbstractContextManager):
         for each in (self.udp, self._listener, *self.streams):
             each.close()
 
+    def refuse_tcp(self):
+        self._listener.close()
+
     def dial(self, port):
         stream = socket.create_connection((self.host, port), SECONDS)
         self.streams[stream] = b""
@@ -100,9 +104,9 @@ class Mock(contextlib.AbstractContextManager):
         heard, self._heard = self._heard, []
         return heard
 
-    def answer(self, request, status, *headers, body=""):
+    def answer(self, request, status, *headers, body="", tag="mock"):
         copied = [f"{name}: {request[name]}" for name in ("Via", "From", "Call-ID", "CSeq")]
-        to = request["To"] if "tag=" in request["To"] else f"{request['To']};tag=mock"
+        to = request["To"] if "tag=" in request["To"] else f"{request['To']};tag={tag}"
         data = written([f"SIP/2.0 {status} Mock", *copied, f"To: {to}", *headers], body)
         request.channel.sendto(data, request.sender)
 
@@ -112,24 +116,27 @@ class Mock(contextlib.AbstractContextManager):
         contact = f"Contact: <{contact or f'sip:session@{self.where}'}>"
         self.answer(invite, 200, contact, *headers, body=sdp(media.host, media.port))
 
-    def request(self, method, port, number, *headers, within=None, over=None):
+    def request(self, method, port, number, *headers, within=None, over=None, body=None, to=""):
         """To the suite's `port`: in the dialog of the suite's INVITE `within`, else in a call of the mock's."""
         ours = within["To"] if within else "<sip:mcptt@mcx.example>"
         lines = [
             f"{method} sip:client1@{self.host}:{port} SIP/2.0",
             f"Via: SIP/2.0/{'TCP' if over else 'UDP'} {self.where};branch=z9hG4bK{next(_branches)}",
             f"From: {ours};tag=mock",
-            f"To: {within['From'] if within else '<sip:client1@ims.example>'}",
+            f"To: {within['From'] if within else to or '<sip:client1@ims.example>'}",
             f"Call-ID: {within['Call-ID'] if within else 'mock-call'}",
             f"CSeq: {number} {method}",
             f"Contact: <sip:session@{self.where}{';transport=tcp' if over else ''}>",
         ]
-        data = written([*lines, *headers], sdp(self.host, self.port) if method == "INVITE" else "")
+        usual = sdp(self.host, self.port) if method == "INVITE" else ""
+        data = written([*lines, *headers], usual if body is None else body)
         (over or self.udp).sendto(data, (self.host, port))
         return data
 
     def _read(self, seconds):
-        ready = select.select([self.udp, self._listener, *self.streams], [], [], seconds)[0]
+        ready = select.select(
+            [it for it in (self.udp, self._listener, *self.streams) if it.fileno() >= 0], [], [], seconds
+        )[0]
         for channel in ready:
             if channel is self._listener:
                 self.streams[channel.accept()[0]] = b""

@@ -116,3 +116,20 @@ def sipp(path, folder, script):
                 yield f"udp://127.0.0.1:{port}"
                 return
     raise AssertionError(f"SIPp did not start:\n{log.read_text()}")
+
+
+@contextlib.contextmanager
+def capturing(path, file, address):
+    """What goes over UDP to or from one port on loopback. It ends once a last datagram is in the file."""
+    host, _, port = address.removeprefix("udp://").rpartition(":")
+
+    def has_seen(mark):
+        with socket.socket(type=socket.SOCK_DGRAM) as marker:
+            marker.sendto(mark, (host, int(port)))
+        return file.exists() and mark in file.read_bytes()
+
+    arguments = [path, "-q", "-i", "lo", "-f", f"udp and host {host} and port {port}", "-w", file]
+    with running(arguments, file.with_suffix(".log")) as process:
+        assert has_started(process, lambda: has_seen(b"first mark")), file.with_suffix(".log").read_text()
+        yield
+        assert has_started(process, lambda: has_seen(b"last mark"))

@@ -1,6 +1,6 @@
 """What a peer may ask of the suite's calls: RFC 3261, 3262 and 4028."""
 
-from tests.interop.mock import connect
+from tests.interop.mock import connect, sdp
 from tests.interop.stage import ONLY_REGISTER
 
 SHORT_T1 = "timeouts.retransmit=0.05"
@@ -101,3 +101,100 @@ def test_a_repeated_invite_starts_no_second_call(mock, facing):
     first = mock.take("SIP/2.0 200")
     mock.udp.sendto(invite, first.sender)
     assert mock.take("SIP/2.0 200").text == first.text and len(stage.member.calls) == 1
+
+
+def test_an_update_in_an_early_dialog_is_taken_and_moves_the_target(mock, facing):
+    stage = facing()
+    calling, invite = stage.invite(), mock.take("INVITE")
+    mock.answer(invite, 183, "Require: 100rel", "RSeq: 1", f"Contact: <sip:early@{mock.where}>")
+    mock.answer(mock.take("PRACK"), 200)
+    mock.request("UPDATE", stage.port, 1, "Resource-Priority: mcpttp.15", within=invite)
+    mock.take("SIP/2.0 200")
+    mock.accept(invite, contact=f"sip:first@{mock.where}")
+    assert mock.take("ACK sip:first@") and calling.result().status == 200
+    mock.request("UPDATE", stage.port, 2, within=invite)
+    mock.take("SIP/2.0 200")
+    stage.hang_up()
+    mock.take("BYE sip:session@")
+
+
+def test_a_re_invite_that_crosses_a_challenged_one_gets_491(mock, facing, monkeypatch):
+    monkeypatch.setenv("SECRET", "secret")
+    stage = facing('users.client1.password={ env = "SECRET" }', over="tcp")
+    invite = connect(stage, mock)
+    stage.invite()
+    ours = mock.take("INVITE", skipping=True)
+    mock.answer(ours, 407, 'Proxy-Authenticate: Digest realm="p", nonce="1"')
+    mock.take("INVITE", skipping=True)
+    mock.request("INVITE", stage.port, 1, within=invite, over=ours.channel)
+    mock.take("SIP/2.0 491")
+
+
+def test_a_second_branch_s_200_gets_its_own_ack_and_a_bye(mock, facing):
+    stage = facing()
+    invite = connect(stage, mock)
+    mock.take("ACK")
+    mock.answer(invite, 200, f"Contact: <sip:second@{mock.where}>", tag="other")
+    assert [mock.take(f"{method} sip:second@")["To"][-9:] for method in ("ACK", "BYE")] == ["tag=other"] * 2
+    assert stage.member.calls[0].is_up
+
+
+def test_a_re_invite_waits_as_long_as_retry_after_says(mock, facing):
+    stage = facing(SHORT_T1, over="tcp")
+    connect(stage, mock)
+    stage.invite()
+    mock.answer(mock.take("INVITE", skipping=True), 500, "Retry-After: 2")
+    assert [each.line[:3] for each in mock.drain(quiet=0.5)] == ["ACK"] and mock.take("INVITE")
+
+
+def test_an_unknown_extension_gets_420_and_an_unknown_method_the_allowed_ones(mock, facing):
+    stage = facing()
+    mock.request("MESSAGE", stage.port, 1, "Require: timer, wings")
+    assert mock.take("SIP/2.0 420")["Unsupported"] == "wings"
+    mock.request("REFER", stage.port, 2)
+    assert "UPDATE" in mock.take("SIP/2.0 405")["Allow"]
+
+
+def test_our_invite_says_what_we_can_do(mock, facing):
+    invite = connect(facing(), mock)
+    assert (invite["Session-Expires"], invite["Recv-Info"]) == ("1800", "g.3gpp.mcptt-info")
+    assert "UPDATE" in invite["Allow"] and "\r\nb=AS:" in invite.body and "mc_floor_ssrc=" in invite.body
+
+
+def with_qos(mock, status, *more):
+    lines = [
+        f"a=curr:qos local {status}",
+        "a=curr:qos remote none",
+        "a=des:qos mandatory local sendrecv",
+        *more,
+    ]
+    return sdp(mock.host, mock.port, "\r\n".join(["RTP/AVP 99", "a=rtpmap:99 AMR-WB/16000", *lines]))
+
+
+def test_a_called_peer_that_requires_preconditions_gets_them(mock, facing):
+    calling = facing().invite()
+    mock.answer(mock.take("INVITE"), 421, "Require: precondition")
+    invite = mock.take("INVITE", skipping=True)
+    assert invite["Require"] == "precondition" and "a=des:qos mandatory local sendrecv" in invite.body
+    progress = with_qos(mock, "none", "a=conf:qos remote sendrecv")
+    mock.answer(invite, 183, "Require: 100rel", "RSeq: 1", f"Contact: <sip:s@{mock.where}>", body=progress)
+    mock.answer(mock.take("PRACK"), 200)
+    update = mock.take("UPDATE")
+    assert "a=curr:qos local sendrecv" in update.body and "mcpttinfo" in invite.body
+    mock.answer(update, 200, body=with_qos(mock, "sendrecv"))
+    mock.answer(invite, 200, f"Contact: <sip:s@{mock.where}>")
+    assert calling.result().status == 200
+
+
+def test_a_caller_with_preconditions_is_answered_once_it_has_its_bearer(mock, facing):
+    stage = facing()
+    mock.request(
+        "INVITE", stage.port, 1, "Require: precondition", "Supported: 100rel", body=with_qos(mock, "none")
+    )
+    progress = mock.take("SIP/2.0 183")
+    assert "a=conf:qos remote sendrecv" in progress.body and "100rel" in progress["Require"]
+    mock.request("PRACK", stage.port, 2, f"RAck: {progress['RSeq']} 1 INVITE", to=progress["To"])
+    assert [each["CSeq"] for each in mock.drain(quiet=0.2) if " 200" in each.line] == ["2 PRACK"]
+    mock.request("UPDATE", stage.port, 3, to=progress["To"], body=with_qos(mock, "sendrecv"))
+    assert "a=curr:qos remote sendrecv" in mock.take("SIP/2.0 200").body
+    assert mock.take("SIP/2.0 200")["CSeq"] == "1 INVITE"

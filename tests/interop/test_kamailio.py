@@ -4,10 +4,12 @@ import re
 
 import pytest
 
-from tests.interop.programs import PASSWORD, kamailio
+from tests.interop.programs import PASSWORD, capturing, kamailio
 from tests.interop.runs import HANDFUL, IN_CALL, WITH_PASSWORDS, assert_all_pass, run_against
 from tests.interop.stage import ONLY_REGISTER, Stage
-from tests.support import EMERGENCY, free_port, reference
+from tests.support import EMERGENCY, command, free_port, reference
+
+ON_UDP = ["network.large_over_tcp=false", "timeouts.response=1.5"]
 
 
 @pytest.fixture
@@ -23,11 +25,13 @@ def captured(run):
     return b"".join(path.read_bytes() for path in run.folder.glob("captures/*.pcap"))
 
 
-def test_the_scenarios_that_need_no_optional_capability_pass_over_udp(core, tmp_path):
-    run = run_against(core().udp, tmp_path, ["server-*"], *WITH_PASSWORDS, "timeouts.response=3")
+def test_the_scenarios_pass_with_a_strict_server_and_a_late_third_party_register(core, tmp_path):
+    proxy = core("WITH_THIRD_PARTY", server=["--mode", "strict"])
+    run = run_against(proxy.udp, tmp_path, ["server-*"], *WITH_PASSWORDS, "timeouts.response=3")
     applicable = [each for each in run.results.values() if "does not claim" not in each["reason"]]
     assert run.code == 0 and {each["verdict"] for each in applicable} == {"pass"}, run.output
     assert len(applicable) > 70 and not run.findings("warning")
+    assert b"141 user unknown" in captured(run)
 
 
 def test_scenarios_pass_over_tcp_with_sha_256(core, tmp_path):
@@ -90,6 +94,8 @@ def test_a_wrong_password_is_named_and_no_secret_is_shown(keep, program, tmp_pat
     ("meddling", "cause"),
     [
         ('REFUSE_WITH="503"', "the hop at {where} stopped the request with 503"),
+        *((f'REFUSE_WITH="{status}"', "may be the proxy's at {where}") for status in (417, 477, 500)),
+        ('REFUSE_WITH="302"', "the hop at {where} stopped the request with 302"),
         ("STRIP_TO_CLIENTS", "no mcptt-info part; the proxy at 127.0.0.1"),
     ],
 )
@@ -98,3 +104,32 @@ def test_a_meddling_proxy_is_named_and_the_server_is_not_blamed(core, tmp_path, 
     run = run_against(proxy.udp, tmp_path, [IN_CALL], *WITH_PASSWORDS, "timeouts.response=3")
     assert (run.code, run.verdicts) == (3, {IN_CALL: "inconclusive"}), run.output
     assert cause.format(where=proxy.udp.removeprefix("udp://")) in run.results[IN_CALL]["reason"]
+
+
+def test_a_proxy_that_strips_the_cancel_on_its_way_in_is_named_beside_the_failure(core, tmp_path):
+    proxy = core("WITH_MEDDLING", "STRIP_TO_SERVER")
+    run = run_against(proxy.udp, tmp_path, [IN_CALL], *WITH_PASSWORDS, "timeouts.response=1.5")
+    assert run.code == 1 and re.search(
+        r"\nFAIL .*(\n  .*)+\n  note +The proxy at .* strips the XML", run.output
+    )
+
+
+def test_the_answer_is_taken_on_a_new_connection(core, tmp_path):
+    proxy = core("WITH_MEDDLING", "CLOSE_CONNECTION")
+    assert_all_pass(run_against(proxy.tcp, tmp_path, [IN_CALL], *WITH_PASSWORDS), 1)
+
+
+@pytest.mark.parametrize("fault", [[], ["--fault", "skips-member"]], ids=["right", "wrong"])
+def test_topology_hiding_changes_no_verdict_live_or_in_a_capture_of_both_sides(
+    keep, program, tmp_path, fault
+):
+    server = keep(reference("server", *fault))
+    proxy = keep(kamailio(program("kamailio"), tmp_path, server.address, "WITH_TOPOH"))
+    with capturing(program("dumpcap"), tmp_path / "both.pcapng", proxy.udp):
+        run = run_against(proxy.udp, tmp_path, ["server-emergency-members"], *WITH_PASSWORDS, *ON_UDP)
+    checked = command(
+        "check", tmp_path / "both.pcapng", "--profile", tmp_path / "profile.toml", out=tmp_path / "check"
+    )
+    assert b"Call-ID: !!:" in (tmp_path / "both.pcapng").read_bytes()
+    assert (run.code, checked.code) == (bool(fault), bool(fault)), checked.output
+    assert checked.requirements("fail") == run.requirements("fail")

@@ -1,13 +1,16 @@
 """Where the suite listens, what it advertises, and where it sends."""
 
 import re
+import socket
 
 import pytest
 
+from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.sip.dialog import Dialog
 from tests.interop.mock import Mock, connect
 from tests.interop.stage import GROUP, ONLY_REGISTER, Stage
-from tests.support import free_port
+from tests.support import command, free_port, write_profile
 
 ELSEWHERE = "127.0.0.9"
 ALLOWED = f'network.allow_hosts=["{ELSEWHERE}"]'
@@ -109,3 +112,82 @@ def test_the_advertised_address_replaces_the_local_one(mock, facing):
     assert invite.sender[0] == "127.0.0.1" and "127.0.0.1" not in invite.text
     assert all("127.0.0.7" in each for each in (invite["Via"], invite["Contact"]))
     assert "c=IN IP4 127.0.0.7" in invite.body
+
+
+@pytest.mark.parametrize("port_forward", [False, True])
+def test_a_contact_on_another_port_is_followed_unless_that_is_a_port_forward(
+    keep, mock, facing, port_forward
+):
+    other = keep(Mock())
+    connect(facing(f"network.port_forward={str(port_forward).lower()}"), mock, contact=f"sip:s@{other.where}")
+    assert (mock if port_forward else other).take("ACK")
+
+
+def test_a_route_with_no_port_leads_to_5060(facing):
+    dialog = Dialog("id", "<sip:a@x>", "<sip:b@x>", "sip:b@x", ["<sip:127.0.0.1;lr>"])
+    assert facing().member.presence.agent.hop_for(dialog) == ("udp", "127.0.0.1", 5060)
+
+
+@pytest.mark.parametrize("allowed", [False, True])
+def test_a_redirect_is_followed_to_an_allowed_host(keep, mock, facing, allowed):
+    other = keep(Mock(ELSEWHERE))
+    calling = facing(*[ALLOWED] * allowed).invite()
+    mock.answer(mock.take("INVITE"), 302, f"Contact: <sip:moved@{other.where}>")
+    if allowed:
+        other.accept(other.take(f"INVITE sip:moved@{other.where}"))
+    assert calling.result().status == (200 if allowed else 302) and (allowed or not other.drain())
+
+
+@pytest.mark.parametrize("takes_tcp", [True, False])
+def test_a_large_request_goes_over_tcp_if_that_is_taken(mock, facing, takes_tcp):
+    stage = facing("network.large_over_tcp=true")
+    if not takes_tcp:
+        mock.refuse_tcp()
+    invite = connect(stage, mock)
+    assert (
+        len(invite.text) > 1300
+        and invite["Via"][8:11].lower() == invite.transport == ("udp", "tcp")[takes_tcp]
+    )
+    assert mock.take("ACK").transport == "udp"
+
+
+def test_a_connection_that_closes_before_the_answer_is_a_gap_in_the_evidence(mock, facing):
+    stage = facing(over="tcp")
+    stage.site.timeout = 0.5
+    calling = stage.invite()
+    mock.take("INVITE").channel.shutdown(socket.SHUT_RDWR)
+    with pytest.raises(NoAnswer, match=r"was closed.*came on another"):
+        calling.result()
+    assert any("closed" in each.gap for each in stage.site.recorder.packets)
+
+
+def test_a_partner_has_its_own_address_hop_identity_and_password(keep, mock, monkeypatch):
+    monkeypatch.setenv("SECRET", "secret")
+    proxy, controlling = keep(Mock()), keep(Mock(ELSEWHERE))
+    own = [f"server_address=udp://{controlling.where}", "server_psi=sip:cf@mcx.example", "bind=127.0.0.4"]
+    own += ['password={ env = "SECRET" }', "username=partner-7"]
+    stage = keep(
+        Stage(f"udp://{mock.where}", f"network.proxy=udp://{proxy.where}", *(f"partner.{it}" for it in own))
+    )
+    affiliating = stage.start(stage.add_partner().presence.affiliate({GROUP}))
+    challenge = 'WWW-Authenticate: Digest realm="r", nonce="1"'
+    controlling.answer(first := controlling.take("PUBLISH sip:cf@mcx.example"), 401, challenge)
+    controlling.answer(second := controlling.take("PUBLISH"), 401, challenge)
+    assert first.sender[0] == "127.0.0.4" and 'username="partner-7"' in second["Authorization"]
+    with pytest.raises(Unreached, match=r"partner\.username or partner\.password"):
+        affiliating.result()
+
+
+def test_a_partner_passes_the_users_proxy_by(keep, mock):
+    stage = keep(Stage(f"udp://{mock.where}", f"network.proxy=udp://{keep(Mock()).where}"))
+    stage.start(stage.add_partner().presence.affiliate({GROUP}))
+    assert mock.take("PUBLISH")["Route"] == ""
+
+
+@pytest.mark.parametrize("name", ["run", "doctor"])
+def test_a_busy_port_is_exit_code_2(mock, tmp_path, name):
+    profile = write_profile(tmp_path, f"udp://{mock.where}")
+    run = command(
+        name, profile, "--set", f"users.client3.port={mock.port}", out=tmp_path if name == "run" else None
+    )
+    assert run.code == 2 and f"cannot listen on 127.0.0.1:{mock.port}" in run.output and not mock.drain()

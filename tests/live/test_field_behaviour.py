@@ -188,7 +188,7 @@ def test_our_server_takes_a_real_client_s_requests_and_grants_the_floor(loop, sh
             each.bind(("127.0.0.1", 0))
             each.settimeout(20)
         client.sendto(register, host.endpoint.address)
-        assert parse(client.recv(65535)).status == 200 and list(host.registrar.registered) == [
+        assert parse(client.recv(65535)).status == 200 and host.registrar.bindings.users == [
             "sip:alice@mcx.test"
         ]
         request = parse(invite)

@@ -25,9 +25,12 @@ from tests.support import (
 TALKER = ["--select", "server-emergency-talker", "--select", "server-emergency-talker-released"]
 
 
-def test_the_default_run_passes_every_requirement_in_any_order_and_check_agrees(tmp_path):
+def test_strict_references_pass_every_requirement_in_any_order_and_check_agrees(tmp_path):
     (tmp_path / "mine.txt").write_text("kept")
-    run = command("run", "--shuffle", "7", out=tmp_path, env={**os.environ, "RUN_MARKER": str(tmp_path)})
+    strict = options("--variant", ["strict", "client-strict", "iwf-strict"])
+    run = command(
+        "run", "--shuffle", "7", *strict, out=tmp_path, env={**os.environ, "RUN_MARKER": str(tmp_path)}
+    )
     assert run.code == 0 and set(run.verdicts.values()) == {"pass"}, run.output
     passed = {
         (each["requirement"], role)

@@ -97,7 +97,7 @@ def test_deep_xml_is_a_finding_that_names_the_limit(depth):
 
 @given(addresses, st.integers(1, 65535))
 def test_sdp_survives_a_round_trip(audio, floor_port):
-    offer = sdp.offer(audio, audio._replace(port=floor_port))
+    offer = sdp.offer(audio, audio._replace(port=floor_port), 1)
     assert sdp.read(offer.encode(audio.host, 1, 1)) == offer
 
 
@@ -106,15 +106,15 @@ def test_the_answer_takes_the_first_codec_offered_and_declines_other_streams():
         b"v=0\nc=IN IP4 127.0.0.1\nm=audio 4000 RTP/AVP 101 8 0\na=rtpmap:101 telephone-event/8000\n"
         b"a=rtpmap:8 PCMA/8000\nm=video 4002 RTP/AVP 96\nm=application 4004 UDP MCPTT\n"
     )
-    answer = sdp.answer(offered, HERE, HERE._replace(port=5062))
+    answer = sdp.answer(offered, HERE, HERE._replace(port=5062), 1)
     assert (answer.audio.formats, answer.audio.attributes) == (("8",), ("rtpmap:8 PCMA/8000",))
     assert [stream.address.port for stream in answer.streams] == [5060, 0, 5062]
 
 
-@given(st.binary(max_size=200) | damaged(sdp.offer(HERE, HERE).encode(HERE.host, 1, 1)))
+@given(st.binary(max_size=200) | damaged(sdp.offer(HERE, HERE, 1).encode(HERE.host, 1, 1)))
 def test_any_bytes_can_be_read_as_sdp_and_answered(data):
     offered = sdp.read(data)
-    assert len(sdp.read(sdp.answer(offered, HERE, HERE).encode(HERE.host, 1, 1)).streams) == len(
+    assert len(sdp.read(sdp.answer(offered, HERE, HERE, 1).encode(HERE.host, 1, 1)).streams) == len(
         offered.streams
     )
 

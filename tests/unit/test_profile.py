@@ -9,6 +9,7 @@ from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.profile.model import Profile, Section
 from mcptt_conformance.profile.pool import check_pool, for_worker
 from mcptt_conformance.profile.secrets import Secrets
+from tests.support import write_profile
 
 MINIMAL = 'format = 1\n[sut]\nname = "Süd"\naddress = "udp://127.0.0.1:5060"\n'
 
@@ -134,3 +135,20 @@ def test_every_key_is_documented():
     }
     assert Profile in sections(Section)
     assert [key for key in keys if f"{key}`" not in manual and f"[{key}]" not in manual] == []
+
+
+def test_words_are_read_in_any_case():
+    sut = {"role": "Server", "capabilities": ["TNG2"], "address": "UDP://Core.example"}
+    table = {"sut": sut, "users": {"client3": {"rights": ["Cancel-Alert"]}}, "network": {"digest": "sha-256"}}
+    profile = load.validate({"format": 1, **table}, "p")
+    assert (profile.sut.role, profile.sut.address, profile.network.digest) == (
+        "server",
+        "udp://Core.example",
+        "SHA-256",
+    )
+    assert profile.claims("tng2") and profile.users.client3.rights == ["cancel-alert"]
+
+
+def test_a_capability_of_another_role_is_an_error(tmp_path):
+    with pytest.raises(InputError, match="rx is not for the role client"):
+        plan_for(write_profile(tmp_path, "udp://127.0.0.1", "client", 'capabilities = ["rx"]'))

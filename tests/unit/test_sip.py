@@ -168,7 +168,7 @@ def test_identities_compare_as_rfc_3261_says(one, other, same):
         ("SHA-256", "753927fa0e85d155564e2e272a28d1802ca10daf4496794697cf8db5856cb6c1"),
     ],
 )
-def test_digest_agrees_with_the_example_of_rfc_7616(algorithm, response):
+def test_digest_agrees_with_the_example_of_rfc_7616(monkeypatch, algorithm, response):
     nonce = "7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v"
     value = (
         f'Digest username="Mufasa", realm="http-auth@example.org", uri="/dir/index.html", algorithm={algorithm}, '
@@ -176,5 +176,6 @@ def test_digest_agrees_with_the_example_of_rfc_7616(algorithm, response):
         f'response="{response}"'
     )
     request = Message("GET", headers={"authorization": [value]})
-    assert digest.is_authentic(request, nonce, digest.Credentials("Mufasa", "Circle of Life"))
-    assert not digest.is_authentic(request, nonce, digest.Credentials("Mufasa", "circle of life"))
+    monkeypatch.setattr(digest, "new_token", lambda: nonce)
+    assert digest.Gate(digest.Credentials("Mufasa", "Circle of Life"), "MD5").admits(request)
+    assert not digest.Gate(digest.Credentials("Mufasa", "circle of life"), "MD5").admits(request)

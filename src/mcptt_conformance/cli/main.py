@@ -228,7 +228,7 @@ def reference(
     variant: Variants = None,
     mode: Annotated[
         str | None,
-        typer.Option(metavar="legacy|encrypted", help="Behave like a server that is hard to reach."),
+        typer.Option(metavar="legacy|encrypted|strict", help="Behave like a server that is hard to reach."),
     ] = None,
     control_port: Annotated[
         int, typer.Option(min=0, max=65535, help="Where the client takes its user's actions.")
@@ -240,7 +240,10 @@ def reference(
     from mcptt_conformance.reference import process, switches
 
     chosen = switches.find(fault or [], "fault") + switches.find(variant or [], "variant")
-    chosen += switches.find([mode] if mode else [], "mode")
+    if mode == "strict":
+        chosen += switches.find([f"{role}-strict".removeprefix("server-")], "variant")
+    elif mode:
+        chosen += switches.find([mode], "mode")
     for switch in chosen:
         if switch.role != role:
             raise InputError(f"--{switch.kind} {switch.name} belongs to the reference {switch.role}")

@@ -30,6 +30,7 @@ class Facts:
     """In a live run, what the system under test is."""
     ours: Container[Address] = ()
     """In a live run, the suite's own addresses."""
+    has_proxy: bool = False
     release: int | None = None
     capabilities: frozenset[str] = frozenset()
     priorities: dict[State, str] = field(default_factory=dict)
@@ -68,6 +69,7 @@ class Facts:
         facts = cls(
             live=live,
             live_role=profile.sut.role if live else None,
+            has_proxy=bool(profile.network.proxy),
             release=profile.sut.release,
             capabilities=frozenset(profile.sut.capabilities),
             priorities=priorities,

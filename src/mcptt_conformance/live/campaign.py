@@ -25,6 +25,8 @@ from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.trace.recorder import Recorder
 
 DEFAULT_HOST_PORT = 5060
+_RX_SECONDS = 45.0
+"""Longer than Tc, the 30 s after which a Diameter peer tries again."""
 
 
 class Campaign:
@@ -94,7 +96,7 @@ class Campaign:
         if reference:
             self._resources.callback(reference.stop)
         ports = self.loop.run(self._listen(role, any_port=plan.against_reference))
-        self._resources.callback(self.loop.call, self._stop_listening)
+        self._resources.callback(lambda: self.loop.run(self._stop_listening()))
         if reference:
             table = reference.start(merged(plan.tables[role], ports), plan.faults, plan.variants)
             self.profile = for_worker(table, 1, plan.source)
@@ -111,12 +113,17 @@ class Campaign:
     async def _listen(self, role: Role, any_port: bool) -> Table:
         """Opens the ports that the system must know beforehand, and gives them as profile keys."""
         profile, ports = self.profile, Table()
+        if role == "server":
+            self._try_fixed_ports()
         if role != "server":
             credentials = self.secrets.credentials(profile.users.client1) if role == "client" else None
             port = profile.network.port or (0 if any_port else DEFAULT_HOST_PORT)
             self.host = Host(self.site, port, "server", profile.sut.psi, credentials)
         elif profile.claims("partner-host"):
-            self.host = Host(self.site, profile.partner.port, "partner", profile.partner.psi)
+            self.host = Host(
+                self.site.site_of(profile.partner), profile.partner.port, "partner", profile.partner.psi
+            )
+            self.host.own_credentials = self.secrets.credentials(profile.partner)
         if self.host:
             await self.host.endpoint.open()
             ports["network" if role != "server" else "partner"] = {"port": self.host.endpoint.address.port}
@@ -132,15 +139,36 @@ class Campaign:
             ports["rx"] = {"port": self.policy_function.address.port}
         return ports
 
-    def _stop_listening(self) -> None:
+    def _try_fixed_ports(self) -> None:
+        """Each scenario opens them anew. One that is busy should stop the run now."""
+        profile, site = self.profile, self.site
+        own = (
+            [profile.network.port]
+            if profile.network.suite_is_core
+            else [it.port for it in profile.named_users().values()]
+        )
+        wanted = [(site, port) for port in own if port]
+        for gateway, capability in ((profile.partner, "partner-home"), (profile.iwf, "iwf")):
+            wanted += [(site.site_of(gateway), gateway.port)] if profile.claims(capability) else []
+        for place, port in wanted:
+            for opened in place.open_sip_sockets(port):
+                opened.close()
+
+    async def _stop_listening(self) -> None:
         if self.host:
             self.host.endpoint.close()
         if self.policy_function:
-            self.policy_function.close()
+            await self.policy_function.close()
 
     def _await_rx(self, policy_function: PolicyFunction) -> None:
-        limit = self.profile.timeouts.registration
-        self.announce(
-            f"Waiting up to {limit:g} s for the server to connect to Rx at tcp://{policy_function.address}"
-        )
-        self.loop.run(within(limit, policy_function.connected))
+        timeouts, where = self.profile.timeouts, f"Rx at tcp://{policy_function.address}"
+        limit = timeouts.registration if "registration" in timeouts.model_fields_set else _RX_SECONDS
+        self.announce(f"Waiting up to {limit:g} s for the server to connect to {where}")
+        if not self.loop.run(within(limit, policy_function.connected)):
+            stranger = policy_function.refused_peer
+            cause = (
+                f"{stranger!r} did, and is not rx.peer_host"
+                if stranger
+                else "its scenarios are inconclusive until it does"
+            )
+            self.announce(f"The server did not connect to {where}: {cause}")

@@ -19,6 +19,7 @@ from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.report import records
 from mcptt_conformance.report.model import (
+    PROXY_NOTE,
     FindingRecord,
     MessageRecord,
     Result,
@@ -164,11 +165,12 @@ class Case:
             notes.append(
                 f"Nothing was sent to {', '.join(sorted(refused))}, which network.allow_hosts does not name."
             )
-        if result.verdict != "pass" and (proxy := self._watch.proxy_in_path()):
-            notes.append(
-                f"The proxy at {proxy} is in the path. Only a capture of both its sides shows what it changed."
-            )
-        return notes
+        return notes + (self._about_proxy() if result.verdict != "pass" else [])
+
+    def _about_proxy(self) -> list[str]:
+        proxy = self._watch.proxy_in_path()
+        cause = "one that strips the XML from a cancel looks like a server that ignores it: check both hops."
+        return [f"{PROXY_NOTE} {proxy} is in the path, and {cause}"] if proxy else []
 
     def _records(self, findings: list[StepFinding]) -> list[FindingRecord]:
         passes: dict[tuple[int | None, str], int] = {}
@@ -227,6 +229,7 @@ class Case:
                     requirements=sorted({finding.requirement for finding in findings}),
                     capture=scenario.capture,
                     findings=findings,
+                    notes=self._about_proxy(),
                     messages=self._listed(packets, cited),
                 )
             )

@@ -12,7 +12,7 @@ from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES, FIXTURES
 from mcptt_conformance.profile.load import Table, merged, read_table, validate, with_settings
-from mcptt_conformance.profile.model import Profile, Role
+from mcptt_conformance.profile.model import CAPABILITIES_OF, Profile, Role
 from mcptt_conformance.sip.fields import identity
 
 
@@ -81,6 +81,11 @@ def plan_for(path: Path | None, settings: Sequence[str] = ()) -> Plan:
     profile = validate(table, str(path))
     _check_groups_differ(profile, str(path))
     sut = profile.sut
+    for capability in (each for each in sut.capabilities if each not in CAPABILITIES_OF[sut.role]):
+        own = ", ".join(CAPABILITIES_OF[sut.role])
+        raise InputError(
+            f"{path}: sut.capabilities: {capability} is not for the role {sut.role}, which has {own}"
+        )
     if not sut.address:
         raise InputError(f"{path}: sut.address: is missing; it names the system, as in udp://192.0.2.10:5060")
     return Plan(str(path), {sut.role: table})

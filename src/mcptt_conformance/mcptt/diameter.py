@@ -1,4 +1,4 @@
-"""Diameter framing and AVPs (RFC 6733 3 and 4), enough to read and write Rx without the optional stack."""
+"""Diameter framing and AVPs (RFC 6733 3 and 4), enough to read and write Rx."""
 
 import struct
 from collections.abc import Iterator
@@ -47,13 +47,15 @@ class DiameterMessage(NamedTuple):
 
     @property
     def priority(self) -> int | None:
-        """Reservation-Priority, of the session or else of a media component."""
-        nested = [_read_avps(avp.data) for avp in self.avps if avp.code == MEDIA_COMPONENT]
-        for avps in (self.avps, *nested):
-            for avp in avps:
-                if avp.code == RESERVATION_PRIORITY and len(avp.data) == 4:
-                    return int.from_bytes(avp.data)
-        return None
+        """Reservation-Priority: the highest that a media component states, or else the session's."""
+
+        def stated(avps: list[Avp]) -> int | None:
+            values = (avp.data for avp in avps if avp.code == RESERVATION_PRIORITY and len(avp.data) == 4)
+            return next(map(int.from_bytes, values), None)
+
+        session = stated(self.avps)
+        own = [stated(_read_avps(avp.data)) for avp in self.avps if avp.code == MEDIA_COMPONENT]
+        return max((each for each in own if each is not None), default=session)
 
     def encode(self) -> bytes:
         body = encode_avps(self.avps)

@@ -1,8 +1,9 @@
-"""The other XML bodies: affiliation (PIDF), service settings and location."""
+"""The other XML bodies: affiliation (PIDF), service settings, registration and location."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
+from urllib.parse import quote
 
 from lxml import etree
 
@@ -13,6 +14,7 @@ PIDF_TYPE = "application/pidf+xml"
 SETTINGS_TYPE = "application/poc-settings+xml"
 LOCATION_TYPE = "application/vnd.3gpp.mcptt-location-info+xml"
 
+_IN_URIS = "%:@;=+?&[],!$*'()/"
 _PIDF = "urn:ietf:params:xml:ns:pidf"
 _AFFILIATION = "urn:3gpp:ns:mcpttPresInfo:1.0"
 
@@ -70,6 +72,24 @@ def read_affiliations(data: bytes, confirmed_only: bool = False) -> Affiliations
         elif not confirmed_only or element.get("status", "affiliated") == "affiliated":
             groups.add(element.get("group", entity))
     return Affiliations(entity, frozenset(groups), firsts.get("p-id", ""), firsts.get("tuple", ""))
+
+
+def registration(user: str, contacts: Mapping[str, int], version: int) -> Part:
+    """RFC 3680. Each contact has the seconds that it has left."""
+    root = _add(None, "reginfo", "urn:ietf:params:xml:ns:reginfo", version=str(version), state="full")
+    entry = _add(
+        root,
+        "registration",
+        aor=quote(user, _IN_URIS),
+        id="user",
+        state="active" if contacts else "terminated",
+    )
+    for place, (uri, seconds) in enumerate(contacts.items()):
+        contact = _add(
+            entry, "contact", id=f"c{place}", state="active", event="registered", expires=str(seconds)
+        )
+        _add(contact, "uri").text = quote(uri, _IN_URIS)
+    return Part("application/reginfo+xml", xml.write(root))
 
 
 def settings(client_id: str) -> Part:

@@ -1,10 +1,12 @@
-"""Floor control messages (RTCP APP packets named MCPT, TS 24.380 8) and the RTP that a talker sends."""
+"""Floor control messages (RTCP APP packets named MCPT, TS 24.380 8)."""
 
 import struct
 from dataclasses import dataclass
 from enum import IntEnum
 
 _APP, _NAME, _ASKS_FOR_ACK = 204, b"MCPT", 0x10
+_FIRST_LONG_FIELD = 192
+"""From this ID on, a field's length has two octets."""
 
 
 class Kind(IntEnum):
@@ -28,6 +30,7 @@ class Field(IntEnum):
     SOURCE = 10
     MESSAGE_TYPE = 12
     FLOOR_INDICATOR = 13
+    SSRC = 14
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class FloorMessage:
     def indicator(self) -> int:
         """The bits of its Floor Indicator, if it has one."""
         return next((int.from_bytes(value) for key, value in self.fields if key == Field.FLOOR_INDICATOR), 0)
+
+    @property
+    def granted_ssrc(self) -> int | None:
+        """What the talker's RTP must carry."""
+        return next((int.from_bytes(value[:4]) for key, value in self.fields if key == Field.SSRC), None)
 
     def encode(self) -> bytes:
         body = b"".join(
@@ -70,9 +78,11 @@ def read(data: bytes) -> list[FloorMessage]:
 
 def _fields(data: bytes) -> tuple[tuple[int, bytes], ...]:
     fields = []
-    while len(data) >= 2 and 2 + data[1] <= len(data):
-        size = 2 + data[1]
-        fields.append((data[0], data[2:size]))
+    while len(data) >= 2:
+        start = 3 if data[0] >= _FIRST_LONG_FIELD else 2
+        if (size := start + int.from_bytes(data[1:start])) > len(data):
+            break
+        fields.append((data[0], data[start:size]))
         data = data[size + -size % 4 :]
     return tuple(fields)
 
@@ -80,12 +90,3 @@ def _fields(data: bytes) -> tuple[tuple[int, bytes], ...]:
 def is_rtp(data: bytes) -> bool:
     # RFC 5761 4: RTCP's packet types lie where RTP's second byte never does.
     return len(data) >= 12 and data[0] >> 6 == 2 and not 192 <= data[1] <= 223
-
-
-def speech_packet(payload_type: int, ssrc: int, count: int) -> bytes:
-    """20 ms of AMR-WB at 6.6 kbit/s, bandwidth-efficient (RFC 4867 4.3), with all speech bits zero."""
-    marker = 0x80 if count == 0 else 0
-    header = struct.pack(
-        "!BBHII", 0x80, marker | payload_type & 0x7F, count % 2**16, count * 320 % 2**32, ssrc
-    )
-    return header + b"\xf0\x40" + bytes(16)

@@ -5,10 +5,15 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from ipaddress import IPv6Address
 
-from mcptt_conformance.sip.fields import number
+from mcptt_conformance.sip.fields import number, parameters
 from mcptt_conformance.trace.packet import Address
 
 MEDIA_TYPE = "application/sdp"
+_OPPOSITE = {"sendrecv": "sendrecv", "sendonly": "recvonly", "recvonly": "sendonly", "inactive": "inactive"}
+_FLOOR_PRIORITY = 5
+_IMPLICIT = ";mc_implicit_request"
+_KILOBITS = 49
+"""AMR-WB's highest mode, with its headers over IPv6."""
 _MEDIA_LINE, _ATTRIBUTE = re.compile(r"\n[ \t]*m="), re.compile(r"\n[ \t]*a=(.*)")
 _CONNECTION = re.compile(r"\n[ \t]*c=[ \t]*\S+[ \t]+\S+[ \t]+([^\s/]+)")
 
@@ -29,6 +34,35 @@ class Stream:
         prefixes = (f"rtpmap:{payload_type} ", f"fmtp:{payload_type} ")
         return tuple(each for each in self.attributes if each.startswith(prefixes))
 
+    def parameters_of(self, name: str) -> dict[str, str]:
+        lines = (each.partition(" ") for each in self.attributes)
+        return parameters(
+            "".join(f";{rest}" for first, _, rest in lines if first.lower() == f"fmtp:{name.lower()}")
+        )
+
+    @property
+    def amr_wb(self) -> str:
+        """The first such format that needs no checksum, sorting or interleaving."""
+        for name in self.formats:
+            extras = self.parameters_of(name)
+            is_plain = "interleaving" not in extras and "1" not in (
+                extras.get("crc"),
+                extras.get("robust-sorting"),
+            )
+            if is_plain and any(
+                each.upper().startswith(f"RTPMAP:{name} AMR-WB/") for each in self.attributes
+            ):
+                return name
+        return ""
+
+    @property
+    def direction(self) -> str:
+        return next((each for each in self.attributes if each in _OPPOSITE), "sendrecv")
+
+    @property
+    def receives(self) -> bool:
+        return self.direction in ("sendrecv", "recvonly")
+
 
 @dataclass(frozen=True)
 class Sdp:
@@ -42,8 +76,29 @@ class Sdp:
     def floor(self) -> Stream | None:
         return next((each for each in self.streams if each.is_floor and each.address.port), None)
 
-    def floor_has(self, parameter: str) -> bool:
-        return self.floor is not None and any(parameter in each for each in self.floor.attributes)
+    @property
+    def floor_parameters(self) -> dict[str, str]:
+        return self.floor.parameters_of("MCPTT") if self.floor else {}
+
+    @property
+    def _qos(self) -> str:
+        return "\n".join(self.audio.attributes).lower() if self.audio else ""
+
+    @property
+    def has_preconditions(self) -> bool:
+        return "des:qos" in self._qos
+
+    @property
+    def has_bearer(self) -> bool:
+        return "curr:qos local sendrecv" in self._qos
+
+    @property
+    def awaits_bearer(self) -> bool:
+        return "des:qos mandatory local" in self._qos and "curr:qos local none" in self._qos
+
+    @property
+    def asks_for_confirmation(self) -> bool:
+        return "conf:qos" in self._qos
 
     def encode(self, host: str, session_id: int, version: int) -> bytes:
         connection = f"IN IP{6 if ':' in host else 4} {host}"
@@ -53,32 +108,79 @@ class Sdp:
                 f"m={stream.kind} {stream.address.port} {stream.protocol} {' '.join(stream.formats)}"
             )
             if stream.kind == "audio":
-                lines.append("i=speech")
+                lines += ["i=speech", f"b=AS:{_KILOBITS}"]
             lines += [f"a={attribute}" for attribute in stream.attributes]
         return "".join(f"{line}\r\n" for line in lines).encode()
 
 
-def offer(audio: Address, floor: Address) -> Sdp:
+def offer(audio: Address, floor: Address, ssrc: int) -> Sdp:
     speech = Stream("audio", audio, "RTP/AVP", ("99",), ("rtpmap:99 AMR-WB/16000",))
-    return Sdp((speech, Stream("application", floor, "udp", ("MCPTT",), ("fmtp:MCPTT mc_priority=5",))))
+    control = (f"fmtp:MCPTT mc_priority={_FLOOR_PRIORITY};mc_floor_ssrc={ssrc}",)
+    return Sdp((speech, Stream("application", floor, "udp", ("MCPTT",), control)))
 
 
-def answer(offered: Sdp, audio: Address, floor: Address) -> Sdp:
-    """Takes the first codec offered, and declines every other stream with port 0."""
+def offered_again(agreed: Sdp) -> Sdp:
+    """Without what only answered the peer's last offer."""
+
+    def renewed(stream: Stream) -> Stream:
+        kept = (each.removesuffix(_IMPLICIT) for each in stream.attributes if each not in _OPPOSITE)
+        return replace(stream, attributes=tuple(kept))
+
+    return Sdp(tuple(map(renewed, agreed.streams)))
+
+
+def _speech_answer(stream: Stream, address: Address) -> Stream:
+    tones = {each.split()[0][7:] for each in stream.attributes if "telephone-event" in each}
+    codec = stream.amr_wb or next((each for each in stream.formats if each not in tones), stream.formats[0])
+    direction = () if stream.direction == "sendrecv" else (_OPPOSITE[stream.direction],)
+    return replace(
+        stream, address=address, formats=(codec,), attributes=(*stream.attributes_of(codec), *direction)
+    )
+
+
+def _floor_answer(stream: Stream, address: Address, ssrc: int, grants: bool) -> Stream:
+    asked = stream.parameters_of("MCPTT")
+    priority = number(asked.get("mc_priority", ""))
+    text = "" if priority is None else f"mc_priority={min(priority, _FLOOR_PRIORITY)};"
+    text += f"mc_floor_ssrc={ssrc}{_IMPLICIT if grants and 'mc_implicit_request' in asked else ''}"
+    return replace(stream, address=address, attributes=(f"fmtp:MCPTT {text}",))
+
+
+def answer(
+    offered: Sdp, audio: Address, floor: Address, ssrc: int, grants_implicit_request: bool = False
+) -> Sdp:
+    """Takes AMR-WB, or else the first codec. Declines every other stream, and SRTP, with port 0."""
+    speech = next(
+        (
+            it
+            for it in offered.streams
+            if it.kind == "audio" and it.address.port and "SAVP" not in it.protocol
+        ),
+        None,
+    )
     streams = []
     for stream in offered.streams:
-        if stream is offered.audio:
-            tones = {each.split()[0][7:] for each in stream.attributes if "telephone-event" in each}
-            codec = next((each for each in stream.formats if each not in tones), stream.formats[0])
-            attributes = stream.attributes_of(codec)
-            streams.append(replace(stream, address=audio, formats=(codec,), attributes=attributes))
+        if stream is speech:
+            streams.append(_speech_answer(stream, audio))
         elif stream is offered.floor:
-            # The answer's priority may not exceed the offer's; 1 is the lowest.
-            attributes = ("fmtp:MCPTT mc_priority=1",) if offered.floor_has("mc_priority") else ()
-            streams.append(replace(stream, address=floor, attributes=attributes))
+            streams.append(_floor_answer(stream, floor, ssrc, grants_implicit_request))
         else:
             streams.append(replace(stream, address=Address(audio.host, 0), attributes=()))
     return Sdp(tuple(streams))
+
+
+def with_preconditions(own: Sdp, peer: Sdp, asks_for_confirmation: bool = False) -> Sdp:
+    """Our own side needs no bearer, so it is ready from the start (RFC 3312 5)."""
+    if (audio := own.audio) is None:
+        return own
+    lines = [each for each in audio.attributes if not each.startswith(("curr:qos", "des:qos", "conf:qos"))]
+    lines += ["curr:qos local sendrecv", f"curr:qos remote {'sendrecv' if peer.has_bearer else 'none'}"]
+    strength = "mandatory" if peer.has_bearer or peer.awaits_bearer else "optional"
+    lines += ["des:qos mandatory local sendrecv", f"des:qos {strength} remote sendrecv"]
+    lines += ["conf:qos remote sendrecv"] if asks_for_confirmation else []
+    return Sdp(
+        tuple(replace(each, attributes=tuple(lines)) if each is audio else each for each in own.streams)
+    )
 
 
 def _usual_spelling(host: str) -> str:
@@ -101,5 +203,7 @@ def read(data: bytes) -> Sdp:
             host = _CONNECTION.search(section) or _CONNECTION.search(session)
             address = Address(_usual_spelling(host[1].lower()) if host else "", port)
             attributes = tuple(map(str.rstrip, _ATTRIBUTE.findall(section)))
+            if _OPPOSITE.keys().isdisjoint(attributes):
+                attributes += tuple(each for each in _ATTRIBUTE.findall(session) if each in _OPPOSITE)
             streams.append(Stream(words[0], address, words[2], tuple(words[3:]), attributes))
     return Sdp(tuple(streams))

@@ -1,19 +1,20 @@
-"""One SIP identity on an endpoint: builds its requests, and answers digest challenges to them."""
+"""One SIP identity on an endpoint: builds its requests, and sends them again where a response asks for that."""
 
-import ipaddress
+import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from mcptt_conformance.mcptt.flows import FEATURE_TAGS
 from mcptt_conformance.net.endpoint import Endpoint
+from mcptt_conformance.net.routing import location_of
 from mcptt_conformance.profile.model import Location
 from mcptt_conformance.sip import digest, fields
 from mcptt_conformance.sip.dialog import Dialog
-from mcptt_conformance.sip.message import Headers, Message, new_token
+from mcptt_conformance.sip.message import REDIRECTS, Headers, Message, new_token
 from mcptt_conformance.sip.multipart import Part, write_parts
 from mcptt_conformance.sip.transaction import ClientTransaction
 
-_MAX_ATTEMPTS = 4
+_MAX_ATTEMPTS = 8
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Agent:
     routes: list[str] = field(default_factory=list)
     """The route of every request outside a dialog."""
     contact_parameters: str = FEATURE_TAGS
+    keeps_flow: bool = False
+    """`next_hop` is where the peer's request came from. That way passes a NAT, which its Contact may not."""
 
     @property
     def contact_uri(self) -> str:
@@ -53,20 +56,15 @@ class Agent:
     def hop_for(self, dialog: Dialog) -> Location:
         """The first recorded route, or with none the Contact, as far as the profile allows; else the next hop."""
         hop, site = self.next_hop, self.endpoint.site
-        text = fields.address_uri(dialog.routes[0]) if dialog.routes else dialog.target
-        uri = fields.parse_uri(text)
-        if uri is None or uri.port is None or not site.allows(uri.host):
+        may_hide_port = site.profile.network.port_forward
+        if dialog.routes:
+            return location_of(fields.address_uri(dialog.routes[0]), hop, site, not may_hide_port) or hop
+        # A real server leaves its port out of the Contact, so there none does not mean 5060.
+        if self.routes or (named := location_of(dialog.target, hop, site)) is None:
             return hop
-        # Connections are kept by address, and an IPv6 address has many spellings.
-        host = str(ipaddress.ip_address(uri.host))
-        # On the next hop's own host, another port may be one that a port forward hides.
-        if not dialog.routes and (self.routes or (host == hop.host and uri.port != hop.port)):
-            return hop
-        named = "tls" if text.lower().startswith("sips:") else uri.parameters.get("transport", "").lower()
-        # A peer can neither take TLS away, nor ask for it of a profile that has not set it up.
-        if (named == "tls") != (hop.transport == "tls"):
-            return hop
-        return Location("tcp" if named == "tcp" else hop.transport, host, uri.port)
+        has_flow = self.keeps_flow and (hop.transport == "udp" or hop in self.endpoint.transport.connections)
+        is_other_port = named.host == hop.host and named.port != hop.port
+        return hop if is_other_port and (has_flow or may_hide_port) else named
 
     async def send(
         self,
@@ -74,38 +72,54 @@ class Agent:
         dialog: Dialog | None = None,
         on_response: Callable[[ClientTransaction, Message], None] | None = None,
         timeout: float | None = None,
+        amend: Callable[[Message, Message], bool] = lambda request, refusal: False,
     ) -> Message:
-        """Gives the final response, after meeting what a 401, 407 or 422 asks for."""
-        hop = self.hop_for(dialog) if dialog else self.next_hop
-        challenges = digest.Challenges()
+        """Gives the final response. `amend` may change the request so that it meets a refusal."""
+        hop, clock = self.hop_for(dialog) if dialog else self.next_hop, asyncio.get_running_loop().time
+        challenges = self.credentials and digest.Challenges(self.credentials)
+        patience = timeout or self.endpoint.site.timeout
+        deadline = clock() + patience
         for _ in range(_MAX_ATTEMPTS):
-            response = await self.endpoint.exchange(
-                request, hop, timeout or self.endpoint.site.timeout, on_response
-            )
-            again = self._second_attempt(request, response, challenges)
-            if again is None:
+            response = await self.endpoint.exchange(request, hop, patience, on_response)
+            if response.succeeded:
                 break
-            request = again
+            request = request.copy()
+            del request.headers["via"]
+            if response.status in digest.CHALLENGE_HEADERS:
+                if not (challenges and challenges.take(response)):
+                    break
+            elif response.status in REDIRECTS and not dialog and (target := self._redirect(response, hop)):
+                hop, request.uri = target
+            elif (pause := self._pause_for(request, response)) is not None and clock() + pause < deadline:
+                await asyncio.sleep(pause)
+            elif not (_raises_session_timer(request, response) or amend(request, response)):
+                break
+            if challenges:
+                challenges.answer(request)
             cseq = request.cseq[0] + 1
             if dialog:
                 cseq = dialog.local_cseq = dialog.local_cseq + 1
             request.put("cseq", f"{cseq} {request.method}")
         return response
 
-    def _second_attempt(
-        self, request: Message, response: Message, challenges: digest.Challenges
-    ) -> Message | None:
-        if response.status not in (401, 407, 422):
-            return None
-        again = request.copy()
-        del again.headers["via"]
-        if response.status == 422:
-            least = fields.number(fields.main_value(response.get("min-se")))
-            if not least:
-                return None
-            again.headers |= {"session-expires": [str(least)], "min-se": [str(least)]}
-        elif self.credentials is None or not challenges.take(response):
-            return None
-        if self.credentials:
-            challenges.answer(again, self.credentials)
-        return again
+    def _redirect(self, response: Message, hop: Location) -> tuple[Location, str] | None:
+        """Behind a core the request keeps its route, and the core finds the new target."""
+        for uri in map(fields.address_uri, response.items("contact")):
+            found = location_of(uri, hop, self.endpoint.site, may_lack_port=True)
+            if len(uri.split()) == 1 and found:
+                return hop if self.routes else found, uri.partition("?")[0]
+        return None
+
+    def _pause_for(self, request: Message, response: Message) -> float | None:
+        """A re-INVITE's 500 is the call's to deal with, as the peer's own INVITE must get through meanwhile."""
+        seconds = fields.retry_after(response.get("retry-after"))
+        is_ours = response.status == 503 or (response.status == 500 and request.summary != "re-INVITE")
+        return max(seconds, self.endpoint.site.t1 / 4) if is_ours and seconds is not None else None
+
+
+def _raises_session_timer(request: Message, refusal: Message) -> bool:
+    least = fields.number(fields.main_value(refusal.get("min-se"))) if refusal.status == 422 else None
+    if least and request.get("min-se") != str(least):
+        request.headers |= {"session-expires": [str(least)], "min-se": [str(least)]}
+        return True
+    return False

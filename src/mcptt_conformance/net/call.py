@@ -1,22 +1,26 @@
-"""One call leg: its dialog, INVITEs in both directions, PRACK, session timer and media."""
+"""One call leg: its dialog, and INVITEs in both directions."""
 
 import asyncio
 import random
 from collections.abc import Callable, Sequence
+from functools import partial
 
-from mcptt_conformance.mcptt.flows import read_body
+from mcptt_conformance.mcptt.flows import INFO_PACKAGE
 from mcptt_conformance.net.agent import Agent
+from mcptt_conformance.net.early import EarlyDialogs, Progress
 from mcptt_conformance.net.endpoint import ALLOW, Incoming, NoAnswer
 from mcptt_conformance.net.loop import within
 from mcptt_conformance.net.media import Media
+from mcptt_conformance.net.session_timer import SessionTimer
 from mcptt_conformance.sip import fields
 from mcptt_conformance.sip.dialog import Dialog
 from mcptt_conformance.sip.message import Headers, Message
-from mcptt_conformance.sip.multipart import Part, write_parts
+from mcptt_conformance.sip.multipart import Part, read_parts, write_parts
 from mcptt_conformance.sip.transaction import ClientTransaction, companion
 
-SESSION_SECONDS = 1800
-_GLARE_ATTEMPTS = 4
+_ABILITIES: Headers = [("allow", ALLOW), ("recv-info", INFO_PACKAGE)]
+_SENT_AGAIN_AT_ONCE = (401, 407, 421, 422)
+_GLARE_ATTEMPTS, _MAX_FORKS = 4, 8
 
 
 class Call:
@@ -27,7 +31,9 @@ class Call:
         self.on_end: Callable[[], None] = lambda: None
         self.dialog: Dialog | None = None
         self.ended = False
-        self.media = Media(agent.endpoint.site, agent.endpoint.transport.name)
+        self.media = Media(
+            agent.endpoint.site, agent.endpoint.transport.name, "isfocus" in agent.contact_parameters
+        )
         self._on_request = on_request
         self._key = ("", "")
         self.is_caller = False
@@ -35,14 +41,16 @@ class Call:
         self._our_invite_pending = False
         self._first_invite: ClientTransaction | None = None
         self._their_invite: Incoming | None = None
-        self._acknowledged_provisionals: set[tuple[str, str]] = set()
-        self._early_cseq = 0
-        self._refresh: asyncio.Task[None] | None = None
-        self._kept_on_refresh: dict[str, list[str]] = {}
+        self._early = EarlyDialogs(agent, self.media)
+        self._progress: Progress | None = None
+        """Set while our answer waits for the caller's bearer."""
+        self._must_use_preconditions = False
+        self._unwanted_forks: dict[str, Callable[[], None]] = {}
+        self._timer = SessionTimer(agent.endpoint, lambda headers: self.reinvite(headers, []))
 
     @property
     def is_up(self) -> bool:
-        return self.dialog is not None and not self.ended
+        return self.dialog is not None and not self.ended and self._progress is None
 
     @property
     def is_inviting(self) -> bool:
@@ -73,14 +81,15 @@ class Call:
                     "INVITE", self._invite_headers(headers), [self.media.offer(), *parts]
                 )
                 response = await self._invite(request, timeout)
+                site, asked = self.agent.endpoint.site, fields.retry_after(response.get("retry-after"))
                 if response.status == 491:
                     # RFC 3261 14.1, scaled with T1: the owner of the Call-ID waits longer.
-                    wait = random.uniform(4.2, 8) if self.is_caller else random.uniform(0, 4)
-                elif response.status == 500 and "retry-after" in response.headers:
-                    wait = 2
+                    wait = site.t1 * (random.uniform(4.2, 8) if self.is_caller else random.uniform(0, 4))
+                elif response.status == 500 and asked is not None and asked <= max(site.timeout, 10):
+                    wait = max(asked, site.t1)
                 else:
                     break
-                await asyncio.sleep(wait * self.agent.endpoint.site.t1)
+                await asyncio.sleep(wait)
         return response
 
     def answer(self, incoming: Incoming, headers: Headers | None = None, parts: Sequence[Part] = ()) -> None:
@@ -90,21 +99,40 @@ class Call:
             if self.dialog is None:
                 self.end()
             return
+        request, offered, is_first = incoming.request, incoming.body.sdp, self.dialog is None
         if self.dialog is None:
-            self.dialog = Dialog.as_callee(incoming.request, incoming.tag)
+            self.dialog = Dialog.as_callee(request, incoming.tag)
             self._register(self.dialog.key)
         self._their_invite = incoming
-        self.dialog.refresh_target(incoming.request)
-        self._keep_for_refresh(incoming.request)
-        offered = incoming.body.sdp
+        self.dialog.refresh_target(request)
+        self._timer.keep_from(request)
         description = self.media.answer(offered) if offered else self.media.offer()
-        all_headers = [self.agent.contact, *self._accept_session_timer(incoming.request), *(headers or [])]
+        all_headers = _overridden(
+            [self.agent.contact, *_ABILITIES, *self._timer.accept(request)], headers or []
+        )
+        takes_prack = "100rel" in request.items("supported") + request.items("require")
+        if is_first and offered and offered.awaits_bearer and takes_prack:
+            self._progress = Progress(self.agent, self.media)
+            self.agent.endpoint.spawn(self._answer_when_ready(self._progress, incoming, all_headers, parts))
+            return
         incoming.respond(200, all_headers, [description, *parts])
         if not offered:
             self.agent.endpoint.spawn(self._take_answer_from_ack(incoming))
 
+    async def _answer_when_ready(
+        self, progress: Progress, incoming: Incoming, headers: Headers, parts: Sequence[Part]
+    ) -> None:
+        if await progress.await_bearer(incoming) and not incoming.answered:
+            self._progress = None
+            incoming.respond(200, headers, parts)
+        else:
+            incoming.respond(580)
+            self.end()
+
     async def request(self, method: str, headers: Headers, parts: Sequence[Part] = ()) -> Message:
         await self._their_invite_settled()
+        if "info-package" in dict(headers):
+            headers = [*headers, ("content-disposition", "Info-Package")]
         return await self.agent.send(self._in_dialog(method, headers, parts), self.dialog)
 
     async def hang_up(self) -> None:
@@ -122,8 +150,7 @@ class Call:
         if not self.ended:
             self.ended = True
             self.media.close()
-            if self._refresh:
-                self._refresh.cancel()
+            self._timer.stop()
             self.agent.endpoint.dialogs.pop(self._key, None)
             self.on_end()
 
@@ -143,7 +170,13 @@ class Call:
         self.end()
 
     def _invite_headers(self, headers: Headers) -> Headers:
-        return [self.agent.contact, ("supported", "timer, 100rel"), *headers]
+        usual = [
+            self.agent.contact,
+            ("supported", "timer, 100rel"),
+            *_ABILITIES,
+            *self._timer.request_headers(),
+        ]
+        return _overridden(usual + [("require", "precondition")] * self._must_use_preconditions, headers)
 
     def _in_dialog(self, method: str, headers: Headers, parts: Sequence[Part]) -> Message:
         if self.dialog is None or self.ended:
@@ -162,109 +195,108 @@ class Call:
     async def _invite(self, request: Message, timeout: float | None) -> Message:
         self._our_invite_pending = True
         try:
-            return await self.agent.send(request, self.dialog, self._on_invite_response, timeout)
+            return await self.agent.send(
+                request, self.dialog, self._on_invite_response, timeout, self._add_preconditions
+            )
         finally:
             self._our_invite_pending = False
 
+    def _add_preconditions(self, invite: Message, refusal: Message) -> bool:
+        if (
+            refusal.status != 421
+            or "precondition" not in refusal.items("require")
+            or self._must_use_preconditions
+        ):
+            return False
+        self._must_use_preconditions = self.media.uses_preconditions = True
+        invite.add([("require", "precondition")])
+        write_parts(invite, [self.media.offer(), *read_parts(invite)[1:]])
+        return True
+
     def _on_invite_response(self, transaction: ClientTransaction, response: Message) -> None:
-        first = self.dialog is None
+        invite, first = transaction.request, self.dialog is None
+        if transaction.final and transaction.final is not response:
+            self._dismiss_fork(invite, response)
+            return
         if first:
             self._first_invite = transaction
-        if response.status < 300 and (answer := read_body(response).sdp):
-            self.media.remote = answer
+        self.media.take_answer(response)
         if response.status < 200:
-            self._acknowledge_provisional(transaction.request, response)
+            self._early.on_provisional(invite, response, self.dialog)
             return
-        self._our_invite_pending = False
+        self._our_invite_pending &= response.status in _SENT_AGAIN_AT_ONCE
         if not response.succeeded:
             return
-        dialog = self.dialog = self.dialog or Dialog.as_caller(transaction.request, response)
-        dialog.local_cseq = max(dialog.local_cseq, self._early_cseq)
+        dialog = self.dialog = self.dialog or self._early.confirmed(invite, response)
         dialog.refresh_target(response)
-        self._keep_for_refresh(transaction.request)
-        ack, hop = dialog.request("ACK", transaction.request.cseq[0]), self.agent.hop_for(dialog)
-        for name in ("authorization", "proxy-authorization"):
-            ack.add((name, value) for value in transaction.request.headers.get(name, ()))
-        self.agent.endpoint.add_via(ack, hop)
-        transaction.repeat_ack = lambda: self.agent.endpoint.send(ack, hop)
-        transaction.repeat_ack()
+        self._timer.keep_from(invite)
+        transaction.repeat_ack = self._acknowledge(invite, dialog)
         if not self.ended:
-            self._schedule_refresh(response.get("session-expires"), "uac")
+            self._timer.schedule(response.get("session-expires"), "uac")
         elif first:
             self.agent.endpoint.spawn(self._say_bye())  # Answered after we gave up.
 
-    def _acknowledge_provisional(self, invite: Message, response: Message) -> None:
-        """RFC 3262."""
-        key = (f"{response.to_tag} {invite.get('cseq')}", response.get("rseq"))
-        if "100rel" not in response.items("require") or not key[1] or key in self._acknowledged_provisionals:
-            return
-        self._acknowledged_provisionals.add(key)
-        dialog = self.dialog or Dialog.as_caller(invite, response)
-        dialog.local_cseq = max(dialog.local_cseq, self._early_cseq)
-        prack = dialog.request("PRACK")
-        # One number is left free, for the PRACK's second attempt should it be challenged.
-        self._early_cseq = dialog.local_cseq + 1
-        prack.put("rack", f"{key[1]} {invite.get('cseq')}")
-        self.agent.endpoint.spawn(self.agent.send(prack, dialog))
+    def _acknowledge(self, invite: Message, dialog: Dialog) -> Callable[[], None]:
+        """Gives the means to do it again."""
+        ack, hop = dialog.request("ACK", invite.cseq[0]), self.agent.hop_for(dialog)
+        for name in ("authorization", "proxy-authorization"):
+            ack.add((name, value) for value in invite.headers.get(name, ()))
+        self.agent.endpoint.add_via(ack, hop)
+        send = partial(self.agent.endpoint.send, ack, hop)
+        send()
+        return send
+
+    def _dismiss_fork(self, invite: Message, response: Message) -> None:
+        """RFC 3261 13.2.2.4: each 2xx gets its own ACK."""
+        if repeat_ack := self._unwanted_forks.get(response.to_tag):
+            repeat_ack()
+        elif not invite.to_tag and len(self._unwanted_forks) < _MAX_FORKS:
+            dialog = self._early.confirmed(invite, response)
+            self._unwanted_forks[response.to_tag] = self._acknowledge(invite, dialog)
+            self.agent.endpoint.spawn(self.agent.send(dialog.request("BYE"), dialog))
 
     async def _take_answer_from_ack(self, incoming: Incoming) -> None:
         await within(self.agent.endpoint.site.timeout, incoming.acknowledged)
-        if incoming.ack and (answer := read_body(incoming.ack).sdp):
-            self.media.remote = answer
-
-    def _accept_session_timer(self, request: Message) -> Headers:
-        """RFC 4028 9: the peer refreshes if it can and has not asked us to."""
-        value = request.get("session-expires")
-        seconds = fields.number(fields.main_value(value))
-        if not seconds:
-            return []
-        supported = "timer" in request.items("supported") + request.items("require")
-        refresher = fields.parameters(value).get("refresher", "uac") if supported else "uas"
-        agreed = f"{seconds};refresher={'uas' if refresher == 'uas' else 'uac'}"
-        self._schedule_refresh(agreed, "uas")
-        return [("session-expires", agreed), *([("require", "timer")] if supported else [])]
-
-    def _keep_for_refresh(self, invite: Message) -> None:
-        """A refresh must not lower the call's priority, nor forget the agreed minimum (RFC 4028 7.4)."""
-        names = ("resource-priority", "min-se")
-        self._kept_on_refresh |= {name: invite.headers[name] for name in names if name in invite.headers}
-
-    def _schedule_refresh(self, session_expires: str, our_role: str) -> None:
-        async def refresh(seconds: int) -> None:
-            await asyncio.sleep(seconds / 2)
-            self._refresh = None
-            kept = [(name, value) for name, values in self._kept_on_refresh.items() for value in values]
-            await self.reinvite([("session-expires", f"{seconds};refresher=uac"), *kept], [])
-
-        if self._refresh:
-            self._refresh.cancel()
-        seconds = fields.number(fields.main_value(session_expires))
-        if seconds and fields.parameters(session_expires).get("refresher", "uac").lower() == our_role:
-            self._refresh = self.agent.endpoint.spawn(refresh(min(seconds, SESSION_SECONDS)))
+        if incoming.ack:
+            self.media.take_answer(incoming.ack)
 
     def _receive(self, incoming: Incoming) -> None:
-        method = incoming.request.method
-        earlier = self._their_invite
-        if method == "INVITE" and self._our_invite_pending:
+        request, earlier = incoming.request, self._their_invite
+        method = request.method
+        dialog = self.dialog or (self._early.with_tag(request.from_tag) if method == "UPDATE" else None)
+        if request.from_tag in self._unwanted_forks:
+            incoming.respond(200 if method == "BYE" else 481)
+        elif method == "INVITE" and self._our_invite_pending:
             incoming.respond(491)
-        elif self.dialog is None or (method == "INVITE" and earlier and not earlier.answered):
+        elif dialog is None or (method == "INVITE" and earlier and not earlier.answered):
             incoming.respond(500, [("retry-after", "1")])
-        elif not self.dialog.in_order(incoming.request):
+        elif not dialog.in_order(request):
             incoming.respond(500, [("retry-after", "0")])
         elif method == "BYE":
             if earlier:
                 earlier.respond(487)
             incoming.respond(200)
             self.end()
-        elif method == "UPDATE":
-            offered = incoming.body.sdp
-            headers = [self.agent.contact, *self._accept_session_timer(incoming.request)]
-            incoming.respond(200, headers, [self.media.answer(offered)] if offered else [])
-        elif method == "PRACK":
-            incoming.respond(200)
+        elif method in ("UPDATE", "PRACK"):
+            self._renegotiate(incoming, dialog)
         elif method in ("INVITE", "INFO", "MESSAGE"):
             if method == "INVITE":
                 self._their_invite = incoming
             self._on_request(self, incoming)
         else:
-            incoming.respond(405, [("allow", ALLOW)])
+            incoming.respond(405)
+
+    def _renegotiate(self, incoming: Incoming, dialog: Dialog) -> None:
+        request, offered, headers = incoming.request, incoming.body.sdp, Headers()
+        if request.method == "UPDATE":
+            dialog.refresh_target(request)
+            self._timer.keep_from(request)
+            headers = [self.agent.contact, *self._timer.accept(request)]
+        incoming.respond(200, headers, [self.media.answer(offered)] if offered else [])
+        if self._progress:
+            self._progress.on_request(request)
+
+
+def _overridden(usual: Headers, given: Headers) -> Headers:
+    names = {name for name, _ in given}
+    return [*(each for each in usual if each[0] not in names), *given]

@@ -26,6 +26,9 @@ from mcptt_conformance.trace.packet import Address
 
 MAX_TRANSACTIONS = 50_000
 ALLOW = "INVITE, ACK, CANCEL, BYE, MESSAGE, INFO, NOTIFY, OPTIONS, PRACK, UPDATE"
+MAX_UDP_BYTES = 1300
+"""RFC 3261 18.1.1."""
+_EXTENSIONS = {"100rel", "timer", "precondition", "resource-priority", "answermode", "path", "pref"}
 
 
 class NoAnswer(Exception):
@@ -56,6 +59,10 @@ class Incoming:
         return self.transaction.answered
 
     @property
+    def can_be_answered_directly(self) -> bool:
+        return self.source.transport == "udp" or self.source in self._endpoint.transport.connections
+
+    @property
     def reply_to(self) -> Location:
         """RFC 3261 18.2.2 and RFC 3581. The host is always the sender's, whatever the Via says."""
         open_stream = self.source in self._endpoint.transport.connections
@@ -70,7 +77,7 @@ class Incoming:
         top, asked = re.subn(r";rport(?=;|$)", f";rport={self.source.port}", top)
         if (asked or (self._via and self._via.host != self.source.host)) and "received=" not in top:
             response.headers["via"] = [f"{top};received={self.source.host}", *others]
-        response.add(headers or [])
+        response.add([*(headers or []), *([("allow", ALLOW)] if status == 405 else [])])
         write_parts(response, parts)
         self.transaction.respond(response)
 
@@ -86,15 +93,21 @@ class Endpoint:
         self.site = site
         self.on_request = on_request
         self.encode: Callable[[Message], bytes] = Message.encode
+        self.objection_to: Callable[[Message, Message | None], str] = lambda message, request: ""
+        """For a pedantic reference: a request that it objects to gets 400, and such a response is dropped."""
+        self.lacked_extensions: set[str] = set()
+        """What a peer has required in vain."""
         self.dialogs: dict[tuple[str, str], Handler] = {}
         """By Call-ID and our tag."""
         self._loop = asyncio.get_running_loop()
         self._clients: dict[tuple[str, str], ClientTransaction] = {}
         self._servers: dict[tuple[str, ...], Incoming] = {}
         self._unanswered: dict[asyncio.Future[Message], Location] = {}
+        self._cut_off: dict[asyncio.Future[Message], str] = {}
+        """The requests whose connection has closed, and how."""
         self._expiry: deque[tuple[float, dict[Any, Any], tuple[str, ...]]] = deque()
         self._tasks: set[asyncio.Task[Any]] = set()
-        self.transport = SipTransport(site, port, name, self._receive, self._fail_requests)
+        self.transport = SipTransport(site, port, name, self._receive, self._fail_requests, self._note_close)
         self.address: Address = self.transport.address
 
     async def open(self) -> "Endpoint":
@@ -135,11 +148,10 @@ class Endpoint:
         self.transport.send(self.encode(message), to)
 
     def add_via(self, request: Message, to: Location) -> None:
-        # `alias` lets the peer send its own requests over our TLS connection (RFC 5923).
-        alias = ";alias" if to.transport == "tls" else ""
-        request.put(
-            "via", f"SIP/2.0/{to.transport.upper()} {self.address};branch=z9hG4bK{new_token()};rport{alias}"
-        )
+        # `alias` lets the peer send its own requests over our TLS connection (RFC 5923). With `rport`, a proxy
+        # whose connection has closed would dial that connection's port.
+        last = {"udp": ";rport", "tcp": "", "tls": ";alias"}[to.transport]
+        request.put("via", f"SIP/2.0/{to.transport.upper()} {self.address};branch=z9hG4bK{new_token()}{last}")
 
     async def exchange(
         self,
@@ -159,6 +171,10 @@ class Endpoint:
 
         if "via" not in request.headers:
             self.add_via(request, to)
+            if to.transport == "udp" and await self._moves_to_tcp(request, to):
+                self.add_via(request, to._replace(transport="tcp"))
+        if request.get("via").startswith("SIP/2.0/TCP"):
+            to = to._replace(transport="tcp")  # Also for a CANCEL, which goes the way of its INVITE.
         transaction = ClientTransaction(
             request, lambda message: self.send(message, to), self.timers(), receive
         )
@@ -170,13 +186,37 @@ class Endpoint:
                 return await final
         except (TimeoutError, ConnectionError) as error:
             cause = str(error) or f"no final response within {timeout:g} s"
+            if closed := self._cut_off.get(final):
+                cause = f"{closed}, and {cause} came on another"
+                lost = f"{closed} before the response to a {request.summary}"
+                self.site.record(Address(to.host, to.port), self.address, to.transport, b"", gap=lost)
             where = f"{to.transport}://{Address(to.host, to.port)}"
             raise NoAnswer(
                 f"{request.summary} of {len(request.encode())} bytes to {where}: {cause}"
             ) from None
         finally:
             del self._unanswered[final]
+            self._cut_off.pop(final, None)
             transaction.stop()
+
+    async def _moves_to_tcp(self, request: Message, to: Location) -> bool:
+        site = self.site
+        if site.stays_on_udp or to in site.without_tcp or not site.allows(to.host):
+            return False
+        if len(self.encode(request)) <= MAX_UDP_BYTES:
+            return False
+        # A firewall may drop the attempt unanswered, so it gets only a part of the time.
+        if not await self.transport.can_reach(
+            to._replace(transport="tcp"), min(4 * site.t1, site.timeout / 2)
+        ):
+            site.without_tcp.add(to)
+        return to not in site.without_tcp
+
+    def _note_close(self, to: Location, cause: str) -> None:
+        """The response may yet come on a new connection (RFC 3261 18.2.2)."""
+        self._cut_off |= {
+            final: cause for final, destination in self._unanswered.items() if destination == to
+        }
 
     def _remember(self, table: dict[Any, Any], key: tuple[str, ...], transaction: object) -> None:
         now = self._loop.time()
@@ -202,7 +242,9 @@ class Endpoint:
         if message.method:
             self._receive_request(message, source)
         elif transaction := self._clients.get((message.branch, message.cseq[1])):
-            transaction.receive(message)
+            is_dropped = self.objection_to(message, transaction.request)
+            if not is_dropped:
+                transaction.receive(message)
 
     def _receive_request(self, request: Message, source: Location) -> None:
         sequence = (request.call_id, request.from_tag, str(request.cseq[0]))
@@ -231,6 +273,11 @@ class Endpoint:
             incoming.respond(200 if invite else 481)
             if invite:
                 invite.respond(487)
+        elif objection := self.objection_to(request, None):
+            incoming.respond(400, [("warning", f'399 pedant "{objection}"')])
+        elif lacked := sorted({each.lower()[:40] for each in request.items("require")[:16]} - _EXTENSIONS):
+            self.lacked_extensions = set(lacked)
+            incoming.respond(420, [("unsupported", ", ".join(lacked))])
         elif request.method == "OPTIONS":
             incoming.respond(200, [("allow", ALLOW)])
         elif request.to_tag and request.method not in ("NOTIFY", "SUBSCRIBE", "REGISTER", "PUBLISH"):

@@ -1,54 +1,103 @@
 """The speech and floor control sockets of one call, and the SDP that describes them."""
 
+import asyncio
+import itertools
 import secrets
 from collections.abc import Callable
 
-from mcptt_conformance.mcptt import floor, sdp
+from mcptt_conformance.mcptt import floor, sdp, speech
 from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
+from mcptt_conformance.mcptt.flows import read_body
 from mcptt_conformance.net.datagrams import Datagrams
 from mcptt_conformance.net.site import ListenError, Site
 from mcptt_conformance.sip.fields import number
+from mcptt_conformance.sip.message import Message
 from mcptt_conformance.sip.multipart import Part
 from mcptt_conformance.trace.packet import Address
 
+_PARTICIPANT, _CONTROLLING_FUNCTION = 0, 2
+"""The Source of a Floor Ack."""
+
 
 class Media:
-    def __init__(self, site: Site, name: str) -> None:
+    def __init__(self, site: Site, name: str, is_floor_server: bool) -> None:
         self.remote = sdp.Sdp()
-        self.ssrc = secrets.randbits(32)
+        self.ssrc = secrets.randbits(31)
         self.on_floor: Callable[[FloorMessage], None] = lambda message: None
         self.on_speech: Callable[[bytes], None] = lambda packet: None
+        self.grants_implicit_requests = False
+        self.uses_preconditions = False
+        self._is_floor_server = is_floor_server
         self._speech = Datagrams(site, site.open_media_socket(), name, self._receive_speech)
         try:
             self._floor = Datagrams(site, site.open_media_socket(), name, self._receive_floor)
         except ListenError:
             self._speech.close()
             raise
-        self._local = sdp.offer(self._speech.address, self._floor.address)
+        self.local = self._described = sdp.offer(self._speech.address, self._floor.address, self.ssrc)
         self._version = 1
+        self._speech_ssrc = self.ssrc
+        self._speaker, self._spoke_at = speech.Speaker(secrets.randbits(48)), 0.0
+        self._floor_numbers = itertools.count(1)
+
+    def description(self) -> Part:
+        if self.local != self._described:
+            self._described, self._version = self.local, self._version + 1
+        return Part(sdp.MEDIA_TYPE, self.local.encode(self._speech.address.host, self.ssrc, self._version))
 
     def offer(self) -> Part:
         """The media as already agreed, or our first offer."""
-        return Part(sdp.MEDIA_TYPE, self._local.encode(self._speech.address.host, self.ssrc, self._version))
+        self.local = sdp.offered_again(self.local)
+        if self.uses_preconditions:
+            self.local = sdp.with_preconditions(self.local, self.remote)
+        return self.description()
 
     def answer(self, offered: sdp.Sdp) -> Part:
-        self.remote = offered
-        answer = sdp.answer(offered, self._speech.address, self._floor.address)
-        if answer != self._local:
-            self._local, self._version = answer, self._version + 1
-        return self.offer()
+        self.remote, self.uses_preconditions = offered, offered.has_preconditions
+        self.local = sdp.answer(
+            offered, self._speech.address, self._floor.address, self.ssrc, self.grants_implicit_requests
+        )
+        if self.uses_preconditions:
+            self.local = sdp.with_preconditions(
+                self.local, offered, asks_for_confirmation=offered.awaits_bearer
+            )
+        return self.description()
+
+    def take_answer(self, message: Message) -> None:
+        if message.status < 300 and (answer := read_body(message).sdp):
+            self.remote = answer
+
+    @property
+    def floor_priority(self) -> int | None:
+        """The highest that both ends have agreed to."""
+        values = [number(each.floor_parameters.get("mc_priority", "")) for each in (self.local, self.remote)]
+        return None if None in values else min(each or 0 for each in values)
 
     def send_floor(self, kind: Kind, *fields: tuple[int, bytes]) -> None:
+        if kind in (Kind.IDLE, Kind.TAKEN):
+            fields += ((Field.SEQUENCE_NUMBER, (next(self._floor_numbers) % 2**16).to_bytes(2)),)
+        # A peer with one port for all its calls tells them apart by the number that it has given us.
+        asked_for = number(self.remote.floor_parameters.get("mc_floor_ssrc", ""))
         if self.remote.floor:
-            self._floor.send(FloorMessage(kind, self.ssrc, fields).encode(), self.remote.floor.address)
+            message = FloorMessage(kind, self.ssrc if asked_for is None else asked_for % 2**32, fields)
+            self._floor.send(message.encode(), self.remote.floor.address)
+
+    @property
+    def speech_format(self) -> speech.Format | None:
+        audio = self.remote.audio
+        return speech.format_for(audio) if audio and audio.receives and self.local.audio else None
+
+    def speak(self) -> None:
+        """Sends one frame."""
+        if chosen := self.speech_format:
+            now = asyncio.get_running_loop().time()
+            pause, self._spoke_at = now - (self._spoke_at or now), now
+            silent_frames = int(pause / speech.FRAME_SECONDS) if pause > 5 * speech.FRAME_SECONDS else 0
+            self.send_speech(self._speaker.packet(chosen, self._speech_ssrc, silent_frames))
 
     def send_speech(self, packet: bytes) -> None:
         if self.remote.audio:
             self._speech.send(packet, self.remote.audio.address)
-
-    @property
-    def payload_type(self) -> int:
-        return (number(self.remote.audio.formats[0]) if self.remote.audio else None) or 0
 
     def close(self) -> None:
         self._speech.close()
@@ -61,7 +110,12 @@ class Media:
     def _receive_floor(self, data: bytes, _: Address) -> None:
         for message in floor.read(data):
             if message.asks_for_ack:
+                source = _CONTROLLING_FUNCTION if self._is_floor_server else _PARTICIPANT
                 self.send_floor(
-                    Kind.ACK, (Field.SOURCE, bytes(2)), (Field.MESSAGE_TYPE, bytes([message.kind, 0]))
+                    Kind.ACK,
+                    (Field.SOURCE, source.to_bytes(2)),
+                    (Field.MESSAGE_TYPE, bytes([message.kind, 0])),
                 )
+            if message.kind == Kind.GRANTED:
+                self._speech_ssrc = self.ssrc if message.granted_ssrc is None else message.granted_ssrc
             self.on_floor(message)

@@ -1,5 +1,6 @@
 """This machine's place in the network: where it listens, what it advertises, and whom it may send to."""
 
+import copy
 import errno
 import ipaddress
 import socket
@@ -8,7 +9,8 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.profile.model import Location, Profile, parse_location
+from mcptt_conformance.net.names import locate, resolve
+from mcptt_conformance.profile.model import Gateway, Location, Profile, parse_location
 from mcptt_conformance.trace.packet import Address, Transport
 from mcptt_conformance.trace.recorder import Recorder
 
@@ -18,14 +20,6 @@ RECEIVE_BUFFER_BYTES = 4_000_000
 
 class ListenError(Exception):
     """A local port could not be opened."""
-
-
-def resolve(host: str, key: str) -> str:
-    try:
-        found = socket.getaddrinfo(host, None, type=socket.SOCK_DGRAM)
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{key}: cannot resolve {host}: {error}") from None
-    return str(min(found, key=lambda entry: entry[0] != socket.AF_INET)[4][0])
 
 
 def _family(host: str) -> socket.AddressFamily:
@@ -42,13 +36,13 @@ def _address_towards(host: str) -> str:
         return str(probe.getsockname()[0])
 
 
-def _networks(entries: Iterable[str]) -> list[Network]:
+def _networks(entries: Iterable[str], resolver: str = "") -> list[Network]:
     networks = []
     for entry in entries:
         try:
             networks.append(ipaddress.ip_network(entry, strict=False))
         except ValueError:
-            networks.append(ipaddress.ip_network(resolve(entry, "network.allow_hosts")))
+            networks.append(ipaddress.ip_network(resolve(entry, "network.allow_hosts", resolver)))
     return networks
 
 
@@ -59,6 +53,12 @@ class Site:
         self.refused: set[str] = set()
         """Hosts that a message pointed to, and that the profile does not allow."""
         self.answers_strangers = bool(listen_on)
+        self.stays_on_udp = bool(listen_on) or not profile.network.large_over_tcp
+        self.without_tcp: set[Location] = set()
+        """The hops that have refused it."""
+        self.core_lag = 0.0
+        """How long the server has been seen to take to learn of a registration."""
+        self._main = self
         self.aim(profile)
         network = profile.network
         self.bind = listen_on or network.bind or _address_towards(self.next_hop.host)
@@ -75,13 +75,28 @@ class Site:
         written = {
             "sut.address": profile.sut.address or "udp://127.0.0.1",
             "network.proxy": profile.network.proxy,
+            "partner.server_address": profile.partner.server_address,
+            "iwf.server_address": profile.iwf.server_address,
         }
-        named = {key: parse_location(text) for key, text in written.items() if text}
-        hops = [location._replace(host=resolve(location.host, key)) for key, location in named.items()]
-        self.next_hop: Location = hops[-1]
-        self.server_name = profile.tls.server_name or list(named.values())[-1].host
-        self._allowed = _networks([*(hop.host for hop in hops), *profile.network.allow_hosts])
-        self._known_allowed = {hop.host for hop in hops}
+        self._hops = {text: locate(text, key, profile.network.dns) for key, text in written.items() if text}
+        self._system = written["sut.address"]
+        self.next_hop: Location = self._hops[profile.network.proxy or self._system]
+        self._names = {hop.host: parse_location(text).host for text, hop in self._hops.items()}
+        self._allowed = _networks([*self._names, *profile.network.allow_hosts], profile.network.dns)
+
+    def hop_of(self, gateway: Gateway) -> Location:
+        """A partner server and an IWF are no users of the core, and go to the server itself."""
+        return self._hops[gateway.server_address or self._system]
+
+    def site_of(self, gateway: Gateway) -> "Site":
+        if not gateway.bind:
+            return self
+        elsewhere = copy.copy(self)
+        elsewhere.bind = elsewhere.advertised = gateway.bind
+        return elsewhere
+
+    def server_name(self, host: str) -> str:
+        return self.profile.tls.server_name or self._names.get(host) or self._names[self.next_hop.host]
 
     def allow(self, host: str) -> None:
         if not self.allows(host):
@@ -89,7 +104,7 @@ class Site:
 
     def allows(self, host: str) -> bool:
         """Only an address can be allowed: a name from a message is never looked up."""
-        if host in self._known_allowed:
+        if host in self._names:
             return True
         try:
             address = ipaddress.ip_address(host)
@@ -106,12 +121,12 @@ class Site:
     def record(
         self, source: Address, destination: Address, transport: Transport, payload: bytes, gap: str = ""
     ) -> None:
-        if self.recorder:
-            self.recorder.record(source, destination, transport, payload, gap)
+        if recorder := self._main.recorder:
+            recorder.record(source, destination, transport, payload, gap)
 
     def label(self, address: Address, name: str) -> None:
-        if self.recorder:
-            self.recorder.names[address] = name
+        if recorder := self._main.recorder:
+            recorder.names[address] = name
 
     def open_socket(self, kind: socket.SocketKind, port: int) -> socket.socket:
         opened = socket.socket(_family(self.bind), kind)

@@ -29,7 +29,6 @@ class _Connection(asyncio.Protocol):
         self._peer = Address(*(transport.get_extra_info("peername") or ("", 0))[:2])
         self._local = Address(self._owner.address.host, transport.get_extra_info("sockname")[1])
         self._location = Location(self._kind, *self._peer)
-        self._owner.site.label(self._local, self._owner.name)
         if self._owner.closed or len(self._owner.connections) >= MAX_CONNECTIONS:
             self._stream.abort()
         else:
@@ -37,6 +36,7 @@ class _Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         site, self._has_heard = self._owner.site, True
+        site.label(self._local, self._owner.name)
         if data == _PING and not self._framer.pending:
             if site.allows(self._peer.host):
                 self._stream.write(_PONG)
@@ -53,7 +53,10 @@ class _Connection(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         if self._owner.connections.get(self._location) is self:
             del self._owner.connections[self._location]
-            self._owner.on_failure(self._location, self._why_closed(exc))
+            is_refusal = self._kind == "tls" and not self._has_heard
+            (self._owner.on_failure if is_refusal else self._owner.on_close)(
+                self._location, self._why_closed(exc)
+            )
 
     def _why_closed(self, error: Exception | None) -> str:
         cause = f"was closed ({getattr(error, 'reason', error) or 'by the peer'})"
@@ -64,8 +67,14 @@ class _Connection(asyncio.Protocol):
 
     def send(self, data: bytes) -> None:
         if not self._stream.is_closing():
+            # Each time, as a connection may outlast the scenario in whose trace it was opened.
+            self._owner.site.label(self._local, self._owner.name)
             self._owner.site.record(self._local, self._peer, self._kind, data)
             self._stream.write(data)
+
+    def ping(self) -> None:
+        if not self._stream.is_closing():
+            self._stream.write(_PING)
 
     def close(self) -> None:
         # A TLS close would wait for the peer's, and hold the socket meanwhile.
@@ -80,15 +89,16 @@ class SipTransport:
         name: str,
         on_message: Callable[[bytes, Location], None],
         on_failure: Callable[[Location, str], None],
+        on_close: Callable[[Location, str], None],
     ) -> None:
         self.site = site
         self.name = name
         self.on_message = on_message
-        self.on_failure = on_failure
+        self.on_failure, self.on_close = on_failure, on_close
         self.closed = False
         self.connections: dict[Location, _Connection] = {}
         self._waiting: dict[Location, list[bytes]] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: dict[Location, asyncio.Task[None]] = {}
         self._server: asyncio.Server | None = None
         datagrams, self._listener = site.open_sip_sockets(port)
         self.udp = Datagrams(
@@ -114,32 +124,48 @@ class SipTransport:
         elif to in self.connections:
             self.connections[to].send(data)
         else:
-            self._waiting[to] = [data]
-            task = asyncio.create_task(self._connect(to))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            self._dial(to, [data], self.site.timeout)
+
+    async def can_reach(self, to: Location, seconds: float) -> bool:
+        """Connects, if there is no connection yet."""
+        if to not in self.connections and to not in self._waiting:
+            self._dial(to, [], seconds)
+        if to in self._waiting:
+            await asyncio.wait([self._tasks[to]])
+        return to in self.connections
+
+    def keep_alive(self, hop: Location) -> None:
+        """RFC 5626 4.4.1. Over UDP it only holds a NAT's binding open, and gets no answer."""
+        for connection in self.connections.values():
+            connection.ping()
+        if hop.transport == "udp":
+            self.udp.send(_PING, Address(hop.host, hop.port))
+
+    def _dial(self, to: Location, waiting: list[bytes], seconds: float) -> None:
+        self._waiting[to] = waiting
+        self._tasks[to] = asyncio.create_task(self._connect(to, seconds))
 
     def close(self) -> None:
         self.closed = True
         self.udp.close()
         (self._server or self._listener).close()
-        for task in self._tasks:
+        for task in self._tasks.values():
             task.cancel()
         connections, self.connections = self.connections, {}
         for connection in connections.values():
             connection.close()
 
-    async def _connect(self, to: Location) -> None:
+    async def _connect(self, to: Location, seconds: float) -> None:
         secure = to.transport == "tls"
         try:
-            async with asyncio.timeout(self.site.timeout):
+            async with asyncio.timeout(seconds):
                 _, connection = await asyncio.get_running_loop().create_connection(
                     lambda: _Connection(self, to.transport),
                     to.host,
                     to.port,
                     local_addr=(self.site.bind, 0),
                     ssl=self.site.tls_client if secure else None,
-                    server_hostname=self.site.server_name if secure else None,
+                    server_hostname=self.site.server_name(to.host) if secure else None,
                 )
         except OSError as error:
             del self._waiting[to]
@@ -147,6 +173,8 @@ class SipTransport:
         else:
             for data in self._waiting.pop(to):
                 connection.send(data)
+        finally:
+            del self._tasks[to]
 
 
 def _explain(error: OSError) -> str:

@@ -14,6 +14,7 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Endpoint, Incoming, NoAnswer
+from mcptt_conformance.net.loop import within
 from mcptt_conformance.net.site import Site
 from mcptt_conformance.peers.host_registrar import HostRegistrar
 from mcptt_conformance.profile.model import Location
@@ -24,6 +25,7 @@ from mcptt_conformance.sip.multipart import Part, write_parts
 
 Treatment = Literal["accept", "refuse", "fail", "hold", "delay", "overrule"]
 _MAX_CALLS = 64
+_GRANT = (Field.DURATION, (30).to_bytes(2))
 
 
 class Recipient(NamedTuple):
@@ -59,6 +61,8 @@ class Host:
         self.held: list[Callable[[bool], None]] = []
         self.calls: dict[Call, str] = {}
         """Each with the user who was invited; empty when the peer called."""
+        self.own_credentials: Credentials | None = None
+        """For a server that challenges its partner."""
         self._identity = own_identity
         self._profile = site.profile
 
@@ -118,19 +122,26 @@ class Host:
         await asyncio.gather(*(call.hang_up() for call in list(self.calls)), return_exceptions=True)
 
     def _agent(self, hop: Location) -> Agent:
-        return Agent(self.endpoint, self._identity, hop, contact_parameters=f"{flows.FEATURE_TAGS};isfocus")
+        tags, is_flow = f"{flows.FEATURE_TAGS};isfocus", self._profile.sut.role == "client"
+        return Agent(self.endpoint, self._identity, hop, self.own_credentials, [], tags, is_flow)
 
     def _new_call(self, hop: Location, group: str, user: str) -> Call:
         call = Call(self._agent(hop), identity(group), self._on_dialog_request)
         self.calls[call] = user
         call.on_end = partial(self.calls.__delitem__, call)
+        call.media.grants_implicit_requests = True
         call.media.on_floor = partial(self._on_floor, call)
         return call
+
+    async def _grant_implicit_request(self, call: Call, invite: Incoming) -> None:
+        """Only with the answer does the client know the floor control stream."""
+        if await within(self._profile.timeouts.response, invite.acknowledged) and call.is_up:
+            call.media.send_floor(Kind.GRANTED, _GRANT)
 
     @staticmethod
     def _on_floor(call: Call, message: FloorMessage) -> None:
         if message.kind == Kind.REQUEST:
-            call.media.send_floor(Kind.GRANTED, (Field.DURATION, (30).to_bytes(2)))
+            call.media.send_floor(Kind.GRANTED, _GRANT)
         elif message.kind == Kind.RELEASE:
             call.media.send_floor(Kind.IDLE)
 
@@ -191,11 +202,14 @@ class Host:
             self.endpoint.spawn(call.request("INFO", [("info-package", flows.INFO_PACKAGE)], [overruled]))
         else:
             call.answer(incoming)
+        if call and call.dialog and accept and "mc_implicit_request" in call.media.local.floor_parameters:
+            self.endpoint.spawn(self._grant_implicit_request(call, incoming))
 
     def _send_receipt(self, incoming: Incoming) -> None:
         """6.3.3.1.20: a client changes its state on the receipt, not on the 200."""
         info, sender = incoming.body.info, identity(incoming.request.get("from"))
-        if sender not in self.registrar.registered or (info.alert is None and info.emergency is None):
+        way = self.registrar.bindings.way_to(sender)
+        if way is None or (info.alert is None and info.emergency is None):
             return
         receipt = Info(emergency=info.emergency, alert=info.alert, client_id=info.client_id)
         receipt = (
@@ -203,7 +217,5 @@ class Host:
             if info.alert is None
             else replace(receipt, alert_received=True)
         )
-        recipient = Recipient(
-            self._profile.users.client1.mcptt_id, *self.registrar.registered[sender], sender
-        )
+        recipient = Recipient(self._profile.users.client1.mcptt_id, *way, sender)
         self.endpoint.spawn(self.message(recipient, receipt))

@@ -4,10 +4,11 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import replace
 
-from mcptt_conformance.mcptt import documents, floor, flows
+from mcptt_conformance.mcptt import documents, flows
 from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.mcptt.speech import FRAME_SECONDS
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
 from mcptt_conformance.net.loop import within
@@ -17,7 +18,6 @@ from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Headers, Message
 from mcptt_conformance.sip.multipart import Part
 
-FRAME_SECONDS = 0.02
 MAX_SPEECH_SECONDS = 60
 
 
@@ -71,16 +71,18 @@ class Member:
             headers += flows.priority_header(self._profile.priorities.by_state(), priority)
         if call := self.call_on(group):
             return await call.reinvite(headers, parts, timeout)
-        return await self._new_call(group).dial(self._profile.sut.psi, headers, parts, timeout=timeout)
+        return await self._new_call(group).dial(self.presence.server_psi, headers, parts, timeout=timeout)
 
     async def message(self, info: Info, timeout: float | None = None) -> Message:
         request = self._agent.new_request(
-            "MESSAGE", self._profile.sut.psi, self.presence.headers(), self._parts(info)
+            "MESSAGE", self.presence.server_psi, self.presence.headers(), self._parts(info)
         )
         return await self._agent.send(request, timeout=timeout)
 
     async def start_talking(self, group: str, in_emergency: bool) -> None:
         call = await self.take_floor(group, in_emergency)
+        if call.media.speech_format is None:
+            raise Unreached("floor", f"{self.name}'s call has no clear AMR-WB stream on which to talk")
         self._speech = self._agent.endpoint.spawn(self._speak(call))
 
     async def take_floor(self, group: str, in_emergency: bool = False) -> Call:
@@ -95,10 +97,9 @@ class Member:
 
         call.media.on_floor = on_floor
         bit = flows.FLOOR_INDICATORS[State.EMERGENCY if in_emergency else State.NORMAL]
-        indicator = (Field.FLOOR_INDICATOR, bit.to_bytes(2))
-        await self._repeat(
-            lambda: call.media.send_floor(Kind.REQUEST, (Field.PRIORITY, b"\x05\0"), indicator), answered
-        )
+        priority, request = call.media.floor_priority, [(Field.FLOOR_INDICATOR, bit.to_bytes(2))]
+        request[:0] = [] if priority is None else [(Field.PRIORITY, bytes([priority, 0]))]
+        await self._repeat(lambda: call.media.send_floor(Kind.REQUEST, *request), answered)
         if not answers or answers[0].kind != Kind.GRANTED:
             got = answers[0].summary if answers else "no answer"
             raise Unreached(
@@ -193,8 +194,8 @@ class Member:
 
     @staticmethod
     async def _speak(call: Call) -> None:
-        for count in range(int(MAX_SPEECH_SECONDS / FRAME_SECONDS)):
+        for _ in range(int(MAX_SPEECH_SECONDS / FRAME_SECONDS)):
             if call.ended:
                 return
-            call.media.send_speech(floor.speech_packet(call.media.payload_type, call.media.ssrc, count))
+            call.media.speak()
             await asyncio.sleep(FRAME_SECONDS)

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
 from mcptt_conformance.mcptt import documents, flows
@@ -10,15 +10,17 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.endpoint import Incoming, NoAnswer
 from mcptt_conformance.net.loop import within
+from mcptt_conformance.peers.registration import Registration, about_credentials
 from mcptt_conformance.peers.unreached import Stage, Unreached, expect_success
-from mcptt_conformance.profile.model import User
+from mcptt_conformance.profile.model import Gateway, Iwf, User
 from mcptt_conformance.profile.secrets import client_id
-from mcptt_conformance.sip import digest, fields
+from mcptt_conformance.sip import fields
 from mcptt_conformance.sip.dialog import Dialog
 from mcptt_conformance.sip.message import Headers, Message, new_token
-from mcptt_conformance.sip.multipart import Part, find_part, write_parts
+from mcptt_conformance.sip.multipart import Part, find_part
 
-REGISTRATION_SECONDS = 600
+_USER_UNKNOWN = 141
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.05, 0.4
 
 
 class Presence:
@@ -35,8 +37,13 @@ class Presence:
         self._notified = asyncio.Event()
         self._notify_cseq = -1
         self._subscription: Dialog | None = None
-        self._registration: Message | None = None
-        self._registered = False
+        self._subscribed_as: tuple[str, str] | None = None
+        """Call-ID and tag. A NOTIFY may come before the 200, and one more after the subscription's end."""
+        self.server_psi = self.profile.sut.psi
+        keys = (f"users.{key}" for key, each in self.profile.named_users().items() if each == user)
+        self.profile_key = next(keys, "large_group")
+        in_register = token and self.profile.setup.token_in != "publish"
+        self._registration = Registration(user, agent, [self._about_user(token)] if in_register else [])
         self._entity_tags: dict[str, str] = {}
 
     def headers(self) -> Headers:
@@ -50,10 +57,9 @@ class Presence:
     async def sign_on(self) -> None:
         setup = self.profile.setup
         if setup.registration:
-            await self._register()
+            await self._expect_success("register", "REGISTER", self._registration.begin())
         if setup.settings:
-            token = self._token if setup.token_in == "publish" else ""
-            parts = [self._about_user(token), documents.settings(client_id(self.user))]
+            parts = [self._authorisation(), documents.settings(client_id(self.user))]
             await self._publish("authorise", "poc-settings", flows.FOR_EVER, parts)
         if setup.affiliate and setup.subscribe:
             await self._subscribe()
@@ -90,14 +96,17 @@ class Presence:
                 )
                 request.add([self.agent.contact, ("event", "presence"), ("expires", "0")])
                 await self.agent.send(request, dialog)
+        with contextlib.suppress(Unreached):
             if self.groups:
                 await self.affiliate(set(), confirm=False)
-        if self._registered:
-            self._registered = False
-            with contextlib.suppress(NoAnswer):
-                await self._send_register(0)
+            if "poc-settings" in self._entity_tags:
+                await self._publish("authorise", "poc-settings", "0", [self._authorisation()])
+        await self._registration.end()
 
     def on_notify(self, incoming: Incoming) -> None:
+        if (incoming.request.call_id, incoming.request.to_tag) != self._subscribed_as:
+            incoming.respond(481)
+            return
         incoming.respond(200)
         data = find_part(incoming.body.parts, documents.PIDF_TYPE)
         listed = documents.read_affiliations(data, confirmed_only=True) if data else None
@@ -109,84 +118,34 @@ class Presence:
     def _about_user(self, token: str = "") -> Part:
         return flows.info_part(self.as_sender(Info(access_token=token, request_uri=self.user.mcptt_id)))
 
+    def _authorisation(self) -> Part:
+        return self._about_user("" if self.profile.setup.token_in == "register" else self._token)
+
     async def _expect_success(self, stage: Stage, what: str, exchange: Awaitable[Message]) -> Message:
         try:
             return await expect_success(stage, f"{self.name}'s {what}", exchange)
         except Unreached as error:
-            if error.response is None or not (hint := self._about_credentials(error.response)):
+            if (refusal := error.response) is None:
                 raise
-            raise Unreached(stage, f"{error.cause}; {hint}", error.response) from None
+            was_challenged = self._registration.was_challenged(refusal)
+            hint = about_credentials(refusal, self.agent.credentials, self.profile_key, was_challenged)
+            cause = f"{error.cause}; {hint}" if hint else error.cause
+            raise Unreached(stage, cause, refusal, waited=self._is_too_early(refusal)) from None
 
-    def _about_credentials(self, refusal: Message) -> str:
-        keys = (f"users.{key}" for key, user in self.profile.named_users().items() if user == self.user)
-        key = next(keys, "large_group")
-        wrong = f"{key}.{'member_sip' if key == 'large_group' else 'username'} or {key}.password"
-        if refusal.status not in digest.CHALLENGE_HEADERS:
-            # An IMS registrar answers a wrong password with 403. A challenge shows in the number that it used up.
-            first = self._registration
-            challenged = first and first.call_id == refusal.call_id and first.cseq != refusal.cseq
-            return f"{wrong} may be wrong" if challenged and refusal.status == 403 else ""
-        if digest.supported_challenge(refusal) is None:
-            asked = next(iter(digest.offered_challenges(refusal)), {}).get("algorithm", "no usable digest")
-            return f"the suite cannot answer a challenge with {asked[:40]}"
-        return f"{wrong} is wrong" if self.agent.credentials else f"{key}.password is not set"
+    def _is_too_early(self, response: Message) -> bool:
+        is_unknown = response.status == 404 and _USER_UNKNOWN in flows.warning_codes(response)
+        return is_unknown and self._registration.since is not None
 
-    async def _register(self) -> None:
-        response = await self._expect_success(
-            "register", "REGISTER", self._send_register(REGISTRATION_SECONDS)
-        )
-        self._registered = True
-        self.agent.endpoint.spawn(self._refresh(self._take_grant(response)))
-
-    def _take_grant(self, response: Message) -> int:
-        """Follows the Service-Route from now on, and gives the seconds for which we are registered."""
-        outbound = self.agent.routes[: bool(self.profile.network.proxy)]
-        self.agent.routes = [*outbound, *response.items("service-route")]
-        own = fields.identity(self.agent.contact_uri)
-        bindings = map(fields.split_address, response.items("contact"))
-        granted = next((rest for uri, rest in bindings if fields.identity(uri) == own), "")
-        seconds = fields.number(fields.parameters(granted).get("expires") or response.get("expires"))
-        return min(seconds or REGISTRATION_SECONDS, REGISTRATION_SECONDS)
-
-    async def _refresh(self, seconds: int) -> None:
-        while True:
-            await asyncio.sleep(seconds / 2)
-            if not self._registered:
-                return
-            with contextlib.suppress(NoAnswer):
-                response = await self._send_register(REGISTRATION_SECONDS)
-                seconds = self._take_grant(response) if response.succeeded else seconds
-
-    async def _send_register(self, seconds: int) -> Message:
-        request = self._new_register(seconds)
-        if earlier := self._registration:
-            request.headers |= {name: earlier.headers[name] for name in ("call-id", "from")}
-            request.put("cseq", f"{earlier.cseq[0] + 5} REGISTER")  # Past the attempts that a challenge used.
-        self._registration = request
-        response = await self.agent.send(request)
-        least = fields.number(response.get("min-expires")) if response.status == 423 else None
-        return await self._send_register(least) if least and least > seconds > 0 else response
-
-    def _new_register(self, seconds: int) -> Message:
-        user, agent = self.user, self.agent
-        uri = fields.parse_uri(user.sip) or fields.parse_uri(self.profile.sut.psi)
-        domain = f"sip:{uri.host if uri else agent.next_hop.host}"
-        token = self._token if self.profile.setup.token_in == "register" else ""
-        headers = [agent.contact, ("expires", str(seconds)), ("supported", "path")]
-        request = agent.new_request(
-            "REGISTER", domain, headers, [self._about_user(token)] if token else [], user.sip
-        )
-        request.headers["route"] = agent.routes[: bool(self.profile.network.proxy)]
-        if not self.profile.network.suite_is_core:
-            return request
-        # TS 24.229 5.4.1.7: the core tells the server, and encloses the user's own REGISTER.
-        agent.endpoint.add_via(request, agent.next_hop)
-        core = replace(agent, identity=f"sip:{agent.endpoint.address}", contact_parameters="")
-        third_party = core.new_request(
-            "REGISTER", self.profile.sut.psi, [core.contact, ("expires", str(seconds))], to=user.sip
-        )
-        write_parts(third_party, [Part("message/sip", request.encode())])
-        return third_party
+    async def _once_known(self, exchange: Callable[[], Awaitable[Message]]) -> Message:
+        """The core tells the server of a registration only after it has answered the user."""
+        site, clock, pause = self.agent.endpoint.site, asyncio.get_running_loop().time, _FIRST_PAUSE_SECONDS
+        since = self._registration.since or 0.0
+        while self._is_too_early(response := await exchange()) and clock() + pause < since + site.timeout:
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+        if pause > _FIRST_PAUSE_SECONDS and response.succeeded:
+            site.core_lag = max(site.core_lag, clock() - since)
+        return response
 
     async def _publish(self, stage: Stage, event: str, expires: str, parts: list[Part]) -> None:
         async def exchange() -> Message:
@@ -194,12 +153,12 @@ class Presence:
             headers = [*self.headers(), ("event", event), ("expires", expires)]
             headers += [("sip-if-match", entity_tag)] if entity_tag else []
             response = await self.agent.send(
-                self.agent.new_request("PUBLISH", self.profile.sut.psi, headers, parts)
+                self.agent.new_request("PUBLISH", self.server_psi, headers, parts)
             )
             # RFC 3903 5: the server has forgotten the earlier publication.
             return await exchange() if response.status == 412 and entity_tag else response
 
-        response = await self._expect_success(stage, f"{event} PUBLISH", exchange())
+        response = await self._expect_success(stage, f"{event} PUBLISH", self._once_known(exchange))
         if expires != "0":
             self._entity_tags[event] = response.get("sip-etag")
 
@@ -207,19 +166,29 @@ class Presence:
         """A server that refuses the subscription is taken at its 200 to the PUBLISH."""
         headers = [*self.headers(), self.agent.contact, ("event", "presence"), ("expires", flows.FOR_EVER)]
         headers.append(("accept", documents.PIDF_TYPE))
-        request = self.agent.new_request("SUBSCRIBE", self.profile.sut.psi, headers, [self._about_user()])
+
+        async def exchange() -> Message:
+            request = self.agent.new_request("SUBSCRIBE", self.server_psi, headers, [self._about_user()])
+            self._subscribed_as = request.call_id, request.from_tag
+            if (response := await self.agent.send(request)).succeeded:
+                self._subscription = Dialog.as_caller(request, response)
+                self._subscription.local_cseq = response.cseq[0]
+            return response
+
         try:
-            response = await expect_success("affiliate", f"{self.name}'s SUBSCRIBE", self.agent.send(request))
+            await expect_success("affiliate", f"{self.name}'s SUBSCRIBE", self._once_known(exchange))
         except Unreached as refusal:
             if refusal.waited:
                 raise
-        else:
-            self._subscription = Dialog.as_caller(request, response)
-            self._subscription.local_cseq = response.cseq[0]
 
 
 class RelayedPresence(Presence):
     """A user behind a partner server or an IWF, which speaks for the user under its own identity."""
+
+    def __init__(self, name: str, user: User, agent: Agent, gateway: Gateway) -> None:
+        super().__init__(name, user, agent)
+        self.server_psi = gateway.server_psi or self.server_psi
+        self.profile_key = "iwf" if isinstance(gateway, Iwf) else "partner"
 
     def headers(self) -> Headers:
         return flows.asserted_by(self.agent.identity)

@@ -53,17 +53,16 @@ class Roster:
             port_name, port = "SIP core", network.port
         elif crowd_number is not None:
             port_name = f"members from {crowd_number - crowd_number % CROWD_PER_PORT + 1}"
-        endpoint, switchboard = await self._port(port_name, port)
+        endpoint, switchboard = await self._port(port_name, port, self._site)
         transport = "" if hop.transport == "udp" else f";transport={hop.transport}"
         routes = [f"<sip:{Address(hop.host, hop.port)}{transport};lr>"] if network.proxy else []
         agent = Agent(endpoint, user.sip, hop, self._secrets.credentials(user), routes)
         return self._add(Presence(name, user, agent, self._secrets.token(user)), switchboard)
 
     async def add_remote(self, name: str, user: User, gateway: Gateway, gateway_name: str) -> Member:
-        endpoint, switchboard = await self._port(gateway_name, gateway.port)
-        return self._add(
-            RelayedPresence(name, user, Agent(endpoint, gateway.psi, self._site.next_hop)), switchboard
-        )
+        endpoint, switchboard = await self._port(gateway_name, gateway.port, self._site.site_of(gateway))
+        agent = Agent(endpoint, gateway.psi, self._site.hop_of(gateway), self._secrets.credentials(gateway))
+        return self._add(RelayedPresence(name, user, agent, gateway), switchboard)
 
     def borrow(self, name: str, endpoint: Endpoint) -> None:
         """Uses a port that stays open for the whole run, in place of opening one under that name."""
@@ -88,10 +87,10 @@ class Roster:
             else:
                 endpoint.close()
 
-    async def _port(self, name: str, port: int) -> tuple[Endpoint, Switchboard]:
+    async def _port(self, name: str, port: int, site: Site) -> tuple[Endpoint, Switchboard]:
         if name not in self._ports:
             switchboard = Switchboard()
-            endpoint = Endpoint(self._site, port, name, switchboard.on_request)
+            endpoint = Endpoint(site, port, name, switchboard.on_request)
             self._ports[name] = endpoint, switchboard
             await endpoint.open()
         return self._ports[name]

@@ -12,6 +12,9 @@ Stage = Literal[
 ]
 
 
+NEEDS_IPSEC = "requires IPsec (sec-agree), which the suite does not do"
+
+
 class Unreached(Exception):
     def __init__(
         self,
@@ -40,6 +43,12 @@ async def expect_success(stage: Stage, what: str, exchange: Awaitable[Message]) 
         warning = f" with Warning {response.get('warning')[:120]}" if "warning" in response.headers else ""
         if flows.warning_codes(response) & flows.PROTECTION_WARNINGS:
             warning += "; the server demands encrypted or signed XML"
+        if (
+            response.status == 494
+            or "security-server" in response.headers
+            or "sec-agree" in response.get("require")
+        ):
+            warning += f"; the core {NEEDS_IPSEC}"
         if response.status in ABOUT_THE_PATH and response.status not in (401, 407):
             warning += ", which comes from the next hop or a proxy behind it, and is no MCPTT decision"
         raise Unreached(stage, f"{what} got {response.summary}{warning}", response)

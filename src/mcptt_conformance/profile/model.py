@@ -3,7 +3,7 @@
 import ipaddress
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self, cast
+from typing import Annotated, Any, Literal, NamedTuple, Self, cast, get_args
 
 from pydantic import (
     AfterValidator,
@@ -40,6 +40,11 @@ Capability = Literal[
     "group-affiliation",
     "single-affiliation",
 ]
+CAPABILITIES_OF: dict[Role, tuple[Capability, ...]] = {
+    "server": get_args(Capability)[:9],
+    "client": (*get_args(Capability)[:2], "state-report", "dispatcher"),
+    "iwf": ("group-affiliation", "single-affiliation"),
+}
 MANDATORY_FROM_RELEASE: dict[str, int] = {"emergency-cancel-no-call": 18, "imminent-peril-cancel-no-call": 19}
 
 _ENDPOINT = re.compile(r"(udp|tcp|tls)://(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9._-]+))(?::([0-9]{1,5}))?")
@@ -59,6 +64,10 @@ def parse_location(text: str) -> Location:
     return Location(cast(Transport, match[1]), match[2] or match[3], int(match[4] or default_port))
 
 
+def names_port(text: str) -> bool:
+    return re.search(r":[0-9]+$", text) is not None
+
+
 def _matching(pattern: str, complaint: str) -> AfterValidator:
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text):
@@ -69,8 +78,17 @@ def _matching(pattern: str, complaint: str) -> AfterValidator:
 
 
 def _location(text: str) -> str:
-    if text:
+    transport, separator, rest = text.partition("://")
+    if text := transport.lower() + separator + rest:
         parse_location(text)
+    return text
+
+
+def _resolver(text: str) -> str:
+    try:
+        ipaddress.ip_address(parse_location(f"udp://{text or '0.0.0.0'}").host)
+    except ValueError:
+        raise ValueError("must look like 192.0.2.53, 192.0.2.53:5353 or [::1]:53") from None
     return text
 
 
@@ -86,6 +104,8 @@ def _secret_source(value: Any) -> Any:
     return value
 
 
+_ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+_CAPITALS = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 Uri = Annotated[
     str, _matching(r"(sips?|tel):[!#-;=?-~]+", "must be a sip:, sips: or tel: URI with no spaces")
 ]
@@ -118,23 +138,38 @@ Secret = Annotated[SecretSource | None, BeforeValidator(_secret_source)]
 
 
 class Sut(Section):
-    role: Role = "server"
+    role: Annotated[Role, _ANY_CASE] = "server"
     name: Line = ""
     version: Line = ""
     address: LocationText = ""
     release: Annotated[int, Field(ge=16, le=19)] = 19
     psi: Uri = "sip:mcptt@mcx.example"
-    capabilities: list[Capability] = []
+    capabilities: list[Annotated[Capability, _ANY_CASE]] = []
+
+
+class Aka(Section):
+    k: Annotated[SecretSource, BeforeValidator(_secret_source)]
+    op: Secret = None
+    opc: Secret = None
+    amf: Annotated[str, _matching(r"[0-9A-Fa-f]{4}", "must be four hex digits")] = "8000"
+    sqn: Annotated[int, Field(ge=0, lt=2**48)] = 0
+
+    @model_validator(mode="after")
+    def _one_operator_key(self) -> Self:
+        if (self.op is None) == (self.opc is None):
+            raise ValueError("must have exactly one of op and opc")
+        return self
 
 
 class User(Section):
     sip: Uri
     mcptt_id: Uri
     client_id: Line = ""
-    rights: list[Right] = []
+    rights: list[Annotated[Right, _ANY_CASE]] = []
     port: Port = 0
     username: Line = ""
     password: Secret = None
+    aka: Aka | None = None
     token: Secret = None
 
 
@@ -192,9 +227,11 @@ class Setup(Section):
     settings: bool = True
     affiliate: bool = True
     subscribe: bool = True
-    token_in: Literal["publish", "register"] = "publish"
+    token_in: Annotated[Literal["publish", "register", "both"], _ANY_CASE] = "publish"
     location: bool = True
-    probe: Literal["auto", "invitation", "priority-join", "unauthorised-cancel"] = "auto"
+    probe: Annotated[Literal["auto", "invitation", "priority-join", "unauthorised-cancel"], _ANY_CASE] = (
+        "auto"
+    )
     command: Command = []
     reset_command: Command = []
 
@@ -211,7 +248,11 @@ class Network(Section):
     media_ports: Annotated[list[Port], Field(max_length=2)] = []
     port: Port = 0
     suite_is_core: bool = False
-    digest: Literal["MD5", "SHA-256"] = "MD5"
+    digest: Annotated[Literal["MD5", "SHA-256"], _CAPITALS] = "MD5"
+    port_forward: bool = False
+    large_over_tcp: bool = True
+    keep_alive: Annotated[float, Field(ge=0, le=3600)] = 25
+    dns: Annotated[str, AfterValidator(_resolver)] = ""
 
     @model_validator(mode="after")
     def _port_range(self) -> Self:
@@ -231,13 +272,18 @@ class Tls(Section):
 
 
 class ClientControl(Section):
-    control: Literal["command", "operator"] = "command"
+    control: Annotated[Literal["command", "operator"], _ANY_CASE] = "command"
     command: Command = []
 
 
 class Gateway(Section):
     psi: Uri
     port: Port = 0
+    bind: IpText = ""
+    server_address: LocationText = ""
+    server_psi: Uri | None = None
+    username: Line = ""
+    password: Secret = None
 
 
 class LmrUser(Section):

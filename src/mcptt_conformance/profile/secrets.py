@@ -1,11 +1,13 @@
 """Fetches passwords and tokens, and remembers them so that no report shows one."""
 
 import os
+import re
 import uuid
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.profile.commands import CommandError, run_command
-from mcptt_conformance.profile.model import Profile, SecretSource, User
+from mcptt_conformance.profile.model import Aka, Gateway, Profile, SecretSource, User
+from mcptt_conformance.sip import aka
 from mcptt_conformance.sip.digest import Credentials
 
 
@@ -15,9 +17,15 @@ class Secrets:
         self._profile = profile
         self._values: dict[str, str] = {}
         self._fetch(profile.large_group.password, "large_group.password")
+        self._fetch(profile.partner.password, "partner.password")
+        self._fetch(profile.iwf.password, "iwf.password")
+        self._subscribers: dict[str, aka.Subscriber] = {}
+        """By SIP identity. They last for the run, as a USIM remembers its sequence number."""
         for name, user in profile.named_users().items():
             self._fetch(user.password, f"users.{name}.password")
             self._fetch(user.token, f"users.{name}.token")
+            if user.aka:
+                self._subscribers[user.sip] = self._subscriber(user.aka, f"users.{name}.aka")
 
     @property
     def values(self) -> list[str]:
@@ -26,11 +34,29 @@ class Secrets:
     def token(self, user: User) -> str:
         return self._values[repr(user.token)] if user.token else ""
 
-    def credentials(self, user: User) -> Credentials | None:
-        if user.password is None:
+    def credentials(self, party: User | Gateway) -> Credentials | None:
+        uri = party.sip if isinstance(party, User) else party.psi
+        subscriber = self._subscribers.get(uri)
+        if party.password is None and subscriber is None:
             return None
-        username = user.username or user.sip.partition(":")[2].partition("@")[0]
-        return Credentials(username, self._values[repr(user.password)])
+        # A private identity has a realm.
+        name = uri.partition(":")[2] if subscriber else uri.partition(":")[2].partition("@")[0]
+        return Credentials(party.username or name, self._values.get(repr(party.password), ""), subscriber)
+
+    def _subscriber(self, settings: Aka, key: str) -> aka.Subscriber:
+        def octets(source: SecretSource | None, name: str) -> bytes:
+            self._fetch(source, f"{key}.{name}")
+            if not (
+                digits := re.fullmatch(
+                    r"\s*(?:0x)?([0-9a-f]{32})\s*", self._values[repr(source)], re.IGNORECASE
+                )
+            ):
+                raise InputError(f"{key}.{name}: the secret must be 32 hex digits")
+            return bytes.fromhex(digits[1])
+
+        k = octets(settings.k, "k")
+        opc = octets(settings.opc, "opc") if settings.opc else aka.opc_from(k, octets(settings.op, "op"))
+        return aka.Subscriber(aka.Milenage(k, opc), settings.sqn, bytes.fromhex(settings.amf))
 
     def _fetch(self, source: SecretSource | None, key: str) -> None:
         if source is None or repr(source) in self._values:

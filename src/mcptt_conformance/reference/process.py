@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.net.endpoint import Endpoint
-from mcptt_conformance.net.site import ListenError, resolve
+from mcptt_conformance.net.names import resolve
+from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.profile.load import Table
 from mcptt_conformance.profile.model import Location, Profile, parse_location
 from mcptt_conformance.profile.pool import for_worker

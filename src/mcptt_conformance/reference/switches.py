@@ -42,7 +42,7 @@ def switch(
         bases = {base.__name__ for base in behaviour.__mro__}
         role: Role = "server" if "Server" in bases else "client" if "Client" in bases else "iwf"
         words = re.sub(r"(?<!^)(?=[A-Z])", "-", behaviour.__name__).lower()
-        name = words if role == "server" else f"{role}-{words}"
+        name = words if role == "server" else f"{role}-{words.removeprefix(f'{role}-')}"
         _REGISTER[name] = Switch(
             name, kind, role, requirement, behaviour.__doc__ or "", behaviour, without, shows_in
         )

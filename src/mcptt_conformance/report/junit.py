@@ -31,7 +31,10 @@ def _counts(results: list[Result], fail_on_warning: bool) -> dict[str, str]:
 
 def _add_case(suite: etree._Element, result: Result, fail_on_warning: bool) -> None:
     other = "defects" if result.seen_in else "capture"
-    classname = one_line(f"{result.role}.{result.feature.removesuffix('.feature') or other}")
+    # Jenkins takes all before the last dot for the package.
+    classname = one_line(
+        f"{result.role}.{result.feature.removesuffix('.feature').replace('.', '_') or other}"
+    )
     case = etree.SubElement(
         suite, "testcase", classname=classname, name=one_line(result.id), time=f"{result.seconds:.3f}"
     )
@@ -70,6 +73,7 @@ def _regressions(results: Results) -> list[Result]:
 def render_junit(results: Results) -> bytes:
     strict, cases = results.fail_on_warning, results.results + _regressions(results)
     root = etree.Element("testsuites", {"name": "mcptt-conformance", **_counts(cases, strict)})
+    del root.attrib["skipped"]  # xUnit's schema has it on a suite only.
     for role in dict.fromkeys(result.role for result in cases):
         of_role = [result for result in cases if result.role == role]
         suite = etree.SubElement(root, "testsuite", {"name": role, **_counts(of_role, strict)})

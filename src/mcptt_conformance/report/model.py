@@ -13,6 +13,9 @@ Gate = Literal["pass", "fail", "incomplete"]
 FORMAT = 1
 EXIT_CODES: dict[Gate, int] = {"pass": 0, "fail": 1, "incomplete": 3}
 
+PROXY_NOTE = "The proxy at"
+"""How a result's note starts that bears on each of its failures."""
+
 
 class Record(BaseModel):
     # Unknown keys are passed over, so that a later release can add some without a new format.

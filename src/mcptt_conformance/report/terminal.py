@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.text import Text
 
 from mcptt_conformance.report.defects import open_causes, places_of
-from mcptt_conformance.report.model import FindingRecord, Result, Results
+from mcptt_conformance.report.model import PROXY_NOTE, FindingRecord, Result, Results
 from mcptt_conformance.report.text import counted, one_line
 
 STYLES = {
@@ -86,6 +86,8 @@ def _show_troubles(out: Console, results: Results) -> None:
     for defect in results.defects[:_MAX_LISTED]:
         details = [("check", defect.check), ("expected", defect.expected), ("seen", defect.seen)]
         details += [("in", _and_more(places_of(defect, results))), ("also", ", ".join(defect.also))]
+        remarks = (note for each in results.results if each.id in defect.results for note in each.notes)
+        details.append(("note", next((each for each in remarks if each.startswith(PROXY_NOTE)), "")))
         _show_entry(out, defect.outcome, f"{defect.requirement}  {defect.message}", details)
     causes = open_causes(results.results)
     for verdict, reason, same in causes[:_MAX_LISTED]:

@@ -117,3 +117,8 @@ def number(value: str) -> int | None:
     """A header's decimal number. `int` alone would take other scripts' digits, and raise on long ones."""
     value = value.strip()
     return int(value) if value.isascii() and value.isdigit() and len(value) <= 20 else None
+
+
+def retry_after(value: str) -> int | None:
+    """The seconds, before any comment or parameter."""
+    return number(re.split(r"[(;]", value, maxsplit=1)[0])

@@ -26,13 +26,15 @@ _SPELLINGS = {
 REASONS = {
     100: "Trying", 180: "Ringing", 183: "Session Progress", 200: "OK", 202: "Accepted", 400: "Bad Request",
     401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
-    407: "Proxy Authentication Required", 415: "Unsupported Media Type", 422: "Session Interval Too Small",
+    407: "Proxy Authentication Required", 412: "Conditional Request Failed", 420: "Bad Extension",
+    415: "Unsupported Media Type", 422: "Session Interval Too Small",
     423: "Interval Too Brief", 480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist",
     486: "Busy Here", 487: "Request Terminated", 488: "Not Acceptable Here", 489: "Bad Event",
-    491: "Request Pending", 500: "Server Internal Error", 501: "Not Implemented",
+    491: "Request Pending", 500: "Server Internal Error", 501: "Not Implemented", 580: "Precondition Failure",
 }  # fmt: skip
 
-ABOUT_THE_PATH = (401, 407, 408, 483, 502, 503, 504, 513)
+REDIRECTS = (300, 301, 302, 305)
+ABOUT_THE_PATH = (*REDIRECTS, 401, 407, 408, 483, 502, 503, 504, 513)
 """Statuses that tell of the way to the receiver, not of its decision."""
 
 _START_LINE = re.compile(

@@ -72,7 +72,13 @@ class ClientTransaction:
 
     def receive(self, response: Message) -> None:
         if self.final:
-            if response.status >= 200 and self.repeat_ack:
+            if (
+                response.succeeded
+                and self.request.method == "INVITE"
+                and response.to_tag != self.final.to_tag
+            ):
+                self._on_response(response)  # Another branch of a fork, which has a dialog of its own.
+            elif response.status >= 200 and self.repeat_ack:
                 self.repeat_ack()
             return
         self.proceeding = True

@@ -31,8 +31,9 @@ class Bearers:
             # In a capture, a session that ends may be any call's that ends.
             was_raised = self.raised.pop(session, None) is not None
             return Lowering(session, True) if was_raised and self._live else None
-        if message.command != diameter.AA or level is None:
+        if message.command != diameter.AA or (level is None and session not in self.raised):
             return None
+        level = level or 0  # With none stated, it is the default, which is the lowest.
         before = self.raised.pop(session, level)
         if self._normal is None or level > self._normal:
             self.raised[session] = level

@@ -53,13 +53,13 @@ class Calls:
             return
         if leg not in legs:
             legs.append(leg)
-            leg.first_answer = final.body
+            leg.first_answer, leg.answered_in = final.body, final.message
         if not transaction.upstream:
             self._learn_media(leg, final)
         elif (
             b"mc_granted" in final.message.body
             and (answer := final.body.sdp)
-            and answer.floor_has("mc_granted")
+            and "mc_granted" in answer.floor_parameters
         ):
             leg.granted = final.packet
 
@@ -83,7 +83,7 @@ class Calls:
             self._read_descriptions()
         sender = self._by_media.get(packet.source)
         if floor.is_rtp(packet.payload):
-            if sender and sender.granted:
+            if sender and sender.granted and sender.ssrc in (None, int.from_bytes(packet.payload[8:12])):
                 sender.speech = packet
                 self._groups[sender.group].talkers.add(sender.user)
             if self._live:
@@ -95,7 +95,7 @@ class Calls:
                 if leg is not sender:
                     self._on_floor_indicator(self._groups[leg.group], message, packet)
                 if message.kind == Kind.GRANTED and leg is not sender:
-                    leg.granted = leg.granted or packet
+                    leg.granted, leg.ssrc = leg.granted or packet, message.granted_ssrc
                 elif message.kind in _ENDS_GRANT:
                     leg.granted = leg.speech = None
 

@@ -71,7 +71,7 @@ class Cancels:
         ):
             self.latest.bearers_ambiguous = cancel.bearers_ambiguous = True
         self.latest = group.latest_cancel = self.by_user[request.user] = self._unanswered[request] = cancel
-        group.open_probe = None
+        group.open_probe, group.recent_cancels = None, [*group.recent_cancels[-_MAX_STIRS:], cancel]
         if cancel.authorised is not False and not cancel.blocking_talk:
             self._stop_timer(cancel)
         if cancel.met or (cancel.state and cancel.was_raised is None):
@@ -116,8 +116,8 @@ class Cancels:
             group.enter(State.NORMAL)
 
     def on_raise(self, request: Transaction, group: Group, state: State) -> Raise:
-        if group.latest_cancel:
-            group.latest_cancel.stirs.append(request)
+        self.on_stir(request, group)
+        group.recent_cancels.clear()
         group.raising, group.open_probe, group.latest_cancel = request, None, None
         if state is not group.state:
             group.told_of_raise.clear()
@@ -148,9 +148,10 @@ class Cancels:
                 expiry.in_call = {user: user in in_call for user in group.affiliated | in_call}
 
     def on_stir(self, request: Transaction, group: Group) -> None:
-        """A user joins or leaves the group's call."""
-        if (cancel := group.latest_cancel) and len(cancel.stirs) < _MAX_STIRS:
-            cancel.stirs.append(request)
+        """A user joins or leaves the group's call, or raises a state in it."""
+        for cancel in group.recent_cancels:
+            if len(cancel.stirs) < _MAX_STIRS or flows.raised_state(request.info):
+                cancel.stirs.append(request)
 
     def on_call_end(self, bye: Packet, group: Group) -> None:
         cause = group.cause

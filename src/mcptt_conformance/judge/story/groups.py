@@ -9,6 +9,7 @@ from mcptt_conformance.judge.story.evidence import OVERTAKEN_SECONDS
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Address, Packet
 
 ProbeMethod = Literal["invitation", "priority-join", "unauthorised-cancel"]
@@ -28,10 +29,19 @@ class Leg:
     speech: Packet | None = None
     floor: int | None = None
     """The latest floor control message, either way."""
+    ssrc: int | None = None
+    """The one that its grant names. A server need not take other RTP for speech."""
+    answered_in: Message | None = None
     first_answer: flows.Body = flows.NO_BODY
     heard: Packet | None = None
     """In a live run, the latest speech that reached it."""
     bye: Transaction | None = None
+
+    def is_other_fork(self, request: Message) -> bool:
+        answer = self.answered_in
+        if answer is None or answer.call_id != request.call_id or not answer.to_tag:
+            return False
+        return request.from_tag == answer.from_tag and request.to_tag not in ("", answer.to_tag)
 
     @property
     def had_speech(self) -> bool:
@@ -350,6 +360,8 @@ class Group:
     floor_has_shown: set[State] = field(default_factory=set)
     cause: Cause | None = None
     latest_cancel: Cancel | None = None
+    recent_cancels: list[Cancel] = field(default_factory=list)
+    """Since the last raise."""
     accepted_cancel: Cancel | None = None
     open_probe: Probe | None = None
     expiry: Expiry | None = None

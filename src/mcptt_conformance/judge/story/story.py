@@ -47,7 +47,7 @@ class Story:
         self.facts = facts
         self.controls = Controls()
         self.evidence = Evidence(facts)
-        self.transactions = Transactions(facts.live)
+        self.transactions = Transactions(facts.live, facts.has_proxy)
         self.causes = Causes()
         self.parties = Parties(facts)
         self.groups = Groups()
@@ -224,13 +224,11 @@ class Story:
             cancel.invitations.append(transaction)
 
     def _on_bye(self, transaction: Transaction) -> None:
-        group = self.groups[transaction.group]
+        group, leg = self.groups[transaction.group], self.calls.leg_of(transaction)
+        if leg and leg.is_other_fork(transaction.message):
+            return
         cancel = group.latest_cancel
-        if (
-            cancel
-            and transaction.upstream
-            and cancel.in_call.get(transaction.user) is self.calls.leg_of(transaction)
-        ):
+        if cancel and transaction.upstream and cancel.in_call.get(transaction.user) is leg:
             cancel.on_departure(transaction.user, transaction.packet)
         if transaction.upstream:
             self.cancels.on_stir(transaction, group)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from mcptt_conformance.judge.story.back_to_back import PAIRED_METHODS, BackToBack
 from mcptt_conformance.mcptt.flows import INFO_PENDING, Body, State, cancelled_state, read_body, warning_codes
-from mcptt_conformance.mcptt.info import Info
-from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message, via_branch
+from mcptt_conformance.mcptt.info import EMPTY, Info
+from mcptt_conformance.sip.message import ABOUT_THE_PATH, REDIRECTS, Message, via_branch
 from mcptt_conformance.trace.packet import Address, Packet
 
 REMEMBERED_SECONDS = 64.0
@@ -38,7 +38,7 @@ class Transaction:
 
     __slots__ = (
         "ack", "answers", "final", "final_repeated", "given_up", "group", "hops", "in_dialog", "info", "message",
-        "method", "packet", "relayed", "repeats", "upstream", "user",
+        "method", "packet", "relayed", "repeats", "upstream", "user", "was_retried",
     )  # fmt: skip
 
     def __init__(self, first: Seen) -> None:
@@ -55,6 +55,7 @@ class Transaction:
         self.final_repeated = False
         self.given_up = False
         """A live run has waited for the response in vain. One that its clean-up then provokes does not count."""
+        self.was_retried = False
         self.ack: Seen | None = None
         # Set by the story:
         self.user = ""
@@ -92,7 +93,7 @@ class Transaction:
         """Refused only for now: the sender is expected to try again with a new request."""
         if self.status == 500 and self.final:
             return "retry-after" in self.final.message.headers
-        return self.status in (401, 407, 422, 491)
+        return self.status in (401, 407, 421, 422, 491) or self.was_retried
 
     @property
     def packets(self) -> list[Packet]:
@@ -105,7 +106,8 @@ def origin_branch(message: Message) -> str:
 
 
 class Transactions:
-    def __init__(self, live: bool) -> None:
+    def __init__(self, live: bool, has_proxy: bool) -> None:
+        self._live, self._has_proxy = live, has_proxy
         # A live run stands at both ends, and never sees two legs of one request.
         self._back_to_back = None if live else BackToBack()
         self.proxies: set[Address] = set()
@@ -135,7 +137,14 @@ class Transactions:
         self._ages.append((packet.time, sequence, branch))
         if self._ages[0][0] < packet.time - REMEMBERED_SECONDS - 1:
             self._forget_before(packet.time - REMEMBERED_SECONDS)
-        new = Transaction(seen)
+        new, before = Transaction(seen), self._by_sequence.get((sequence[0], sequence[1], count - 1, method))
+        if before and before.final and before.status >= 300 and before.info == new.info:
+            was_told_to = before.status == 503 and "retry-after" in before.final.message.headers
+            before.was_retried = was_told_to or (
+                before.status in REDIRECTS and before.message.uri != message.uri
+            )
+        if len(message.headers["via"]) > 1 or "," in message.headers["via"][0]:
+            self.proxies.add(packet.source)
         if not (known and self._is_next_hop(known, seen)):
             pairs = self._back_to_back if method in PAIRED_METHODS else None
             known = pairs.continued_by(new) if pairs else None
@@ -198,8 +207,23 @@ class Transactions:
                 proxy, frame = before.packet.destination, after.packet.frame
                 return f"the proxy at {proxy} removed or changed the mcptt-info part (message {frame})"
         last = transaction.hops[-1].packet.destination
-        if transaction.status in ABOUT_THE_PATH or (transaction.status >= 300 and last in self.proxies):
+        if transaction.status in ABOUT_THE_PATH:
             return f"the hop at {last} stopped the request with {transaction.final}"
+        # In a live run all requests to a server go one way, whichever port the proxy itself sends from.
+        has_proxy = (
+            self._live
+            and transaction.upstream
+            and not transaction.relayed
+            and (self._has_proxy or self.proxies)
+        )
+        final = transaction.final
+        if final and final.message.status >= 300 and (has_proxy or last in self.proxies):
+            is_the_server_s = final.body.info is not EMPTY or warning_codes(final.message)
+            return (
+                ""
+                if is_the_server_s
+                else f"the {final} has no MCPTT Warning or body, so it may be the proxy's at {last}"
+            )
         return ""
 
     @staticmethod

@@ -40,11 +40,11 @@ class Calls:
         return [each for each in requests if each.upstream and not each.final] if is_holding else []
 
     def _recipient(self) -> Recipient:
-        user, registered = self._profile.users.client1, self._host.registrar.registered
+        user, bindings = self._profile.users.client1, self._host.registrar.bindings
         sip = identity(user.sip)
         # It may be between de-registering and registering anew.
         with self._campaign.breaker.guard("registered"):
-            if not self._watch.wait(lambda: sip in registered) or (binding := registered.get(sip)) is None:
+            if not self._watch.wait(lambda: bindings.of(sip)) or (binding := bindings.way_to(sip)) is None:
                 raise Unreached("register", "the client has de-registered", waited=True)
         return Recipient(user.mcptt_id, *binding, user.sip)
 

@@ -13,7 +13,7 @@ from mcptt_conformance.live.client.user import User
 from mcptt_conformance.live.subject import Subject
 from mcptt_conformance.live.tester import Tester
 from mcptt_conformance.peers.operator import Repeat
-from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.peers.unreached import NEEDS_IPSEC, Unreached
 from mcptt_conformance.sip.fields import identity
 
 
@@ -34,13 +34,17 @@ class ClientTester(Tester):
         assert campaign.host
         sip = identity(campaign.profile.users.client1.sip)
         registrar, limit = campaign.host.registrar, campaign.profile.timeouts.registration
-        where = f"{campaign.site.next_hop.transport}://{campaign.host.endpoint.address}"
+        endpoint = campaign.host.endpoint
+        where = f"{campaign.site.next_hop.transport}://{endpoint.address}"
         campaign.announce(
             f"Waiting up to {limit:g} s for {sip} to register. Give the client this SIP proxy: {where}"
         )
 
+        def needs_ipsec() -> bool:
+            return "sec-agree" in endpoint.lacked_extensions
+
         def is_decided() -> bool:
-            return sip in registrar.registered or registrar.has_given_up
+            return bool(registrar.bindings.of(sip)) or registrar.has_given_up or needs_ipsec()
 
         try:
             campaign.user.act("register", has_shown=is_decided)
@@ -48,11 +52,14 @@ class ClientTester(Tester):
             return error.cause
         except Repeat:
             return ClientTester.await_system(campaign)
-        if campaign.await_sign_on(is_decided) and sip in registrar.registered:
+        if campaign.await_sign_on(is_decided) and registrar.bindings.of(sip):
             return ""
         causes = [
-            f"{sip} did not register at {where}{'' if registrar.has_given_up else f' within {limit:g} s'}",
-            f"{', '.join(registrar.registered)} did (users.client1.sip)" if registrar.registered else "",
+            f"{sip} did not register at {where}{'' if is_decided() else f' within {limit:g} s'}",
+            f"{', '.join(registrar.bindings.users)} did (users.client1.sip)"
+            if registrar.bindings.users
+            else "",
+            f"it {NEEDS_IPSEC}" if needs_ipsec() else "",
             registrar.rejected,
         ]
         if strangers := ", ".join(campaign.site.refused):

@@ -6,7 +6,7 @@ from mcptt_conformance.live.doctor.walks import BARE_ONLY, ENCRYPTED, MCPTT_ID, 
 from mcptt_conformance.live.tester import Tester
 from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
-from mcptt_conformance.peers.unreached import Stage, Unreached
+from mcptt_conformance.peers.unreached import NEEDS_IPSEC, Stage, Unreached
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.trace.packet import Packet
 
@@ -19,7 +19,8 @@ _SERVER_ADVICE: dict[Stage, str] = {
     "affiliate": "groups.prearranged, groups.second, groups.chat and users.*.mcptt_id; "
     "setup.subscribe = false if the server sends no NOTIFY; "
     "setup.affiliate = false if affiliation is done out of band",
-    "call": "groups.prearranged and sut.psi; network.advertise and users.*.port if the server cannot reach us",
+    "call": "groups.prearranged and sut.psi; network.advertise and users.*.port if the server cannot reach us; "
+    "network.port_forward behind one; network.large_over_tcp = false if it mishandles TCP",
     "raise": "the users' right to start an emergency call on this group; priorities.emergency",
     "probe": "setup.probe; setup.reset_command if the group is stuck in a state",
     "control": "setup.reset_command",
@@ -80,6 +81,10 @@ def advice(tester: Tester, problem: Unreached) -> str:
     theirs |= set(response.items("accept-resource-priority") if response else ())
     if watch.review.tallies.saw_encryption or codes & flows.PROTECTION_WARNINGS:
         return f"none: {ENCRYPTED}, which the suite cannot read. Switch XML protection off in the system"
+    if NEEDS_IPSEC in problem.cause:
+        return f"none: the system {NEEDS_IPSEC}. Switch IPsec off for these users; AKA, digest and TLS work without it"
+    if ".aka" in problem.cause:
+        return "users.*.username, which is the private identity, and users.*.aka"
     if problem.cause == BARE_ONLY:
         return (
             "concessions.bare_booleans = true. The system then still fails 24.379/F.1, and the report says so"

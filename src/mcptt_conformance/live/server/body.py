@@ -153,8 +153,9 @@ class Body:
         assert campaign.host
         self._preamble.verify()
         info = Info(calling_user=user_named(watch.story.facts, canceller), calling_group=self._parts.group)
-        psi, mark = self._profile.sut.psi, watch.latest
-        to = Recipient(member.presence.user.mcptt_id, campaign.site.next_hop, psi, psi)
+        partner, mark = self._profile.partner, watch.latest
+        psi = partner.server_psi or self._profile.sut.psi
+        to = Recipient(member.presence.user.mcptt_id, campaign.site.hop_of(partner), psi, psi)
         watch.run(campaign.host.send_cancel(to, flows.cancelling(info, State.EMERGENCY, alert)))
         ours = [
             each for each in watch.since(mark, "INVITE", "MESSAGE") if each.relayed and each.user == member.id

@@ -206,6 +206,12 @@ class Preamble:
         watch.wait(
             lambda: any(leg.speech and leg.speech.time > mark.time + _SPEECH_SECONDS for leg in seen.legs)
         )
+        # A server that drops the speech may rightly hold that nobody is transmitting.
+        others = [leg for leg in seen.legs if leg.user != member.id]
+        with self._parts.campaign.breaker.guard("speech"):
+            if in_emergency and not watch.wait(lambda: any(leg.heard and leg.heard > mark for leg in others)):
+                cause = f"{member.name}'s speech reached no other member (network.media_ports, allow_hosts)"
+                raise Unreached("floor", cause, waited=True)
 
     def talk_and_be_heard(self, who: str) -> None:
         talker, group = self._members.named(who), self._parts.group

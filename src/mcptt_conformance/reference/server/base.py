@@ -61,7 +61,14 @@ class Base:
     def agent_for(self, account: Account) -> Agent:
         assert account.hop
         tags = f"{flows.FEATURE_TAGS};isfocus"
-        return Agent(self.endpoint, self.psi, account.hop, routes=account.path, contact_parameters=tags)
+        return Agent(
+            self.endpoint,
+            self.psi,
+            account.hop,
+            routes=account.path,
+            contact_parameters=tags,
+            keeps_flow=True,
+        )
 
     def message_headers(self) -> Headers:
         return flows.asserted_by(self.psi)

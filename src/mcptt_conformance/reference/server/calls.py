@@ -241,11 +241,14 @@ class CallControl(Registrar):
             group.talker, group.last_speech = account, time.monotonic()
             for member, leg in group.legs.items():
                 if member is account:
-                    leg.media.send_floor(Kind.GRANTED, (Field.DURATION, (30).to_bytes(2)), indicator)
+                    leg.media.send_floor(Kind.GRANTED, *self.grant_fields(), indicator)
                 else:
                     leg.media.send_floor(
                         Kind.TAKEN, (Field.GRANTED_PARTY, account.mcptt_id.encode()), indicator
                     )
+
+    def grant_fields(self) -> list[tuple[int, bytes]]:
+        return [(Field.DURATION, (30).to_bytes(2))]
 
     def free_floor(self, group: Group) -> None:
         group.talker = None
@@ -259,4 +262,7 @@ class CallControl(Registrar):
             group.last_speech = time.monotonic()
             for member, leg in group.legs.items():
                 if member is not account:
-                    leg.media.send_speech(packet)
+                    self.pass_speech_on(leg, packet)
+
+    def pass_speech_on(self, leg: Call, packet: bytes) -> None:
+        leg.media.send_speech(packet)

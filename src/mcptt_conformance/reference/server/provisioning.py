@@ -8,7 +8,7 @@ from mcptt_conformance.net.call import Call
 from mcptt_conformance.profile.model import Location, Profile, User
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.sip.dialog import Dialog
-from mcptt_conformance.sip.digest import Credentials
+from mcptt_conformance.sip.digest import Credentials, Gate
 from mcptt_conformance.sip.fields import identity
 
 
@@ -25,6 +25,8 @@ class Account:
     hop: Location | None = None
     target: str = ""
     path: list[str] = field(default_factory=list)
+    is_registered: bool = False
+    gate: Gate | None = None
     has_settings: bool = False
     subscription: Dialog | None = None
 

@@ -10,8 +10,6 @@ from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.message import new_token, parse
 from mcptt_conformance.sip.multipart import find_part, write_parts
 
-NONCE = new_token()
-
 
 class Registrar(Base):
     def register(self, incoming: Incoming) -> None:
@@ -20,20 +18,15 @@ class Registrar(Base):
         inner = find_part(incoming.body.parts, "message/sip")
         if account is None or account.gateway:
             incoming.respond(403)
-        elif (
-            account.credentials
-            and inner is None
-            and not digest.is_authentic(request, NONCE, account.credentials)
-        ):
-            incoming.respond(
-                401, [("www-authenticate", digest.challenge("mcptt", NONCE, self.profile.network.digest))]
-            )
-        elif self.profile.setup.token_in == "register" and not self._has_token(account, incoming, inner):
+        elif inner is None and (challenge := self._challenge_for(account, incoming)):
+            incoming.respond(401, [("www-authenticate", challenge)])
+        elif self.profile.setup.token_in != "publish" and not self._has_token(account, incoming, inner):
             incoming.respond(403, flows.warning_header(101, "service authorisation failed"))
         else:
             binding = [("contact", request.get("contact")), ("expires", request.get("expires") or "3600")]
             incoming.respond(200, [*binding, *(("path", hop) for hop in request.items("path"))])
-            if request.get("expires") == "0":
+            account.is_registered = request.get("expires") != "0"
+            if not account.is_registered:
                 account.has_settings, account.subscription = False, None
                 self.set_affiliations(account, set())
                 return
@@ -42,6 +35,16 @@ class Registrar(Base):
             account.target = account.sip if inner else fields.address_uri(request.get("contact"))
             if not self.profile.setup.affiliate and account.mcptt_id != self.profile.users.client4.mcptt_id:
                 self.set_affiliations(account, set(self.directory.groups.values()))
+
+    def _challenge_for(self, account: Account, incoming: Incoming) -> str:
+        if account.credentials is None:
+            return ""
+        gate = account.gate = account.gate or digest.Gate(account.credentials, self.profile.network.digest)
+        if gate.admits(incoming.request):
+            return ""
+        if answer := gate.answer_in(incoming.request):
+            gate.resynchronise(answer)
+        return gate.challenge("mcptt")
 
     def _has_token(self, account: Account, incoming: Incoming, inner: bytes | None = None) -> bool:
         try:
@@ -60,11 +63,10 @@ class Registrar(Base):
         if expires not in ("0", flows.FOR_EVER):
             incoming.respond(423, [("min-expires", flows.FOR_EVER)])
         elif event == "poc-settings":
-            account.has_settings = self.profile.setup.token_in != "publish" or self._has_token(
-                account, incoming
-            )
+            is_authorised = self.profile.setup.token_in == "register" or self._has_token(account, incoming)
+            account.has_settings = is_authorised and expires != "0"
             refusal = flows.warning_header(101, "service authorisation failed")
-            incoming.respond(200, accepted) if account.has_settings else incoming.respond(403, refusal)
+            incoming.respond(200, accepted) if is_authorised else incoming.respond(403, refusal)
         elif event != "presence" or pidf is None:
             incoming.respond(489 if event != "presence" else 400)
         elif account.gateway:

@@ -30,7 +30,7 @@ class Server(Home):
     def on_group_request(self, incoming: Incoming, account: Account) -> None:
         group, is_call = self.group(self.read(incoming).request_uri), incoming.request.method == "INVITE"
         if group is None:
-            incoming.respond(404)
+            incoming.respond(404, flows.warning_header(113, "group document does not exist"))
         elif account not in group.members:
             incoming.respond(403)
         elif group.host:
