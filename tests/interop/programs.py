@@ -8,6 +8,8 @@ import subprocess
 import time
 from dataclasses import dataclass
 
+import pytest
+
 from mcptt_conformance.home import FIXTURES
 from tests.support import free_port
 
@@ -122,6 +124,9 @@ def sipp(path, folder, script):
 def capturing(path, file, address):
     """What goes over UDP to or from one port on loopback. It ends once a last datagram is in the file."""
     host, _, port = address.removeprefix("udp://").rpartition(":")
+
+    if subprocess.run([path, "-i", "lo", "-L"], capture_output=True).returncode:
+        pytest.skip("dumpcap may not capture on loopback")
 
     def has_seen(mark):
         with socket.socket(type=socket.SOCK_DGRAM) as marker:

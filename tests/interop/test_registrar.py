@@ -1,12 +1,11 @@
 """The suite as a client's registrar and server, against a mock and against baresip."""
 
 import json
+import re
 import socket
 
-from mcptt_conformance.mcptt import flows
-from mcptt_conformance.mcptt.flows import State
-from mcptt_conformance.mcptt.info import Info
-from mcptt_conformance.peers.host import Recipient
+from mcptt_conformance.net.agent import Agent
+from mcptt_conformance.net.call import Call
 from tests.interop.programs import PASSWORD, has_started, running
 from tests.interop.stage import GROUP, HostStage
 from tests.support import command, free_port, write_profile
@@ -88,7 +87,7 @@ def test_a_client_that_requires_ipsec_is_named(mock, tmp_path):
     assert mock.take("SIP/2.0 420")["Unsupported"] == "sec-agree"
 
 
-def test_baresip_registers_takes_a_call_and_answers_a_cancel(keep, program, tmp_path, monkeypatch):
+def test_baresip_registers_and_takes_a_call(keep, program, tmp_path, monkeypatch):
     monkeypatch.setenv("SIP_PASSWORD", PASSWORD)
     stage = keep(HostStage('users.client1.password={ env = "SIP_PASSWORD" }'))
     modules = "".join(f"module {each}.so\n" for each in ("amr", "aubridge"))
@@ -100,20 +99,13 @@ def test_baresip_registers_takes_a_call_and_answers_a_cancel(keep, program, tmp_
     (tmp_path / "accounts").write_text(
         f'{USER};auth_pass={PASSWORD};outbound="sip:127.0.0.1:{stage.port}";answermode=auto;regint=600\n'
     )
-    phone = keep(running([program("baresip"), "-4", "-v", "-f", tmp_path], tmp_path / "baresip.log"))
+    phone = keep(running([program("baresip"), "-4", "-f", tmp_path], tmp_path / "baresip.log"))
     assert has_started(phone, stage.way_to_client), (tmp_path / "baresip.log").read_text()
-    client = Recipient(
-        stage.profile.users.client1.mcptt_id, *stage.way_to_client(), stage.profile.users.client1.sip
-    )
-    info = Info(calling_user="sip:user2@mcx.example", calling_group=GROUP)
-    for body, priority in (
-        (flows.raising(info, State.EMERGENCY), State.EMERGENCY),
-        (flows.cancelling(info, State.EMERGENCY), State.NORMAL),
-    ):
-        answer = stage.loop.run(stage.host.invite(client, body, priority))
-        assert answer.status == 200 and b"AMR-WB" in answer.body, (tmp_path / "baresip.log").read_text()
-    stage.loop.run(stage.host.hang_up())
-    assert any(
-        each.payload.startswith(b"SIP/2.0 200") and b" BYE\r" in each.payload
-        for each in stage.site.recorder.packets
-    )
+    hop, contact = stage.way_to_client()
+    # With SDP alone, as this version reads no multipart offer.
+    call = stage.loop.call(Call, Agent(stage.host.endpoint, stage.profile.sut.psi, hop), GROUP, print)
+    for exchange in (lambda: call.dial(contact, [], []), lambda: call.reinvite([], [])):
+        assert stage.loop.run(exchange()).status == 200, (tmp_path / "baresip.log").read_text()
+        assert call.media.speech_format
+    stage.loop.run(call.hang_up())
+    assert re.search(rb"(?s)^SIP/2\.0 200 .* BYE\r", stage.site.recorder.packets[-1].payload)

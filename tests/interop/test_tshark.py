@@ -43,7 +43,7 @@ def problems(frames):
 
 def check_sip_and_xml(frames, transport):
     assert all(
-        re.search(rf":{transport}:sip|:rtp|:rtcp|:diameter", each["frame.protocols"]) for each in frames
+        re.search(rf":(tcp|{transport}):sip|:rtp|:rtcp|:diameter", each["frame.protocols"]) for each in frames
     )
     assert {each["sip.Method"] for each in frames} >= {
         "REGISTER",

@@ -7,6 +7,7 @@ import pytest
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.sip.message import parse
 from mcptt_conformance.trace.packet import Address
 from tests.judge.traffic import PROXY, SERVER, Traffic, judge, not_passed, outcomes, through_proxy, uri
 
@@ -237,3 +238,21 @@ def test_a_client_that_does_not_answer_fails():
     traffic = raised().cancel(told="b")
     traffic.to_member("c", status=None, emergency=False)
     assert outcomes(judge(traffic.hang_up().packets), "10.6.2.6.1.3/step-8", "client") == {"pass", "fail"}
+
+
+def test_a_later_raise_explains_a_hang_up_for_each_cancel_before_it():
+    traffic = raised().cancel()
+    traffic.from_user("a", emergency=False)
+    traffic.emergency().exchange("b", False, "BYE")
+    assert not_passed(judge(traffic.hang_up().packets)) == []
+
+
+def test_the_bye_to_another_branch_of_a_fork_ends_no_call():
+    traffic = raised()
+    invite = next(each for each in traffic.packets if each.payload.startswith(b"INVITE sip:c@"))
+    bye = parse(invite.payload)
+    bye.method, bye.body = "BYE", b""
+    bye.headers |= {"cseq": ["9999 BYE"], "to": [f"{bye.get('to')};tag=other"], "via": [f"{bye.get('via')}x"]}
+    traffic.emit(invite.source, invite.destination, bye.encode())
+    traffic.cancel(told="b").to_member("c", "MESSAGE", emergency=False)
+    assert "fail" in outcomes(judge(traffic.hang_up().packets), "24.379/6.3.3.1.6")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 from junitparser import JUnitXml
+from lxml import etree
 
 from mcptt_conformance.home import FIXTURES
 from mcptt_conformance.mcptt.flows import State
@@ -75,6 +76,8 @@ def test_one_misplaced_element_is_one_failure_everywhere(tmp_path):
     assert own["seen_in"] == [MEMBERS, "server-peril-members"] and (run.folder / own["capture"]).exists()
     assert own["findings"][0]["frames"][0] in {message["frame"] for message in own["messages"]}
     (suite,) = JUnitXml.fromfile(str(run.folder / "junit.xml"))
+    assert all(case.classname.count(".") == 1 for case in suite)
+    assert "skipped" not in etree.parse(run.folder / "junit.xml").getroot().attrib
     assert suite.failures == 1 and any(defect["message"] in each.value for each in suite.properties())
     assert command("compare", run.folder, out=tmp_path).output.count("1 defect") == 1
     for name in ("run/report.html", "compare.html", "compare.md", "defects.csv"):
@@ -206,3 +209,12 @@ def test_neither_late_requests_nor_an_alert_reach_the_next_scenario(run_against)
     run = run_against(Slow, [f"server-emergency-{each}" for each in scenarios])
     assert run.code == 0 and not run.document["defects"], run.output
     assert any(Slow.alerts_met) and not Slow.alerts_met[-1]
+
+
+def test_note_6_is_not_judged_on_talk_that_reached_nobody(run_against):
+    class DropsSpeech(server_steps.IgnoresTalker):
+        def on_speech(self, account, group, packet):
+            pass
+
+    run = run_against(DropsSpeech, ["server-emergency-talker"], "timeouts.response=1")
+    assert run.code == 3 and "reached no other member" in run.output

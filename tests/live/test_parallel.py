@@ -92,8 +92,7 @@ def test_local_and_remote_workers_agree_with_a_serial_run(pooled, tmp_path):
 def test_with_no_profile_each_worker_has_its_own_references(tmp_path):
     run = command(
         "run",
-        "--jobs",
-        "2",
+        *options("--worker", ["popen//id=lab2", "popen"]),
         *options("--select", ["*-members", "iwf-response", "client-peril-cancel"]),
         out=tmp_path,
     )

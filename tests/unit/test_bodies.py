@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import socket
 
@@ -90,9 +91,22 @@ def test_no_dtd_entity_or_network_is_used(tmp_path):
 
 
 @pytest.mark.parametrize("depth", [MAX_DEPTH + 1, 5000])
-def test_deep_xml_is_a_finding_that_names_the_limit(depth):
-    (finding,) = findings_for(b"<a>" * depth + b"</a>" * depth, 19)
-    assert finding.outcome == "fail" and f"deeper than {MAX_DEPTH}" in finding.seen
+def test_deep_xml_is_unread_and_names_the_limit(depth):
+    read = info.read(b"<a>" * depth + b"</a>" * depth)
+    assert f"deeper than {MAX_DEPTH}" in read.unread and not read.defects
+
+
+@given(st.lists(st.from_regex(r"(sip|tel):[a-z%0-9@.&<-]{0,6}", fullmatch=True), min_size=3, max_size=3))
+def test_a_body_reads_the_same_by_its_shape_as_by_itself(uris):
+    body = info.write(
+        info.Info(request_uri="sip:0", calling_user="sip:1", emergency=False, client_id="sip:2")
+    )
+    for place, uri in enumerate(uris):
+        body = body.replace(b">sip:%d<" % place, f">{uri}<".encode())
+    padded = body + b" " * 4000
+    assert dataclasses.replace(info.read(body), defects=()) == dataclasses.replace(
+        info.read(padded), defects=()
+    )
 
 
 @given(addresses, st.integers(1, 65535))

@@ -6,6 +6,7 @@ from mcptt_conformance.cli.init import template
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import HOME
 from mcptt_conformance.live.plan import plan_for
+from mcptt_conformance.profile.load import validate
 from mcptt_conformance.profile.model import Profile, Section
 from mcptt_conformance.profile.pool import check_pool, for_worker
 from mcptt_conformance.profile.secrets import Secrets
@@ -140,7 +141,7 @@ def test_every_key_is_documented():
 def test_words_are_read_in_any_case():
     sut = {"role": "Server", "capabilities": ["TNG2"], "address": "UDP://Core.example"}
     table = {"sut": sut, "users": {"client3": {"rights": ["Cancel-Alert"]}}, "network": {"digest": "sha-256"}}
-    profile = load.validate({"format": 1, **table}, "p")
+    profile = validate({"format": 1, **table}, "p")
     assert (profile.sut.role, profile.sut.address, profile.network.digest) == (
         "server",
         "udp://Core.example",
