@@ -35,7 +35,7 @@ def run_through(
     with reference_server({"timeouts": timeouts}, faults) as server, Relay(server, path, seed) as relay:
         folder.mkdir(parents=True)
         profile = folder / "profile.toml"
-        lines = ["format = 1", f'sut.address = "udp://127.0.0.1:{relay.port}"']
+        lines = ["format = 1", f'sut.address = "udp://127.0.0.1:{relay.port}"', "network.port_forward = true"]
         profile.write_text(
             "\n".join([*lines, *(f"timeouts.{key} = {value}" for key, value in timeouts.items())])
         )

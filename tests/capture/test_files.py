@@ -103,6 +103,7 @@ class TestBothFormats:
         assert reading.payloads == MESSAGES
         assert "damaged after frame 3" in reading.notes
 
+    @pytest.mark.usefixtures("no_tshark")
     @given(changes=st.lists(st.tuples(st.integers(0, 800), st.binary(max_size=4)), max_size=6))
     def test_damage_gives_packets_or_a_capture_error(self, read, content, changes):
         damaged = bytearray(content)

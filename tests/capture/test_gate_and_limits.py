@@ -20,11 +20,12 @@ def only_a_refusal(traffic):
     ("more", "cancels"),
     [
         (lambda traffic: None, 0),
+        (lambda traffic: [traffic.to_member(user, emergency=False) for user in "bc"], 0),
         (only_a_refusal, 1),
         (lambda traffic: traffic.from_user("a", status=407, emergency=False), 1),
         (lambda traffic: traffic.from_user("a", imminent_peril=False), 1),
     ],
-    ids=["no cancel", "refused", "challenged", "of the other state"],
+    ids=["no cancel", "no request", "refused", "challenged", "of the other state"],
 )
 def test_no_pass_unless_it_was_judged_who_was_told(checked, more, cancels):
     traffic = Traffic().sign_on().emergency()

@@ -53,7 +53,13 @@ def without_media(packets):
 
 @pytest.fixture(scope="module")
 def captures(tmp_path_factory):
-    run = command("run", *options("--select", SCENARIOS), out=tmp_path_factory.mktemp("run"))
+    run = command(
+        "run",
+        *options("--select", SCENARIOS),
+        "--set",
+        "network.large_over_tcp=false",
+        out=tmp_path_factory.mktemp("run"),
+    )
     assert run.code == 0
     return {key: packets_of(run.folder / each["capture"]) for key, each in run.results.items()}
 

@@ -84,7 +84,7 @@ def test_a_proxy_that_rejects_the_cancel_is_named():
     ]
     findings = not_passed(judge(relayed + stopped))
     assert {finding.outcome for _, finding in findings} == {"inconclusive"}
-    assert f"the hop at {PROXY} stopped" in findings[0][1].seen
+    assert f"may be the proxy's at {PROXY}" in findings[0][1].seen
 
 
 def test_interleaved_groups_are_judged_apart():

@@ -217,7 +217,9 @@ def test_the_reference_client_and_server_complete_both_cancels_and_check_passes_
     ]
     with reference("server") as server, Relay(server.address) as relay, contextlib.ExitStack() as clients:
         for control, settings in zip(controls, ([], second), strict=True):
-            settings = options("--set", [*settings, f"network.port={relay.port}"])
+            settings = options(
+                "--set", [*settings, f"network.port={relay.port}", "network.port_forward=true"]
+            )
             clients.enter_context(reference("client", "--control-port", control, *settings))
             subprocess.run([*REMOTE, control, "register"], check=True, capture_output=True)
             relay.await_rest()

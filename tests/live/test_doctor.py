@@ -140,4 +140,4 @@ def test_a_busy_port_is_named_and_nothing_else_is_printed(tmp_path):
     with reference("server") as running:
         port = running.address.rpartition(":")[2]
         checked = doctor(write_profile(tmp_path, running.address), f"users.client1.port={port}")
-    assert checked.code == 3 and "cannot listen" in checked.output and "Warning" not in checked.output
+    assert checked.code == 2 and "cannot listen" in checked.output and "Warning" not in checked.output

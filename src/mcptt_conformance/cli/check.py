@@ -141,6 +141,10 @@ def _lack_of_cancels(cancels: CancelCount) -> list[str]:
         return [
             f"Of {counted(cancels.requests, 'cancel')}, none shows who was told, so the capture cannot pass."
         ]
+    if cancels.answers:
+        return [
+            "Members are told of a state's end, and no user's cancel is in the capture, so it cannot pass."
+        ]
     return [
         "There is nothing to judge of a cancel: the capture holds none of an emergency or imminent peril."
     ]
@@ -157,7 +161,7 @@ def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequen
         frames=reader.frames,
         sip_messages=reader.timeline.sip_messages,
         undecoded=reader.timeline.undecoded,
-        cancels=cancels.requests,
+        cancels=cancels.requests or cancels.answers * cancels.is_enough_for_a_pass,
         clock_offsets=named,
         files=[one_line(capture) for capture in captures],
         notes=[one_line(note) for note in (*reader.notes, *clock_notes, *_lack_of_cancels(cancels))],

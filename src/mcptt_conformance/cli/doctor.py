@@ -105,8 +105,7 @@ def doctor(plan: Plan) -> int:
     try:
         visit = _visit(plan)
     except ListenError as error:
-        terminal.say(console, "FAIL", f"{error} (the port keys of the profile)")
-        return 3
+        raise InputError(f"{error} (the port keys of the profile)") from None
     if visit.problem is None:
         for stage in stages:
             terminal.say(console, "PASS", stage)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -51,6 +51,9 @@ class CancelCount:
     answers: int = 0
     """Of clients and IWFs to a server's cancel request."""
 
+    clients: set[str] = field(default_factory=set)
+    """The first two in sight."""
+
     def add(self, judgement: Judgement) -> None:
         if isinstance(judgement.exchange, Cancel):
             self.judged += judgement.exchange.state is not None and server.has_judged_members(
@@ -61,7 +64,8 @@ class CancelCount:
 
     @property
     def is_enough_for_a_pass(self) -> bool:
-        return bool(self.judged if self.requests else self.answers)
+        """Only where one client or an IWF is all that is in sight does its answer stand for the cancel."""
+        return bool(self.judged if self.requests or len(self.clients) > 1 else self.answers)
 
 
 class _Due(NamedTuple):
@@ -138,6 +142,8 @@ class Review:
         self.tallies.unread.watch(transaction.packet, transaction.upstream)
         if transaction.method not in ("INVITE", "MESSAGE"):
             return
+        if not transaction.relayed and len(self.cancel_count.clients) < 2:
+            self.cancel_count.clients.add(transaction.user)
         group = self.story.groups[transaction.group]
         if transaction.upstream and not transaction.relayed:
             in_call = any(leg.user == transaction.user for leg in group.legs)

@@ -11,6 +11,7 @@ from mcptt_conformance.trace.packet import Address
 MEDIA_TYPE = "application/sdp"
 _OPPOSITE = {"sendrecv": "sendrecv", "sendonly": "recvonly", "recvonly": "sendonly", "inactive": "inactive"}
 _FLOOR_PRIORITY = 5
+_FIRST_DYNAMIC = 96
 _IMPLICIT = ";mc_implicit_request"
 _KILOBITS = 49
 """AMR-WB's highest mode, with its headers over IPv6."""
@@ -37,7 +38,11 @@ class Stream:
     def parameters_of(self, name: str) -> dict[str, str]:
         lines = (each.partition(" ") for each in self.attributes)
         return parameters(
-            "".join(f";{rest}" for first, _, rest in lines if first.lower() == f"fmtp:{name.lower()}")
+            "".join(
+                f";{rest.replace(' mc_', ';mc_')}"
+                for first, _, rest in lines
+                if first.lower() == f"fmtp:{name.lower()}"
+            )
         )
 
     @property
@@ -49,8 +54,10 @@ class Stream:
                 extras.get("crc"),
                 extras.get("robust-sorting"),
             )
-            if is_plain and any(
-                each.upper().startswith(f"RTPMAP:{name} AMR-WB/") for each in self.attributes
+            codec = next((each for each in self.attributes if each.startswith(f"rtpmap:{name} ")), "")
+            # A real server names no codec for its dynamic type. MCPTT has one that is mandatory.
+            if is_plain and (
+                "AMR-WB/" in codec.upper() or (not codec and (number(name) or 0) >= _FIRST_DYNAMIC)
             ):
                 return name
         return ""
@@ -114,7 +121,9 @@ class Sdp:
 
 
 def offer(audio: Address, floor: Address, ssrc: int) -> Sdp:
-    speech = Stream("audio", audio, "RTP/AVP", ("99",), ("rtpmap:99 AMR-WB/16000",))
+    """AMR-WB in both its forms, as some stacks know only the octet-aligned one."""
+    codecs = ("rtpmap:99 AMR-WB/16000", "rtpmap:100 AMR-WB/16000", "fmtp:100 octet-align=1")
+    speech = Stream("audio", audio, "RTP/AVP", ("99", "100"), codecs)
     control = (f"fmtp:MCPTT mc_priority={_FLOOR_PRIORITY};mc_floor_ssrc={ssrc}",)
     return Sdp((speech, Stream("application", floor, "udp", ("MCPTT",), control)))
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import socket
 import ssl
 from collections.abc import Callable
 from typing import cast
@@ -26,6 +27,8 @@ class _Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._stream = cast(asyncio.Transport, transport)
+        # asyncio leaves this off for a socket that we opened. Without it, a 200 after a 100 waits 40 ms.
+        transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._peer = Address(*(transport.get_extra_info("peername") or ("", 0))[:2])
         self._local = Address(self._owner.address.host, transport.get_extra_info("sockname")[1])
         self._location = Location(self._kind, *self._peer)

@@ -33,7 +33,11 @@ def did_nothing(story: Story, cancel: Cancel) -> bool:
     ):
         return False
     reset = state.reset_of(story, cancel, cancel.state or State.EMERGENCY)
-    return reset.done is None or cancel.follows_call
+    if reset.done is None or cancel.follows_call:
+        return True
+    # Some servers end the state with the call.
+    byes = [leg.bye for leg in cancel.in_call.values()]
+    return bool(byes) and all(each and each.packet < reset.done.trigger.packet for each in byes)
 
 
 def unearned(story: Story, cancel: Cancel, rulings: Rulings) -> Rulings:

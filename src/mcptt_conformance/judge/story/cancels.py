@@ -272,6 +272,10 @@ class Cancels:
             group.may_be.update(filter(None, [flows.raised_state(request.info)]))
         if group.state and (group.confirmed or group.state is not state):
             was_raised = group.state is state
+        if state is State.EMERGENCY and group.expiry and 0 < group.expiry.due < request.packet.time:
+            # TNG2 should have ended it. If the server said nothing then, that is the timer's finding.
+            group.enter(State.NORMAL)
+            was_raised = False
         talk = Calls.talk_in(group, request.packet.time)
         blocks = talk and state is State.EMERGENCY and talk.user != user and talk.user in group.raisers
         # An alert's cancel is another procedure, of which NOTE 6 does not speak.

@@ -30,6 +30,7 @@ class Legacy(
     field.JoinRestartsCall,
     field.NeedsOneIdentity,
     field.ContactHasNoPort,
+    field.NamesNoCodec,
     steps.BareBooleans,
     steps.IgnoresTalker,
     steps.ExpiresSilently,

@@ -241,6 +241,11 @@ class NeedsOneIdentity(Server):
         return identity(account.mcptt_id) in self.registered_as and super().can_be_invited(account)
 
 
+class NamesNoCodec(Server):
+    def encode(self, message: Message) -> bytes:
+        return super().encode(replace(message, body=re.sub(rb"a=rtpmap:.*\n", b"", message.body)))
+
+
 class ContactHasNoPort(Server):
     def encode(self, message: Message) -> bytes:
         if "isfocus" in message.get("contact"):
