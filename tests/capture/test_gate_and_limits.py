@@ -6,7 +6,7 @@ import pytest
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.mcptt.info import Info
-from tests.capture.checking import capture_of, exchange
+from tests.capture.checking import FAILS, capture_of, exchange
 from tests.capture.test_forms import tarred, zipped
 from tests.judge.traffic import Traffic
 from tests.support import command
@@ -54,7 +54,7 @@ def test_a_file_that_expands_too_far_is_refused_until_the_limit_is_raised(checke
 def test_each_limit_is_named_with_its_option(checked, tmp_path, name):
     traffic = Traffic().sign_on().emergency().cancel(told="b").emergency().cancel(told="b").hang_up()
     content = capture_of(traffic.packets) + LARGE[24 : 24 + 60_016 * 40]
-    with pytest.raises(InputError, match=f"--limit {name}=1$"):
+    with pytest.raises(InputError, match=f"--limit {name}=NUMBER$"):
         checked(*[content] * (2 if name == "files" else 1), limits=[f"{name}=1"])
     assert not (tmp_path / "out/results.json").exists()
 
@@ -76,3 +76,14 @@ def test_a_line_feed_starts_no_line_of_an_error(tmp_path):
     ):
         run = command(*arguments)
         assert run.code == 2 and "\nGate" not in run.output and "Gate" in run.output
+
+
+def test_what_members_are_told_is_judged_without_the_canceller_s_response(checked):
+    packets = exchange("wrong")
+    cancel = next(
+        place
+        for place, each in enumerate(packets)
+        if b">false</mcpttBoolean></emergency-ind>" in each.payload
+    )
+    run = checked(capture_of(packets[: cancel + 1] + packets[cancel + 3 :]))
+    assert run.requirements("fail") == FAILS["wrong"]

@@ -38,7 +38,7 @@ class Limits:
         if value > (limit := getattr(self, name)):
             said = problem.replace("{}", f"{limit:,}")
             raise CaptureError(
-                f"{said}, the limit; cut or filter the capture, or raise --limit {name}={limit}"
+                f"{said}, the limit; cut or filter the capture, or raise it with --limit {name}=NUMBER"
             )
 
     def hold_expansion(self, name: str, stored: int, expanded: int) -> None:

@@ -19,10 +19,11 @@ from mcptt_conformance.capture.tshark import Keys
 from mcptt_conformance.cli.conclusion import conclude
 from mcptt_conformance.cli.readings import Reading
 from mcptt_conformance.errors import InputError
+from mcptt_conformance.judge.cancel_count import CancelCount
 from mcptt_conformance.judge.clocks import Clock, Offsets
 from mcptt_conformance.judge.doubts import ClockDoubts
 from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.review import CancelCount, Judgement
+from mcptt_conformance.judge.review import Judgement
 from mcptt_conformance.profile.load import read_table, with_settings
 from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.profile.pool import for_worker
@@ -161,7 +162,7 @@ def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequen
         frames=reader.frames,
         sip_messages=reader.timeline.sip_messages,
         undecoded=reader.timeline.undecoded,
-        cancels=cancels.requests or cancels.answers * cancels.is_enough_for_a_pass,
+        cancels=cancels.seen,
         clock_offsets=named,
         files=[one_line(capture) for capture in captures],
         notes=[one_line(note) for note in (*reader.notes, *clock_notes, *_lack_of_cancels(cancels))],

@@ -2,10 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from mcptt_conformance.judge.cancel_count import CancelCount
 from mcptt_conformance.judge.expectations import client, iwf, relays, requests, server, states
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Findings
@@ -39,33 +40,6 @@ class Judgement(NamedTuple):
     @property
     def findings(self) -> Findings:
         return findings_of(self.rulings)
-
-
-@dataclass
-class CancelCount:
-    """Well-formed bodies and right raises are no evidence that anything was cancelled rightly."""
-
-    requests: int = 0
-    judged: int = 0
-    """Those for which it was judged who was told."""
-    answers: int = 0
-    """Of clients and IWFs to a server's cancel request."""
-
-    clients: set[str] = field(default_factory=set)
-    """The first two in sight."""
-
-    def add(self, judgement: Judgement) -> None:
-        if isinstance(judgement.exchange, Cancel):
-            self.judged += judgement.exchange.state is not None and server.has_judged_members(
-                judgement.rulings
-            )
-        else:
-            self.answers += "-answer-" in judgement.id
-
-    @property
-    def is_enough_for_a_pass(self) -> bool:
-        """Only where one client or an IWF is all that is in sight does its answer stand for the cancel."""
-        return bool(self.judged if self.requests or len(self.clients) > 1 else self.answers)
 
 
 class _Due(NamedTuple):
@@ -116,7 +90,7 @@ class Review:
     def _worth_telling(self, judgements: Iterable[Judgement]) -> Iterator[Judgement]:
         for judgement in judgements:
             if judgement.findings:
-                self.cancel_count.add(judgement)
+                self.cancel_count.add(judgement.exchange, judgement.rulings)
                 yield judgement
 
     def party_at(self, address: Address) -> str:

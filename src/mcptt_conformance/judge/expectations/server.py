@@ -73,7 +73,7 @@ def _of_cancel(story: Story, cancel: Cancel) -> Rulings:
     is_hosted_elsewhere = request.group == story.facts.partner_hosted_group != ""
     if cancel.state is State.EMERGENCY and (cancel.forwarded or is_hosted_elsewhere):
         rulings += of_hop(story, request, cancel.forwarded)
-    if is_hosted_elsewhere or (request.final is None and not story.facts.live):
+    if is_hosted_elsewhere or not (request.final or story.facts.live or cancel.all_notices()):
         return rulings
     return rulings + _decision(story, cancel)
 
