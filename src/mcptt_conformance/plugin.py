@@ -19,6 +19,7 @@ from mcptt_conformance.live.case import Case, Conclusion, blank_result, unclaime
 from mcptt_conformance.live.client import order
 from mcptt_conformance.live.plan import Plan, plan_for
 from mcptt_conformance.peers.operator import Repeat
+from mcptt_conformance.peers.unreached import TryAgain
 from mcptt_conformance.report.terminal import explain
 
 PLANS = pytest.StashKey[list[Plan]]()
@@ -172,7 +173,7 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
         case.tester.finish()
     except (Exception, KeyboardInterrupt) as stopped:
         error = stopped
-    while isinstance(error, Repeat):
+    while isinstance(error, Repeat | TryAgain):
         case.conclude(error)
         # What the operator did by mistake may have left the handset in any state.
         campaign.habits.is_at_rest = False

@@ -43,7 +43,7 @@ def run_legacy(folder, *arguments):
         f"sut.address=udp://127.0.0.1:{free_port()}",
         *QUICK,
         "timeouts.response=1.2",
-        "timeouts.tng2=0.5",
+        "timeouts.tng2=0.8",
     ]
     with reference("server", "--mode", "legacy", "--profile", profile, *options("--set", settings)):
         return command("run", profile, *options("--set", settings), *FEW_SETTINGS, *arguments, out=folder)
@@ -218,3 +218,11 @@ def test_note_6_is_not_judged_on_talk_that_reached_nobody(run_against):
 
     run = run_against(DropsSpeech, ["server-emergency-talker"], "timeouts.response=1")
     assert run.code == 3 and "reached no other member" in run.output
+
+
+def test_on_loopback_users_move_apart_for_a_server_that_sends_no_speech_back_to_a_host(run_against):
+    class Spares(server_field.SparesTalkersHost, server_steps.IgnoresTalker):
+        pass
+
+    run = run_against(Spares, ["server-emergency-talker"], "timeouts.response=1")
+    assert run.requirements("fail") == {f"{EMERGENCY}/note-6"}

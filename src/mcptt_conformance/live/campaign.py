@@ -121,7 +121,7 @@ class Campaign:
             self.host = Host(self.site, port, "server", profile.sut.psi, credentials)
         elif profile.claims("partner-host"):
             self.host = Host(
-                self.site.site_of(profile.partner), profile.partner.port, "partner", profile.partner.psi
+                self.site.at(profile.partner.bind), profile.partner.port, "partner", profile.partner.psi
             )
             self.host.own_credentials = self.secrets.credentials(profile.partner)
         if self.host:
@@ -142,14 +142,10 @@ class Campaign:
     def _try_fixed_ports(self) -> None:
         """Each scenario opens them anew. One that is busy should stop the run now."""
         profile, site = self.profile, self.site
-        own = (
-            [profile.network.port]
-            if profile.network.suite_is_core
-            else [it.port for it in profile.named_users().values()]
-        )
-        wanted = [(site, port) for port in own if port]
+        wanted = [(site.at(it.bind), it.port) for it in profile.named_users().values() if it.port or it.bind]
+        wanted = [(site, profile.network.port)] if profile.network.suite_is_core else wanted
         for gateway, capability in ((profile.partner, "partner-home"), (profile.iwf, "iwf")):
-            wanted += [(site.site_of(gateway), gateway.port)] if profile.claims(capability) else []
+            wanted += [(site.at(gateway.bind), gateway.port)] if profile.claims(capability) else []
         for place, port in wanted:
             for opened in place.open_sip_sockets(port):
                 opened.close()

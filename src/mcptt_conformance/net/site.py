@@ -5,6 +5,7 @@ import errno
 import ipaddress
 import socket
 import ssl
+import sys
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -58,7 +59,9 @@ class Site:
         """The hops that have refused it."""
         self.core_lag = 0.0
         """How long the server has been seen to take to learn of a registration."""
-        self._main = self
+        self.spreads_users = False
+        """Whether each has a spare address."""
+        self.main = self
         self.aim(profile)
         network = profile.network
         self.bind = listen_on or network.bind or _address_towards(self.next_hop.host)
@@ -88,12 +91,20 @@ class Site:
         """A partner server and an IWF are no users of the core, and go to the server itself."""
         return self._hops[gateway.server_address or self._system]
 
-    def site_of(self, gateway: Gateway) -> "Site":
-        if not gateway.bind:
+    def at(self, bind: str) -> "Site":
+        """For a party with a local address of its own."""
+        if not bind:
             return self
         elsewhere = copy.copy(self)
-        elsewhere.bind = elsewhere.advertised = gateway.bind
+        elsewhere.bind = elsewhere.advertised = bind
         return elsewhere
+
+    @property
+    def has_spare_addresses(self) -> bool:
+        """On Linux, all of 127.0.0.0/8 is this machine's."""
+        network = self.profile.network
+        is_pinned = network.bind or network.advertise or network.suite_is_core
+        return self.bind.startswith("127.") and sys.platform == "linux" and not is_pinned
 
     def server_name(self, host: str) -> str:
         return self.profile.tls.server_name or self._names.get(host) or self._names[self.next_hop.host]
@@ -121,11 +132,11 @@ class Site:
     def record(
         self, source: Address, destination: Address, transport: Transport, payload: bytes, gap: str = ""
     ) -> None:
-        if recorder := self._main.recorder:
+        if recorder := self.main.recorder:
             recorder.record(source, destination, transport, payload, gap)
 
     def label(self, address: Address, name: str) -> None:
-        if recorder := self._main.recorder:
+        if recorder := self.main.recorder:
             recorder.names[address] = name
 
     def open_socket(self, kind: socket.SocketKind, port: int) -> socket.socket:

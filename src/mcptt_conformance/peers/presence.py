@@ -138,7 +138,11 @@ class Presence:
 
     async def _once_known(self, exchange: Callable[[], Awaitable[Message]]) -> Message:
         """The core tells the server of a registration only after it has answered the user."""
-        site, clock, pause = self.agent.endpoint.site, asyncio.get_running_loop().time, _FIRST_PAUSE_SECONDS
+        site, clock, pause = (
+            self.agent.endpoint.site.main,
+            asyncio.get_running_loop().time,
+            _FIRST_PAUSE_SECONDS,
+        )
         since = self._registration.since or 0.0
         while self._is_too_early(response := await exchange()) and clock() + pause < since + site.timeout:
             await asyncio.sleep(pause)

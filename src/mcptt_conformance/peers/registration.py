@@ -65,7 +65,7 @@ class Registration:
         with contextlib.suppress(NoAnswer):
             await self._send(0)
         # A late third-party REGISTER would wipe out what the next scenario has published.
-        await asyncio.sleep(self._agent.endpoint.site.core_lag)
+        await asyncio.sleep(self._agent.endpoint.site.main.core_lag)
 
     def _take_grant(self, response: Message) -> int:
         """Follows the Service-Route from now on, and gives the seconds for which we are registered."""

@@ -48,19 +48,20 @@ class Roster:
 
     async def add_client(self, name: str, user: User, crowd_number: int | None = None) -> Member:
         network, hop = self._site.profile.network, self._site.next_hop
-        port_name, port = name, user.port
+        spare = f"127.0.9.{len(self._ports) % 250 + 1}" if self._site.spreads_users else ""
+        port_name, port, bind = name, user.port, user.bind or spare
         if network.suite_is_core:
-            port_name, port = "SIP core", network.port
+            port_name, port, bind = "SIP core", network.port, ""
         elif crowd_number is not None:
             port_name = f"members from {crowd_number - crowd_number % CROWD_PER_PORT + 1}"
-        endpoint, switchboard = await self._port(port_name, port, self._site)
+        endpoint, switchboard = await self._port(port_name, port, self._site.at(bind))
         transport = "" if hop.transport == "udp" else f";transport={hop.transport}"
         routes = [f"<sip:{Address(hop.host, hop.port)}{transport};lr>"] if network.proxy else []
         agent = Agent(endpoint, user.sip, hop, self._secrets.credentials(user), routes)
         return self._add(Presence(name, user, agent, self._secrets.token(user)), switchboard)
 
     async def add_remote(self, name: str, user: User, gateway: Gateway, gateway_name: str) -> Member:
-        endpoint, switchboard = await self._port(gateway_name, gateway.port, self._site.site_of(gateway))
+        endpoint, switchboard = await self._port(gateway_name, gateway.port, self._site.at(gateway.bind))
         agent = Agent(endpoint, gateway.psi, self._site.hop_of(gateway), self._secrets.credentials(gateway))
         return self._add(RelayedPresence(name, user, agent, gateway), switchboard)
 

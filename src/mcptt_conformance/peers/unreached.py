@@ -53,3 +53,7 @@ async def expect_success(stage: Stage, what: str, exchange: Awaitable[Message]) 
             warning += ", which comes from the next hop or a proxy behind it, and is no MCPTT decision"
         raise Unreached(stage, f"{what} got {response.summary}{warning}", response)
     return response
+
+
+class TryAgain(Unreached):
+    """The run has learned something with which the scenario may get further from its start."""

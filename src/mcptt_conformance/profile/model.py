@@ -166,6 +166,7 @@ class User(Section):
     mcptt_id: Uri
     client_id: Line = ""
     rights: list[Annotated[Right, _ANY_CASE]] = []
+    bind: IpText = ""
     port: Port = 0
     username: Line = ""
     password: Secret = None

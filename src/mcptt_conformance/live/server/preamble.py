@@ -1,6 +1,7 @@
 """What a server's Given steps do, and the check that it all still holds when the test body begins."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -14,11 +15,12 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.member import Member
-from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.peers.unreached import TryAgain, Unreached
 from mcptt_conformance.profile.model import Role
 
 Manner = Literal["at once", "slowly", "never", "refusing"]
 NO_RX = "The server leaves bearers to the SIP core, so they are judged on Resource-Priority alone."
+_MEDIA_SETTINGS = "network.media_ports, allow_hosts, users.*.bind"
 _SPEECH_SECONDS = 0.05
 """Several frames, so that the server has surely had one."""
 
@@ -206,21 +208,33 @@ class Preamble:
         watch.wait(
             lambda: any(leg.speech and leg.speech.time > mark.time + _SPEECH_SECONDS for leg in seen.legs)
         )
-        # A server that drops the speech may rightly hold that nobody is transmitting.
-        others = [leg for leg in seen.legs if leg.user != member.id]
+        if member.id in seen.raisers and seen.state is State.EMERGENCY:
+            others = [leg for leg in seen.legs if leg.user != member.id]
+            self._require_heard(member, lambda: any(leg.heard and leg.heard > mark for leg in others))
+
+    def _require_heard(self, talker: Member, is_heard: Callable[[], bool]) -> None:
+        """A server that drops the speech may rightly hold that nobody is transmitting."""
+        cause = f"{talker.name}'s speech reached no other member ({_MEDIA_SETTINGS})"
         with self._parts.campaign.breaker.guard("speech"):
-            if in_emergency and not watch.wait(lambda: any(leg.heard and leg.heard > mark for leg in others)):
-                cause = f"{member.name}'s speech reached no other member (network.media_ports, allow_hosts)"
+            if not self._watch.wait(is_heard):
+                self._try_spare_addresses(cause)
                 raise Unreached("floor", cause, waited=True)
+
+    def _try_spare_addresses(self, cause: str) -> None:
+        """A real server passes no speech back to the talker's own address."""
+        site = self._parts.campaign.site
+        if not site.spreads_users and site.has_spare_addresses:
+            site.spreads_users = True
+            raise TryAgain("floor", cause)
 
     def talk_and_be_heard(self, who: str) -> None:
         talker, group = self._members.named(who), self._parts.group
         with self._parts.campaign.breaker.guard("floor"):
             heard = self._parts.calls.talk(talker, group)
         if not heard:
-            raise NotApplicable(
-                "not observable: no speech reaches the members (network.media_ports, allow_hosts)"
-            )
+            cause = f"no speech reaches the members ({_MEDIA_SETTINGS})"
+            self._try_spare_addresses(cause)
+            raise NotApplicable(f"not observable: {cause}")
 
     def ask_for_floor_in_vain(self, who: str) -> None:
         """A server that grants it has ended the other's talk, which `verify` then finds."""

@@ -241,6 +241,17 @@ class NeedsOneIdentity(Server):
         return identity(account.mcptt_id) in self.registered_as and super().can_be_invited(account)
 
 
+class SparesTalkersHost(Server):
+    def on_speech(self, account: Account, group: Group, packet: bytes) -> None:
+        speech = group.legs[account].media.remote.audio
+        self.talkers_host = speech.address.host if speech else ""
+        super().on_speech(account, group, packet)
+
+    def pass_speech_on(self, leg: Call, packet: bytes) -> None:
+        if leg.media.remote.audio and leg.media.remote.audio.address.host != self.talkers_host:
+            super().pass_speech_on(leg, packet)
+
+
 class NamesNoCodec(Server):
     def encode(self, message: Message) -> bytes:
         return super().encode(replace(message, body=re.sub(rb"a=rtpmap:.*\n", b"", message.body)))
