@@ -256,3 +256,13 @@ def test_the_bye_to_another_branch_of_a_fork_ends_no_call():
     traffic.emit(invite.source, invite.destination, bye.encode())
     traffic.cancel(told="b").to_member("c", "MESSAGE", emergency=False)
     assert "fail" in outcomes(judge(traffic.hang_up().packets), "24.379/6.3.3.1.6")
+
+
+def test_a_late_notice_of_the_raise_is_no_end_of_an_alert():
+    traffic = raised()
+    traffic.from_user("b", "MESSAGE", alert=True)
+    traffic.from_user("a", emergency=False)
+    traffic.to_member("c", "MESSAGE", emergency=True, alert=False)
+    for user in "bc":
+        traffic.to_member(user, emergency=False)
+    assert "fail" not in outcomes(judge(traffic.hang_up().packets), "alert-indicator")

@@ -59,7 +59,9 @@ def names_group(story: Story, cancel: Cancel, notice: Transaction, group: str) -
 
 
 def _alert_notice(cancel: Cancel, user: str) -> Transaction | None:
-    return next((each for each in cancel.requests.get(user, ()) if each.info.alert is False), None)
+    """A raise with no alert has alert-ind=false too, and its notice may come late."""
+    told = (each for each in cancel.requests.get(user, ()) if not flows.raised_state(each.info))
+    return next((each for each in told if each.info.alert is False), None)
 
 
 def alert_ended(story: Story, cancel: Cancel, user: str, ended: bool) -> Findings:
