@@ -38,6 +38,11 @@ TREATMENTS: dict[str, Treatment] = {
     "be slow to accept": "delay",
     "overrule": "overrule",
 }
+CARRIERS: dict[str, Callable[[Preamble], None]] = {
+    "the client has set up a pre-established session": Preamble.set_up_session,
+    "the call is in that session": Preamble.require_in_session,
+    "the server has put the call on a multicast bearer": Preamble.move_to_bearer,
+}
 MARKS = {"imminent peril priority": Topic.CALL_PRIORITY, "the emergency indicator": Topic.OWN_EMERGENCY}
 
 
@@ -70,6 +75,11 @@ def call_after(preamble: Preamble, what: str) -> None:
 @given("the server has brought the client into a call on a second group too")
 def second_call(preamble: Preamble) -> None:
     preamble.add_second_call()
+
+
+@given(sentence(one_of("carrier", CARRIERS)))
+def carried(preamble: Preamble, carrier: str) -> None:
+    CARRIERS[carrier](preamble)
 
 
 @given(sentence(rf"the server will {one_of('treatment', TREATMENTS)} the next request"))
@@ -112,6 +122,11 @@ def sends_cancel(expect: Expectations, count: str, state: State, datatable: Tabl
 @then("the client acknowledges the response")
 def acknowledges_response(expect: Expectations) -> None:
     expect.of_request(Topic.ACKNOWLEDGED)
+
+
+@then("the client acknowledges nothing that it gets on the multicast bearer")
+def acknowledges_nothing(expect: Expectations) -> None:
+    expect.nothing_acknowledged_on_bearer()
 
 
 @then(sentence(r"the user is told of the {state} cancel"), converters=AS_STATE)

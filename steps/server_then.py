@@ -6,6 +6,7 @@ from functools import partial
 from pytest_bdd import then
 
 from mcptt_conformance.errors import BadStep
+from mcptt_conformance.judge.expectations.server import ON_BEARER
 from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.live.server.expectations import Expectations
 from mcptt_conformance.mcptt.flows import State
@@ -23,6 +24,9 @@ SEQUELS: dict[str, Callable[[Expectations], None]] = {
     "the next Floor Granted shows an ordinary call": partial(
         Expectations.after_next_burst, topic=Topic.FLOOR_INDICATOR
     ),
+    "the multicast bearer shows an ordinary call": partial(
+        Expectations.after_next_burst, topic=Topic.BROADCAST
+    ),
     "the server acts on that form, and needs no other": partial(
         Expectations.that_always, topic=Topic.SCHEMA_FORM
     ),
@@ -38,6 +42,7 @@ def request_is(expect: Expectations, result: str, datatable: Table | None = None
         "Warning": (Topic.WARNING, number),
         "Other final responses": (Topic.ANSWERED, lambda value: choice(value, "none") and None),
         "Members' answers before it": (Topic.MULTICAST, lambda value: choice(value, "none") and None),
+        "Acknowledged on the bearer": (Topic.MULTICAST, lambda value: choice(value, "nothing") and ON_BEARER),
     }
     expected = read_elements(datatable, elements)
     if (Topic.ANSWERED, None) in expected:

@@ -25,6 +25,17 @@ Feature: TS 23.283 10.6.3.4 - a client's part in cancelling an interworking grou
       Then the user is told of the imminent peril cancel
       And the client sends one imminent peril cancel response to each request
 
+    @id:client-interworking-mbms @needs:mbms @req:23.283/10.6.3.4/step-10
+    Scenario: A client that hears an interworking group's imminent peril end on a multicast bearer does not answer there
+      One source alone describes the bearer, so an acknowledgement there only warns. The unicast request
+      is answered as ever.
+
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
+      And the server has put the call on a multicast bearer
+      When the server sends the client an imminent peril cancel request by re-INVITE
+      Then the client sends one imminent peril cancel response to each request
+      And the client acknowledges nothing that it gets on the multicast bearer
+
   Rule: The whole procedure, in the fewest actions of a user
 
     @id:client-tour-interworking

@@ -111,7 +111,8 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       And the group is no longer in the imminent peril state
 
   Rule: Step 10. Members acknowledge, except in a multicast call
-    The members stay silent, and that is all that is tested: no multicast bearer is set up.
+    In the first scenario the members leave their requests unanswered. In the second they listen to a real
+    bearer, and answer nothing there.
 
     @id:server-interworking-multicast @needs:multicast @req:23.283/10.6.3.4/multicast
     Scenario: An interworking group's imminent peril ends although only the IWF answers
@@ -124,6 +125,20 @@ Feature: TS 23.283 10.6.3.4 - a server cancels the imminent peril state of an in
       And once the IWF has answered, the server stops repeating its request, and sends any ACK
       And the request is accepted by a response with:
         | Members' answers before it | none |
+      And the group is no longer in the imminent peril state
+
+    @id:server-interworking-mbms @needs:mbms @req:23.283/10.6.3.4/multicast
+    Scenario: An interworking group's imminent peril ends in a call on a multicast bearer
+      Given an interworking group to which client 1, client 2 and the IWF are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And client 1 has put the group in the imminent peril state
+      And client 1 has talked and been heard on a multicast bearer
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted by a response with:
+        | Acknowledged on the bearer | nothing |
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request
+      And the multicast bearer shows an ordinary call
+      And the next talk burst reaches the call's members
       And the group is no longer in the imminent peril state
 
   Rule: Step 11. The server confirms to the cancelling client

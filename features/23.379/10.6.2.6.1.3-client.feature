@@ -115,6 +115,17 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
       When the server sends the client an emergency cancel request by re-INVITE
       Then the user is told of the emergency cancel
 
+    @id:client-emergency-mbms @needs:mbms @req:23.379/10.6.2.6.1.3/step-8
+    Scenario: A client that hears the emergency end on a multicast bearer does not answer there
+      One source alone describes the bearer, so an acknowledgement there only warns. The unicast request
+      is answered as ever.
+
+      Given the client has been told by the first INVITE that the group is in the emergency state
+      And the server has put the call on a multicast bearer
+      When the server sends the client an emergency cancel request by re-INVITE
+      Then the client sends one emergency cancel response to each request
+      And the client acknowledges nothing that it gets on the multicast bearer
+
   Rule: Step 9. If its request had the Alert indicator, the client resets its own emergency status
 
     @id:client-emergency-own-status-reset @req:23.379/10.6.2.6.1.3/step-9
@@ -143,6 +154,37 @@ Feature: TS 23.379 10.6.2.6.1.3 - a client's part in cancelling an emergency
         | Alert indicator | present |
       When the user makes a new ordinary call
       Then that call lacks the emergency indicator
+
+  Rule: The same steps hold for a call in a pre-established session
+
+    @id:client-emergency-session-cancel @needs:pre-established @req:23.379/10.6.2.6.1.3/step-2
+    Scenario: The client cancels an emergency in the session's dialog
+      Given the client has set up a pre-established session
+      And the user has made an emergency call
+      And the call is in that session
+      When the user cancels the emergency state
+      Then the client sends one emergency cancel request with:
+        | MCPTT group ID | the group |
+        | Carried by     | re-INVITE |
+
+    @id:client-emergency-session-told @needs:pre-established @req:23.379/10.6.2.2.2/server-to-client
+    Scenario: The client leaves the emergency on a cancel in the session's dialog
+      Given the client has set up a pre-established session
+      And the client has been told by re-INVITE that the group is in the emergency state
+      And the call is in that session
+      When the server sends the client an emergency cancel request by re-INVITE
+      Then the client sends one emergency cancel response to each request
+      When the user asks for an imminent peril call
+      Then the client sends the imminent peril indicator
+
+    @id:client-emergency-session-disconnect @needs:pre-established @req:23.379/10.6.2.6.1.3/note-3
+    Scenario: An MCPC Disconnect does not end the emergency
+      Given the client has set up a pre-established session
+      And the user has made an emergency call
+      And the call is in that session
+      And the server has ended the call
+      When the user asks for an imminent peril call
+      Then the client withholds the imminent peril indicator
 
   Rule: The whole procedure, in the fewest actions of a user
 

@@ -415,8 +415,9 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       And the group is no longer in the emergency state
 
   Rule: Step 8. Members acknowledge, except in a multicast call
-    Stage 3 has no known SIP form for a cancel that goes unacknowledged. The members stay silent,
-    and that is all that is tested: no multicast bearer is set up.
+    Stage 3 has no known SIP form for a cancel that goes unacknowledged. In the first scenario the members
+    leave their requests unanswered. In the second they listen to a real bearer, and answer nothing there.
+    One source alone says what that bearer then shows, so that step only warns.
 
     @id:server-emergency-multicast @needs:multicast @req:23.379/10.6.2.6.1.3/multicast
     Scenario: The emergency ends although no member acknowledges
@@ -425,6 +426,18 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
       When client 1 sends an emergency cancel request by re-INVITE
       Then the request is accepted by a response with:
         | Members' answers before it | none |
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-mbms @needs:mbms @req:23.379/10.6.2.6.1.3/multicast
+    Scenario: The emergency ends in a call on a multicast bearer
+      Given client 1 has put the group in the emergency state
+      And client 1 has talked and been heard on a multicast bearer
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted by a response with:
+        | Acknowledged on the bearer | nothing |
+      And the other affiliated members, and nobody else, each receive one emergency cancel request
+      And the multicast bearer shows an ordinary call
+      And the next talk burst reaches the call's members
       And the group is no longer in the emergency state
 
   Rule: Step 9. The server confirms to the cancelling client
@@ -465,3 +478,54 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels a group's emergency state
         | this step              | comes after     |
         | the response           | the state reset |
         | the request to members | the state reset |
+
+  Rule: The same steps hold for a call in a pre-established session
+    Such a call starts by REFER, or for a member by MCPC Connect, and the cancel travels in the session's
+    dialog. An invitation to a call that is raised already replaces a member's session, so a member
+    stays in it only if the call is upgraded.
+
+    @id:server-emergency-session-<raised> @needs:pre-established @req:23.379/10.6.2.6.1.3/step-4
+    Scenario Outline: An emergency raised by <raised> is cancelled in the canceller's session
+      Given client 1 has a pre-established session
+      And client 1 has put the group in the emergency state by <means>
+      And client 1 is in the call through that session
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
+      And client 2 and client 3 each receive one emergency cancel request
+      And the group is no longer in the emergency state
+
+      Examples:
+        | raised    | means            |
+        | REFER     | the first INVITE |
+        | re-INVITE | re-INVITE        |
+
+    @id:server-emergency-session-member @needs:pre-established @req:23.379/10.6.2.6.1.3/step-6
+    Scenario: A member in a session is told of an emergency cancel, and stays in the call
+      Given client 2 has a pre-established session
+      And client 1 has put the group in the emergency state by re-INVITE
+      And client 2 is in the call through that session
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then client 2 receives one emergency cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+        | Carried by     | re-INVITE |
+      And the call stays up
+
+    @id:server-emergency-session-groups-in-turn @needs:pre-established @req:23.379/10.6.2.6.1.3/step-6
+    Scenario: A cancel is for the group whose call the session carries now
+      Given client 1 and client 2 have pre-established sessions
+      And client 1 has had a call on a second group
+      And client 1 has put the group in the emergency state by re-INVITE
+      And client 2 is in the call through that session
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is accepted
+      And client 2 receives one emergency cancel request with:
+        | MCPTT group ID | the group |
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-session-outlives-call @needs:pre-established @req:23.379/10.6.2.6.1.3/note-3
+    Scenario: The emergency goes on after its user has left the call by REFER
+      Given client 1 has a pre-established session
+      And client 1 has put the group in the emergency state
+      When the call ends
+      Then the group is still in the emergency state

@@ -42,6 +42,39 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client's part in cancelling an imminent peri
       When the server sends the client an imminent peril cancel request by re-INVITE
       Then the user is told of the imminent peril cancel
 
+    @id:client-peril-mbms @needs:mbms @req:23.379/10.6.2.6.2.3/step-7
+    Scenario: A client that hears the imminent peril end on a multicast bearer does not answer there
+      One source alone describes the bearer, so an acknowledgement there only warns. The unicast request
+      is answered as ever.
+
+      Given the client has been told by the first INVITE that the group is in the imminent peril state
+      And the server has put the call on a multicast bearer
+      When the server sends the client an imminent peril cancel request by re-INVITE
+      Then the client sends one imminent peril cancel response to each request
+      And the client acknowledges nothing that it gets on the multicast bearer
+
+  Rule: The same steps hold for a call in a pre-established session
+
+    @id:client-peril-session-cancel @needs:pre-established @req:23.379/10.6.2.6.2.3/step-2
+    Scenario: The client cancels an imminent peril in the session's dialog
+      Given the client has set up a pre-established session
+      And the user has made an imminent peril call
+      And the call is in that session
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | MCPTT group ID | the group |
+        | Carried by     | re-INVITE |
+
+    @id:client-peril-session-told @needs:pre-established @req:23.379/10.6.2.2.6/server-to-client
+    Scenario: The client leaves the imminent peril on a cancel in the session's dialog
+      Given the client has set up a pre-established session
+      And the client has been told by re-INVITE that the group is in the imminent peril state
+      And the call is in that session
+      When the server sends the client an imminent peril cancel request by re-INVITE
+      Then the client sends one imminent peril cancel response to each request
+      When the user makes a new ordinary call
+      Then that call lacks imminent peril priority
+
   Rule: The whole procedure, in the fewest actions of a user
 
     @id:client-tour-peril-member

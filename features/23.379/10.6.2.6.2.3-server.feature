@@ -192,8 +192,9 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
         | chat        |
 
   Rule: Step 7. Members acknowledge, except in a multicast call
-    Stage 3 has no known SIP form for a cancel that goes unacknowledged. The members stay silent,
-    and that is all that is tested: no multicast bearer is set up.
+    Stage 3 has no known SIP form for a cancel that goes unacknowledged. In the first scenario the members
+    leave their requests unanswered. In the second they listen to a real bearer, and answer nothing there.
+    One source alone says what that bearer then shows, so that step only warns.
 
     @id:server-peril-multicast @needs:multicast @req:23.379/10.6.2.6.2.3/multicast
     Scenario: The imminent peril ends although no member acknowledges
@@ -202,6 +203,18 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
       When client 1 sends an imminent peril cancel request by re-INVITE
       Then the request is accepted by a response with:
         | Members' answers before it | none |
+      And the group is no longer in the imminent peril state
+
+    @id:server-peril-mbms @needs:mbms @req:23.379/10.6.2.6.2.3/multicast
+    Scenario: The imminent peril ends in a call on a multicast bearer
+      Given client 1 has put the group in the imminent peril state
+      And client 1 has talked and been heard on a multicast bearer
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted by a response with:
+        | Acknowledged on the bearer | nothing |
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request
+      And the multicast bearer shows an ordinary call
+      And the next talk burst reaches the call's members
       And the group is no longer in the imminent peril state
 
   Rule: Step 8. The server confirms to the cancelling client
@@ -232,3 +245,35 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels a group's imminent peril stat
         | the request to members | the state reset   |
         | the request to members | the bearer change |
       And every bearer returns to normal priority
+
+  Rule: The same steps hold for a call in a pre-established session
+    Such a call starts by REFER, or for a member by MCPC Connect, and the cancel travels in the session's
+    dialog. An invitation to a call that is raised already replaces a member's session, so a member
+    stays in it only if the call is upgraded.
+
+    @id:server-peril-session-<raised> @needs:pre-established @req:23.379/10.6.2.6.2.3/step-3
+    Scenario Outline: An imminent peril raised by <raised> is cancelled in the canceller's session
+      Given client 1 has a pre-established session
+      And client 1 has put the group in the imminent peril state by <means>
+      And client 1 is in the call through that session
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
+      And client 2 and client 3 each receive one imminent peril cancel request
+      And the group is no longer in the imminent peril state
+
+      Examples:
+        | raised    | means            |
+        | REFER     | the first INVITE |
+        | re-INVITE | re-INVITE        |
+
+    @id:server-peril-session-member @needs:pre-established @req:23.379/10.6.2.6.2.3/step-5
+    Scenario: A member in a session is told of an imminent peril cancel, and stays in the call
+      Given client 2 has a pre-established session
+      And client 1 has put the group in the imminent peril state by re-INVITE
+      And client 2 is in the call through that session
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then client 2 receives one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+        | Carried by     | re-INVITE |
+      And the call stays up

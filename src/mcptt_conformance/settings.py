@@ -14,6 +14,7 @@ Combination = tuple[tuple[str, str], ...]
 _STATES, _CANCEL_OF = ("emergency", "imminent peril"), ("that state", "the other state")
 _RAISED_WITH = ("the first INVITE", "re-INVITE")
 _CALLS = ("kept up", "ended by the server", "left by the user", "none", "on another group")
+_ON_DEMAND, _ON_BEARER = "on demand", "on a multicast bearer"
 _GROUPS = {
     "the IWF": "interworking",
     "LMR user 2": "interworking, user by user",
@@ -35,12 +36,14 @@ ROWS: dict[Role, dict[str, tuple[str, ...]]] = {
         "Place": _PLACES,
         "Call": ("up", "ended"),
         "Talking": ("nobody", "client 1", "client 3", "client 1, in emergency", "client 3, in emergency"),
+        "Carried": (_ON_DEMAND, "in pre-established sessions", _ON_BEARER),
     },
     "client": {
         "Before": ("nothing", "a cycle", "its own cycle", "the other state", "a refusal"),
         "Learned by": (*_RAISED_WITH, "its own call", "MESSAGE"),
         "Alert": ("nobody's", "the user's"),
         "Call": _CALLS,
+        "Carried": (_ON_DEMAND, "in a pre-established session", _ON_BEARER),
     },
     "iwf": {
         "Before": ("nothing", "a cycle"),
@@ -65,6 +68,7 @@ DIMENSIONS: dict[Role, dict[str, tuple[str, ...]]] = {
         "Talking": ("nobody", "an ordinary member", "a member in emergency"),
         "Before": ROWS["server"]["Before"],
         "Request": ("once", "twice", "crossing"),
+        "Carried": ROWS["server"]["Carried"],
     },
     "client": {
         "State": _STATES,
@@ -133,6 +137,9 @@ EXCLUSIONS: dict[Role, dict[str, Callable[[Setting], bool]]] = {
             it["Route"] == "MESSAGE with no call"
             and (it["Talking"] != "nobody" or it["A member"] in ("declined", "ringing", "left", "rejoined"))
         ),
+        "With no call nothing is on a multicast bearer": lambda it: (
+            it["Carried"] == _ON_BEARER and it["Route"] == "MESSAGE with no call"
+        ),
         "A chat group invites nobody": lambda it: it["Group"] == "chat" and it["A member"] == "ringing",
         "NOTE 6 is about the emergency's own procedure, and no source rules on talk in the others": lambda it: (
             (_in_peril(it) or it["Route"] != "re-INVITE") and it["Talking"] == "a member in emergency"
@@ -162,6 +169,12 @@ EXCLUSIONS: dict[Role, dict[str, Callable[[Setting], bool]]] = {
                 or it["Call"] == "on another group"
             )
         ),
+        "A cancel shows on a multicast bearer only while the call is up": lambda it: (
+            it["Carried"] == _ON_BEARER and it["Call"] != "kept up"
+        ),
+        "An invitation to a raised call replaces the session, and a MESSAGE has none": lambda it: (
+            "session" in it["Carried"] and it["Learned by"] in ("the first INVITE", "MESSAGE")
+        ),
         "An earlier refusal needs a client that surely knows of the state": lambda it: (
             it["Before"] == "a refusal" and it["Learned by"] in ("re-INVITE", "MESSAGE")
         ),
@@ -190,15 +203,16 @@ def possible(role: Role) -> list[Setting]:
     return settings
 
 
-def obstacles(setting: Setting) -> tuple[int, bool]:
-    """What can hide the rest of a setting: each reason for the state to stay; and a capability that a server may
-    lack, or a client's second chance at a request."""
+def obstacles(setting: Setting) -> tuple[int, int]:
+    """What can hide the rest of a setting: each reason for the state to stay; and the capabilities that a system
+    may lack, or a client's second chance at a request."""
     reasons = len(_REASONS_TO_STAY.intersection(setting.values())) + (
         setting.get("Cancel of") == _CANCEL_OF[1]
     )
+    is_carried = setting.get("Carried", _ON_DEMAND) != _ON_DEMAND
     if "A member" in setting:
-        return reasons, setting["Group"] in _GROUPS.values()
-    return reasons, "Canceller" in setting and setting["Request"] != "once"
+        return reasons, is_carried + (setting["Group"] in _GROUPS.values())
+    return reasons, is_carried + ("Canceller" in setting and setting["Request"] != "once")
 
 
 def combinations(role: Role, setting: Setting) -> Iterable[Combination]:
@@ -219,8 +233,8 @@ def uncovered(role: Role, settings: Iterable[Setting]) -> set[Combination]:
 
 
 @cache
-def fewest_obstacles(role: Role) -> dict[Combination, tuple[int, bool]]:
-    fewest: dict[Combination, tuple[int, bool]] = {}
+def fewest_obstacles(role: Role) -> dict[Combination, tuple[int, int]]:
+    fewest: dict[Combination, tuple[int, int]] = {}
     for setting in sorted(possible(role), key=obstacles, reverse=True):
         fewest |= dict.fromkeys(combinations(role, setting), obstacles(setting))
     return fewest

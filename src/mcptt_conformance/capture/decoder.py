@@ -13,7 +13,7 @@ from mcptt_conformance.capture.messages import add_hep, without_proxy_header
 from mcptt_conformance.capture.suspicion import FIRST_USER_PORT, has_trace_of_sip, shows_signalling
 from mcptt_conformance.capture.timeline import MAX_FLOWS, NOWHERE, Route, Stamp, Timeline, route_of
 from mcptt_conformance.capture.tunnels import IP_IN_IP, IPV6_IN_IP, TCP, UDP
-from mcptt_conformance.mcptt import floor
+from mcptt_conformance.mcptt import control, floor
 from mcptt_conformance.sip.message import looks_like_sip
 from mcptt_conformance.trace.packet import PROTECTED_FLOOR, Address
 
@@ -191,7 +191,7 @@ class Decoder:
             self._timeline.add(stamp, route, message, is_sip=True)
         elif inner := tunnels.udp_payload(ports[1], data, size):
             self._add_tunnelled(stamp, inner, is_cut, cut, depth)
-        elif not is_cut and b"MCPT" in data and floor.read(data):
+        elif not is_cut and b"MC" in data and (floor.read(data) or control.read(data)):
             self._timeline.add(stamp, route, data)
         elif _ESP_IN_UDP_PORT in ports and not (is_cut and has_trace_of_sip(data)):
             # RFC 3948 2: four zeros mark IKE, and a single byte is a keep-alive.

@@ -1,4 +1,4 @@
-"""Finds SIP and Diameter messages in one direction of a TCP connection, wherever the capture joins it."""
+"""Finds SIP, Diameter and HTTP/2 in one direction of a TCP connection, wherever the capture joins it."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from mcptt_conformance.capture.hep import HepFramer
 from mcptt_conformance.capture.losses import PARTIAL, UNFRAMED, Loss
 from mcptt_conformance.capture.suspicion import METHODS, SIGNALLING_PORTS, has_trace_of_sip
 from mcptt_conformance.capture.timeline import NOWHERE, Route, Stamp, Timeline, route_of
-from mcptt_conformance.mcptt import floor
+from mcptt_conformance.mcptt import control, floor, http2
 from mcptt_conformance.mcptt.diameter import DiameterError, DiameterFramer, looks_like_diameter
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.message import looks_like_sip
@@ -30,6 +30,7 @@ _DIAMETER_START = re.compile(
 _HEP_START = re.compile(rb"HEP3..\0\0\0", re.DOTALL)
 # What a load balancer puts before a connection's first byte, in both versions.
 _PROXY_HEADER = re.compile(rb"PROXY [ -~]{7,100}\r\n|\r\n\r\n\0\r\nQUIT\n..(..)", re.DOTALL)
+_FIRST_SETTINGS = bytes([http2.SETTINGS]) + bytes(5)
 _SEARCH_OVERLAP = 1024
 # Twice the largest message: a stream that shows no start in this much is something else.
 _MAX_SEARCHED = 130_000
@@ -39,14 +40,19 @@ _MAX_SEARCHED = 130_000
 class Connection:
     """What both directions have shown."""
 
-    protocol: Literal["", "sip", "diameter", "hep", "for tshark", "other"] = ""
+    protocol: Literal["", "sip", "diameter", "hep", "http2", "for tshark", "other"] = ""
     form: Literal["", "TLS", "WebSocket"] = ""
     latest: tuple[Address, float] | None = None
     """Who last sent data, and when."""
 
 
-Framer = SipFramer | DiameterFramer | HepFramer
-_FRAMERS: dict[str, type[Framer]] = {"sip": SipFramer, "diameter": DiameterFramer, "hep": HepFramer}
+Framer = SipFramer | DiameterFramer | HepFramer | http2.Http2Framer
+_FRAMERS: dict[str, type[Framer]] = {
+    "sip": SipFramer,
+    "diameter": DiameterFramer,
+    "hep": HepFramer,
+    "http2": http2.Http2Framer,
+}
 
 
 def without_proxy_header(data: bytes) -> bytes:
@@ -59,7 +65,13 @@ def add_hep(timeline: Timeline, stamp: Stamp, data: bytes) -> bool:
     if (copy := hep.read(data)) is None:
         return False
     is_sip = looks_like_sip(copy.payload)
-    if is_sip or looks_like_diameter(copy.payload) or floor.is_rtp(copy.payload) or floor.read(copy.payload):
+    if (
+        is_sip
+        or looks_like_diameter(copy.payload)
+        or floor.is_rtp(copy.payload)
+        or floor.read(copy.payload)
+        or control.read(copy.payload)
+    ):
         timeline.add(stamp, route_of(copy.flow, "udp" if copy.is_udp else "tcp"), copy.payload, is_sip)
         return True
     return not has_trace_of_sip(copy.payload)
@@ -147,6 +159,10 @@ class MessageFinder:
     def _search(self, stamp: Stamp, data: bytes) -> bytes:
         """Returns the bytes from the start of a message on, if there is one."""
         connection, searched = self._connection, without_proxy_header(self._searched + data)
+        if connection.protocol in ("", "http2") and (frames := self._http2_in(searched, data)):
+            connection.protocol, self._framer = "http2", http2.Http2Framer()
+            self._searched, self._skipped, self._excused = b"", None, False
+            return frames
         start = self._find_start(searched)
         if searched[:start].strip(b"\r\n\0"):
             self._skipped = self._skipped or stamp
@@ -165,6 +181,14 @@ class MessageFinder:
         self._framer = _FRAMERS[connection.protocol]()
         self._searched, self._skipped, self._excused = b"", None, False
         return searched[start:]
+
+    def _http2_in(self, searched: bytes, segment: bytes) -> bytes:
+        """Frames have no mark, so a connection that was joined late is taken up at a segment that holds whole ones."""
+        if searched.startswith(http2.PREFACE) or (
+            self._connection.protocol and searched[3:9] == _FIRST_SETTINGS
+        ):
+            return searched
+        return segment if segment[:1] == b"\0" and http2.are_frames(segment) else b""
 
     def _find_start(self, data: bytes) -> int | None:
         protocol = self._connection.protocol

@@ -2,7 +2,7 @@
 
 import re
 
-from mcptt_conformance.mcptt import floor
+from mcptt_conformance.mcptt import control, floor
 
 SIGNALLING_PORTS = frozenset({5060, 3868})
 FIRST_USER_PORT = 1024
@@ -45,7 +45,9 @@ def may_be_cut_signalling(start: bytes, ports: tuple[int, int]) -> bool:
     if min(ports) < FIRST_USER_PORT:
         return False
     if len(start) >= 2 and start[0] >> 6 == 2:
-        is_application = start[1] == _APPLICATION and b"MCPT".startswith(start[8:12])
+        is_application = start[1] == _APPLICATION and any(
+            name.startswith(start[8:12]) for name in (b"MCPT", *control.NAMES)
+        )
         return is_application or (192 <= start[1] <= 223 and b"MCPT" in start)
     # Too little to hold a method and a URI scheme.
     return len(start) < 2 or (len(start) < 16 and start[:2].isalpha() and start[:2].isupper())

@@ -25,7 +25,7 @@ _SEGMENT_OVERHEAD = 250
 _HTTPS_PORTS = frozenset({443, 8443})
 _PAUSE_SECONDS, _SMALLEST_REQUEST = 0.25, 300
 _TLS_RECORD = re.compile(rb"[\x14-\x17]\x03[\x00-\x04][\x00-\x48]")
-_OTHER_PROTOCOL = re.compile(rb"HTTP/1\.[01] |[A-Z]{3,7} \S+ HTTP/[12]\.|SSH-2\.0-")
+_OTHER_PROTOCOL = re.compile(rb"HTTP/1\.[01] |[A-Z]{3,7} \S+ HTTP/1\.|SSH-2\.0-")
 _SIP_WEBSOCKET = re.compile(rb"\nsec-websocket-protocol:[^\n]*\bsip\b", re.IGNORECASE)
 
 

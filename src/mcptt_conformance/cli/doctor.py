@@ -101,7 +101,7 @@ def _value_at(table: object, key: str) -> object:
 
 
 def doctor(plan: Plan) -> int:
-    console, stages = terminal.console(), walks.STAGES[next(iter(plan.tables))]
+    console, stages = terminal.console(), walks.stages(plan.profile(next(iter(plan.tables))))
     try:
         visit = _visit(plan)
     except ListenError as error:

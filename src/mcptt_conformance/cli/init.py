@@ -70,6 +70,19 @@ def _server_lines(profile: Profile) -> list[str]:
         lines.append(
             f"Rx: connect as {rx.peer_host} to {rx.origin_host}, realm {rx.realm}, TCP port {rx.port}."
         )
+    if claims("n5"):
+        values = ", ".join(f"{state.value} {value}" for state, value in profile.n5.by_state().items())
+        how = "over TLS" if profile.n5.tls else "by prior knowledge"
+        lines.append(
+            f"N5: the PCF is the suite's machine, port {profile.n5.port}, HTTP/2 {how}. resPrio: {values}."
+        )
+    if claims("pre-established"):
+        lines.append(f"Clients 1 to 3 may set up pre-established sessions, at {profile.pre_established.psi}.")
+    if claims("mbms"):
+        allowed = ", ".join(profile.network.allow_hosts) or "network.allow_hosts"
+        lines.append(
+            f"Announce a multicast bearer to clients 1 to 3, unprotected, with addresses within {allowed}."
+        )
     return lines
 
 
@@ -81,12 +94,17 @@ def sheets(table: Table, source: str) -> str:
 
 
 def _client_lines(profile: Profile) -> list[str]:
-    user, groups = profile.users.client1, profile.groups
+    user, groups, bearer = profile.users.client1, profile.groups, profile.mbms
+    optional = {
+        "pre-established": f"It sets up a pre-established session at {profile.pre_established.psi} when asked to.",
+        "mbms": f"It hears IP multicast to {bearer.address} and {bearer.call_address}, as the bearer {bearer.tmgi}.",
+    }
     return [
         f"User: {user.sip}, MCPTT ID {user.mcptt_id}. It answers calls automatically.",
         "It may start and cancel emergencies, imminent perils and alerts, also those of other members.",
         f"Prearranged groups: {groups.prearranged}, {groups.second} and {groups.interworking}",
         f"SIP proxy: the suite's machine, port {profile.network.port or 5060}",
+        *(line for capability, line in optional.items() if profile.claims(capability)),
     ]
 
 

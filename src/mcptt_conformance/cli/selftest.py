@@ -54,7 +54,9 @@ def _plan_for(switch: Switch, quick: bool) -> Plan:
     apply_switches(plan, [switch.name], [])
     plan.select, plan.until_failure_of = [switch.shows_in or switch.requirement], switch.requirement
     if "bearer" not in switch.name and "bearer" not in switch.requirement:
-        plan.drop_capabilities(["rx"])  # Starting the Diameter stack would take longer than the scenario.
+        plan.drop_capabilities(
+            ["rx", "n5"]
+        )  # Starting the Diameter stack would take longer than the scenario.
     return plan
 
 
@@ -79,10 +81,11 @@ def _outcome(switch: Switch, plan: Plan, results: Results, folder: Path) -> Outc
         return Outcome(
             [result.id for result in failed], "\n".join(map(terminal.explain, failed[:3])), disputed
         )
+    outcome = "warning" if switch.only_warns else "fail"
     catches = [
         result.id
         for result in results.results
-        if any(each.outcome == "fail" and each.requirement == switch.requirement for each in result.findings)
+        if any(each.outcome == outcome and each.requirement == switch.requirement for each in result.findings)
     ]
     detail = "; ".join(
         f"{result.id}: {result.verdict} {result.reason}".strip() for result in results.results[:6]
@@ -138,7 +141,7 @@ def _conclude(
     variants = [switch for switch in switches if switch.kind == "variant"]
     caught = [switch for switch in faults if outcomes[switch.name].scenarios]
     passed = [switch for switch in variants if not outcomes[switch.name].scenarios]
-    proven = {(switch.requirement, switch.role) for switch in caught}
+    proven = {(switch.requirement, switch.role) for switch in caught if not switch.only_warns}
     unproven = [f"{each.id} ({each.role})" for each in requirements() if (each.id, each.role) not in proven]
     document = {
         "format": 1,

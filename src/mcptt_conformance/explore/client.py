@@ -54,6 +54,13 @@ class ClientWalk(Walk):
             self._enter(State.EMERGENCY)
             self.has_call = self.own_emergency = True
 
+    @rule()
+    def change_carrier(self) -> None:
+        if self.has_call and self.group.state in RAISED and self.profile.claims("mbms"):
+            self.say("given", "the server has put the call on a multicast bearer")
+        elif not self.has_call and self.profile.claims("pre-established"):
+            self.say("given", "the client has set up a pre-established session")
+
     @rule(by_user=st.booleans())
     def end_call(self, by_user: bool) -> None:
         if self.has_call:

@@ -44,15 +44,19 @@ class ServerWalk(Walk):
             self.talker = ""
 
     @initialize(
-        kind=st.sampled_from(["a prearranged", "a chat", "a prearranged", "an interworking"]), is_late=_rarely
+        kind=st.sampled_from(["a prearranged", "a chat", "a prearranged", "an interworking"]),
+        is_late=_rarely,
+        in_sessions=_rarely,
     )
-    def affiliate(self, kind: str, is_late: bool) -> None:
+    def affiliate(self, kind: str, is_late: bool, in_sessions: bool) -> None:
         self.is_interworking = "interworking" in kind and self.profile.claims("iwf")
         members = [each for each in USERS if each != MOVER or not (is_late and self.profile.setup.affiliate)]
         self.mover = self.mover if MOVER in members else "unaffiliated"
         members += ["the IWF"] if self.is_interworking else []
         kind = kind if self.is_interworking or "chat" in kind else "a prearranged"
         self.say("given", f"{kind} group to which {', '.join(members[:-1])} and {members[-1]} are affiliated")
+        if in_sessions and self.profile.claims("pre-established"):
+            self.say("given", f"{USERS[0]}, {USERS[1]} and {USERS[2]} have pre-established sessions")
 
     @rule(who=_users, state=_states, by_reinvite=st.booleans())
     def raise_state(self, who: str, state: State, by_reinvite: bool) -> None:
@@ -188,10 +192,11 @@ class ServerWalk(Walk):
             self.say("given", f"{who} has then started an ordinary call")
             self.has_call = True
 
-    @rule()
-    def be_heard(self) -> None:
+    @rule(on_bearer=st.booleans())
+    def be_heard(self, on_bearer: bool) -> None:
         if self.has_call and self.state in RAISED and not self.talker and not self.has_talked:
-            self.say("given", f"{USERS[0]} has talked and been heard")
+            where = " on a multicast bearer" if on_bearer and self.profile.claims("mbms") else ""
+            self.say("given", f"{USERS[0]} has talked and been heard{where}")
             self.has_talked = True
 
     @rule(

@@ -34,6 +34,7 @@ class Facts:
     release: int | None = None
     capabilities: frozenset[str] = frozenset()
     priorities: dict[State, str] = field(default_factory=dict)
+    n5_priorities: dict[State, str] = field(default_factory=dict)
     mcptt_ids: dict[str, str] = field(default_factory=dict)
     """By SIP identity and by MCPTT ID."""
     names: dict[str, str] = field(default_factory=dict)
@@ -73,6 +74,7 @@ class Facts:
             release=profile.sut.release,
             capabilities=frozenset(profile.sut.capabilities),
             priorities=priorities,
+            n5_priorities=profile.n5.by_state(),
             partner_users={identity(user.mcptt_id) for user in (profile.users.partner, profile.users.remote)},
             iwf_psi=identity(profile.iwf.psi),
             lmr_ids={user.lmr_id for user in profile.iwf.users},
@@ -103,6 +105,10 @@ class Facts:
             facts.add_user(mcptt_id, mcptt_id, name)
             facts.iwf_identities.add(identity(mcptt_id))
         return facts
+
+    @property
+    def leaves_bearers_to_core(self) -> bool:
+        return self.live and self.capabilities.isdisjoint(("rx", "n5"))
 
     def add_user(self, sip: str, mcptt_id: str, name: str) -> None:
         user = identity(mcptt_id)

@@ -10,12 +10,13 @@ from mcptt_conformance.judge.cancel_count import CancelCount
 from mcptt_conformance.judge.expectations import client, iwf, relays, requests, server, states
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Findings
-from mcptt_conformance.judge.rulings import Rulings, findings_of
+from mcptt_conformance.judge.rules import multicast
+from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, findings_of
 from mcptt_conformance.judge.story.actions import Action, Notice, Report
 from mcptt_conformance.judge.story.beliefs import Belief, cancel_told
 from mcptt_conformance.judge.story.cancels import OPEN_SECONDS
 from mcptt_conformance.judge.story.controls import Controls
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Probe, Raise
+from mcptt_conformance.judge.story.groups import BearerEnd, CallEnd, Cancel, Cause, Expiry, Probe, Raise
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.judge.tallies import WHOLE_TRACE, Tallies
@@ -120,7 +121,7 @@ class Review:
             self.cancel_count.clients.add(transaction.user)
         group = self.story.groups[transaction.group]
         if transaction.upstream and not transaction.relayed:
-            in_call = any(leg.user == transaction.user for leg in group.legs)
+            in_call = any(leg.user == transaction.user and not leg.may_have_ended for leg in group.legs)
             action = self.story.actions.on_request(transaction, belief)
             judge = partial(self._client_request, transaction, belief, in_call, action)
             self._later(transaction.packet, transaction, judge)
@@ -164,6 +165,19 @@ class Review:
         is_judged = not isinstance(probe.cause, Raise) or self.story.facts.live
         if probe.cause and probe.cause.probes[0] is probe and is_judged:
             self._later(probe.trigger.packet, probe.cause, partial(self._server_state, probe.cause))
+
+    def on_bearer_end(self, end: BearerEnd) -> None:
+        def judge() -> Judgement:
+            return Judgement(
+                f"client-bearer-frame-{end.notify.frame}-{end.leg.user}",
+                f"{self.story.name(end.leg.user)} hears the {end.state.value} end on a multicast bearer",
+                "client",
+                end,
+                [Ruling(Topic.BEARER_ACK, multicast.acknowledges_nothing(self.story, end), incidental=True)],
+                lambda: [end.notify, *filter(None, [end.leg.unasked_ack])],
+            )
+
+        self._later(end.notify, end, judge)
 
     def on_gap(self, gap: Packet) -> None:
         self.tallies.unread.add(gap)

@@ -15,6 +15,7 @@ from mcptt_conformance.net.loop import BackgroundLoop, within
 from mcptt_conformance.net.site import ListenError, Site
 from mcptt_conformance.peers.host import Host
 from mcptt_conformance.peers.operator import upper_tester
+from mcptt_conformance.peers.pcf import Pcf
 from mcptt_conformance.peers.policy_function import PolicyFunction
 from mcptt_conformance.peers.user import UpperTester
 from mcptt_conformance.profile.commands import CommandError, run_command
@@ -42,6 +43,7 @@ class Campaign:
         self.breaker = Breaker()
         self.host: Host | None = None
         self.policy_function: PolicyFunction | None = None
+        self.pcf: Pcf | None = None
         self.absent = ""
         """Why the system never came to us, once we have waited for it in vain."""
         self.has_come = False
@@ -137,6 +139,10 @@ class Campaign:
                 self.policy_function = PolicyFunction(self.site, 0)
             await self.policy_function.open()
             ports["rx"] = {"port": self.policy_function.address.port}
+        if role == "server" and profile.claims("n5"):
+            self.pcf = Pcf(self.site, 0 if any_port else profile.n5.port)
+            await self.pcf.open()
+            ports["n5"] = {"port": self.pcf.address.port}
         return ports
 
     def _try_fixed_ports(self) -> None:
@@ -155,6 +161,8 @@ class Campaign:
             self.host.endpoint.close()
         if self.policy_function:
             await self.policy_function.close()
+        if self.pcf:
+            await self.pcf.close()
 
     def _await_rx(self, policy_function: PolicyFunction) -> None:
         timeouts, where = self.profile.timeouts, f"Rx at tcp://{policy_function.address}"

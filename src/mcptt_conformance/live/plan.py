@@ -86,6 +86,10 @@ def plan_for(path: Path | None, settings: Sequence[str] = ()) -> Plan:
         raise InputError(
             f"{path}: sut.capabilities: {capability} is not for the role {sut.role}, which has {own}"
         )
+    if profile.claims("n5") and not profile.n5.normal:
+        raise InputError(
+            f'{path}: n5.normal: is missing; it is the resPrio of an ordinary call, as in "PRIO_1"'
+        )
     if not sut.address:
         raise InputError(f"{path}: sut.address: is missing; it names the system, as in udp://192.0.2.10:5060")
     return Plan(str(path), {sut.role: table})

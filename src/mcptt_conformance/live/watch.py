@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Judgement, Review
 from mcptt_conformance.judge.story.beliefs import Belief
-from mcptt_conformance.judge.story.groups import Cancel, Group, Probe
+from mcptt_conformance.judge.story.groups import BearerEnd, Cancel, Group, Probe
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.peers.unreached import Unreached
@@ -28,6 +28,7 @@ class _Log(Review):
         self.cancels: list[Cancel] = []
         self.probes: list[Probe] = []
         self.from_system: list[Seen] = []
+        self.bearer_ends: list[BearerEnd] = []
 
     def on_request(self, transaction: Transaction, belief: Belief) -> None:
         super().on_request(transaction, belief)
@@ -46,6 +47,10 @@ class _Log(Review):
         super().on_probe(probe)
         self.probes.append(probe)
 
+    def on_bearer_end(self, end: BearerEnd) -> None:
+        super().on_bearer_end(end)
+        self.bearer_ends.append(end)
+
     def _note(self, seen: Seen) -> None:
         if seen.packet.source not in self.story.facts.ours:
             self.from_system.append(seen)
@@ -60,7 +65,7 @@ class Watch:
         self.review = log = _Log(facts, campaign)
         self.story = log.story
         self.requests, self.cancels, self.probes = log.requests, log.cancels, log.probes
-        self.from_system = log.from_system
+        self.from_system, self.bearer_ends = log.from_system, log.bearer_ends
         self.waited = 0.0
         """The time spent in named waits: quiet windows, slow answers and TNG2."""
         self._loop = campaign.loop

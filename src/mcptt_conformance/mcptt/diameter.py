@@ -8,6 +8,7 @@ CAPABILITIES_EXCHANGE, AA, SESSION_TERMINATION, WATCHDOG, DISCONNECT = 257, 265,
 RX_APPLICATION = 16777236
 VENDOR_3GPP, VENDOR_ETSI = 10415, 13019
 SESSION_ID, RESULT_CODE, RESERVATION_PRIORITY, MEDIA_COMPONENT, MCPTT_IDENTIFIER = 263, 268, 458, 517, 547
+FLOW_DESCRIPTION, MEDIA_SUB_COMPONENT = 507, 519
 MAX_MESSAGE_BYTES = 65_000
 
 _NAMES = {CAPABILITIES_EXCHANGE: "CE", AA: "AA", SESSION_TERMINATION: "ST", WATCHDOG: "DW", DISCONNECT: "DP"}
@@ -56,6 +57,13 @@ class DiameterMessage(NamedTuple):
         session = stated(self.avps)
         own = [stated(_read_avps(avp.data)) for avp in self.avps if avp.code == MEDIA_COMPONENT]
         return max((each for each in own if each is not None), default=session)
+
+    @property
+    def flow_descriptions(self) -> list[str]:
+        avps = self.avps
+        for code in (MEDIA_COMPONENT, MEDIA_SUB_COMPONENT):
+            avps = [inner for avp in avps if avp.code == code for inner in _read_avps(avp.data)]
+        return [avp.data.decode(errors="replace") for avp in avps if avp.code == FLOW_DESCRIPTION]
 
     def encode(self) -> bytes:
         body = encode_avps(self.avps)

@@ -4,9 +4,12 @@ import struct
 from dataclasses import dataclass
 from enum import IntEnum
 
-_APP, _NAME, _ASKS_FOR_ACK = 204, b"MCPT", 0x10
+APP, ASKS_FOR_ACK, _NAME = 204, 0x10, b"MCPT"
 _FIRST_LONG_FIELD = 192
 """From this ID on, a field's length has two octets."""
+
+
+Fields = tuple[tuple[int, bytes], ...]
 
 
 class Kind(IntEnum):
@@ -37,7 +40,7 @@ class Field(IntEnum):
 class FloorMessage:
     kind: int
     ssrc: int
-    fields: tuple[tuple[int, bytes], ...] = ()
+    fields: Fields = ()
     asks_for_ack: bool = False
 
     @property
@@ -56,11 +59,12 @@ class FloorMessage:
         return next((int.from_bytes(value[:4]) for key, value in self.fields if key == Field.SSRC), None)
 
     def encode(self) -> bytes:
-        body = b"".join(
-            bytes([key, len(value)]) + value + bytes(-(2 + len(value)) % 4) for key, value in self.fields
-        )
-        first = 0x80 | self.kind | (_ASKS_FOR_ACK if self.asks_for_ack else 0)
-        return struct.pack("!BBHI4s", first, _APP, 2 + len(body) // 4, self.ssrc, _NAME) + body
+        return app_packet(_NAME, self.kind | ASKS_FOR_ACK * self.asks_for_ack, self.ssrc, self.fields)
+
+
+def app_packet(name: bytes, subtype: int, ssrc: int, fields: Fields) -> bytes:
+    body = b"".join(bytes([key, len(value)]) + value + bytes(-(2 + len(value)) % 4) for key, value in fields)
+    return struct.pack("!BBHI4s", 0x80 | subtype, APP, 2 + len(body) // 4, ssrc, name) + body
 
 
 def read(data: bytes) -> list[FloorMessage]:
@@ -69,14 +73,15 @@ def read(data: bytes) -> list[FloorMessage]:
     while len(data) >= 12 and data[0] >> 6 == 2:
         first, packet_type, words, ssrc, name = struct.unpack_from("!BBHI4s", data)
         packet, data = data[: 4 * words + 4], data[4 * words + 4 :]
-        if packet_type == _APP and name == _NAME:
+        if packet_type == APP and name == _NAME:
             messages.append(
-                FloorMessage(first & 0x0F, ssrc, _fields(packet[12:]), bool(first & _ASKS_FOR_ACK))
+                FloorMessage(first & 0x0F, ssrc, read_fields(packet[12:])[0], bool(first & ASKS_FOR_ACK))
             )
     return messages
 
 
-def _fields(data: bytes) -> tuple[tuple[int, bytes], ...]:
+def read_fields(data: bytes) -> tuple[Fields, bytes]:
+    """Those that fit, and what is left."""
     fields = []
     while len(data) >= 2:
         start = 3 if data[0] >= _FIRST_LONG_FIELD else 2
@@ -84,7 +89,7 @@ def _fields(data: bytes) -> tuple[tuple[int, bytes], ...]:
             break
         fields.append((data[0], data[start:size]))
         data = data[size + -size % 4 :]
-    return tuple(fields)
+    return tuple(fields), data
 
 
 def is_rtp(data: bytes) -> bool:

@@ -7,7 +7,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from mcptt_conformance.mcptt import info as info_body
-from mcptt_conformance.mcptt import sdp
+from mcptt_conformance.mcptt import referral, sdp
 from mcptt_conformance.mcptt.info import EMPTY, Info
 from mcptt_conformance.sip.errors import SipError, Unread
 from mcptt_conformance.sip.fields import identity
@@ -118,12 +118,14 @@ def read_body(message: Message) -> Body:
         return NO_BODY
     try:
         parts = read_parts(message)
+        call = referral.call_in(parts) if message.method == "REFER" else None
     except Unread as error:
         return Body([], info_body.unread_body(str(error)))
     except SipError as error:
         return Body([], info_body.unreadable_body(str(error)))
-    data = find_part(parts, info_body.MEDIA_TYPE)
-    return Body(parts, EMPTY if data is None else info_body.read(data))
+    data = find_part([*call[1], *parts] if call else parts, info_body.MEDIA_TYPE)
+    info = EMPTY if data is None else info_body.read(data)
+    return Body(parts, replace(info, request_uri=call[0]) if call else info)
 
 
 def info_part(info: Info, bare_booleans: bool = False, prefix: str | None = None) -> Part:

@@ -24,14 +24,21 @@ _GLARE_ATTEMPTS, _MAX_FORKS = 4, 8
 
 
 class Call:
-    def __init__(self, agent: Agent, group: str, on_request: Callable[["Call", Incoming], None]) -> None:
+    def __init__(
+        self,
+        agent: Agent,
+        group: str,
+        on_request: Callable[["Call", Incoming], None],
+        media: Media | None = None,
+    ) -> None:
         """`on_request` gets each re-INVITE, INFO and MESSAGE of the dialog; the rest is answered here."""
         self.agent = agent
         self.group = group
         self.on_end: Callable[[], None] = lambda: None
+        self.on_refer: Callable[[Incoming], None] = lambda incoming: incoming.respond(405)
         self.dialog: Dialog | None = None
         self.ended = False
-        self.media = Media(
+        self.media = media or Media(
             agent.endpoint.site, agent.endpoint.transport.name, "isfocus" in agent.contact_parameters
         )
         self._on_request = on_request
@@ -55,6 +62,11 @@ class Call:
     @property
     def is_inviting(self) -> bool:
         return self._inviting.locked()
+
+    @property
+    def identity(self) -> str:
+        """The call's URI, as the server has given it to a client."""
+        return self.dialog.target if self.dialog else ""
 
     async def dial(
         self, uri: str, headers: Headers, parts: Sequence[Part], to: str = "", timeout: float | None = None
@@ -283,6 +295,8 @@ class Call:
             if method == "INVITE":
                 self._their_invite = incoming
             self._on_request(self, incoming)
+        elif method == "REFER":
+            self.on_refer(incoming)
         else:
             incoming.respond(405)
 

@@ -11,10 +11,17 @@ from mcptt_conformance.trace.packet import Address
 
 class Datagrams:
     def __init__(
-        self, site: Site, opened: socket.socket, name: str, on_data: Callable[[bytes, Address], None]
+        self,
+        site: Site,
+        opened: socket.socket,
+        name: str,
+        on_data: Callable[[bytes, Address], None],
+        group: str = "",
     ) -> None:
-        self.address = Address(site.advertised, opened.getsockname()[1])
+        self.address = Address(group or site.advertised, opened.getsockname()[1])
         self.reads_per_turn = 64
+        self.echo_of: Address | None = None
+        """For a multicast group: our own sender, whose packets are in the trace already."""
         self._site = site
         self._socket = opened
         self._on_data = on_data
@@ -41,5 +48,6 @@ class Datagrams:
             except OSError:
                 return
             source = Address(*sender[:2])
-            self._site.record(source, self.address, "udp", data)
-            self._on_data(data, source)
+            if source != self.echo_of:
+                self._site.record(source, self.address, "udp", data)
+                self._on_data(data, source)

@@ -25,10 +25,11 @@ from mcptt_conformance.sip.transaction import (
 from mcptt_conformance.trace.packet import Address
 
 MAX_TRANSACTIONS = 50_000
-ALLOW = "INVITE, ACK, CANCEL, BYE, MESSAGE, INFO, NOTIFY, OPTIONS, PRACK, UPDATE"
+ALLOW = "INVITE, ACK, CANCEL, BYE, MESSAGE, INFO, NOTIFY, OPTIONS, PRACK, REFER, UPDATE"
 MAX_UDP_BYTES = 1300
 """RFC 3261 18.1.1."""
 _EXTENSIONS = {"100rel", "timer", "precondition", "resource-priority", "answermode", "path", "pref"}
+_EXTENSIONS |= {"replaces", "norefersub", "multiple-refer", "tdialog"}
 
 
 class NoAnswer(Exception):

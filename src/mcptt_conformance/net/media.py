@@ -5,7 +5,7 @@ import itertools
 import secrets
 from collections.abc import Callable
 
-from mcptt_conformance.mcptt import floor, sdp, speech
+from mcptt_conformance.mcptt import control, floor, sdp, speech
 from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
 from mcptt_conformance.mcptt.flows import read_body
 from mcptt_conformance.net.datagrams import Datagrams
@@ -25,6 +25,7 @@ class Media:
         self.ssrc = secrets.randbits(31)
         self.on_floor: Callable[[FloorMessage], None] = lambda message: None
         self.on_speech: Callable[[bytes], None] = lambda packet: None
+        self.on_control: Callable[[control.Control], None] = lambda message: None
         self.grants_implicit_requests = False
         self.uses_preconditions = False
         self._is_floor_server = is_floor_server
@@ -73,14 +74,23 @@ class Media:
         values = [number(each.floor_parameters.get("mc_priority", "")) for each in (self.local, self.remote)]
         return None if None in values else min(each or 0 for each in values)
 
-    def send_floor(self, kind: Kind, *fields: tuple[int, bytes]) -> None:
+    def send_floor(self, kind: Kind, *fields: tuple[int, bytes], asks_for_ack: bool = False) -> None:
         if kind in (Kind.IDLE, Kind.TAKEN):
             fields += ((Field.SEQUENCE_NUMBER, (next(self._floor_numbers) % 2**16).to_bytes(2)),)
-        # A peer with one port for all its calls tells them apart by the number that it has given us.
-        asked_for = number(self.remote.floor_parameters.get("mc_floor_ssrc", ""))
         if self.remote.floor:
-            message = FloorMessage(kind, self.ssrc if asked_for is None else asked_for % 2**32, fields)
-            self._floor.send(message.encode(), self.remote.floor.address)
+            self._floor.send(
+                FloorMessage(kind, self._floor_ssrc, fields, asks_for_ack).encode(), self.remote.floor.address
+            )
+
+    def send_control(self, message: control.Sendable) -> None:
+        if self.remote.floor:
+            self._floor.send(message.encode(self._floor_ssrc), self.remote.floor.address)
+
+    @property
+    def _floor_ssrc(self) -> int:
+        """A peer with one port for all its calls tells them apart by the number that it has given us."""
+        asked_for = number(self.remote.floor_parameters.get("mc_floor_ssrc", ""))
+        return self.ssrc if asked_for is None else asked_for % 2**32
 
     @property
     def speech_format(self) -> speech.Format | None:
@@ -108,6 +118,8 @@ class Media:
             self.on_speech(data)
 
     def _receive_floor(self, data: bytes, _: Address) -> None:
+        for each in control.read(data):
+            self.on_control(each)
         for message in floor.read(data):
             if message.asks_for_ack:
                 source = _CONTROLLING_FUNCTION if self._is_floor_server else _PARTICIPANT

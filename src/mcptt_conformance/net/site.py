@@ -195,6 +195,13 @@ class Site:
             return None
         return self._tls_context(ssl.Purpose.CLIENT_AUTH)
 
+    def listener_context(self, protocols: list[str]) -> ssl.SSLContext:
+        if not self.profile.tls.certificate:
+            raise InputError("tls.certificate: is missing, and the suite is to take TLS connections")
+        context = self._tls_context(ssl.Purpose.CLIENT_AUTH)
+        context.set_alpn_protocols(protocols)
+        return context
+
     def _tls_context(self, purpose: ssl.Purpose) -> ssl.SSLContext:
         tls, path = self.profile.tls, self.profile.path
         key = f"tls.ca_file: {tls.ca_file}"

@@ -2,12 +2,12 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
 
-from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt import flows, referral
 from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -15,7 +15,9 @@ from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Endpoint, Incoming, NoAnswer
 from mcptt_conformance.net.loop import within
+from mcptt_conformance.net.session import Session, new_call, session_for
 from mcptt_conformance.net.site import Site
+from mcptt_conformance.peers.host_bearer import HostBearer
 from mcptt_conformance.peers.host_registrar import HostRegistrar
 from mcptt_conformance.profile.model import Location
 from mcptt_conformance.sip.digest import Credentials
@@ -61,6 +63,9 @@ class Host:
         self.held: list[Callable[[bool], None]] = []
         self.calls: dict[Call, str] = {}
         """Each with the user who was invited; empty when the peer called."""
+        self.session: Session | None = None
+        self.takes_session = False
+        self.bearer: HostBearer | None = None
         self.own_credentials: Credentials | None = None
         """For a server that challenges its partner."""
         self._identity = own_identity
@@ -85,22 +90,31 @@ class Host:
         if call := self.call_with(recipient, info.calling_group):
             return await call.reinvite(headers, parts, timeout)
         headers += [*flows.asserted_by(self._identity), ("answer-mode", "Auto")]
-        call = self._new_call(recipient.hop, info.calling_group, recipient.user)
+        session = self.session if self.session and self.session.is_idle else None
+        if session and flows.raised_state(info):
+            headers, session = [*headers, session.naming("replaces")], None
+        call = self._new_call(recipient.hop, info.calling_group, recipient.user, session)
         return await call.dial(recipient.target, headers, parts, recipient.to, timeout)
 
     async def message(
-        self, recipient: Recipient, info: Info, form: Form = PLAIN, timeout: float | None = None
+        self,
+        recipient: Recipient,
+        info: Info,
+        form: Form = PLAIN,
+        timeout: float | None = None,
+        more: Sequence[Part] = (),
     ) -> Message:
         agent = self._agent(recipient.hop)
         request = agent.new_request(
             "MESSAGE", recipient.target, flows.asserted_by(self._identity), to=recipient.to
         )
-        write_parts(request, [form.part(replace(info, request_uri=recipient.user))], form.multipart)
+        write_parts(request, [form.part(replace(info, request_uri=recipient.user)), *more], form.multipart)
         return await agent.send(request, timeout=timeout)
 
     async def send_cancel(self, recipient: Recipient, info: Info, form: Form = PLAIN) -> None:
         """Whether and how the recipient answers is for the judge."""
         patience = self._profile.timeouts.response + self._profile.timeouts.slow_answer
+        self._show_cancel(info, info.calling_group)
         with contextlib.suppress(NoAnswer):
             if self.call_with(recipient, info.calling_group):
                 await self.invite(recipient, info, State.NORMAL, patience, form)
@@ -120,13 +134,26 @@ class Host:
     async def hang_up(self) -> None:
         self.release(accept=False)
         await asyncio.gather(*(call.hang_up() for call in list(self.calls)), return_exceptions=True)
+        if self.bearer:
+            self.bearer.close()
+            self.bearer = None
+
+    async def release_session(self) -> None:
+        self.takes_session = False
+        if self.session:
+            with contextlib.suppress(NoAnswer):
+                await self.session.carrier.hang_up()
+
+    def _show_cancel(self, info: Info, group: str) -> None:
+        if self.bearer and (state := flows.cancelled_state(info)):
+            self.bearer.show_end(identity(group), state)
 
     def _agent(self, hop: Location) -> Agent:
         tags, is_flow = f"{flows.FEATURE_TAGS};isfocus", self._profile.sut.role == "client"
         return Agent(self.endpoint, self._identity, hop, self.own_credentials, [], tags, is_flow)
 
-    def _new_call(self, hop: Location, group: str, user: str) -> Call:
-        call = Call(self._agent(hop), identity(group), self._on_dialog_request)
+    def _new_call(self, hop: Location, group: str, user: str, session: Session | None = None) -> Call:
+        call = new_call(self._agent(hop), identity(group), self._on_dialog_request, session)
         self.calls[call] = user
         call.on_end = partial(self.calls.__delitem__, call)
         call.media.grants_implicit_requests = True
@@ -156,12 +183,40 @@ class Host:
             return
         if method in services:
             services[method](incoming)
+        elif method == "INVITE" and identity(incoming.request.uri) == identity(
+            self._profile.pre_established.psi
+        ):
+            self._on_session_request(incoming)
+        elif method == "REFER":
+            self._on_refer(incoming)
         elif method == "INVITE" and len(self.calls) < _MAX_CALLS:
             self._treat(incoming, self._new_call(incoming.reply_to, incoming.body.info.request_uri, ""))
         elif method == "MESSAGE":
             self._treat(incoming, None)
         else:
             incoming.respond(200 if method == "NOTIFY" else 486 if method == "INVITE" else 405)
+
+    def _on_session_request(self, incoming: Incoming) -> None:
+        """Outside the scenarios that are about one, calls are to be on demand."""
+        if not self.takes_session:
+            incoming.respond(403, flows.warning_header(100, "function not allowed due to local policy"))
+            return
+        if self.session:
+            self.endpoint.spawn(self.session.carrier.hang_up())
+        self.session = Session.accept(self._agent(incoming.reply_to), incoming)
+
+    def _on_refer(self, incoming: Incoming) -> None:
+        session = session_for(incoming.request, [self.session])
+        if session is None:
+            incoming.respond(481)
+        elif referral.leaves(incoming.request):
+            session.take_leave(incoming)
+        elif session.call:
+            incoming.respond(486)
+        else:
+            self._treat(
+                incoming, self._new_call(incoming.reply_to, incoming.body.info.request_uri, "", session)
+            )
 
     def _on_dialog_request(self, call: Call, incoming: Incoming) -> None:
         self._treat(incoming, call) if incoming.request.method == "INVITE" else incoming.respond(200)
@@ -202,6 +257,8 @@ class Host:
             self.endpoint.spawn(call.request("INFO", [("info-package", flows.INFO_PACKAGE)], [overruled]))
         else:
             call.answer(incoming)
+        if accept:
+            self._show_cancel(info, info.request_uri)
         if call and call.dialog and accept and "mc_implicit_request" in call.media.local.floor_parameters:
             self.endpoint.spawn(self._grant_implicit_request(call, incoming))
 

@@ -1,6 +1,7 @@
 """A group member that the suite plays: calls, raises, cancels, talks, and answers in the background."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,10 +11,13 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.mcptt.speech import FRAME_SECONDS
 from mcptt_conformance.net.call import Call
-from mcptt_conformance.net.endpoint import Incoming
+from mcptt_conformance.net.endpoint import Incoming, NoAnswer
+from mcptt_conformance.net.listener import Listener
 from mcptt_conformance.net.loop import within
+from mcptt_conformance.net.multicast import Subchannels
+from mcptt_conformance.net.session import Session, new_call
 from mcptt_conformance.peers.presence import Presence
-from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.peers.unreached import Unreached, expect_success
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Headers, Message
 from mcptt_conformance.sip.multipart import Part
@@ -22,11 +26,15 @@ MAX_SPEECH_SECONDS = 60
 
 
 class Member:
-    def __init__(self, presence: Presence) -> None:
+    def __init__(self, presence: Presence, subchannels: Subchannels) -> None:
         self.presence = presence
         self.name = presence.name
         self.id = identity(presence.user.mcptt_id)
         self.calls: list[Call] = []
+        self.session: Session | None = None
+        self.keeps_session = False
+        """It sets up a new one before a call, if an invitation has replaced the last."""
+        self.listener = Listener(subchannels, self.call_on, self._report_listening)
         self.declines_calls = False
         self.lets_ring = False
         """The next invitation waits for `pick_up`."""
@@ -55,7 +63,7 @@ class Member:
         self.lets_ring = False
         while self._ringing:
             group, invitation = self._ringing.pop()
-            self._new_call(group).answer(invitation)
+            self._take(group, invitation)
 
     def call_on(self, group: str) -> Call | None:
         return next((call for call in self.calls if call.is_up and call.group in (identity(group), "")), None)
@@ -71,7 +79,30 @@ class Member:
             headers += flows.priority_header(self._profile.priorities.by_state(), priority)
         if call := self.call_on(group):
             return await call.reinvite(headers, parts, timeout)
-        return await self._new_call(group).dial(self.presence.server_psi, headers, parts, timeout=timeout)
+        call = self._new_call(group, self.session if self.session and self.session.is_idle else None)
+        return await call.dial(self.presence.server_psi, headers, parts, timeout=timeout)
+
+    @property
+    def has_session(self) -> bool:
+        return self.session is not None and self.session.carrier.is_up
+
+    async def set_up_session(self) -> None:
+        session = self.session = Session(self._agent)
+        session.on_called = self._on_called
+        what = f"{self.name}'s INVITE for a pre-established session (pre_established.psi)"
+        await expect_success("call", what, session.set_up(self.presence.headers()))
+
+    async def sign_off(self) -> None:
+        if self.session:
+            with contextlib.suppress(NoAnswer):
+                await self.session.carrier.hang_up()
+        await self.presence.sign_off()
+
+    async def _report_listening(self, announcer: str, usage: Part) -> Message:
+        parts = [*self._parts(Info(request_uri=self.presence.user.mcptt_id)), usage]
+        return await self._agent.send(
+            self._agent.new_request("MESSAGE", announcer, self.presence.headers(), parts)
+        )
 
     async def message(self, info: Info, timeout: float | None = None) -> Message:
         request = self._agent.new_request(
@@ -131,7 +162,8 @@ class Member:
         if method == "NOTIFY":
             self.presence.on_notify(incoming)
         elif method == "MESSAGE":
-            self._answer(None, incoming)
+            if not self.listener.takes(incoming):
+                self._answer(None, incoming)
         elif method == "INVITE":
             self._on_invitation(incoming)
         else:
@@ -141,15 +173,27 @@ class Member:
         info = incoming.body.info
         named = (identity(each) for each in (info.calling_group, info.request_uri) if each)
         group = next((each for each in named if each != self.id), "")
-        # Some servers invite every registered member. A user in the call would count as one to be told.
-        is_affiliated = group in map(identity, self.presence.groups) or (not group and self.presence.groups)
-        if self.declines_calls or not is_affiliated:
+        if not self._takes_call_on(group):
             incoming.respond(486)
         elif self.lets_ring:
             incoming.respond(180, [self._agent.contact])
             self._ringing.append((group, incoming))
         else:
-            self._new_call(group).answer(incoming)
+            self._take(group, incoming)
+
+    def _take(self, group: str, invitation: Incoming) -> None:
+        self._new_call(group).answer(invitation)
+        if self.session:
+            self.session.give_way_to(invitation.request)
+
+    def _takes_call_on(self, group: str) -> bool:
+        """Some servers invite every registered member. A user in the call would count as one to be told."""
+        groups = set(map(identity, self.presence.groups))
+        return not self.declines_calls and (identity(group) in groups if group else bool(groups))
+
+    def _on_called(self, group: str) -> None:
+        if self._takes_call_on(group):
+            self._new_call(group, self.session)
 
     def _answer(self, call: Call | None, incoming: Incoming) -> None:
         def answer() -> None:
@@ -178,8 +222,8 @@ class Member:
             *location,
         ]
 
-    def _new_call(self, group: str) -> Call:
-        call = Call(self._agent, identity(group), self._answer)
+    def _new_call(self, group: str, session: Session | None = None) -> Call:
+        call = new_call(self._agent, identity(group), self._answer, session)
         call.on_end = lambda: self.calls.remove(call)
         self.calls.append(call)
         return call

@@ -2,6 +2,7 @@
 
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.endpoint import Endpoint, Handler, Incoming
+from mcptt_conformance.net.multicast import Subchannels
 from mcptt_conformance.net.site import Site
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.presence import Presence, RelayedPresence
@@ -43,6 +44,7 @@ class Roster:
         self.members: dict[str, Member] = {}
         self._site = site
         self._secrets = secrets
+        self._subchannels = Subchannels(site)
         self._ports: dict[str, tuple[Endpoint, Switchboard]] = {}
         self._borrowed: list[tuple[Endpoint, Handler]] = []
 
@@ -81,6 +83,9 @@ class Roster:
         for member in self.members.values():
             for call in list(member.calls):
                 call.end()
+            if member.session:
+                member.session.carrier.end()
+        self._subchannels.close()
         owners = dict(self._borrowed)
         for endpoint, _ in self._ports.values():
             if endpoint in owners:
@@ -97,6 +102,6 @@ class Roster:
         return self._ports[name]
 
     def _add(self, presence: Presence, switchboard: Switchboard) -> Member:
-        member = self.members[presence.name] = Member(presence)
+        member = self.members[presence.name] = Member(presence, self._subchannels)
         switchboard.add(member)
         return member

@@ -8,7 +8,17 @@ from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message
 
 Stage = Literal[
-    "profile", "reach", "register", "authorise", "affiliate", "call", "raise", "probe", "floor", "control"
+    "profile",
+    "reach",
+    "register",
+    "authorise",
+    "affiliate",
+    "call",
+    "raise",
+    "probe",
+    "floor",
+    "control",
+    "carry",
 ]
 
 

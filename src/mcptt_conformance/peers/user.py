@@ -17,6 +17,7 @@ DECLINED, UNSUPPORTED = 3, 4
 ACTIONS = {
     "register": "Make the client register, with no call, emergency or alert (switch it on, or restart it)",
     "reset": "Bring the client to rest: no call, no emergency, no alert, no notices",
+    "pre-establish": "Make the client set up a pre-established session",
     "call": "Make an ordinary group call on {group}",
     "emergency-call": "Make an emergency call, with no alert, on {group}",
     "emergency-call-with-alert": "Make an emergency call, with an alert, on {group}",

@@ -35,14 +35,17 @@ Capability = Literal[
     "rx",
     "multicast",
     "large-group",
+    "n5",
+    "mbms",
+    "pre-established",
     "state-report",
     "dispatcher",
     "group-affiliation",
     "single-affiliation",
 ]
 CAPABILITIES_OF: dict[Role, tuple[Capability, ...]] = {
-    "server": get_args(Capability)[:9],
-    "client": (*get_args(Capability)[:2], "state-report", "dispatcher"),
+    "server": get_args(Capability)[:12],
+    "client": (*get_args(Capability)[:2], "mbms", "pre-established", "state-report", "dispatcher"),
     "iwf": ("group-affiliation", "single-affiliation"),
 }
 MANDATORY_FROM_RELEASE: dict[str, int] = {"emergency-cancel-no-call": 18, "imminent-peril-cancel-no-call": 19}
@@ -96,6 +99,12 @@ def _ip_address(text: str) -> str:
     return str(ipaddress.ip_address(text)) if text else text
 
 
+def _multicast_address(text: str) -> str:
+    if not ipaddress.ip_address(text).is_multicast:
+        raise ValueError("must be a multicast address, such as 239.255.42.1")
+    return _ip_address(text)
+
+
 def _secret_source(value: Any) -> Any:
     if isinstance(value, str):
         raise ValueError(
@@ -113,6 +122,10 @@ Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]*", "must be one line of plain
 Priority = Annotated[str, _matching(r"[\w!%*+`'~-]+\.[\w!%*+`'~-]+", "must look like mcpttp.15")]
 LocationText = Annotated[str, AfterValidator(_location)]
 IpText = Annotated[str, AfterValidator(_ip_address)]
+MulticastText = Annotated[str, AfterValidator(_multicast_address)]
+ReservationPriority = Annotated[
+    str, _CAPITALS, _matching(r"(PRIO_([1-9]|1[0-6]))?", "must be PRIO_1 to PRIO_16")
+]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Command = list[Annotated[str, _matching(r"[^\x00]*", "must not hold a NUL")]]
@@ -239,6 +252,7 @@ class Setup(Section):
 
 class Concessions(Section):
     bare_booleans: bool = False
+    plain_refer: bool = False
 
 
 class Network(Section):
@@ -304,6 +318,30 @@ class Rx(Section):
     realm: Line = "mcx.example"
 
 
+class N5(Section):
+    port: Port = 7777
+    tls: bool = False
+    normal: ReservationPriority = ""
+    emergency: ReservationPriority = ""
+    imminent_peril: ReservationPriority = ""
+
+    def by_state(self) -> dict[State, str]:
+        """Those that are declared."""
+        return {state: value for state in State if (value := getattr(self, state.name.lower()))}
+
+
+class PreEstablished(Section):
+    psi: Uri = "sip:pre-established@mcx.example"
+
+
+class Mbms(Section):
+    address: MulticastText = "239.255.42.1"
+    call_address: MulticastText = "239.255.42.2"
+    tmgi: Annotated[str, _matching(r"([0-9A-Fa-f]{6}){1,2}", "must be 6 or 12 hex digits")] = "00000100f110"
+    hops: Annotated[int, Field(ge=1, le=255)] = 1
+    interface: Line = ""
+
+
 class LargeGroup(Section):
     size: Annotated[int, Field(ge=2, le=5000)] = 20
     member_sip: Uri
@@ -348,6 +386,9 @@ class Profile(Section):
     iwf: Iwf
     partner: Gateway
     rx: Rx = Rx()
+    n5: N5 = N5()
+    pre_established: PreEstablished = PreEstablished()
+    mbms: Mbms = Mbms()
     large_group: LargeGroup
     pool: Pool = Pool()
     folder: str = ""
@@ -357,6 +398,10 @@ class Profile(Section):
         """What the release makes mandatory counts as claimed, so that it cannot be left out."""
         mandatory = self.sut.release >= MANDATORY_FROM_RELEASE.get(capability, 100)
         return mandatory or capability in self.sut.capabilities
+
+    @property
+    def controls_bearers(self) -> bool:
+        return self.claims("rx") or self.claims("n5")
 
     def path(self, text: str) -> Path:
         return Path(self.folder) / Path(text).expanduser()
@@ -368,6 +413,7 @@ class Profile(Section):
         """Settings that make the test easier than the specifications, or less safe."""
         made = {
             "indicators are sent as bare booleans, against annex F.1": self.concessions.bare_booleans,
+            "a call's REFER goes in the session's dialog, and is taken at its 200": self.concessions.plain_refer,
             "registration is done out of band": not self.setup.registration,
             "service settings are done out of band": not self.setup.settings,
             "affiliation is done out of band": not self.setup.affiliate,

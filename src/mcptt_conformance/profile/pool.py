@@ -34,8 +34,8 @@ def check_pool(profile: Profile, jobs: int, source: str) -> None:
         )
     if profile.pool.size < jobs:
         raise InputError(f"{source}: pool.size is {profile.pool.size}, too small for {jobs} jobs")
-    if profile.claims("rx"):
-        raise InputError(f"{source}: workers cannot share one policy function; test rx without --jobs")
+    if profile.controls_bearers:
+        raise InputError(f"{source}: workers cannot share one policy function; test rx and n5 without --jobs")
     users, groups = profile.named_users(), dict(profile.groups)
     needed = {
         "": [*(f"users.client{n}" for n in range(1, 5)), "users.observer", "users.outsider"],

@@ -12,6 +12,7 @@ _MANDATORY = {
     "NOTIFY": ("contact", "event", "subscription-state"),
     "REGISTER": ("contact",),
     "PRACK": ("rack",),
+    "REFER": ("contact", "refer-to"),
 }
 _MANDATORY_IN_200 = {
     "INVITE": ("contact", "allow"),

@@ -28,13 +28,19 @@ class Switch(NamedTuple):
     """Capabilities that a system with this behaviour would not claim."""
     shows_in: str = ""
     """Scenario IDs: for a fault, in place of those about its requirement; for a variant, in every sample."""
+    only_warns: bool = False
+    """For a fault whose check rests on one source."""
 
 
 _REGISTER: dict[str, Switch] = {}
 
 
 def switch(
-    kind: Kind, requirement: str = "", without: tuple[str, ...] = (), shows_in: str = ""
+    kind: Kind,
+    requirement: str = "",
+    without: tuple[str, ...] = (),
+    shows_in: str = "",
+    only_warns: bool = False,
 ) -> Callable[[T], T]:
     """Registers a subclass of a reference. Its name and docstring become the switch's."""
 
@@ -44,15 +50,15 @@ def switch(
         words = re.sub(r"(?<!^)(?=[A-Z])", "-", behaviour.__name__).lower()
         name = words if role == "server" else f"{role}-{words.removeprefix(f'{role}-')}"
         _REGISTER[name] = Switch(
-            name, kind, role, requirement, behaviour.__doc__ or "", behaviour, without, shows_in
+            name, kind, role, requirement, behaviour.__doc__ or "", behaviour, without, shows_in, only_warns
         )
         return behaviour
 
     return register
 
 
-def fault(requirement: str, shows_in: str = "") -> Callable[[T], T]:
-    return switch("fault", requirement, shows_in=shows_in)
+def fault(requirement: str, shows_in: str = "", only_warns: bool = False) -> Callable[[T], T]:
+    return switch("fault", requirement, shows_in=shows_in, only_warns=only_warns)
 
 
 def variant(without: tuple[str, ...] = (), shows_in: str = "") -> Callable[[T], T]:

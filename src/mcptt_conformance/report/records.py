@@ -1,9 +1,10 @@
 """Turns findings and packets into the records of results.json."""
 
+import re
 from collections.abc import Callable, Iterable
 
 from mcptt_conformance.judge.findings import Finding
-from mcptt_conformance.mcptt import diameter, floor, flows
+from mcptt_conformance.mcptt import control, diameter, floor, flows, http2
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.report.defects import kind_of
 from mcptt_conformance.report.model import FindingRecord, MessageRecord, System
@@ -55,12 +56,28 @@ def distinct(findings: Iterable[FindingRecord]) -> list[FindingRecord]:
     return list(kinds.values())
 
 
+def _describe_frame(frame: bytes, redact: Redactor) -> tuple[str, str]:
+    name, message = http2.name_of(frame), None if frame == http2.PREFACE else http2.Direction().add(frame)
+    if message is None:
+        return f"HTTP/2 {name}", frame[:200].hex(" ")
+    text = "".join(f"{key}: {value}\n" for key, value in message.headers.items()) + message.body.decode(
+        errors="replace"
+    )
+    words = [message.headers.get(key, "") for key in (":method", ":status")]
+    words += re.findall(r'"resPrio"\s*:\s*"?(\w{1,10})', text)[:1]
+    return " ".join(filter(None, ["HTTP/2", name, *words])), printable(redact(text)[:MAX_TEXT_BYTES])
+
+
 def _describe(packet: Packet, redact: Redactor) -> tuple[str, str]:
     payload = packet.payload
     if floor.is_rtp(payload):
         return "RTP", payload[:12].hex(" ")
     if messages := floor.read(payload):
         return ", ".join(message.summary for message in messages[:3]), payload[:200].hex(" ")
+    if said := control.read(payload):
+        return ", ".join(map(control.summary, said[:3])), printable("\n".join(map(repr, said[:3])))
+    if packet.transport != "udp" and http2.is_frame(payload):
+        return _describe_frame(payload, redact)
     if diameter.looks_like_diameter(payload):
         parsed = diameter.parse(payload)
         lines = [f"AVP {avp.code}: {avp.data[:80]!r}" for avp in parsed.avps[:40]]

@@ -16,12 +16,13 @@ Headers = list[tuple[str, str]]
 
 COMPACT_NAMES = {
     "a": "accept-contact", "c": "content-type", "e": "content-encoding", "f": "from", "i": "call-id",
-    "k": "supported", "l": "content-length", "m": "contact", "o": "event", "s": "subject", "t": "to",
+    "k": "supported", "l": "content-length", "m": "contact", "o": "event", "r": "refer-to",
+    "s": "subject", "t": "to",
     "u": "allow-events", "v": "via", "x": "session-expires",
 }  # fmt: skip
 _SPELLINGS = {
-    "call-id": "Call-ID", "cseq": "CSeq", "min-se": "Min-SE", "rack": "RAck", "rseq": "RSeq",
-    "sip-etag": "SIP-ETag", "sip-if-match": "SIP-If-Match", "www-authenticate": "WWW-Authenticate",
+    "call-id": "Call-ID", "content-id": "Content-ID", "cseq": "CSeq", "min-se": "Min-SE", "rack": "RAck",
+    "rseq": "RSeq", "sip-etag": "SIP-ETag", "sip-if-match": "SIP-If-Match", "www-authenticate": "WWW-Authenticate",
 }  # fmt: skip
 REASONS = {
     100: "Trying", 180: "Ringing", 183: "Session Progress", 200: "OK", 202: "Accepted", 400: "Bad Request",

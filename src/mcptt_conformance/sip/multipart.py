@@ -21,6 +21,8 @@ _AFTER_DELIMITER = re.compile(rb"(--)|[ \t]*\r?\n")
 class Part(NamedTuple):
     media_type: str
     content: bytes
+    content_id: str = ""
+    """Without its angle brackets."""
 
 
 def read_parts(message: Message) -> list[Part]:
@@ -28,7 +30,10 @@ def read_parts(message: Message) -> list[Part]:
     if message.body:
         headers = message.headers
         is_coded = "content-encoding" in headers or "content-transfer-encoding" in headers
-        _collect(message.get("content-type"), codings_of(headers) if is_coded else (), message.body, parts, 0)
+        name = headers["content-id"][0].strip("<>") if "content-id" in headers else ""
+        _collect(
+            message.get("content-type"), codings_of(headers) if is_coded else (), name, message.body, parts, 0
+        )
     return parts
 
 
@@ -40,22 +45,27 @@ def find_part(parts: Sequence[Part], media_type: str) -> bytes | None:
 
 
 def write_parts(message: Message, parts: Sequence[Part], always_multipart: bool = False) -> None:
+    message.headers.pop("content-id", None)
     if not parts:
         message.headers.pop("content-type", None)
         message.body = b""
     elif len(parts) == 1 and not always_multipart:
         message.put("content-type", parts[0].media_type)
+        message.add(("content-id", f"<{name}>") for name in [parts[0].content_id] if name)
         message.body = parts[0].content
     else:
         boundary = "part"
         while any(f"--{boundary}".encode() in part.content for part in parts):
             boundary = new_token()
         message.put("content-type", f"multipart/mixed;boundary={boundary}")
-        pieces = [
-            f"--{boundary}\r\nContent-Type: {part.media_type}\r\n\r\n".encode() + part.content + b"\r\n"
-            for part in parts
-        ]
+        pieces = [f"--{boundary}\r\n{_head_of(part)}\r\n".encode() + part.content + b"\r\n" for part in parts]
         message.body = b"".join(pieces) + f"--{boundary}--\r\n".encode()
+
+
+def _head_of(part: Part) -> str:
+    return f"Content-Type: {part.media_type}\r\n" + (
+        f"Content-ID: <{part.content_id}>\r\n" if part.content_id else ""
+    )
 
 
 @lru_cache(maxsize=256)
@@ -65,13 +75,19 @@ def _read_type(content_type: str) -> tuple[str, bytes]:
 
 
 @lru_cache(maxsize=256)
-def _part_head(head: bytes) -> tuple[str, tuple[str, ...]]:
-    """The type and the encodings."""
+def _part_head(head: bytes) -> tuple[str, tuple[str, ...], str]:
+    """The type, the encodings and the ID."""
     headers = parse_headers(head.strip(b"\r\n").decode(errors="replace"))
-    return headers.get("content-type", ["text/plain"])[0], codings_of(headers)
+    return (
+        headers.get("content-type", ["text/plain"])[0],
+        codings_of(headers),
+        headers.get("content-id", [""])[0].strip("<>"),
+    )
 
 
-def _collect(content_type: str, codings: tuple[str, ...], body: bytes, parts: list[Part], depth: int) -> None:
+def _collect(
+    content_type: str, codings: tuple[str, ...], name: str, body: bytes, parts: list[Part], depth: int
+) -> None:
     if codings:
         body = decoded(body, codings, max(MAX_DECODED_BYTES - sum(len(each.content) for each in parts), 0))
     media_type, boundary = _read_type(content_type)
@@ -80,7 +96,7 @@ def _collect(content_type: str, codings: tuple[str, ...], body: bytes, parts: li
     if not media_type.startswith("multipart/"):
         if len(parts) == MAX_PARTS:
             raise Unread(f"more than {MAX_PARTS} MIME parts, the limit")
-        parts.append(Part(media_type, body))
+        parts.append(Part(media_type, body, name))
         return
     if depth == MAX_NESTING:
         raise Unread(f"multipart bodies nested deeper than {MAX_NESTING}, the limit")

@@ -8,6 +8,7 @@ from mcptt_conformance.judge.rules import (
     elements,
     media,
     members,
+    multicast,
     order,
     outcome,
     responses,
@@ -20,6 +21,7 @@ from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 
+ON_BEARER = "on a bearer"
 _OTHERS_ALERT_REFUSED = "The cancel of another user's alert is refused"
 
 
@@ -225,7 +227,7 @@ def _carried_out(story: Story, cancel: Cancel, raised: State) -> Rulings:
     if cancel.group.id == story.facts.large_group and (limit := story.facts.large_group_limit):
         rulings.append(Ruling(Topic.IN_TIME, timing.within_limit(cancel, limit)))
     for bound in order.bounds_of(cancel):
-        if bound[1] != order.BEARER_CHANGE or not cancel.bearers_ambiguous:
+        if bound[1] != order.BEARER_CHANGE or _are_tied(cancel) or not cancel.bearers_ambiguous:
             defect = f"{bound[0].capitalize().replace('iwf', 'IWF')} comes before {bound[1]}"
             rulings.append(
                 Ruling(Topic.ORDER, order.comes_after(story, cancel, *bound), bound, None, defect, True)
@@ -234,12 +236,28 @@ def _carried_out(story: Story, cancel: Cancel, raised: State) -> Rulings:
         completed = members.completed_unacknowledged(story, cancel, state.is_reset(story, cancel, raised))
         rulings[0] = rulings[0]._replace(defect=Topic.MULTICAST.value)
         rulings.append(Ruling(Topic.MULTICAST, completed, incidental=True))
+    elif cancel.listeners and cancel.broadcast:
+        rulings += _on_bearer(story, cancel, raised, rulings[0])
     if not states.did_nothing(story, cancel) or not any(each.is_breached for each in rulings):
         return rulings
     # The receipt of an alert's cancel is owed whatever became of the state.
     apart = [each for each in rulings if each.value == "alert-ind-rcvd"]
     rulings = states.unearned(story, cancel, [each for each in rulings if each not in apart])
     return due_to(states.nothing_done(cancel), rulings) + apart
+
+
+def _on_bearer(story: Story, cancel: Cancel, raised: State, result: Ruling) -> Rulings:
+    completed = members.completed_unacknowledged(story, cancel, state.is_reset(story, cancel, raised))
+    shown = multicast.shows_end(story, cancel, raised) if cancel.request.succeeded else []
+    moot = (
+        "" if shown or not cancel.request.succeeded else "not observable: the bearer never showed the state"
+    )
+    return [
+        Ruling(
+            Topic.MULTICAST, completed, "", ON_BEARER, result.defect or result.topic.value, incidental=True
+        ),
+        Ruling(Topic.BROADCAST, shown, incidental=True, moot=moot),
+    ]
 
 
 def _members_were_silent(story: Story, cancel: Cancel) -> bool:
@@ -260,12 +278,16 @@ def _call(story: Story, cancel: Cancel) -> Rulings:
         return [*(none if cancel.by_message else ()), *(_bearers_kept(story, cancel) if facts.live else ())]
     rulings = [Ruling(Topic.CALL_STAYS, call.stays_up(story, cancel), incidental=True)]
     rulings += [Ruling(Topic.MEDIA, media.streams_stay(story, cancel)), *_burst(story, cancel)]
-    if facts.live and "rx" not in facts.capabilities:
+    if facts.leaves_bearers_to_core:
         rulings.append(
             Ruling(Topic.BEARERS, call.priority_lowered(story, cancel), "", True, Topic.PRIORITY.value)
         )
     elif _bearers_are_its_own(story, cancel) and (facts.live or cancel.lowered_bearers):
-        lowered = call.bearers_lowered(story, cancel) if State.NORMAL in facts.priorities else []
+        lowered = (
+            call.bearers_lowered(story, cancel)
+            if State.NORMAL in facts.priorities | facts.n5_priorities
+            else []
+        )
         rulings.append(Ruling(Topic.BEARERS, lowered, value=True))
     return rulings
 
@@ -285,15 +307,19 @@ def _burst(story: Story, cancel: Cancel) -> Rulings:
     return [*rulings, indicator]
 
 
+def _are_tied(cancel: Cancel) -> bool:
+    return bool(cancel.raised_bearers) and all(cancel.raised_bearers.values())
+
+
 def _bearers_are_its_own(story: Story, cancel: Cancel) -> bool:
-    """Rx names no group."""
+    """Neither Rx nor N5 names a group."""
     has_one_group = len(story.groups) - ("" in story.groups) == 1
-    return not cancel.bearers_ambiguous and (story.facts.live or has_one_group)
+    return _are_tied(cancel) or (not cancel.bearers_ambiguous and (story.facts.live or has_one_group))
 
 
 def _bearers_kept(story: Story, cancel: Cancel) -> Rulings:
     facts, first = story.facts, min(cancel.lowered_bearers.values(), default=None)
-    if facts.live and "rx" not in facts.capabilities:
+    if facts.leaves_bearers_to_core:
         return [Ruling(Topic.BEARERS, call.priority_kept(story, cancel), value=False, incidental=True)]
     if not _bearers_are_its_own(story, cancel) or not (facts.live or cancel.raised_bearers):
         return []

@@ -21,7 +21,8 @@ def stays_up(story: Story, cancel: Cancel) -> Findings:
     byes = (leg.bye for leg in cancel.in_call.values() if leg.bye and not cancel.has_refused(leg.user))
     bye = min(byes, key=lambda each: each.packet, default=None)
     if bye is None or bye.upstream or cancel.is_stirred_before(bye.packet):
-        return _silent(story, cancel, check)
+        in_sight = not any(leg.may_have_ended for leg in cancel.in_call.values())
+        return earned(_silent(story, cancel, check), in_sight, "a session's MCPC messages are not in sight")
     # A server also ends a call for inactivity, and when the others have left, which a capture may not show.
     others_in_sight = cancel.user in cancel.in_call and len(cancel.in_call) > 1
     if story.facts.live or (outcome.follows_promptly(cancel, bye.packet) and others_in_sight):
@@ -78,11 +79,13 @@ def _shows_normal_priority(cancel: Cancel, values: set[str]) -> bool:
 
 def bearers_lowered(story: Story, cancel: Cancel) -> Findings:
     raised, changes = len(cancel.raised_bearers), sorted(cancel.lowered_bearers.values())
-    expected = f"an AA-Request with normal Reservation-Priority for each of {raised} Rx sessions"
+    expected = f"a request for normal priority, on Rx or N5, for each of {raised} bearers"
     claim = "Every raised bearer goes back to normal priority"
     check = Check([cancel.procedure.bearer], claim, expected, cancel.form_breach)
     if not raised:
-        return check.give("inconclusive", "no Rx session had a raised priority", cancel.request.packet)
+        return check.give(
+            "inconclusive", "no bearer had a raised priority on Rx or N5", cancel.request.packet
+        )
     if len(changes) < raised:
         return story.evidence.missing(
             check, cancel.request.packet, cancel.user, f"{len(changes)} of {raised}"
@@ -92,16 +95,19 @@ def bearers_lowered(story: Story, cancel: Cancel) -> Findings:
 
 def bearers_kept(story: Story, cancel: Cancel) -> Findings:
     check = Check(
-        [cancel.procedure.bearer], "No bearer's priority is lowered", "no such AA-Request", cancel.breach
+        [cancel.procedure.bearer],
+        "No bearer's priority is lowered",
+        "no such request on Rx or N5",
+        cancel.breach,
     )
     if first := min(cancel.lowered_bearers.values(), default=None):
-        return check.judge(False, f"Rx lowers or ends a bearer (message {first.frame})", first)
-    has_control = not cancel.in_call or story.controls.has_given("lowers on Rx")
+        return check.judge(False, f"message {first.frame} lowers or ends a bearer", first)
+    has_control = not cancel.in_call or story.controls.has_given("lowers a bearer")
     return earned(_silent(story, cancel, check), has_control, "no cancel has been seen to lower one")
 
 
 def priority_lowered(story: Story, cancel: Cancel) -> Findings:
-    """The bearer rule for a server with no Rx of its own: the SIP core acts on Resource-Priority."""
+    """The bearer rule for a server with no Rx or N5 of its own: the SIP core acts on Resource-Priority."""
     users = sorted(cancel.members & cancel.in_call.keys())
     findings = [finding for user in users for finding in leg_priority(story, cancel, user)]
     return [finding._replace(requirement=cancel.procedure.bearer) for finding in findings]

@@ -137,9 +137,11 @@ def carried_by(story: Story, cancel: Cancel, notice: Transaction, method: str) -
 
 
 def _route_breach(story: Story, cancel: Cancel, notice: Transaction) -> Outcome:
-    """The text for an IWF's hop was not at hand, and one source at most says what a MESSAGE does in a call."""
+    """The text for an IWF's hop was not at hand, and one source at most says what a MESSAGE does in a call,
+    or how a member in a pre-established session is told."""
     unsure = members.is_for_iwf(story, cancel, notice.user) or (cancel.by_message and cancel.in_call)
-    return "warning" if unsure else cancel.stage3_breach
+    leg = cancel.in_call.get(notice.user)
+    return "warning" if unsure or (leg and leg.session) else cancel.stage3_breach
 
 
 def has_headers(story: Story, cancel: Cancel, notice: Transaction) -> Findings:

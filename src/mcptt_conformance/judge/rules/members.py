@@ -2,7 +2,7 @@
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Check, Findings, Outcome, earned
-from mcptt_conformance.judge.rules import outcome
+from mcptt_conformance.judge.rules import multicast, outcome
 from mcptt_conformance.judge.story.groups import Cancel, Expiry
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Transaction
@@ -69,6 +69,15 @@ def told(story: Story, cancel: Cancel, user: str, state: State) -> Findings:
         return check.give("inconclusive", f"{name} left before being told", cancel.request.packet)
     if user in cancel.ringing and (anew := [each for each in cancel.invitations if each.user == user]):
         return check.give("warning", f"only a new {anew[0]}, in place of the one that rang", anew[0].packet)
+    if user in cancel.listeners and (notify := multicast.end_notified(cancel)):
+        # One source alone says that a listener gets the unicast request too.
+        return check._replace(breach="warning").lacks(
+            f"only the bearer's Notify (message {notify.frame})", notify
+        )
+    if user in cancel.listeners and not (story.facts.live or cancel.broadcast):
+        return check.give(
+            "inconclusive", f"{name} listens to a bearer that is not in the capture", cancel.request.packet
+        )
     if user in cancel.unconfirmed:
         reason = f"nothing but the 200 to a PUBLISH, which is only a receipt, shows {name} to be a member"
         return check.give("inconclusive", reason, cancel.request.packet)
@@ -198,6 +207,14 @@ def told_of_expiry(story: Story, expiry: Expiry, user: str) -> Findings:
     method = "re-INVITE at normal priority" if in_call else "MESSAGE"
     expected = f"a {method} with emergency-ind=false after {expiry.due - raised.time:.3g} s"
     check = Check([procedures.TNG2], f"When TNG2 runs out, {story.name(user)} is told", expected)
+    if (
+        notice
+        and notice.in_dialog != in_call
+        and any(leg.user == user for leg in expiry.group.legs if leg.session)
+    ):
+        check = check._replace(
+            breach="warning"
+        )  # One source alone gives the route in a pre-established session.
     if notice is None:
         return story.evidence.missing(check, raised._replace(time=expiry.due), user)
     holds = (

@@ -49,19 +49,30 @@ def _messages(story: Story, cancel: Cancel, step: str) -> list[Packet]:
 
 
 def _ahead_of_bearers(story: Story, cancel: Cancel, step: str) -> tuple[Packet, Packet] | None:
-    """A message of `step` that took more legs past the cancel than had their bearer lowered, and that lowering.
+    """A message of `step` that took a leg past the cancel before its bearer was lowered, and that lowering.
 
-    Rx does not say whose a session is, and a server may work leg by leg, so they are matched by count.
+    A server may work leg by leg. Bearers whose flows do not say whose they are, are matched by count.
     """
-    in_call = {user: cancel.notices(user) for user in cancel.in_call.keys() - {cancel.user}}
-    passed = [notices[0].packet for notices in in_call.values() if notices]
+    passed = {
+        user: told[0].packet
+        for user in cancel.in_call.keys() - {cancel.user}
+        if (told := cancel.notices(user))
+    }
     if cancel.procedure.response_awaits_bearer:
-        passed += _messages(story, cancel, RESPONSE)
+        passed.update(zip([cancel.user], _messages(story, cancel, RESPONSE), strict=False))
+    lowerings = sorted(
+        (packet, cancel.raised_bearers[session]) for session, packet in cancel.lowered_bearers.items()
+    )
+    pairs = [(passed[user], packet) for packet, user in lowerings if user in passed]
+    untied = sorted(packet for user, packet in passed.items() if user not in cancel.raised_bearers.values())
+    pairs += zip(untied, (packet for packet, user in lowerings if not user), strict=False)
     own = _messages(story, cancel, step)
-    for message, lowering in zip(sorted(passed), _messages(story, cancel, BEARER_CHANGE), strict=False):
-        if message in own and lowering.time - message.time > story.facts.tolerance:
-            return message, lowering
-    return None
+    late = (
+        each
+        for each in sorted(pairs)
+        if each[0] in own and each[1].time - each[0].time > story.facts.tolerance
+    )
+    return next(late, None)
 
 
 def bounds_of(cancel: Cancel) -> list[tuple[str, str]]:

@@ -15,7 +15,7 @@ _MAX_ALIKE = 16
 _Key = tuple[str, ...]
 
 
-PAIRED_METHODS = frozenset({"INVITE", "MESSAGE", "INFO", "BYE"})
+PAIRED_METHODS = frozenset({"INVITE", "MESSAGE", "INFO", "BYE", "REFER"})
 """Any other request does no harm if it counts twice."""
 
 

@@ -1,12 +1,13 @@
-"""Follows the priority of each Rx session."""
+"""Follows the priority of each bearer, whether a session on Rx or a context on N5 controls it."""
 
 from typing import NamedTuple
 
 from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.mcptt import diameter
-from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.judge.story.app_sessions import AppSessions
+from mcptt_conformance.mcptt import diameter, n5
+from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.sip.fields import number
-from mcptt_conformance.trace.packet import Packet
+from mcptt_conformance.trace.packet import Address, Packet
 
 
 class Lowering(NamedTuple):
@@ -15,23 +16,29 @@ class Lowering(NamedTuple):
 
 
 class Bearers:
+    """Each `add` gives what the message does, if it takes a bearer's priority back to normal."""
+
     def __init__(self, facts: Facts) -> None:
         self.raised: dict[str, int] = {}
-        """Each session's level. With no declared normal level, any session may turn out to be raised."""
+        """Each session's level. With no declared normal level, any Rx session may turn out to be raised."""
+        self.flows: dict[str, set[Address]] = {}
+        self.values_on_n5: set[str] = set()
         self._normal = number(facts.priorities.get(State.NORMAL, "").partition(".")[2])
-        self._live = facts.live
+        self._live, self._declared = facts.live, facts.n5_priorities
+        self._app_sessions = AppSessions()
 
     def add(self, packet: Packet) -> Lowering | None:
-        """Gives what this message does, if it takes a session's priority back to normal."""
         message = diameter.parse(packet.payload)
         session, level = message.text(diameter.SESSION_ID), message.priority
         if not message.is_request or message.application != diameter.RX_APPLICATION:
             return None
         if message.command == diameter.SESSION_TERMINATION:
-            # In a capture, a session that ends may be any call's that ends.
-            was_raised = self.raised.pop(session, None) is not None
-            return Lowering(session, True) if was_raised and self._live else None
-        if message.command != diameter.AA or (level is None and session not in self.raised):
+            return self._end(session)
+        if message.command != diameter.AA:
+            return None
+        if flows := n5.flow_ends(message.flow_descriptions):
+            self.flows[session] = flows
+        if level is None and session not in self.raised:
             return None
         level = level or 0  # With none stated, it is the default, which is the lowest.
         before = self.raised.pop(session, level)
@@ -39,3 +46,24 @@ class Bearers:
             self.raised[session] = level
         lowers = level < before and (self._normal is None or level <= self._normal)
         return Lowering(session, False) if lowers else None
+
+    def add_http2(self, packet: Packet) -> Lowering | None:
+        """Raises ValueError for a request that cannot be read. No order of the values is known, only the profile's."""
+        context = self._app_sessions.add(packet) if State.NORMAL in self._declared else None
+        if context is None:
+            return None
+        if context.data is None:
+            return self._end(context.name)
+        self.flows[context.name], values = n5.flows_of(context.data), n5.priorities_of(context.data)
+        self.values_on_n5 |= {each[:10] for each in values if len(self.values_on_n5) < 20}
+        values -= {self._declared[State.NORMAL]}
+        is_any_raised = not all(state in self._declared for state in RAISED) or context.name in self.raised
+        if values if is_any_raised else values & set(self._declared.values()):
+            self.raised[context.name] = 1
+            return None
+        return Lowering(context.name, False) if self.raised.pop(context.name, None) else None
+
+    def _end(self, session: str) -> Lowering | None:
+        self.flows.pop(session, None)
+        # In a capture, a session that ends may be any call's that ends.
+        return Lowering(session, True) if self.raised.pop(session, None) is not None and self._live else None

@@ -22,7 +22,21 @@ class Calls:
         self._by_media: dict[Address, Leg] = {}
 
     def leg_of(self, transaction: Transaction) -> Leg | None:
-        return self._by_call_id.get(transaction.message.call_id)
+        return self.leg_by_call_id(transaction.message.call_id)
+
+    def leg_by_call_id(self, call_id: str) -> Leg | None:
+        leg = self._by_call_id.get(call_id)
+        return (leg.session.call or leg) if leg and leg.session and leg is leg.session.carrier else leg
+
+    def leg_at(self, address: Address) -> Leg | None:
+        """By the user's end of its media."""
+        if self._undescribed:
+            self._read_descriptions()
+        leg = self._by_media.get(address)
+        return (leg.session.call or leg.session.carrier) if leg and leg.session else leg
+
+    def file(self, leg: Leg, call_id: str) -> None:
+        self._by_call_id[call_id] = leg
 
     def on_further_hop(self, transaction: Transaction, message: Message) -> None:
         if (leg := self.leg_of(transaction)) and message.call_id not in self._by_call_id:
@@ -34,7 +48,13 @@ class Calls:
         if leg is None:
             message = transaction.message
             sides = {message.call_id: (message.from_tag, transaction.upstream)}
-            leg = Leg(transaction.user, transaction.group, transaction.relayed, sides)
+            leg = Leg(
+                transaction.user,
+                transaction.group,
+                transaction.relayed,
+                sides,
+                began_unseen=transaction.in_dialog,
+            )
             self._by_call_id[message.call_id] = leg
             if not transaction.upstream and not transaction.in_dialog:
                 self._groups[leg.group].ringing.add(leg.user)
@@ -68,7 +88,12 @@ class Calls:
         leg = self.leg_of(transaction)
         if leg is None:
             return False
-        leg.bye = transaction
+        if leg is not leg.carrier and transaction.message.method == "BYE":
+            self._end(leg.carrier, transaction)
+        return self._end(leg, transaction)
+
+    def _end(self, leg: Leg, bye: Transaction) -> bool:
+        leg.bye = bye
         self._forget(leg)
         group = self._groups[leg.group]
         if leg not in group.legs:
@@ -76,19 +101,18 @@ class Calls:
         group.legs.remove(leg)
         if not group.legs:
             group.talkers.clear()
+            group.broadcast = None
         return not group.legs
 
     def on_media(self, packet: Packet) -> None:
-        if self._undescribed:
-            self._read_descriptions()
-        sender = self._by_media.get(packet.source)
+        sender = self.leg_at(packet.source)
         if floor.is_rtp(packet.payload):
             if sender and sender.granted and sender.ssrc in (None, int.from_bytes(packet.payload[8:12])):
                 sender.speech = packet
                 self._groups[sender.group].talkers.add(sender.user)
             if self._live:
                 self._follow_speech(packet, sender)
-        elif leg := sender or self._by_media.get(packet.destination):
+        elif leg := sender or self.leg_at(packet.destination):
             for message in floor.read(packet.payload):
                 leg.floor = leg.floor if message.kind == Kind.ACK else message.kind
                 self._follow_burst(leg, message, packet)
@@ -112,12 +136,15 @@ class Calls:
             )
 
     def _follow_speech(self, packet: Packet, sender: Leg | None) -> None:
-        if (leg := sender or self._by_media.get(packet.destination)) is None:
+        if (leg := sender or self.leg_at(packet.destination)) is None:
             return
-        leg.heard = leg.heard if sender else packet
+        self.on_speech(leg, packet, is_sent=sender is not None)
+
+    def on_speech(self, leg: Leg, packet: Packet, is_sent: bool) -> None:
+        leg.heard = leg.heard if is_sent else packet
         cancel = self._groups[leg.group].cancelled_by
         if cancel and (burst := cancel.burst) and burst.granted:
-            if sender:
+            if is_sent:
                 burst.speech = burst.speech or packet
             else:
                 burst.heard.setdefault(leg.user, packet)
@@ -150,8 +177,8 @@ class Calls:
 
     def _learn_media(self, leg: Leg, seen: Seen) -> None:
         """The SDP is read once there is media. Many captures have none."""
-        if not leg.relayed:
-            bodies = self._undescribed.setdefault(leg, [])
+        if not leg.relayed and seen.message.method != "REFER":
+            bodies = self._undescribed.setdefault(leg.carrier, [])
             bodies[:] = [*bodies[-3:], seen.body]
 
     def _read_descriptions(self) -> None:
@@ -166,7 +193,11 @@ class Calls:
     def _forget(self, leg: Leg) -> None:
         self._undescribed.pop(leg, None)
         for call_id in leg.sides:
-            del self._by_call_id[call_id]
+            if self._by_call_id.get(call_id) is leg:
+                del self._by_call_id[call_id]
+        if (session := leg.session) and session.call is leg:
+            session.call, session.opening = None, None
+            session.identity, session.last_identity = "", session.identity
         for address in leg.media:
             if self._by_media.get(address) is leg:
                 del self._by_media[address]

@@ -6,7 +6,7 @@ from mcptt_conformance.judge.story.bearers import Bearers, Lowering
 from mcptt_conformance.judge.story.calls import Calls
 from mcptt_conformance.judge.story.controls import Controls
 from mcptt_conformance.judge.story.evidence import OVERTAKEN_SECONDS
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Expiry, Group, Groups, Raise
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Expiry, Group, Groups, Leg, Raise
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt import flows
@@ -24,13 +24,20 @@ _TIMER_ACCURACY = 0.9
 
 class Cancels:
     def __init__(
-        self, facts: Facts, parties: Parties, groups: Groups, bearers: Bearers, controls: Controls
+        self,
+        facts: Facts,
+        parties: Parties,
+        groups: Groups,
+        calls: Calls,
+        bearers: Bearers,
+        controls: Controls,
     ) -> None:
         self.latest: Cancel | None = None
         self.by_user: dict[str, Cancel] = {}
         self._facts = facts
         self._parties = parties
         self._groups = groups
+        self._calls = calls
         self._bearers = bearers
         self._controls = controls
         self._unanswered: dict[Transaction, Cancel] = {}
@@ -214,12 +221,13 @@ class Cancels:
             group.enter(State.NORMAL)
 
     def on_bearer_lowered(self, lowering: Lowering, packet: Packet) -> None:
-        cancel, session = self.latest, lowering.session
+        session, leg = lowering.session, self._leg_of_bearer(lowering.session)
+        cancel = self._groups[leg.group].latest_cancel if leg and leg.group else self.latest
         if cancel is None or session not in cancel.raised_bearers or not self._is_open(cancel, packet):
             return
         if lowering.ends_session and cancel.is_stirred_before(packet):
             return
-        self._controls.note("lowers on Rx")
+        self._controls.note("lowers a bearer")
         # A SIP core lowers bearers on seeing the server's requests, so its order is not the server's.
         if self._facts.live or packet.source.host == cancel.request.hops[-1].packet.destination.host:
             cancel.lowered_bearers.setdefault(session, packet)
@@ -312,10 +320,25 @@ class Cancels:
             own_talk=talk is not None and (talk.user == user or is_unruled),
             unseen_talk=state is State.EMERGENCY and Calls.may_hide_talk(group, user),
             breach="warning" if too_early else "fail",
-            raised_bearers=frozenset(self._bearers.raised if group.legs else ()),
+            raised_bearers=self._raised_bearers(group),
+            listeners=frozenset(leg.user for leg in group.legs if leg.listens),
+            broadcast=group.broadcast,
             ended_alerts=frozenset(group.ended_alerts - group.alerts),
             hearers=frozenset(leg.user for leg in group.legs if leg.heard),
         )
+
+    def _leg_of_bearer(self, session: str) -> Leg | None:
+        """By its flow descriptions."""
+        legs = set(filter(None, map(self._calls.leg_at, self._bearers.flows.get(session, ()))))
+        return legs.pop() if len(legs) == 1 else None
+
+    def _raised_bearers(self, group: Group) -> dict[str, str]:
+        legs = {
+            session: self._leg_of_bearer(session) for session in (self._bearers.raised if group.legs else ())
+        }
+        return {
+            session: leg.user if leg else "" for session, leg in legs.items() if not leg or leg in group.legs
+        }
 
     @staticmethod
     def _follows_expiry(request: Transaction, group: Group) -> bool:

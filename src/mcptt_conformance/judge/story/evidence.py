@@ -21,7 +21,7 @@ class Evidence:
         self._gaps: deque[Packet] = deque(maxlen=10_000)
         self._file_ends: list[float] = []
         self.nonsense: deque[tuple[Packet, str]] = deque(maxlen=1000)
-        """Signalling that arrived whole and is not SIP, with the reason."""
+        """Signalling that arrived whole and cannot be read, with the form and the reason."""
         self.last_heard: dict[tuple[str, bool], float] = {}
         """By user and direction: True for what the user sent."""
         self._facts = facts
@@ -109,5 +109,5 @@ class Evidence:
     def nonsense_since(self, time: float) -> str:
         for packet, reason in self.nonsense:
             if packet.time >= time:
-                return f"; message {packet.frame} from {packet.source} cannot be read as SIP: {reason}"
+                return f"; message {packet.frame} from {packet.source} cannot be read as {reason}"
         return ""

@@ -1,13 +1,15 @@
 """What the traffic has shown of one group: its members, call, state, cancels and probes."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Outcome
 from mcptt_conformance.judge.story.evidence import OVERTAKEN_SECONDS
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.control import GroupNotify
+from mcptt_conformance.mcptt.floor import FloorMessage
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Address, Packet
@@ -36,6 +38,23 @@ class Leg:
     heard: Packet | None = None
     """In a live run, the latest speech that reached it."""
     bye: Transaction | None = None
+    began_unseen: bool = False
+    session: "Session | None" = None
+    listens: Packet | None = None
+    """Its user's report that they hear this call on a multicast bearer."""
+    acks_owed: int = 0
+    has_acked: bool = False
+    unasked_ack: Packet | None = None
+
+    @property
+    def carrier(self) -> "Leg":
+        """The leg that has the dialog and the media."""
+        return self.session.carrier if self.session else self
+
+    @property
+    def may_have_ended(self) -> bool:
+        """In a session a server ends a call by MCPC, which a capture may lack."""
+        return self.session is not None and not self.session.shows_control
 
     def is_other_fork(self, request: Message) -> bool:
         answer = self.answered_in
@@ -45,13 +64,43 @@ class Leg:
 
     @property
     def had_speech(self) -> bool:
-        agreed = self.first_answer.sdp
+        agreed = self.carrier.first_answer.sdp
         return bool(agreed and agreed.audio and "inactive" not in agreed.audio.attributes)
 
     @property
     def had_floor(self) -> bool:
-        agreed = self.first_answer.sdp
+        agreed = self.carrier.first_answer.sdp
         return bool(agreed and agreed.floor)
+
+
+@dataclass(eq=False, slots=True)
+class Session:
+    """A pre-established session. Its dialog implies no group."""
+
+    carrier: Leg
+    call: Leg | None = None
+    identity: str = ""
+    """The present call's, once a Connect has given it."""
+    last_identity: str = ""
+    opening: Transaction | None = None
+    """The REFER or Connect of the present call, until all that follows it has come."""
+    shows_control: bool = False
+
+
+class Broadcast(NamedTuple):
+    """What a call's multicast subchannel has last shown."""
+
+    notified: State = State.NORMAL
+    indicator: int = 0
+    has_speech: bool = False
+
+
+class BearerEnd(NamedTuple):
+    """The bearer tells a listening client that a state has ended."""
+
+    leg: Leg
+    state: State
+    notify: Packet
 
 
 @dataclass(eq=False, slots=True)
@@ -120,13 +169,18 @@ class Cancel:
     """Another member in emergency may be transmitting, for all that the trace shows."""
     breach: Outcome
     """The most that a breach can give in this release."""
-    raised_bearers: frozenset[str]
+    raised_bearers: dict[str, str]
+    """Each with the user to whose leg its flows tie it, if they do."""
+    listeners: frozenset[str]
+    broadcast: Broadcast | None
     ended_alerts: frozenset[str]
     hearers: frozenset[str]
     """Those whom speech had reached in this call."""
     rivals: list["Cancel"] = field(default_factory=list)
     """Other users' cancels of the same state that came before this one was answered."""
     burst: Burst | None = None
+    broadcasts: list[tuple[Packet, GroupNotify | FloorMessage]] = field(default_factory=list)
+    """The first of what the bearer has carried since."""
     bystanders: dict["Group", State] = field(default_factory=dict)
     """In a live run, the other groups that were in a raised state."""
     bystander_members: dict["Group", set[str]] = field(default_factory=dict)
@@ -250,6 +304,7 @@ class Cancel:
             *talk,
             *probes,
             *self.lowered_bearers.values(),
+            *(packet for packet, _ in self.broadcasts),
         ]
 
     def all_notices(self) -> list[Transaction]:
@@ -358,6 +413,8 @@ class Group:
     """Those that the server has told somebody of, and has not told anybody the end of."""
     ended_alerts: set[str] = field(default_factory=set)
     floor_has_shown: set[State] = field(default_factory=set)
+    broadcast: Broadcast | None = None
+    """None while the call is mapped to no bearer in sight."""
     cause: Cause | None = None
     latest_cancel: Cancel | None = None
     recent_cancels: list[Cancel] = field(default_factory=list)

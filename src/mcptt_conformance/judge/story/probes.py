@@ -3,7 +3,7 @@
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.story.controls import Controls
 from mcptt_conformance.judge.story.groups import CallEnd, Group, Probe, ProbeMethod
-from mcptt_conformance.judge.story.transactions import Seen, Transaction
+from mcptt_conformance.judge.story.transactions import CONNECT, Seen, Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 
@@ -45,7 +45,8 @@ class Probes:
 
     def on_plain_call(self, transaction: Transaction, group: Group) -> Probe:
         states = flows.states_with_priority(transaction.message, self._facts.priorities)
-        if states and State.NORMAL not in states:
+        # The 200 to a REFER admits nothing.
+        if states and State.NORMAL not in states and transaction.message.method != "REFER":
             return self.by_response(transaction, group, "priority-join", tuple(states))
         return self.by_invitation(transaction, group)
 
@@ -66,7 +67,7 @@ class Probes:
             return False
         if probe.trigger.method == "PUBLISH" and transaction.user != probe.trigger.user:
             return False
-        if probe.answer is None:
+        if probe.answer is None and transaction.message.method != CONNECT:
             priority = ", ".join(flows.priorities_of(transaction.message)) or "none"
             probe.answer, probe.how = transaction.packet, f"{transaction} at priority {priority}"
             self._conclude(probe, self.states_in(transaction))

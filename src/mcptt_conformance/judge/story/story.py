@@ -12,11 +12,13 @@ from mcptt_conformance.judge.story.cancels import Cancels
 from mcptt_conformance.judge.story.causes import Causes
 from mcptt_conformance.judge.story.controls import Controls
 from mcptt_conformance.judge.story.evidence import UNSEEN_MESSAGE, Evidence
-from mcptt_conformance.judge.story.groups import Cancel, Expiry, Group, Groups, Probe, Raise
+from mcptt_conformance.judge.story.groups import BearerEnd, Cancel, Expiry, Group, Groups, Leg, Probe, Raise
+from mcptt_conformance.judge.story.multicast import Multicast
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.probes import Probes
-from mcptt_conformance.judge.story.transactions import Seen, Transaction, Transactions
-from mcptt_conformance.mcptt import diameter, flows
+from mcptt_conformance.judge.story.sessions import Sessions
+from mcptt_conformance.judge.story.transactions import ABOUT_BEARER, Seen, Transaction, Transactions
+from mcptt_conformance.mcptt import control, diameter, floor, flows, http2, mbms
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.fields import identity
@@ -38,6 +40,7 @@ class Listener(Protocol):
     def on_cancel(self, cancel: Cancel) -> None: ...
     def on_timer(self, expiry: Expiry) -> None: ...
     def on_probe(self, probe: Probe) -> None: ...
+    def on_bearer_end(self, end: BearerEnd) -> None: ...
     def on_gap(self, gap: Packet) -> None: ...
 
 
@@ -56,9 +59,11 @@ class Story:
         self.beliefs = Beliefs(facts.live)
         run_controls = run_controls or Controls()
         self.actions = Actions(facts, run_controls)
-        self.cancels = Cancels(facts, self.parties, self.groups, self.bearers, self.controls)
+        self.cancels = Cancels(facts, self.parties, self.groups, self.calls, self.bearers, self.controls)
         self.probes = Probes(facts, run_controls)
         self._affiliations = Affiliations(facts, self.groups)
+        self.multicast = Multicast(self.groups, self.calls, listener.on_bearer_end)
+        self._sessions = Sessions(self.calls, self.parties, self.beliefs, self._on_request, self._on_final)
         self._listener = listener
 
     def name(self, user: str) -> str:
@@ -70,7 +75,13 @@ class Story:
         if packet.gap:
             self._on_gap(packet)
         elif payload and payload[0] >> 6 == 2:
-            self.calls.on_media(packet)
+            self._on_media(packet)
+        elif (
+            (payload[:1] == b"\0" or payload == http2.PREFACE)
+            and packet.transport != "udp"
+            and http2.is_frame(payload)
+        ):
+            self._on_http2(packet)
         elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
             if lowering := self.bearers.add(packet):
                 self.cancels.on_bearer_lowered(lowering, packet)
@@ -80,13 +91,39 @@ class Story:
             try:
                 message = parse(payload)
             except SipError as error:
-                self.evidence.nonsense.append((packet, str(error)))
+                self.evidence.nonsense.append((packet, f"SIP: {error}"))
                 if not self.facts.live and looks_like_sip(payload):
                     self._on_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
             else:
                 self._add_message(packet, message)
                 if self.facts.tng2:
                     self.cancels.follow_timers(packet.time)
+
+    def _on_media(self, packet: Packet) -> None:
+        if group := self.multicast.subchannels.get(packet.destination):
+            self.multicast.on_media(packet, group)
+        else:
+            self.calls.on_media(packet)
+        if floor.is_rtp(packet.payload):
+            return
+        messages = control.read(packet.payload)
+        self.multicast.follow_acknowledgements(packet, messages)
+        for message in messages:
+            if isinstance(message, control.Damaged):
+                self._on_damaged(packet, message.name, message.problem)
+            self._sessions.on_control(packet, message)
+            self.multicast.on_control(packet, message)
+
+    def _on_http2(self, packet: Packet) -> None:
+        try:
+            if lowering := self.bearers.add_http2(packet):
+                self.cancels.on_bearer_lowered(lowering, packet)
+        except ValueError as error:
+            self._on_damaged(packet, "N5", str(error))
+
+    def _on_damaged(self, packet: Packet, form: str, problem: str) -> None:
+        self.evidence.nonsense.append((packet, f"{form}: {problem}"))
+        self._on_gap(packet._replace(payload=b"", gap=f"an {form} message cannot be read: {problem}"))
 
     def _is_taken_unparsed(self, packet: Packet) -> bool:
         """Of two in five messages of a capture, all that matters is that they came."""
@@ -132,10 +169,10 @@ class Story:
             self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} a response and not its request"))
 
     def _place(self, transaction: Transaction) -> None:
+        if transaction.method == "REFER":
+            self._sessions.on_refer(transaction)
         if leg := self.calls.leg_of(transaction):
-            transaction.user, transaction.group, transaction.relayed = leg.user, leg.group, leg.relayed
-            tag, is_user_s = leg.sides[transaction.message.call_id]
-            transaction.upstream = (transaction.message.from_tag == tag) == is_user_s
+            self._place_in(leg, transaction)
             return
         self.parties.place(transaction)
         if transaction.method in _WITH_MCPTT_INFO:
@@ -144,8 +181,31 @@ class Story:
             if not transaction.group and asked in self.groups:
                 transaction.group = asked
 
+    def _place_in(self, leg: Leg, transaction: Transaction) -> None:
+        tag, is_user_s = leg.sides[transaction.message.call_id]
+        if tag or not leg.session:
+            transaction.upstream = (transaction.message.from_tag == tag) == is_user_s
+        else:
+            self.parties.place(transaction)
+        transaction.user, transaction.group, transaction.relayed = leg.user, leg.group, leg.relayed
+        if transaction.method == "INVITE" and (leg.session or leg.began_unseen or not leg.group):
+            named = flows.group_named(transaction.info, transaction.upstream)
+            if named not in ("", leg.group) and self._sessions.moves_to(transaction, leg, named):
+                transaction.group = named
+
+    def _is_about_bearer(self, transaction: Transaction) -> bool:
+        """An announcement or a listening report, which says nothing of a group."""
+        usage = mbms.read(transaction.hops[0].body.parts)
+        if isinstance(usage, mbms.Listening):
+            transaction.user = self.parties.user(transaction.info.request_uri) or transaction.user
+            transaction.upstream, transaction.relayed, transaction.group = True, False, ""
+            self.multicast.on_report(transaction, usage)
+        return usage is not None
+
     def _on_request(self, transaction: Transaction) -> None:
         self._place(transaction)
+        if transaction.method == "MESSAGE" and self._is_about_bearer(transaction):
+            transaction.method = ABOUT_BEARER
         method, user = transaction.method, transaction.user
         self.evidence.last_heard[user, transaction.upstream] = transaction.packet.time
         self._listener.on_request(transaction, self.beliefs.of(user, transaction.group))
@@ -248,7 +308,9 @@ class Story:
             return
         if transaction.method == "INVITE":
             self.calls.on_invite_answered(transaction, final)
-        if not transaction.relayed:
+            if transaction.in_dialog and not transaction.upstream:
+                self._sessions.on_reinvite_answered(transaction, final)
+        if not transaction.relayed and not self._sessions.defers(transaction):
             self.beliefs.on_final(transaction)
         if transaction.upstream:
             self.cancels.on_final(transaction, final)

@@ -10,6 +10,9 @@ from mcptt_conformance.mcptt.info import EMPTY, Info
 from mcptt_conformance.sip.message import ABOUT_THE_PATH, REDIRECTS, Message, via_branch
 from mcptt_conformance.trace.packet import Address, Packet
 
+CONNECT = "MCPC Connect"
+"""In place of a method, for an invitation that has no SIP."""
+ABOUT_BEARER = "MESSAGE about a multicast bearer"
 REMEMBERED_SECONDS = 64.0
 _MAX_SIGHTINGS = 32
 _CALL_ID, _FROM_TAG = (

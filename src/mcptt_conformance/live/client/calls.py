@@ -39,7 +39,7 @@ class Calls:
         requests = (each for each in self._watch.requests if each.method in ("INVITE", "MESSAGE"))
         return [each for each in requests if each.upstream and not each.final] if is_holding else []
 
-    def _recipient(self) -> Recipient:
+    def recipient(self) -> Recipient:
         user, bindings = self._profile.users.client1, self._host.registrar.bindings
         sip = identity(user.sip)
         # It may be between de-registering and registering anew.
@@ -68,7 +68,7 @@ class Calls:
         # A handset's operator may have to pick up.
         patience = self._watch.timeouts.registration if self._campaign.user.source == "operator" else None
         with self._campaign.breaker.guard("invite", state.value):
-            inviting = self._host.invite(self._recipient(), info, state, patience)
+            inviting = self._host.invite(self.recipient(), info, state, patience)
             self._watch.run(expect_success("call" if state is State.NORMAL else "raise", what, inviting))
 
     def tell_by_message(self, state: State, alert: bool, group: str = "") -> None:
@@ -76,14 +76,14 @@ class Calls:
         info = flows.raising(self.from_other_member(group), state, alert)
         with self._campaign.breaker.guard("tell by MESSAGE"):
             self._watch.run(
-                expect_success("raise", "our MESSAGE", self._host.message(self._recipient(), info))
+                expect_success("raise", "our MESSAGE", self._host.message(self.recipient(), info))
             )
 
     def send_cancel(self, info: Info, form: Form = PLAIN) -> Transaction:
         watch = self._watch
         self.await_settled()
         mark = watch.latest
-        watch.run(self._host.send_cancel(self._recipient(), info, form))
+        watch.run(self._host.send_cancel(self.recipient(), info, form))
         ours = [each for each in watch.since(mark, "INVITE", "MESSAGE") if not each.upstream and each.cancels]
         if not ours:
             raise Unreached("reach", "the request could not be sent to the client")
@@ -125,6 +125,11 @@ class Calls:
         self.answer_held(accept=False)
         self._watch.run(self._host.hang_up())
         if had_call:
+            self.note_end()
+
+    def release_session(self) -> None:
+        if self._host.takes_session:
+            self._watch.run(self._host.release_session())
             self.note_end()
 
     def note_end(self) -> None:

@@ -78,6 +78,12 @@ class Expectations:
             for topic, value in [(Topic.ACCEPTS, None), *elements]:
                 self._subject.claim(cancel, topic, value=value, optional=cancel.final is None)
 
+    def nothing_acknowledged_on_bearer(self) -> None:
+        self._watch.quiet_window()
+        if not self._watch.bearer_ends:
+            raise Unreached("call", "no bearer to which the client listens has shown a state's end")
+        self._subject.claim(self._watch.bearer_ends[-1], Topic.BEARER_ACK)
+
     def user_is_told(self, state: State) -> None:
         self._subject.claim(self._user.look_for_notice(self._cancels(state)[0], state), Topic.USER_TOLD)
 

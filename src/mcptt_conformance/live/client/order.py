@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from mcptt_conformance.catalogue import Scenario
 
-_USER_ACTS = re.compile(r"the user (?!is told|has chosen|does nothing)|the client has been brought to")
+_USER_ACTS = re.compile(
+    r"the user (?!is told|has chosen|does nothing)|the client has (been brought to|set up)"
+)
 _OWN_EMERGENCY = re.compile(r"an emergency call|an alert|MEG 4")
 _PERIL_CALL = re.compile(r"the user .*an imminent peril call|brought to MIGC [23]")
 

@@ -37,6 +37,7 @@ class Postamble:
             confirmed = [self._cancel_states(group) for group in used]
         finally:
             calls.end()
+            calls.release_session()
         breaches = (
             ruling.is_breached
             for each in self._watch.judgements()

@@ -6,6 +6,7 @@ from mcptt_conformance.judge.story import actions
 from mcptt_conformance.judge.story.controls import ClientControl
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
+from mcptt_conformance.live.client.carriers import Carriers
 from mcptt_conformance.live.client.user import User
 from mcptt_conformance.live.subject import NotApplicable
 from mcptt_conformance.live.watch import Watch
@@ -33,6 +34,16 @@ class Preamble:
 
     def __init__(self, campaign: Campaign, watch: Watch, calls: Calls, user: User) -> None:
         self._campaign, self._watch, self._calls, self._user = campaign, watch, calls, user
+        self._carriers = Carriers(campaign, watch, calls, user)
+
+    def set_up_session(self) -> None:
+        self._carriers.set_up_session()
+
+    def require_in_session(self) -> None:
+        self._carriers.require_in_session()
+
+    def move_to_bearer(self) -> None:
+        self._carriers.move_to_bearer()
 
     def choose_group(self, key: str) -> None:
         self._calls.group = getattr(self._campaign.profile.groups, key)
@@ -112,12 +123,18 @@ class Preamble:
         self._go_through(rows["Before"], state)
         if means != "re-INVITE":
             calls.end()
+        if rows["Carried"] == "in a pre-established session":
+            self.set_up_session()
         if alert and means != "its own call":
             self.have_user("alert")
         if means == "its own call":
             self.have_user(f"{state.slug}-call{'-with-alert' if alert else ''}")
         else:
             self.tell_of_state(state, cast(Means, means))
+        if rows["Carried"] == "in a pre-established session":
+            self.require_in_session()
+        elif rows["Carried"] == "on a multicast bearer":
+            self.move_to_bearer()
         if rows["Before"] == "a refusal":
             calls.treat_next_request("refuse")
             self.have_user(f"cancel-{state.slug}")

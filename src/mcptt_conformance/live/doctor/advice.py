@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from mcptt_conformance.judge.story.transactions import ABOUT_BEARER
 from mcptt_conformance.live.doctor.walks import BARE_ONLY, ENCRYPTED, MCPTT_ID, Misfit
 from mcptt_conformance.live.tester import Tester
 from mcptt_conformance.live.watch import Watch
@@ -24,12 +25,15 @@ _SERVER_ADVICE: dict[Stage, str] = {
     "raise": "the users' right to start an emergency call on this group; priorities.emergency",
     "probe": "setup.probe; setup.reset_command if the group is stuck in a state",
     "control": "setup.reset_command",
+    "carry": "pre_established.psi and concessions.plain_refer; for a bearer, network.allow_hosts and network.bind; "
+    "n5.port and n5.tls",
 }
 _CLIENT_ADVICE: dict[Stage, str] = {
     "register": "network.port, which the client must send to; sut.address, which must name its host; users.client1.sip",
     "control": "client.command",
     "call": "groups.prearranged, which the client must name in its call; client.command; it must answer by itself",
     "raise": "the client's right to emergency and imminent peril calls; priorities",
+    "carry": "pre_established.psi; mbms.address and mbms.call_address, which network.allow_hosts must name; mbms.hops",
 }
 _IWF_ADVICE: dict[Stage, str] = {
     "register": "network.port, which the IWF must send to; sut.address, which must name its host; iwf.psi",
@@ -62,6 +66,8 @@ def worth_a_try(profile: Profile, problem: Unreached) -> Iterator[Settings]:
         yield {"setup.subscribe": False}
     if stage == "authorise" and problem.response and problem.response.status in (405, 489, 501):
         yield {"setup.settings": False}
+    if stage == "carry" and "REFER" in problem.cause + str(problem.response and problem.response.cseq):
+        yield {"concessions.plain_refer": True}
     users = {key: user for key, user in profile.named_users().items() if user.sip != user.mcptt_id}
     if users and stage in ("register", "authorise", "affiliate", "call"):
         for field in ("mcptt_id", "sip"):
@@ -132,6 +138,7 @@ def exchange_behind(watch: Watch, problem: Unreached) -> list[Packet]:
         "call": ("INVITE",),
         "raise": ("INVITE",),
         "probe": ("INVITE",),
+        "carry": ("INVITE", ABOUT_BEARER),
     }
     of_stage = [each for each in watch.requests if each.method in methods.get(problem.stage, (each.method,))]
     if problem.stage == "raise":

@@ -19,10 +19,11 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Stage, Unreached
 from mcptt_conformance.peers.user import Unsupported
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Packet
 
-STAGES: dict[str, list[Stage]] = {
+_STAGES: dict[str, list[Stage]] = {
     "server": ["reach", "register", "authorise", "affiliate", "call", "raise", "probe"],
     "client": ["register", "control", "call", "raise"],
     "iwf": ["register", "affiliate", "call", "raise"],
@@ -30,6 +31,13 @@ STAGES: dict[str, list[Stage]] = {
 BARE_ONLY = "the server acts on an indicator only when it is bare text"
 ENCRYPTED = "the system uses encrypted XML"
 MCPTT_ID = "MCPTT ID"
+
+
+def stages(profile: Profile) -> list[Stage]:
+    carries = any(map(profile.claims, ("n5", "mbms", "pre-established")))
+    return _STAGES[profile.sut.role] + (["carry"] if carries else [])
+
+
 Walk = Iterator[str]
 """One item for each point that is passed; an empty one where there is nothing to tell."""
 
@@ -74,6 +82,23 @@ def _client(tester: ClientTester) -> Walk:
     _require_group(user.action)
     _compare_priorities(watch)
     yield _ability("cancel an emergency in a call", lambda: user.act("cancel-emergency"), State.EMERGENCY)
+    yield from _client_carriers(tester)
+
+
+def _client_carriers(tester: ClientTester) -> Walk:
+    claims, calls = tester.watch.profile.claims, tester.calls
+    try:
+        if claims("pre-established"):
+            tester.preamble.set_up_session()
+            calls.invite()
+            yield "It sets up a pre-established session, and takes a call in it."
+        if claims("mbms"):
+            calls.end()
+            calls.invite()
+            tester.preamble.move_to_bearer()
+            yield "It follows a call onto a multicast bearer."
+    except Unreached as problem:
+        raise Unreached("carry", problem.cause, problem.response) from None
 
 
 def _require_group(action: Action) -> None:
@@ -124,6 +149,32 @@ def _server(parts: Parts) -> Walk:
         if parts.states.restore(group) is None:
             members[2].declines_calls = False
             yield from _probes(parts, caller)
+            yield from _carriers(parts, members)
+
+
+def _carriers(parts: Parts, members: list[Member]) -> Walk:
+    watch, group, caller, claims = parts.watch, parts.group, members[0], parts.campaign.profile.claims
+    if claims("n5"):
+        values, pcf = watch.story.bearers.values_on_n5, parts.campaign.pcf
+        assert pcf
+        if not values:
+            raise Unreached(
+                "carry", f"no request to {pcf.url} gave a resPrio{f'; {pcf.problem}' if pcf.problem else ''}"
+            )
+        yield f"On N5 the server uses {', '.join(sorted(values))}; n5.normal is {watch.profile.n5.normal}."
+    try:
+        if claims("mbms"):
+            parts.calls.start(caller, group)
+            parts.carriers.move_to_bearer(group, caller)
+            parts.calls.end(group)
+            yield "The members hear a call on the multicast bearer."
+        if claims("pre-established"):
+            parts.carriers.set_up_sessions(members)
+            mark = watch.latest
+            parts.calls.start(caller, group)
+            yield f"A call from a pre-established session reaches {_reached(parts, mark, members[1])}."
+    except Unreached as problem:
+        raise Unreached("carry", problem.cause, problem.response) from None
 
 
 def _emergency(parts: Parts, members: list[Member]) -> Walk:

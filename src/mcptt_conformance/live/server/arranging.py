@@ -23,7 +23,12 @@ class ArrangingPreamble(Preamble):
             self.keep_out_of_calls(member)
         if rows["Alert"] != "nobody":
             self.raise_alert(rows["Alert"])
+        if rows["Carried"] == "in pre-established sessions":
+            self._members.listed(member)
+            self._parts.carriers.set_up_sessions(self._parts.carriers.clients)
         self._raise_after(rows["Before"], rows["Raised by"], state, rows["Raised with"] == "re-INVITE")
+        if rows["Carried"] == "on a multicast bearer":
+            self.move_to_bearer("client 1")
         self._move(member, place)
         if rows["Call"] == "ended":
             self.end_call()

@@ -41,12 +41,29 @@ class Calls:
         """An INVITE or re-INVITE that must succeed."""
         stage: Stage = "raise" if priority else "call"
         what = f"{member.name}'s {f'{priority.value} request' if priority else 'call'} on {group}"
-        self._watch.run(expect_success(stage, what, member.invite(group, info, priority)))
+        mark = self._watch.latest
+        try:
+            self._watch.run(expect_success(stage, what, member.invite(group, info, priority)))
+        except Unreached as error:
+            if member.has_session:
+                hint = self._watch.story.evidence.nonsense_since(mark.time)
+                raise Unreached(
+                    stage, f"in a pre-established session, {error.cause}{hint}", error.response, error.waited
+                ) from None
+            raise
+
+    def renew_sessions(self) -> None:
+        """An invitation to a raised call takes a session's place."""
+        for member in (each for each in self._members.all if each.keeps_session and not each.has_session):
+            if not member.calls:
+                with self._campaign.breaker.guard("session"):
+                    self._watch.run(member.set_up_session())
 
     def start(
         self, caller: Member, group: str, info: Info | None = None, priority: State | None = None
     ) -> None:
         """Returns when every affiliated member who takes calls is in it."""
+        self.renew_sessions()
         with self._campaign.breaker.guard("call", group):
             mark = self._watch.latest
             self.invite(caller, group, info or Info(request_uri=group), priority)
@@ -60,7 +77,9 @@ class Calls:
                 return
             if not self._watch.wait(lambda: not self.absent(group)):
                 cause = f"the server did not bring {self.absent(group)[0].name} into the call on {group}"
-                raise Unreached("call", cause, waited=True)
+                raise Unreached(
+                    "call", cause + self._watch.story.evidence.nonsense_since(mark.time), waited=True
+                )
             self.await_invitations(group, mark, caller)
 
     def await_invitations(self, group: str, mark: Packet, caller: Member) -> None:
@@ -103,6 +122,7 @@ class Calls:
         """Leaves the call if need be, and joins it by a call of its own."""
         watch = self._watch
         self.leave([member], group)
+        self.renew_sessions()
         mark, invited = (
             watch.latest,
             [call for call in self._calls(self._members.all, group) if not call.is_caller],

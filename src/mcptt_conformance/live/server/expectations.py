@@ -20,7 +20,9 @@ from mcptt_conformance.profile.model import User
 from mcptt_conformance.sip.fields import identity
 
 _SHARED_IDENTITY = "The canceller's SIP identity is its MCPTT ID, so a server that confuses them goes unseen."
-_NO_BEARER_TIME = "With no Rx the time of the bearer change is not observable; its bounds were not judged."
+_NO_BEARER_TIME = (
+    "With no Rx or N5 the time of the bearer change is not observable; its bounds were not judged."
+)
 
 
 class Expectations:
@@ -101,14 +103,14 @@ class Expectations:
     def bearers(self, lowered: bool) -> None:
         if not lowered:
             self.silence()
-        if not self._profile.claims("rx"):
+        if not self._profile.controls_bearers:
             self._subject.note(NO_RX)
         self.that(Topic.BEARERS, value=lowered)
 
     def in_order(self, step: str, earlier: str) -> None:
         if not {step, earlier} <= set(order.STEPS):
             raise BadStep(f"the steps are {', '.join(order.STEPS)}")
-        if order.BEARER_CHANGE in (step, earlier) and not self._profile.claims("rx"):
+        if order.BEARER_CHANGE in (step, earlier) and not self._profile.controls_bearers:
             self._subject.note(_NO_BEARER_TIME)
         else:
             self.that(Topic.ORDER, (step, earlier))

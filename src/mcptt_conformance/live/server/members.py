@@ -101,7 +101,7 @@ class Members:
         self._campaign.loop.call(self._roster.release_answers)
 
     def sign_off(self) -> None:
-        self._campaign.loop.run(_together(member.presence.sign_off() for member in self.all))
+        self._campaign.loop.run(_together(member.sign_off() for member in self.all))
 
     def close(self) -> None:
         self._campaign.loop.call(self._roster.close)

@@ -111,6 +111,23 @@ class Preamble:
         for member in self._members.listed(who):
             member.refuses_cancels, member.cancel_delay = manner == "refusing", delays[manner]
 
+    # What carries the call
+
+    def set_up_sessions(self, who: str) -> None:
+        self._parts.carriers.set_up_sessions(self._members.listed(who))
+
+    def require_in_session(self, who: str) -> None:
+        self._parts.carriers.require_in_session(self._members.listed(who), self._parts.group)
+
+    def have_call_on_second_group(self, who: str) -> None:
+        members = self._members.affiliated(self._parts.group)
+        self._parts.carriers.have_call_on(self._profile.groups.second, self._members.named(who), members)
+
+    def move_to_bearer(self, who: str) -> None:
+        if not self.has_call() or self._talker:
+            raise BadStep("the bearer is taken up in a call in which nobody talks")
+        self._parts.carriers.move_to_bearer(self._parts.group, self._members.named(who))
+
     # The group's state and call
 
     def raise_state(
@@ -246,9 +263,13 @@ class Preamble:
         self._watch.run(self._members.named(who).release_floor())
 
     def require_prioritised_bearers(self) -> None:
-        watch, policy_function = self._watch, self._parts.campaign.policy_function
+        watch, policy_function, pcf = (
+            self._watch,
+            self._parts.campaign.policy_function,
+            self._parts.campaign.pcf,
+        )
         seen = watch.group(self._parts.group)
-        if policy_function is None:
+        if not self._profile.controls_bearers:
             told, priorities = (
                 [each.message for each in seen.told_of_raise.values()],
                 watch.story.facts.priorities,
@@ -259,12 +280,19 @@ class Preamble:
                 )
             self._subject.note(NO_RX)
             return
-        if not policy_function.connected.is_set():
+        if policy_function and not pcf and not policy_function.connected.is_set():
             raise Unreached("reach", f"the server has not connected to Rx at tcp://{policy_function.address}")
         with self._parts.campaign.breaker.guard("bearers"):
             if not watch.wait(lambda: watch.story.bearers.raised):
-                raise Unreached("raise", "no AA-Request on Rx has raised a bearer's priority", waited=True)
-        # The probe's own session may still be ending.
+                places = ["AA-Request on Rx"] * bool(policy_function) + (
+                    [f"request to {pcf.url}"] if pcf else []
+                )
+                cause = f"no {' or '.join(places)} has raised a bearer's priority"
+                raise Unreached(
+                    "raise", f"{cause}; {pcf.problem}" if pcf and pcf.problem else cause, waited=True
+                )
+        # A context may still be in the making, and the probe's own may still be ending.
+        watch.pause()
         watch.wait(lambda: len(watch.story.bearers.raised) <= len(seen.legs), watch.timeouts.quiet)
 
     # A group that the partner hosts

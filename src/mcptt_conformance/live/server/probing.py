@@ -38,6 +38,12 @@ class Prober:
         self._member = self._caller() if self._places_call else members.named(OBSERVER)
         if not self._places_call:
             self._member.declines_calls = True
+        # A member with a session may be called with no SIP, which shows no state.
+        needs_witness = self._places_call and any(each.has_session for each in members.affiliated(group))
+        self._witnesses = [members.named(OBSERVER)] if needs_witness else []
+        for witness in self._witnesses:
+            witness.declines_calls = True
+            members.affiliate([witness], group)
         if method != "invitation":
             members.affiliate([self._member], group)
         if method == "unauthorised-cancel":
@@ -85,8 +91,8 @@ class Prober:
             if probe and probe.answer and probe.trigger.succeeded and self._method != "unauthorised-cancel":
                 self._calls.await_invitations(group, probe.trigger.packet, self._member)
             self._calls.end(group)
-        if not self._places_call:
-            self._members.deaffiliate([self._member], group)
+        if leaving := self._witnesses if self._places_call else [self._member]:
+            self._members.deaffiliate(leaving, group)
         return probe
 
 

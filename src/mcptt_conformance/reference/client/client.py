@@ -140,6 +140,10 @@ class Client(Signalling):
         group = identity(incoming.body.info.calling_group)
         if incoming.request.method == "INVITE":
             self.on_server_request(incoming, group, self.new_call(group))
+            if self.session:
+                self.session.give_way_to(incoming.request)
+        elif self.listener.takes(incoming):
+            self.endpoint.spawn(self.listen())
         elif incoming.request.method == "MESSAGE":
             self.on_server_request(incoming, group, None)
         else:

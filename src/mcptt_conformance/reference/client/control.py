@@ -43,6 +43,7 @@ class Control:
             return DECLINED, ""
         starts: dict[str, Callable[[], Coroutine[None, None, None]]] = {
             "register": client.sign_on,
+            "pre-establish": client.set_up_session,
             "call": lambda: client.call(group),
             "emergency-call": lambda: client.emergency_call(group, alert=False),
             "emergency-call-with-alert": lambda: client.emergency_call(group, alert=True),

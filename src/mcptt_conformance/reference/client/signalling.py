@@ -1,6 +1,7 @@
 """The reference client's plain SIP: registration, affiliation, and sending in or outside a call."""
 
 import asyncio
+import contextlib
 from dataclasses import replace
 
 from mcptt_conformance.mcptt import documents, flows
@@ -9,7 +10,10 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Endpoint, Incoming
-from mcptt_conformance.net.site import Site
+from mcptt_conformance.net.listener import Listener
+from mcptt_conformance.net.multicast import Subchannels
+from mcptt_conformance.net.session import Session, new_call
+from mcptt_conformance.net.site import ListenError, Site
 from mcptt_conformance.profile.model import Location, Profile
 from mcptt_conformance.profile.secrets import Secrets, client_id
 from mcptt_conformance.sip.fields import identity, parse_uri
@@ -30,6 +34,9 @@ class Signalling:
         # So that it has acted on a response before it reads the request behind it.
         self.endpoint.transport.udp.reads_per_turn = 1
         self.agent = Agent(self.endpoint, self.user.sip, server, Secrets(profile).credentials(self.user))
+        self.session: Session | None = None
+        self.subchannels = Subchannels(site)
+        self.listener = Listener(self.subchannels, self.call_on, self.report_listening)
 
     def on_request(self, incoming: Incoming) -> None:
         incoming.respond(200 if incoming.request.method == "NOTIFY" else 405)
@@ -73,11 +80,31 @@ class Signalling:
         for request in self.sign_on_requests():
             await self.agent.send(request)
 
+    async def set_up_session(self) -> None:
+        session = self.session = Session(self.agent)
+        session.on_called = lambda group: self.new_call(group, session)
+        await session.set_up(self.headers())
+
+    async def listen(self) -> None:
+        """To the bearer that was announced last."""
+        self.subchannels.close()
+        if (
+            self.profile.claims("mbms")
+            and self.listener.announcement
+            and not self.listener.announcement.problem
+        ):
+            with contextlib.suppress(ListenError):
+                await self.listener.listen()
+
+    async def report_listening(self, announcer: str, usage: Part) -> Message:
+        parts = [self.write(Info(request_uri=self.user.mcptt_id, client_id=client_id(self.user))), usage]
+        return await self.agent.send(self.agent.new_request("MESSAGE", announcer, self.headers(), parts))
+
     def call_on(self, group: str) -> Call | None:
         return next((call for call in self.calls if call.group == identity(group) and call.is_up), None)
 
-    def new_call(self, group: str) -> Call:
-        call = Call(self.agent, identity(group), self.on_dialog_request)
+    def new_call(self, group: str, session: Session | None = None) -> Call:
+        call = new_call(self.agent, identity(group), self.on_dialog_request, session)
         call.on_end = lambda: self.on_call_end(call)
         self.calls.append(call)
         return call
@@ -92,7 +119,10 @@ class Signalling:
         call, patience = self.call_on(group), self.profile.timeouts.registration
         if call and not call.is_inviting:
             return await call.reinvite(headers, parts, patience)
-        return await self.new_call(group).dial(self.profile.sut.psi, headers, parts, timeout=patience)
+        session = self.session if self.session and self.session.is_idle else None
+        return await self.new_call(group, session).dial(
+            self.profile.sut.psi, headers, parts, timeout=patience
+        )
 
     async def message(self, group: str, info: Info) -> Message:
         location = [documents.emergency_location()] if info.alert else []

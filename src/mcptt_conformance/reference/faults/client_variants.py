@@ -7,6 +7,7 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
+from mcptt_conformance.net.session import Session
 from mcptt_conformance.reference.client.client import Client
 from mcptt_conformance.reference.client.states import GroupStates
 from mcptt_conformance.reference.switches import variant
@@ -115,9 +116,9 @@ class RegistersAgain(Client):
         await self._register()
         await super().sign_on()
 
-    def new_call(self, group: str) -> Call:
+    def new_call(self, group: str, session: Session | None = None) -> Call:
         asyncio.get_running_loop().call_later(0.005, lambda: self.endpoint.spawn(self._register()))
-        return super().new_call(group)
+        return super().new_call(group, session)
 
     def on_call_end(self, call: Call) -> None:
         super().on_call_end(call)

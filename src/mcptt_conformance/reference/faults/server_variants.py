@@ -124,7 +124,7 @@ class ExtraTraffic(Server):
         await super().tell_member(cancel, member)
 
 
-@variant(without=("rx",))
+@variant(without=("rx", "n5"))
 class BareMinimum(Server):
     """Leaves bearers to the SIP core, invites no latecomer, offers no subscription, and shows a state on
     an invitation by priority alone."""

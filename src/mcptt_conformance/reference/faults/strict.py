@@ -7,6 +7,7 @@ from mcptt_conformance.mcptt import sdp
 from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
+from mcptt_conformance.net.session import Session
 from mcptt_conformance.profile.model import Location, Profile
 from mcptt_conformance.reference import pedantry
 from mcptt_conformance.reference.client.client import Client
@@ -47,9 +48,10 @@ class Strict(Server):
         )
         return account if is_known else None
 
-    def new_leg(self, account: Account, group: Group) -> Call:
-        leg = super().new_leg(account, group)
-        leg.media.local = _unusual_offer(leg.media.local, leg.media.ssrc)
+    def new_leg(self, account: Account, group: Group, session: Session | None = None) -> Call:
+        leg = super().new_leg(account, group, session)
+        if session is None:
+            leg.media.local = _unusual_offer(leg.media.local, leg.media.ssrc)
         return leg
 
     def grant_fields(self) -> list[tuple[int, bytes]]:
@@ -79,9 +81,10 @@ class ClientStrict(Client):
         super().__init__(profile, listen, server)
         self.endpoint.objection_to = pedantry.objection_to
 
-    def new_call(self, group: str) -> Call:
-        call = super().new_call(group)
-        call.media.local = _unusual_offer(call.media.local, call.media.ssrc)
+    def new_call(self, group: str, session: Session | None = None) -> Call:
+        call = super().new_call(group, session)
+        if session is None:
+            call.media.local = _unusual_offer(call.media.local, call.media.ssrc)
         return call
 
 

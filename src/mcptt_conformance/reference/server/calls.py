@@ -11,9 +11,12 @@ from mcptt_conformance.mcptt.flows import FLOOR_INDICATORS, State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming, NoAnswer
+from mcptt_conformance.net.session import Session, new_call, session_for
+from mcptt_conformance.reference.server.n5 import N5Client
 from mcptt_conformance.reference.server.provisioning import Account, Group
 from mcptt_conformance.reference.server.registrar import Registrar
 from mcptt_conformance.reference.server.rx import RxClient
+from mcptt_conformance.sip.fields import identity, number
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Address
 
@@ -22,13 +25,17 @@ END_OF_SPEECH_SECONDS = 4
 
 class CallControl(Registrar):
     rx: RxClient | None = None
+    n5: N5Client | None = None
+    n5_client = N5Client
     window = asyncio.Semaphore(64)
     """Paces a large group, so that the answers fit in our receive buffer."""
 
     async def start(self) -> None:
         await super().start()
+        host = self.profile.network.advertise or self.endpoint.address.host
+        if self.profile.claims("n5"):
+            self.n5 = self.n5_client(self.endpoint, Address(host, self.profile.n5.port))
         if self.profile.claims("rx"):
-            host = self.profile.network.advertise or self.endpoint.address.host
             self.rx = RxClient(self.profile.rx, Address(host, self.profile.rx.port))
             self.spawn(self.rx.stay_connected())
 
@@ -65,7 +72,10 @@ class CallControl(Registrar):
         group.affiliated[account] = None
         invites = self.starts_call(group)
         self.raise_state(incoming, account, group, tell=not invites)
-        leg = self.new_leg(account, group)
+        is_referred = incoming.request.method == "REFER"
+        leg = self.new_leg(
+            account, group, session_for(incoming.request, [account.session]) if is_referred else None
+        )
         if invites and not await self.invite_members(account, group):
             incoming.respond(480)
             leg.end()
@@ -119,12 +129,15 @@ class CallControl(Registrar):
         self, member: Account, caller: Account, group: Group, answers: asyncio.Queue[bool] | None = None
     ) -> None:
         async with self.window:
-            leg = self.new_leg(member, group) if self.is_to_be_invited(member, group) else None
+            idle = self.idle_session(member)
+            session = idle if group.state is State.NORMAL else None
+            leg = self.new_leg(member, group, session) if self.is_to_be_invited(member, group) else None
             if leg:
                 headers = [
                     *flows.asserted_by(self.psi),
                     *self.invitation_priority(group),
                     ("answer-mode", "Auto"),
+                    *([idle.naming("replaces")] if idle and not session else []),
                 ]
                 parts = [self.write(self.invitation(member, caller, group))]
                 try:
@@ -134,6 +147,9 @@ class CallControl(Registrar):
                 self.set_bearer(leg, group.state)
         if answers:
             answers.put_nowait(bool(leg and leg.dialog))
+
+    def idle_session(self, member: Account) -> Session | None:
+        return member.session if member.session and member.session.is_idle else None
 
     def invitation_priority(self, group: Group) -> list[tuple[str, str]]:
         return self.priority(group.state)
@@ -155,8 +171,10 @@ class CallControl(Registrar):
         if leg := group.legs.get(account):
             self.spawn(leg.hang_up())
 
-    def new_leg(self, account: Account, group: Group) -> Call:
-        leg = Call(self.agent_for(account), group.id, partial(self.on_dialog_request, account, group))
+    def new_leg(self, account: Account, group: Group, session: Session | None = None) -> Call:
+        leg = new_call(
+            self.agent_for(account), group.id, partial(self.on_dialog_request, account, group), session
+        )
         leg.on_end = partial(self.on_leg_end, account, group, leg)
         leg.media.on_floor = partial(self.on_floor, account, group)
         leg.media.on_speech = partial(self.on_speech, account, group)
@@ -166,8 +184,8 @@ class CallControl(Registrar):
         return leg
 
     def on_leg_end(self, account: Account, group: Group, leg: Call) -> None:
-        if self.rx:
-            self.rx.end(leg)
+        if interface := self.n5 if account.uses_n5 else self.rx:
+            interface.end(leg)
         if group.legs.get(account) is not leg:
             return
         del group.legs[account]
@@ -186,10 +204,20 @@ class CallControl(Registrar):
         group.talker = None
 
     def set_bearer(self, leg: Call, state: State) -> list[asyncio.Future[None]]:
-        """A leg gets an Rx session when it first needs more than the default bearer."""
-        if self.rx is None or not leg.is_up or (state is State.NORMAL and leg not in self.rx.sessions):
+        """A leg gets a session when it first needs more than the default bearer."""
+        account = next(
+            (user for user, each in self.directory.groups[identity(leg.group)].legs.items() if each is leg),
+            None,
+        )
+        interface = self.n5 if account and account.uses_n5 else self.rx
+        if interface is None or not leg.is_up or (state is State.NORMAL and leg not in interface.sessions):
             return []
-        return [self.rx.set_priority(leg, self.priorities[state])]
+        value = self.priorities[state]
+        if interface is self.n5:
+            value = (
+                self.profile.n5.by_state().get(state) or f"PRIO_{(number(value.partition('.')[2]) or 0) + 1}"
+            )
+        return [interface.set_priority(leg, value)]
 
     def raise_state(self, incoming: Incoming, account: Account, group: Group, tell: bool = True) -> None:
         info = self.read(incoming)
@@ -239,29 +267,28 @@ class CallControl(Registrar):
             group.legs[account].media.send_floor(Kind.DENY, (Field.REJECT_CAUSE, (1).to_bytes(2)), indicator)
         elif message.kind == Kind.REQUEST:
             group.talker, group.last_speech = account, time.monotonic()
-            for member, leg in group.legs.items():
-                if member is account:
-                    leg.media.send_floor(Kind.GRANTED, *self.grant_fields(), indicator)
-                else:
-                    leg.media.send_floor(
-                        Kind.TAKEN, (Field.GRANTED_PARTY, account.mcptt_id.encode()), indicator
-                    )
+            group.legs[account].media.send_floor(Kind.GRANTED, *self.grant_fields(), indicator)
+            self.tell_floor(group, Kind.TAKEN, (Field.GRANTED_PARTY, account.mcptt_id.encode()), indicator)
+
+    def tell_floor(self, group: Group, kind: Kind, *fields: tuple[int, bytes]) -> None:
+        for member, leg in group.legs.items():
+            if member is not group.talker and leg not in group.listeners:
+                leg.media.send_floor(kind, *fields)
 
     def grant_fields(self) -> list[tuple[int, bytes]]:
         return [(Field.DURATION, (30).to_bytes(2))]
 
     def free_floor(self, group: Group) -> None:
         group.talker = None
-        for leg in group.legs.values():
-            leg.media.send_floor(
-                Kind.IDLE, (Field.FLOOR_INDICATOR, FLOOR_INDICATORS[self.floor_state(group)].to_bytes(2))
-            )
+        self.tell_floor(
+            group, Kind.IDLE, (Field.FLOOR_INDICATOR, FLOOR_INDICATORS[self.floor_state(group)].to_bytes(2))
+        )
 
     def on_speech(self, account: Account, group: Group, packet: bytes) -> None:
         if group.talker is account:
             group.last_speech = time.monotonic()
             for member, leg in group.legs.items():
-                if member is not account:
+                if member is not account and leg not in group.listeners:
                     self.pass_speech_on(leg, packet)
 
     def pass_speech_on(self, leg: Call, packet: bytes) -> None:

@@ -1,10 +1,12 @@
 """The users and groups that the reference server knows, taken from the same profile as the suite's."""
 
 import asyncio
+import itertools
 from dataclasses import dataclass, field
 
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.net.call import Call
+from mcptt_conformance.net.session import Session
 from mcptt_conformance.profile.model import Location, Profile, User
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.sip.dialog import Dialog
@@ -29,6 +31,12 @@ class Account:
     gate: Gate | None = None
     has_settings: bool = False
     subscription: Dialog | None = None
+    session: Session | None = None
+    uses_n5: bool = False
+    """Else its bearers are on Rx."""
+    is_in_area: bool = False
+    """Of the multicast bearer."""
+    hears_bearer: bool = False
 
 
 @dataclass(eq=False)
@@ -47,6 +55,8 @@ class Group:
     alerts: set[Account] = field(default_factory=set)
     talker: Account | None = None
     last_speech: float = 0.0
+    listeners: set[Call] = field(default_factory=set)
+    """The legs that get speech and floor messages by multicast."""
     expiry: asyncio.TimerHandle | None = None
 
     @property
@@ -65,11 +75,13 @@ class Directory:
             self._provision(profile, listen_host)
 
     def _provision(self, profile: Profile, listen_host: str) -> None:
-        secrets = Secrets(profile)
+        secrets, turns = Secrets(profile), itertools.cycle([True, False])
 
         def add(user: User, gateway: str = "", is_lmr: bool = False) -> Account:
             account = Account(user.mcptt_id, user.sip, frozenset(user.rights), secrets.credentials(user))
             account.token, account.gateway, account.is_lmr = secrets.token(user), gateway, is_lmr
+            # With both interfaces, every second user is on 5G.
+            account.uses_n5 = profile.claims("n5") and (not profile.claims("rx") or next(turns))
             account = self.accounts.setdefault(identity(user.mcptt_id), account)
             return self.accounts.setdefault(identity(user.sip), account)
 
@@ -78,6 +90,8 @@ class Directory:
         members = {
             add(user) for user in (users.client1, users.client2, users.client3, users.client4, users.observer)
         }
+        for user in (users.client1, users.client2, users.client3):
+            self.accounts[identity(user.sip)].is_in_area = True
         visitors = {add(user, partner.psi) for user in (users.partner, users.remote)}
         lmr_ids = [iwf.group_identity, *(user.mcptt_id for user in iwf.users)]
         radios = {

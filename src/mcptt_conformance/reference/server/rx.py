@@ -6,7 +6,9 @@ import itertools
 
 from mcptt_conformance.mcptt import diameter
 from mcptt_conformance.mcptt.diameter import Avp, DiameterError, DiameterFramer, DiameterMessage
+from mcptt_conformance.net.call import Call
 from mcptt_conformance.profile.model import Rx
+from mcptt_conformance.reference.server.flow_rules import flows_of
 from mcptt_conformance.sip.fields import number
 from mcptt_conformance.sip.message import new_token
 from mcptt_conformance.trace.packet import Address
@@ -14,12 +16,13 @@ from mcptt_conformance.trace.packet import Address
 RECONNECT_SECONDS = 0.1
 WATCHDOG_SECONDS = 30
 _HOST_ADDRESS, _AUTH_APPLICATION, _ORIGIN_HOST, _VENDOR, _RESULT, _PRODUCT = 257, 258, 264, 266, 268, 269
+_FLOW_NUMBER, _COMPONENT_NUMBER = 509, 518
 _DESTINATION_REALM, _TERMINATION_CAUSE, _ORIGIN_REALM = 283, 295, 296
 
 
 class RxClient:
     def __init__(self, settings: Rx, policy_function: Address) -> None:
-        self.sessions: dict[object, str] = {}
+        self.sessions: dict[Call, str] = {}
         self._settings = settings
         self._address = policy_function
         self._writer: asyncio.StreamWriter | None = None
@@ -38,7 +41,7 @@ class RxClient:
             self._writer = None
             await asyncio.sleep(RECONNECT_SECONDS)
 
-    def set_priority(self, leg: object, resource_priority: str) -> asyncio.Future[None]:
+    def set_priority(self, leg: Call, resource_priority: str) -> asyncio.Future[None]:
         """The namespace becomes the MCPTT-Identifier, and the level the Reservation-Priority."""
         namespace, _, level = resource_priority.partition(".")
         session = self.sessions.setdefault(leg, f"{self._settings.peer_host};{new_token()}")
@@ -46,9 +49,18 @@ class RxClient:
             diameter.RESERVATION_PRIORITY, (number(level) or 0).to_bytes(4), diameter.VENDOR_ETSI, False
         )
         identifier = Avp(diameter.MCPTT_IDENTIFIER, namespace.encode(), diameter.VENDOR_3GPP, False)
-        return self._in_session(diameter.AA, session, [identifier, priority])
+        flows = [
+            Avp(diameter.FLOW_DESCRIPTION, each.encode(), diameter.VENDOR_3GPP) for each in flows_of(leg)
+        ]
+        for code, number_code in (
+            (diameter.MEDIA_SUB_COMPONENT, _FLOW_NUMBER),
+            (diameter.MEDIA_COMPONENT, _COMPONENT_NUMBER),
+        ):
+            first = Avp(number_code, (1).to_bytes(4), diameter.VENDOR_3GPP)
+            flows = [Avp(code, diameter.encode_avps([first, *flows]), diameter.VENDOR_3GPP)]
+        return self._in_session(diameter.AA, session, [identifier, priority, *flows])
 
-    def end(self, leg: object) -> None:
+    def end(self, leg: Call) -> None:
         if session := self.sessions.pop(leg, None):
             self._in_session(
                 diameter.SESSION_TERMINATION, session, [Avp(_TERMINATION_CAUSE, (1).to_bytes(4))]

@@ -1,13 +1,14 @@
 """The whole reference server: hands each request outside a dialog to the part that deals with it."""
 
-from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt import flows, mbms, referral
 from mcptt_conformance.net.endpoint import Incoming
-from mcptt_conformance.reference.server.home import Home
+from mcptt_conformance.net.session import Session, session_for
+from mcptt_conformance.reference.server.multicast import Multicast
 from mcptt_conformance.reference.server.provisioning import Account
 from mcptt_conformance.sip.fields import identity
 
 
-class Server(Home):
+class Server(Multicast):
     def on_request(self, incoming: Incoming) -> None:
         method = incoming.request.method
         if method == "REGISTER":
@@ -22,13 +23,37 @@ class Server(Home):
             self.publish(incoming, account)
         elif method == "SUBSCRIBE":
             self.subscribe(incoming, account)
+        elif method == "INVITE" and identity(incoming.request.uri) == identity(
+            self.profile.pre_established.psi
+        ):
+            self.set_up_session(incoming, account)
+        elif method == "REFER":
+            self.on_refer(incoming, account)
+        elif isinstance(report := mbms.read(incoming.body.parts), mbms.Listening):
+            self.on_listening(incoming, account, report)
         elif method in ("INVITE", "MESSAGE"):
             self.on_group_request(incoming, account)
         else:
             incoming.respond(405)
 
+    def set_up_session(self, incoming: Incoming, account: Account) -> None:
+        if self.profile.claims("pre-established"):
+            account.session = Session.accept(self.agent_for(account), incoming)
+        else:
+            incoming.respond(403, flows.warning_header(100, "function not allowed due to local policy"))
+
+    def on_refer(self, incoming: Incoming, account: Account) -> None:
+        if (session := session_for(incoming.request, [account.session])) is None:
+            incoming.respond(481)
+        elif referral.leaves(incoming.request):
+            session.take_leave(incoming)
+        elif session.call:
+            incoming.respond(486)
+        else:
+            self.on_group_request(incoming, account)
+
     def on_group_request(self, incoming: Incoming, account: Account) -> None:
-        group, is_call = self.group(self.read(incoming).request_uri), incoming.request.method == "INVITE"
+        group, is_call = self.group(self.read(incoming).request_uri), incoming.request.method != "MESSAGE"
         if group is None:
             incoming.respond(404, flows.warning_header(113, "group document does not exist"))
         elif account not in group.members:
