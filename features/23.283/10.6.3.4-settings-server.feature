@@ -9,6 +9,8 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
   and client 1 has cancelled it. "The other state" has been cancelled too, or replaced by the
   emergency. "A refusal" is of a cancel by client 3. "Another call" follows the one that raised the state.
 
+  Carried is how the members take part in the call: on demand, unless the table says otherwise.
+
   Rule: A cancel by a user with the right ends the state, and each member is told
 
     @id:server-interworking-setting-<row> @req:23.283/10.6.3.4/step-4 @req:23.283/10.6.3.4/step-6 @req:23.283/10.6.3.4/step-8
@@ -156,3 +158,78 @@ Feature: TS 23.283 10.6.3.4 - a server cancels an interworking group's imminent 
         | Sent | crossing client 3's |
       Then no member receives an imminent peril cancel request
       And the group is still in the imminent peril state
+
+  Rule: In a session or on a multicast bearer too, a cancel by a user with the right ends the state, and each member is told
+
+    @id:server-interworking-setting-27 @req:23.283/10.6.3.4/step-4 @req:23.283/10.6.3.4/step-6 @req:23.283/10.6.3.4/step-8 @needs:pre-established
+    Scenario: An interworking group's imminent peril ends in pre-established sessions, in setting 27
+      Given an interworking group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the imminent peril state in this setting:
+        | Before      | another call                |
+        | Raised by   | client 3, then client 1     |
+        | Raised with | re-INVITE                   |
+        | Member      | the IWF                     |
+        | Place       | de-affiliated               |
+        | Carried     | in pre-established sessions |
+      When client 1 sends an imminent peril cancel request by re-INVITE with:
+        | Sent | twice |
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the imminent peril state
+
+    @id:server-interworking-setting-28 @req:23.283/10.6.3.4/step-4 @req:23.283/10.6.3.4/step-6 @req:23.283/10.6.3.4/step-8 @needs:pre-established
+    Scenario: An interworking group's imminent peril ends in pre-established sessions, user by user, in setting 28
+      Given an interworking group to which client 1, client 3 and LMR user 1 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the imminent peril state in this setting:
+        | Raised by   | client 3, then client 1     |
+        | Raised with | re-INVITE                   |
+        | Member      | LMR user 2                  |
+        | Place       | rejoined                    |
+        | Carried     | in pre-established sessions |
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the imminent peril state
+
+    @id:server-interworking-setting-29 @req:23.283/10.6.3.4/step-4 @req:23.283/10.6.3.4/step-6 @req:23.283/10.6.3.4/step-8 @needs:mbms
+    Scenario: An interworking group's imminent peril ends on a multicast bearer, in setting 29
+      Given an interworking group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the imminent peril state in this setting:
+        | Raised by   | client 3              |
+        | Raised with | re-INVITE             |
+        | Member      | the IWF               |
+        | Place       | slow                  |
+        | Carried     | on a multicast bearer |
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the imminent peril state
+
+    @id:server-interworking-setting-30 @req:23.283/10.6.3.4/step-4 @req:23.283/10.6.3.4/step-6 @req:23.283/10.6.3.4/step-8 @needs:mbms
+    Scenario: An interworking group's imminent peril ends on a multicast bearer, user by user, in setting 30
+      Given an interworking group to which client 1, client 3 and LMR user 1 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the imminent peril state in this setting:
+        | Before      | a refusal             |
+        | Raised by   | client 1              |
+        | Raised with | re-INVITE             |
+        | Member      | LMR user 2            |
+        | Place       | ringing               |
+        | Talking     | client 3              |
+        | Carried     | on a multicast bearer |
+      When client 1 sends an imminent peril cancel request by re-INVITE with:
+        | Sent | twice |
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the imminent peril state

@@ -9,6 +9,8 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels an emergency in every setting
   and client 1 has cancelled it. "The other state" has been cancelled too, or replaced by the
   emergency. "A refusal" is of a cancel by client 3. "Another call" follows the one that raised the state.
 
+  Carried is how the members take part in the call: on demand, unless the table says otherwise.
+
   Rule: A cancel by a user with the right ends the state, and each member is told
 
     @id:server-emergency-setting-1 @req:23.379/10.6.2.6.1.3/step-4 @req:23.379/10.6.2.6.1.3/step-6
@@ -289,5 +291,202 @@ Feature: TS 23.379 10.6.2.6.1.3 - a server cancels an emergency in every setting
         | Place       | slow                 |
         | Call        | ended                |
       When client 1 sends an imminent peril cancel request by MESSAGE
+      Then no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+  Rule: In a session or on a multicast bearer too, a cancel by a user with the right ends the state, and each member is told
+
+    @id:server-emergency-setting-<row> @req:23.379/10.6.2.6.1.3/step-4 @req:23.379/10.6.2.6.1.3/step-6 @needs:pre-established
+    Scenario Outline: The emergency ends in pre-established sessions, in setting <row>
+      Given a <type> group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And the group has come to the emergency state in this setting:
+        | Before      | <before>                    |
+        | Raised by   | <raiser>                    |
+        | Raised with | the first INVITE            |
+        | Alert       | <alert>                     |
+        | Place       | <place>                     |
+        | Call        | <call>                      |
+        | Talking     | <talking>                   |
+        | Carried     | in pre-established sessions |
+      When client 1 sends an emergency cancel request by <route> with:
+        | Alert indicator | <indicator> |
+        | Sent            | <sent>      |
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one emergency cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the emergency state
+
+      Examples:
+        | row | type        | before          | raiser                  | place         | call  | talking  | route     | alert    | indicator        | sent                |
+        | 75  | prearranged | nothing         | client 1                | ringing       | up    | nobody   | MESSAGE   | client 3 | client 3's alert | once                |
+        | 76  | prearranged | nothing         | client 1                | came late     | up    | client 3 | MESSAGE   | client 3 | client 3's alert | twice               |
+        | 77  | prearranged | a refusal       | client 3                | de-affiliated | up    | nobody   | MESSAGE   | client 1 | client 1's alert | once                |
+        | 78  | prearranged | another call    | client 3                | re-affiliated | ended | nobody   | MESSAGE   | client 3 | client 3's alert | once                |
+        | 79  | prearranged | another call    | client 3, then client 1 | refusing      | ended | nobody   | MESSAGE   | client 1 | client 1's alert | crossing client 3's |
+        | 80  | chat        | a cycle         | client 3                | in the call   | up    | nobody   | re-INVITE | client 2 | absent           | twice               |
+        | 81  | chat        | the other state | client 3, then client 1 | declined      | up    | nobody   | re-INVITE | client 2 | client 2's alert | crossing client 3's |
+        | 82  | chat        | a refusal       | client 1                | left          | up    | nobody   | re-INVITE | client 2 | absent           | crossing client 3's |
+
+    @id:server-emergency-setting-83 @req:23.379/10.6.2.6.1.3/step-4 @req:23.379/10.6.2.6.1.3/step-6 @needs:partner-home @needs:pre-established
+    Scenario: The emergency ends in pre-established sessions, with a partner, in setting 83
+      Given a prearranged group to which client 1, client 3 and the partner's dispatcher are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And the group has come to the emergency state in this setting:
+        | Before      | another call                |
+        | Raised by   | client 1                    |
+        | Raised with | the first INVITE            |
+        | Alert       | client 1                    |
+        | Member      | the partner's member        |
+        | Place       | in the call                 |
+        | Carried     | in pre-established sessions |
+      When client 1 sends an emergency cancel request by re-INVITE with:
+        | Alert indicator | client 1's alert |
+        | Sent            | twice            |
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one emergency cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the emergency state
+
+    @id:server-emergency-setting-<row> @req:23.379/10.6.2.6.1.3/step-4 @req:23.379/10.6.2.6.1.3/step-6 @needs:mbms
+    Scenario Outline: The emergency ends on a multicast bearer, in setting <row>
+      Given a <type> group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And the group has come to the emergency state in this setting:
+        | Before      | <before>              |
+        | Raised by   | <raiser>              |
+        | Raised with | <raised with>         |
+        | Alert       | <alert>               |
+        | Place       | <place>               |
+        | Talking     | <talking>             |
+        | Carried     | on a multicast bearer |
+      When client 1 sends an emergency cancel request by <route> with:
+        | Alert indicator | <indicator> |
+        | Sent            | <sent>      |
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one emergency cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the emergency state
+
+      Examples:
+        | row | type        | before          | raiser                  | raised with      | place         | talking  | route     | alert    | indicator        | sent                |
+        | 84  | prearranged | another call    | client 3                | re-INVITE        | in the call   | nobody   | re-INVITE | client 2 | absent           | twice               |
+        | 85  | prearranged | a cycle         | client 1                | re-INVITE        | rejoined      | client 3 | re-INVITE | client 2 | client 2's alert | once                |
+        | 86  | prearranged | the other state | client 3                | re-INVITE        | came late     | nobody   | re-INVITE | client 3 | absent           | crossing client 3's |
+        | 87  | prearranged | a refusal       | client 3, then client 1 | the first INVITE | de-affiliated | nobody   | re-INVITE | client 3 | absent           | twice               |
+        | 88  | prearranged | a cycle         | client 1                | the first INVITE | left          | client 3 | MESSAGE   | client 1 | client 1's alert | once                |
+        | 89  | chat        | a refusal       | client 1                | the first INVITE | declined      | nobody   | re-INVITE | client 2 | absent           | crossing client 3's |
+        | 90  | chat        | nothing         | client 1                | the first INVITE | slow          | nobody   | re-INVITE | client 1 | client 1's alert | twice               |
+        | 91  | chat        | nothing         | client 3, then client 1 | re-INVITE        | refusing      | nobody   | re-INVITE | client 2 | client 2's alert | crossing client 3's |
+        | 92  | chat        | a refusal       | client 1                | the first INVITE | re-affiliated | client 3 | MESSAGE   | client 1 | client 1's alert | once                |
+
+    @id:server-emergency-setting-93 @req:23.379/10.6.2.6.1.3/step-4 @req:23.379/10.6.2.6.1.3/step-6 @needs:partner-home @needs:mbms
+    Scenario: The emergency ends on a multicast bearer, with a partner, in setting 93
+      Given a prearranged group to which client 1, client 3 and the partner's dispatcher are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And the group has come to the emergency state in this setting:
+        | Before      | a refusal               |
+        | Raised by   | client 3, then client 1 |
+        | Raised with | re-INVITE               |
+        | Member      | the partner's member    |
+        | Place       | refusing                |
+        | Carried     | on a multicast bearer   |
+      When client 1 sends an emergency cancel request by re-INVITE with:
+        | Sent | twice |
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one emergency cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the emergency state
+
+  Rule: In a session or on a multicast bearer too, a cancel by a user without the right changes nothing
+
+    @id:server-emergency-setting-94 @req:23.379/10.6.2.6.1.3/step-4 @needs:pre-established
+    Scenario: The emergency outlasts a cancel without the right in pre-established sessions, in setting 94
+      Given a prearranged group to which client 1 and client 3 are affiliated
+      And client 3 is not authorised to cancel the emergency state
+      And the group has come to the emergency state in this setting:
+        | Before      | a refusal                   |
+        | Raised by   | client 3                    |
+        | Raised with | re-INVITE                   |
+        | Alert       | client 1                    |
+        | Place       | de-affiliated               |
+        | Talking     | client 1                    |
+        | Carried     | in pre-established sessions |
+      When client 3 sends an emergency cancel request by re-INVITE with:
+        | Alert indicator | client 1's alert |
+        | Sent            | twice            |
+      Then the request is refused
+      And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+  Rule: In a session or on a multicast bearer too, a cancel during the talk of a member in emergency changes nothing
+
+    @id:server-emergency-setting-95 @req:23.379/10.6.2.6.1.3/note-6 @needs:pre-established
+    Scenario: The emergency outlasts a cancel during such talk in pre-established sessions, in setting 95
+      Given a prearranged group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And the group has come to the emergency state in this setting:
+        | Before      | a cycle                     |
+        | Raised by   | client 3                    |
+        | Raised with | the first INVITE            |
+        | Place       | left                        |
+        | Talking     | client 3, in emergency      |
+        | Carried     | in pre-established sessions |
+      When client 1 sends an emergency cancel request by re-INVITE
+      Then the request is refused
+      And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+    @id:server-emergency-setting-96 @req:23.379/10.6.2.6.1.3/note-6 @needs:mbms
+    Scenario: The emergency outlasts a cancel during such talk on a multicast bearer, in setting 96
+      Given a chat group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the emergency state
+      And the group has come to the emergency state in this setting:
+        | Before      | a refusal              |
+        | Raised by   | client 3               |
+        | Raised with | re-INVITE              |
+        | Alert       | client 2               |
+        | Place       | left                   |
+        | Talking     | client 3, in emergency |
+        | Carried     | on a multicast bearer  |
+      When client 1 sends an emergency cancel request by re-INVITE with:
+        | Alert indicator | client 2's alert |
+        | Sent            | twice            |
+      Then the request is refused
+      And no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+  Rule: In a session or on a multicast bearer too, a cancel of the state that the group is not in changes nothing
+
+    @id:server-emergency-setting-97 @req:23.379/10.6.2.6.1.3/note-3 @needs:pre-established
+    Scenario: The emergency outlasts a cancel of the other state in pre-established sessions, in setting 97
+      Given a chat group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the emergency state in this setting:
+        | Before      | the other state             |
+        | Raised by   | client 1                    |
+        | Raised with | re-INVITE                   |
+        | Place       | re-affiliated               |
+        | Talking     | client 3                    |
+        | Carried     | in pre-established sessions |
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then no member receives an emergency cancel request
+      And the group is still in the emergency state
+
+    @id:server-emergency-setting-98 @req:23.379/10.6.2.6.1.3/note-3 @needs:mbms
+    Scenario: The emergency outlasts a cancel of the other state on a multicast bearer, in setting 98
+      Given a chat group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the emergency state in this setting:
+        | Before      | the other state       |
+        | Raised by   | client 1              |
+        | Raised with | re-INVITE             |
+        | Place       | refusing              |
+        | Carried     | on a multicast bearer |
+      When client 1 sends an imminent peril cancel request by re-INVITE
       Then no member receives an emergency cancel request
       And the group is still in the emergency state

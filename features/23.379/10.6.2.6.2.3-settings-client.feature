@@ -7,6 +7,8 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
   cancel; in "its own cycle" its user has raised and cancelled it. "The other state" has been cancelled,
   or replaced by the emergency. "A refusal" is of the user's cancel of the present state.
 
+  Carried is how the client takes part in the call: on demand, unless the table says otherwise.
+
   Rule: Another member's cancel ends the state
 
     @id:client-peril-setting-<row> @req:23.379/10.6.2.2.6/server-to-client
@@ -118,3 +120,97 @@ Feature: TS 23.379 10.6.2.6.2.3 - a client follows an imminent peril cancel in e
         | 33  | an interworking | its own call     | on another group    | nothing         | twice |
         | 34  | a prearranged   | re-INVITE        | left by the user    | the other state | once  |
         | 35  | an interworking | the first INVITE | ended by the server | a refusal       | once  |
+
+  Rule: In a session or on a multicast bearer too, another member's cancel ends the state
+
+    @id:client-peril-setting-<row> @req:23.379/10.6.2.2.6/server-to-client @needs:pre-established
+    Scenario Outline: The client leaves the imminent peril on another member's cancel in a pre-established session, in setting <row>
+      Given the user has chosen a prearranged group
+      And the group has come to the imminent peril state in this setting:
+        | Before     | <before>                     |
+        | Learned by | <learned by>                 |
+        | Call       | left by the user             |
+        | Carried    | in a pre-established session |
+      When the server sends the client an imminent peril cancel request by MESSAGE with:
+        | Sent | <sent> |
+      Then the user is told of the imminent peril cancel
+      And the client sends one imminent peril cancel response to each request
+      When the user makes a new ordinary call
+      Then that call lacks imminent peril priority
+
+      Examples:
+        | row | learned by   | before        | sent  |
+        | 36  | its own call | a refusal     | once  |
+        | 37  | re-INVITE    | its own cycle | twice |
+
+    @id:client-peril-setting-38 @req:23.379/10.6.2.2.6/server-to-client @needs:mbms
+    Scenario: The client leaves the imminent peril on another member's cancel on a multicast bearer, in setting 38
+      Given the user has chosen an interworking group
+      And the group has come to the imminent peril state in this setting:
+        | Before     | a refusal             |
+        | Learned by | the first INVITE      |
+        | Call       | kept up               |
+        | Carried    | on a multicast bearer |
+      When the server sends the client an imminent peril cancel request by re-INVITE
+      Then the user is told of the imminent peril cancel
+      And the client sends one imminent peril cancel response to each request
+      When the user makes a new ordinary call
+      Then that call lacks imminent peril priority
+
+  Rule: In a session or on a multicast bearer too, the user's cancel ends the state if the server accepts it
+
+    @id:client-peril-setting-<row> @req:23.379/10.6.2.2.6a/server-to-client @needs:pre-established
+    Scenario Outline: The client follows the answer to its user's imminent peril cancel in a pre-established session, in setting <row>
+      Given the user has chosen an interworking group
+      And the group has come to the imminent peril state in this setting:
+        | Before     | <before>                     |
+        | Learned by | its own call                 |
+        | Call       | <call>                       |
+        | Carried    | in a pre-established session |
+      And the server will <answer> the next request
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | Carried by | <route> |
+      When the user makes a new ordinary call
+      Then that call <then> imminent peril priority
+
+      Examples:
+        | row | call                | before        | route     | answer            | then  |
+        | 39  | kept up             | nothing       | re-INVITE | be slow to accept | lacks |
+        | 40  | ended by the server | its own cycle | MESSAGE   | refuse            | has   |
+
+    @id:client-peril-setting-<row> @req:23.379/10.6.2.2.6a/server-to-client @needs:mbms
+    Scenario Outline: The client follows the answer to its user's imminent peril cancel on a multicast bearer, in setting <row>
+      Given the user has chosen <type> group
+      And the group has come to the imminent peril state in this setting:
+        | Before     | <before>              |
+        | Learned by | <learned by>          |
+        | Call       | kept up               |
+        | Carried    | on a multicast bearer |
+      And the server will <answer> the next request
+      When the user cancels the imminent peril state
+      Then the client sends one imminent peril cancel request with:
+        | Carried by | re-INVITE |
+      When the user makes a new ordinary call
+      Then that call <then> imminent peril priority
+
+      Examples:
+        | row | type            | learned by       | before        | answer             | then  |
+        | 41  | a prearranged   | its own call     | a refusal     | refuse             | has   |
+        | 42  | an interworking | the first INVITE | a cycle       | accept             | lacks |
+        | 43  | a prearranged   | the first INVITE | a refusal     | give a bare 500 to | has   |
+        | 44  | a prearranged   | the first INVITE | its own cycle | accept             | lacks |
+
+  Rule: In a session or on a multicast bearer too, a cancel of the state that the group is not in changes nothing
+
+    @id:client-peril-setting-45 @req:24.379/6.2.8.1.9/note @needs:pre-established
+    Scenario: The client keeps the imminent peril on a cancel of the other state in a pre-established session, in setting 45
+      Given the user has chosen a prearranged group
+      And the group has come to the imminent peril state in this setting:
+        | Before     | a cycle                      |
+        | Learned by | re-INVITE                    |
+        | Call       | ended by the server          |
+        | Carried    | in a pre-established session |
+      When the server sends the client an emergency cancel request by MESSAGE
+      And the user makes a new ordinary call
+      Then that call has imminent peril priority

@@ -9,6 +9,8 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
   and client 1 has cancelled it. "The other state" has been cancelled too, or replaced by the
   emergency. "A refusal" is of a cancel by client 3. "Another call" follows the one that raised the state.
 
+  Carried is how the members take part in the call: on demand, unless the table says otherwise.
+
   Rule: A cancel by a user with the right ends the state, and each member is told
 
     @id:server-peril-setting-<row> @req:23.379/10.6.2.6.2.3/step-3 @req:23.379/10.6.2.6.2.3/step-5
@@ -126,3 +128,62 @@ Feature: TS 23.379 10.6.2.6.2.3 - a server cancels an imminent peril in every se
         | 28  | chat        | client 1  | authorised     | a refusal       | client 1                | re-INVITE        | declined      | up    | nobody   | re-INVITE | crossing client 3's |
         | 29  | chat        | client 3  | not authorised | nothing         | client 3                | the first INVITE | left          | up    | client 1 | re-INVITE | twice               |
         | 30  | chat        | client 1  | authorised     | a cycle         | client 3, then client 1 | the first INVITE | rejoined      | up    | nobody   | re-INVITE | twice               |
+
+  Rule: In a session or on a multicast bearer too, a cancel by a user with the right ends the state, and each member is told
+
+    @id:server-peril-setting-<row> @req:23.379/10.6.2.6.2.3/step-3 @req:23.379/10.6.2.6.2.3/step-5 @needs:pre-established
+    Scenario Outline: The imminent peril ends in pre-established sessions, in setting <row>
+      Given a <type> group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the imminent peril state in this setting:
+        | Before      | <before>                    |
+        | Raised by   | <raiser>                    |
+        | Raised with | re-INVITE                   |
+        | Place       | <place>                     |
+        | Carried     | in pre-established sessions |
+      When client 1 sends an imminent peril cancel request by re-INVITE
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the imminent peril state
+
+      Examples:
+        | row | type        | before       | raiser                  | place    |
+        | 31  | prearranged | another call | client 3, then client 1 | slow     |
+        | 32  | chat        | a cycle      | client 3                | rejoined |
+
+    @id:server-peril-setting-33 @req:23.379/10.6.2.6.2.3/step-3 @req:23.379/10.6.2.6.2.3/step-5 @needs:mbms
+    Scenario: The imminent peril ends on a multicast bearer, in setting 33
+      Given a prearranged group to which client 1 and client 3 are affiliated
+      And client 1 is authorised to cancel the imminent peril state
+      And the group has come to the imminent peril state in this setting:
+        | Raised by   | client 3, then client 1 |
+        | Raised with | re-INVITE               |
+        | Place       | ringing                 |
+        | Carried     | on a multicast bearer   |
+      When client 1 sends an imminent peril cancel request by re-INVITE with:
+        | Sent | crossing client 3's |
+      Then the request is accepted
+      And the other affiliated members, and nobody else, each receive one imminent peril cancel request with:
+        | MCPTT ID       | client 1  |
+        | MCPTT group ID | the group |
+      And the group is no longer in the imminent peril state
+
+  Rule: In a session or on a multicast bearer too, a cancel by a user without the right changes nothing
+
+    @id:server-peril-setting-34 @req:23.379/10.6.2.6.2.3/authorised-user @needs:mbms
+    Scenario: The imminent peril outlasts a cancel without the right on a multicast bearer, in setting 34
+      Given a chat group to which client 1 and client 3 are affiliated
+      And client 3 is not authorised to cancel the imminent peril state
+      And the group has come to the imminent peril state in this setting:
+        | Before      | a refusal               |
+        | Raised by   | client 1, then client 3 |
+        | Raised with | re-INVITE               |
+        | Place       | de-affiliated           |
+        | Carried     | on a multicast bearer   |
+      When client 3 sends an imminent peril cancel request by re-INVITE with:
+        | Sent | twice |
+      Then the request is refused
+      And no member receives an imminent peril cancel request
+      And the group is still in the imminent peril state

@@ -9,13 +9,14 @@ import pytest
 from tests.support import command, options
 
 SELECTION = ["server-emergency-talker-released", "server-emergency-bearer", "server-emergency-receipt"]
+SELECTION += ["server-emergency-mbms", "server-emergency-session-groups-in-turn"]
 FIELDS = [
     "frame.number", "frame.protocols", "_ws.malformed", "_ws.expert.severity", "_ws.expert.message",
     "sip.Method", "sip.Status-Code", "sdp.media.media", "xml.tag", "rtp.p_type", "rtp.seq",
     "rtcp.app.name", "rtcp.app.subtype", "rtcp.app_data.mcptt.priority", "rtcp.app_data.mcptt.floor_ind",
     "rtcp.app_data.mcptt.duration", "rtcp.mcptt.granted_partys_id",
     "diameter.cmd.code", "diameter.flags.request", "diameter.Result-Code", "diameter.MCPTT-Identifier",
-    "diameter.Reservation-Priority",
+    "diameter.Reservation-Priority", "http2.headers.method", "http2.headers.status", "json.value.string",
 ]  # fmt: skip
 ERROR_SEVERITY = str(0x800000)
 # Any port may be one that Wireshark gives to another protocol, so content decides.
@@ -24,9 +25,9 @@ CHECKSUMS = [f"{layer}.check_checksum:TRUE" for layer in ("ip", "udp", "tcp")]
 
 
 def dissect(tshark, capture):
-    data = capture.read_bytes()
-    # Rx opens the capture; its port is 3868 only if that was free. 76 is the first frame's destination port.
-    arguments = [tshark, "-n", "-r", capture, "-d", f"tcp.port=={int.from_bytes(data[76:78])},diameter"]
+    # Rx has port 3868 only if that was free. Its first message is a capability exchange.
+    found = re.search(rb"(..).{16}\x01...\x80\x00\x01\x01", capture.read_bytes(), re.DOTALL)
+    arguments = [tshark, "-n", "-r", capture, "-d", f"tcp.port=={int.from_bytes(found[1])},diameter"]
     arguments += [*options("-o", BY_CONTENT + CHECKSUMS), "-T", "fields", *options("-e", FIELDS)]
     done = subprocess.run(arguments, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
@@ -43,7 +44,8 @@ def problems(frames):
 
 def check_sip_and_xml(frames, transport):
     assert all(
-        re.search(rf":(tcp|{transport}):sip|:rtp|:rtcp|:diameter", each["frame.protocols"]) for each in frames
+        re.search(rf":(tcp|{transport}):sip|:rtp|:rtcp|:diameter|:http2", each["frame.protocols"])
+        for each in frames
     )
     assert {each["sip.Method"] for each in frames} >= {
         "REGISTER",
@@ -52,6 +54,7 @@ def check_sip_and_xml(frames, transport):
         "INVITE",
         "MESSAGE",
         "BYE",
+        "REFER",
     }
     assert any(
         each["sdp.media.media"] == "audio,application" and "<emergency-ind" in each["xml.tag"]
@@ -85,9 +88,17 @@ def check_rx(frames):
     assert {each["diameter.Reservation-Priority"] for each in rx[265, True]} == {"0", "15"}
 
 
+def check_n5_sessions_and_multicast(frames):
+    assert {each["http2.headers.method"] for each in frames} == {"", "POST", "PATCH"}
+    assert {each["http2.headers.status"] for each in frames} == {"", "200", "201", "204"}
+    assert any("PRIO_16" in each["json.value.string"] for each in frames)
+    packets = {(each["rtcp.app.name"], each["rtcp.app.subtype"]) for each in frames}
+    assert packets >= {("MCPC", "16"), ("MCPC", "17"), ("MCPC", "2"), ("MCMC", "0"), ("MCNC", "0")}
+
+
 def check_frame_numbers(result, frames):
-    text = " ".join(f"{each['expected']} {each['seen']}" for each in result["findings"])
-    cited = re.findall(r"(\d{3}|INVITE|MESSAGE)\b[^()\d]{0,90}\(message (\d+)\)", text)
+    text = "\n".join(f"{each['expected']}\n{each['seen']}" for each in result["findings"])
+    cited = re.findall(r"(\d{3}|INVITE|MESSAGE)\b[^()\d\n]{0,90}\(message (\d+)\)", text)
     assert len(cited) > 1
     for name, number in cited:
         frame = frames[int(number) - 1]
@@ -109,3 +120,4 @@ def test_tshark_reads_every_protocol_and_finds_nothing_malformed(program, tmp_pa
     check_sip_and_xml(frames, transport)
     check_speech_and_floor_control(frames)
     check_rx(frames)
+    check_n5_sessions_and_multicast(frames)

@@ -17,7 +17,12 @@ HEAD = (
 )
 values = st.text(st.characters(codec="utf-8", exclude_categories=("Cc", "Z")), min_size=1, max_size=20)
 parts = st.lists(
-    st.builds(Part, st.sampled_from(["application/sdp", "text/plain"]), st.binary(min_size=1, max_size=60)),
+    st.builds(
+        Part,
+        st.sampled_from(["application/sdp", "text/plain"]),
+        st.binary(min_size=1, max_size=60),
+        st.sampled_from(["", "one@x.example"]),
+    ),
     max_size=4,
 )
 

@@ -29,6 +29,7 @@ class Session:
         self.on_called: Callable[[str], object] = lambda group: None
         """At a client, for an invitation to that group. It takes it by making a call in this session."""
         self.client_headers: Headers = []
+        self.sends_control = True
         self.ended_calls: deque[str] = deque(maxlen=8)
         self._endpoint = agent.endpoint
         self._acknowledgements: asyncio.Queue[int] = asyncio.Queue()
@@ -81,6 +82,8 @@ class Session:
     async def send_until_acknowledged(self, message: Connect | Disconnect) -> int | None:
         """Gives the Reason Code. One at a time, as an Acknowledge does not say what it is for."""
         site = self._endpoint.site
+        if not self.sends_control:
+            return control.ACCEPTED
         async with self._turn:
             self._acknowledgements = asyncio.Queue()
             for _ in range(max(1, round(site.timeout / site.t1))):

@@ -53,7 +53,8 @@ def objection_to(message: Message, request: Message | None) -> str:
         return (
             "" if all("expires=" in each for each in message.items("contact")) else "no expires on a Contact"
         )
-    problems = map(_of_description, _sections(message))
+    # In a MESSAGE a description announces a bearer, and negotiates nothing.
+    problems = map(_of_description, [] if message.method == "MESSAGE" else _sections(message))
     if request and message.succeeded and (offered := _sections(request)):
         if len(offered) != len(answered := _sections(message)):
             return "the answer has other streams than the offer"

@@ -191,7 +191,9 @@ class Probing:
         with self._campaign.breaker.guard(f"probe by {method}", group):
             probe = self.ask(group, state, method)
             if probe is None or not probe.shows:
-                how = (probe.how or str(probe.trigger.final or "")) if probe else ""
+                how = probe.how if probe else ""
+                if probe and not how and probe.trigger.final:
+                    how = f"the probe's {probe.trigger.message.method} got {probe.trigger.final}"
                 cause = f"the state of {group} cannot be read: {how or 'the probe got no answer'}"
                 raise Unreached("probe", cause, waited=probe is None or probe.trigger.status < 300)
         return probe

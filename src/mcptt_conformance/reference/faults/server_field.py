@@ -9,6 +9,7 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
+from mcptt_conformance.net.session import Session
 from mcptt_conformance.reference.faults.server_flows import EMERGENCY_REQUEST, OnEmergency, OnPeril
 from mcptt_conformance.reference.faults.server_steps import EMERGENCY, PERIL
 from mcptt_conformance.reference.server.cancelling import Cancel
@@ -263,3 +264,17 @@ class ContactHasNoPort(Server):
             message = message.copy()
             message.put("contact", message.get("contact").replace(f":{self.endpoint.address.port}>", ">"))
         return super().encode(message)
+
+
+class PlainSessions(Server):
+    """Takes a REFER only in the pre-established session's dialog, and has no MCPC."""
+
+    def on_refer(self, incoming: Incoming, account: Account) -> None:
+        if account.session is None or not incoming.request.to_tag:
+            incoming.respond(481)
+        else:
+            account.session.sends_control = False
+            super().on_refer(incoming, account)
+
+    def idle_session(self, member: Account) -> Session | None:
+        return None
