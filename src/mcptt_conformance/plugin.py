@@ -20,6 +20,7 @@ from mcptt_conformance.live.client import order
 from mcptt_conformance.live.plan import Plan, plan_for
 from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import TryAgain
+from mcptt_conformance.protection import key_file
 from mcptt_conformance.report.terminal import explain
 
 PLANS = pytest.StashKey[list[Plan]]()
@@ -31,6 +32,7 @@ _OVER = pytest.StashKey[set[str]]()
 _WORKERS = pytest.StashKey[int]()
 _CASE = pytest.StashKey[Case]()
 PLAN_NAME, RESULTS, CAPTURE, INPUT_ERROR = "mcptt-plan", "mcptt-results", "mcptt-capture", "mcptt-input-error"
+KEYS = "mcptt-keys"
 """The names of a test report's properties. They travel with it from a worker."""
 
 
@@ -77,6 +79,7 @@ def _chosen(config: pytest.Config) -> dict[str, list[Scenario]]:
                 random.Random(plan.seed).shuffle(scenarios)
             elif "client" in plan.tables and plan.profile("client").client.control == "operator":
                 scenarios.sort(key=order.rank)
+            scenarios.sort(key=plan.is_in_protected_share)  # Together, as they need other references.
     return config.stash[_CHOSEN]
 
 
@@ -155,7 +158,7 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     if reason := "the fault has been caught" if is_over else unclaimed(scenario, plan.profile(scenario.role)):
         _hand_over(item, plan, Conclusion(blank_result(scenario, "not-applicable", reason), [], b""))
     try:
-        campaign = item.config.stash[_CAMPAIGNS].of(plan, scenario.role)
+        campaign = item.config.stash[_CAMPAIGNS].of(plan, scenario)
     except InputError as problem:
         item.user_properties.append((INPUT_ERROR, str(problem)))
         item.session.shouldstop = str(problem)
@@ -182,7 +185,10 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     if isinstance(error, KeyboardInterrupt):
         item.session.shouldstop = "interrupted"
     del item.stash[_CASE]
-    _hand_over(item, plan, case.conclude(error))
+    conclusion = case.conclude(error)
+    if plan.hands_over_keys:
+        item.user_properties.append((KEYS, key_file.write(campaign.site.guard.ring.with_readings())))
+    _hand_over(item, plan, conclusion)
     return None
 
 

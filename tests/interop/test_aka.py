@@ -67,6 +67,8 @@ def test_the_published_test_sets(shared):
         assert (milenage.opc, milenage.result(rand)) == (it["opc"], it["f2"])
         assert milenage.macs(rand, it["sqn"], it["amf"]) == (it["f1"], it["f1star"])
         assert [milenage.masked(rand, bytes(6), each) for each in (False, True)] == [it["f5"], it["f5star"]]
+        # The suite has no IPsec, and so no use for these two.
+        assert (milenage._output(rand, 4, 2), milenage._output(rand, 8, 4)) == (it["f3"], it["f4"])
 
 
 def test_as_a_client_the_suite_resynchronises_and_then_answers(mock, facing, network):

@@ -28,6 +28,9 @@ def dissect(tshark, capture):
     # Rx has port 3868 only if that was free. Its first message is a capability exchange.
     found = re.search(rb"(..).{16}\x01...\x80\x00\x01\x01", capture.read_bytes(), re.DOTALL)
     arguments = [tshark, "-n", "-r", capture, "-d", f"tcp.port=={int.from_bytes(found[1])},diameter"]
+    # tshark finds neither HTTP/2 in clear, nor RTP that no SDP names, by itself.
+    opening = re.search(rb"(..).{16}PRI \* HTTP/2", capture.read_bytes(), re.DOTALL)
+    arguments += ["-d", f"tcp.port=={int.from_bytes(opening[1])},http2", "--enable-heuristic", "rtp_udp"]
     arguments += [*options("-o", BY_CONTENT + CHECKSUMS), "-T", "fields", *options("-e", FIELDS)]
     done = subprocess.run(arguments, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
@@ -63,7 +66,7 @@ def check_sip_and_xml(frames, transport):
 
 
 def check_speech_and_floor_control(frames):
-    assert {each["rtp.p_type"] for each in frames if each["rtp.seq"]} == {"99"}
+    assert {each["rtp.p_type"].split(",")[0] for each in frames if each["rtp.seq"]} == {"99"}
     floor = {each["rtcp.app.subtype"]: each for each in frames if each["rtcp.app.name"] == "MCPT"}
     request, granted, taken = floor["0"], floor["1"], floor["2"]
     assert set(floor) == {"0", "1", "2", "4", "5"}

@@ -52,7 +52,7 @@ def test_a_client_that_cannot_be_driven_ends_the_run_with_the_cause(profile, set
         profile[0], setting, "timeouts.registration=0.5", "timeouts.command=0.5", select="client-*"
     )
     assert run.code == code and cause in run.output
-    assert code == 2 or set(run.verdicts.values()) == {"inconclusive"}
+    assert code == 2 or set(run.verdicts.values()) - {"not-applicable"} == {"inconclusive"}
 
 
 @pytest.mark.parametrize(

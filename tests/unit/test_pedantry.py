@@ -35,7 +35,7 @@ def objection(in_request=("", ""), in_response=("", "")):
         ({"in_response": ("priority=5", "priority=6")}, "a higher mc_priority than was offered"),
         ({"in_request": ("i=speech", "a=sendonly")}, "a direction that does not answer the offer's"),
         ({"in_request": ("i=speech", "a=fmtp:99 octet-align=1")}, "another octet-align than was offered"),
-        (dict.fromkeys(("in_request", "in_response"), ("AVP", "SAVP")), "SRTP with no key"),
+        ({"in_request": ("i=speech", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5")}, "SRTP with no key"),
     ],
 )
 def test_objections(change, cause):

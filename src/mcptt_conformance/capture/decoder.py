@@ -210,7 +210,9 @@ class Decoder:
 
     def _add_other_datagram(self, stamp: Stamp, route: Route, data: bytes, depth: int) -> None:
         port = min(route.source.port, route.destination.port)
-        if suspicion.is_protected_floor_control(data):
+        if floor.is_protected(data) and self._timeline.opens_floor:
+            self._timeline.add(stamp, route, data)
+        elif floor.is_protected(data):
             self._timeline.add_lasting_gap(stamp, route, PROTECTED_FLOOR)
         elif port in suspicion.SIGNALLING_PORTS and len(data) > 8 and data[0] >= _SIGCOMP:
             self._timeline.add_lasting_gap(stamp, route, losses.SIGCOMP)

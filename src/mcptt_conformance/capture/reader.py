@@ -26,12 +26,16 @@ class CaptureReader:
     """Yields SIP, Diameter, floor control, thinned RTP and gaps, once. The counts hold when iteration ends."""
 
     def __init__(
-        self, inputs: Inputs, progress: Callable[[int], None] | None = None, apart: bool = False
+        self,
+        inputs: Inputs,
+        progress: Callable[[int], None] | None = None,
+        apart: bool = False,
+        opens_floor: bool = False,
     ) -> None:
         """`progress` is given the count of stored bytes that each chunk took."""
         self.frames = 0
         self.last_time = 0.0
-        self.timeline = Timeline()
+        self.timeline = Timeline(opens_floor)
         self._inputs, self._progress = inputs, progress
         self.merge = Merge(inputs, self.timeline, self._on_read, apart)
 
@@ -80,7 +84,9 @@ class CaptureReader:
                             flow.last_kept = time
                             payload = data[payload_at : payload_at + size - 8]
                             keep(
-                                new_packet((number, time, flow.source, flow.destination, "udp", payload, ""))
+                                new_packet(
+                                    (number, time, flow.source, flow.destination, "udp", payload, "", False)
+                                )
                             )
                             kept_bytes += size + _PACKET_OVERHEAD
                         continue
@@ -103,7 +109,7 @@ class CaptureReader:
         )
 
 
-def packets_of(path: Path) -> list[Packet]:
+def packets_of(path: Path, opens_floor: bool = False) -> list[Packet]:
     with contextlib.closing(Inputs()) as inputs:
         inputs.open([str(path)])
-        return list(CaptureReader(inputs))
+        return list(CaptureReader(inputs, opens_floor=opens_floor))

@@ -2,7 +2,7 @@
 
 import re
 
-from mcptt_conformance.mcptt import control, floor
+from mcptt_conformance.mcptt import control
 
 SIGNALLING_PORTS = frozenset({5060, 3868})
 FIRST_USER_PORT = 1024
@@ -14,7 +14,6 @@ _SMALLEST_MESSAGE = 150
 # Of 150 random bytes about 113 differ. Text has about 50.
 _MOST_VALUES_IN_TEXT = 90
 _APPLICATION = 204
-_SRTCP_TRAILERS = range(8, 33)
 
 
 def has_trace_of_sip(data: bytes) -> bool:
@@ -29,13 +28,6 @@ def shows_signalling(data: bytes) -> bool:
 def is_opaque(data: bytes) -> bool:
     """Encrypted or compressed, and large enough to hold a SIP message."""
     return len(data) >= _SMALLEST_MESSAGE and len(set(data[-_SMALLEST_MESSAGE:])) > _MOST_VALUES_IN_TEXT
-
-
-def is_protected_floor_control(data: bytes) -> bool:
-    """SRTCP leaves an RTCP header in clear, and adds an index and a tag that its length does not count."""
-    if len(data) < 12 or data[0] >> 6 != 2 or data[1] != _APPLICATION:
-        return False
-    return len(data) - 4 * (int.from_bytes(data[2:4]) + 1) in _SRTCP_TRAILERS and not floor.read(data)
 
 
 def may_be_cut_signalling(start: bytes, ports: tuple[int, int]) -> bool:

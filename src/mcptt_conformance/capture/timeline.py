@@ -50,7 +50,9 @@ def _host(packed: bytes) -> str:
 
 
 class Timeline:
-    def __init__(self) -> None:
+    def __init__(self, opens_floor: bool = False) -> None:
+        self.opens_floor = opens_floor
+        """Whether the reader has keys, and so a use for protected floor control."""
         self.held: list[Packet] = []
         self.sip_messages = 0
         self.undecoded = 0
@@ -61,12 +63,12 @@ class Timeline:
 
     def add(self, stamp: Stamp, route: Route, payload: bytes, is_sip: bool = False) -> None:
         self.sip_messages += is_sip
-        self.held.append(new_packet((*stamp, *route, payload, "")))
+        self.held.append(new_packet((*stamp, *route, payload, "", False)))
 
     def add_gap(self, stamp: Stamp, route: Route, loss: Loss, payload: bytes = b"") -> None:
         self.undecoded += 1
         self.remark(stamp, loss)
-        self.held.append(new_packet((*stamp, *route, payload[:_MAX_GAP_PAYLOAD], loss)))
+        self.held.append(new_packet((*stamp, *route, payload[:_MAX_GAP_PAYLOAD], loss, False)))
 
     def add_lasting_gap(self, stamp: Stamp, route: Route, loss: Loss) -> None:
         """For a connection that is unreadable as a whole, one gap a second is enough."""

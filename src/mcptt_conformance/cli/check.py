@@ -17,7 +17,8 @@ from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.limits import Limits
 from mcptt_conformance.capture.tshark import Keys
 from mcptt_conformance.cli.conclusion import conclude
-from mcptt_conformance.cli.readings import Reading
+from mcptt_conformance.cli.readings import Reading, onlooker_for
+from mcptt_conformance.cli.run_keys import read_keys
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.judge.cancel_count import CancelCount
 from mcptt_conformance.judge.clocks import Clock, Offsets
@@ -27,6 +28,7 @@ from mcptt_conformance.judge.review import Judgement
 from mcptt_conformance.profile.load import read_table, with_settings
 from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.profile.pool import for_worker
+from mcptt_conformance.protection.onlooker import Onlooker
 from mcptt_conformance.report import records, terminal
 from mcptt_conformance.report.files import prepare_folder
 from mcptt_conformance.report.gate import decide
@@ -107,10 +109,14 @@ def _link(capture: str, out: Path) -> str:
 
 
 def _judge(
-    inputs: Inputs, facts: Facts, link: str, progress: Callable[[], Callable[[int], None]]
+    inputs: Inputs,
+    facts: Facts,
+    onlooker: Onlooker | None,
+    link: str,
+    progress: Callable[[], Callable[[int], None]],
 ) -> tuple[_Ledger, Offsets]:
     """Once, if one clock stamped everything. Else again with the clocks set right, and with each at its extremes."""
-    first = Reading(inputs, facts, progress())
+    first = Reading(inputs, facts, onlooker, progress())
     ledger = _Ledger(first, link, inputs.limits).add_all(first.judgements())
     clocks = first.clocks()
     has_views = len(inputs.sources) > 1 and (first.reader.merge.overlaps or clocks.offsets)
@@ -121,11 +127,13 @@ def _judge(
     doubts = ClockDoubts()
     try:
         for offsets in [*extremes, *filter(None, [clocks.suspected])]:
-            doubts.add_trial(Reading(inputs, facts, progress(), offsets).judgements(), offsets in extremes)
+            doubts.add_trial(
+                Reading(inputs, facts, onlooker, progress(), offsets).judgements(), offsets in extremes
+            )
     except KeyboardInterrupt:
         ledger.interrupted = True
         return ledger, {}
-    best = Reading(inputs, facts, progress(), clocks.offsets)
+    best = Reading(inputs, facts, onlooker, progress(), clocks.offsets)
     return _Ledger(best, link, inputs.limits).add_all(doubts.applied_to(best.judgements())), clocks.offsets
 
 
@@ -135,7 +143,7 @@ def _clock_name(clock: Clock, inputs: Inputs) -> str:
     return one_line(inputs.sources[int(str(clock))].name)
 
 
-def _lack_of_cancels(cancels: CancelCount) -> list[str]:
+def _lack_of_cancels(cancels: CancelCount, has_unread: bool) -> list[str]:
     if cancels.is_enough_for_a_pass:
         return []
     if cancels.requests:
@@ -146,6 +154,8 @@ def _lack_of_cancels(cancels: CancelCount) -> list[str]:
         return [
             "Members are told of a state's end, and no user's cancel is in the capture, so it cannot pass."
         ]
+    if has_unread:
+        return ["No cancel is among what could be read, and one may be in the rest."]
     return [
         "There is nothing to judge of a cancel: the capture holds none of an emergency or imminent peril."
     ]
@@ -153,6 +163,8 @@ def _lack_of_cancels(cancels: CancelCount) -> list[str]:
 
 def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequence[str]) -> CaptureSummary:
     reader, cancels = ledger.reading.reader, ledger.reading.review.cancel_count
+    tallies, onlooker = ledger.reading.review.tallies, ledger.reading.onlooker
+    has_unread = bool(tallies.unread.packets) or tallies.saw_encryption
     named = {_clock_name(clock, inputs): round(offset, 3) for clock, offset in offsets.items()}
     clock_notes = [
         f"The clock of {name} is about {abs(offset):g} s {'behind' if offset > 0 else 'ahead'}, and was corrected."
@@ -164,8 +176,11 @@ def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequen
         undecoded=reader.timeline.undecoded,
         cancels=cancels.seen,
         clock_offsets=named,
+        protection=onlooker.seen if onlooker else [],
         files=[one_line(capture) for capture in captures],
-        notes=[one_line(note) for note in (*reader.notes, *clock_notes, *_lack_of_cancels(cancels))],
+        notes=[
+            one_line(note) for note in (*reader.notes, *clock_notes, *_lack_of_cancels(cancels, has_unread))
+        ],
         unlisted_passes=ledger.unlisted_passes,
         unlisted_findings={role: dict(counts) for role, counts in ledger.unlisted_findings.items()},
     )
@@ -179,8 +194,10 @@ def check(
     fail_on_warning: bool,
     keys: Keys,
     limits: Sequence[str],
+    key_file: Path | None = None,
 ) -> int:
     profile = _profile(profile_path, settings)
+    onlooker = onlooker_for(profile, read_keys(key_file) if key_file else [])
     prepare_folder(out)
     started, clock, console = datetime.now(UTC), time.monotonic(), terminal.console()
     facts = Facts.declared_in(profile, live=False) if profile else Facts()
@@ -198,7 +215,7 @@ def check(
                 bar.reset(bar.task_ids[0], total=(total >> 20) + 1)
                 return lambda size: bar.advance(bar.task_ids[0], size / 2**20)
 
-            ledger, offsets = _judge(inputs, facts, one_line(_link(captures[0], out)), progress)
+            ledger, offsets = _judge(inputs, facts, onlooker, one_line(_link(captures[0], out)), progress)
             summary = _summary(ledger, inputs, offsets, captures)
     except CaptureError as error:
         raise InputError(str(error)) from None

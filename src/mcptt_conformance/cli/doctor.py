@@ -10,6 +10,7 @@ from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.doctor import advice, walks
 from mcptt_conformance.live.doctor.advice import Settings
+from mcptt_conformance.live.hindrance import hindered, protection_notes, protection_seen
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.live.subject import Subject
 from mcptt_conformance.live.testers import tester_for
@@ -33,6 +34,8 @@ class _Visit:
     cause: str = ""
     exchange: list[MessageRecord] = field(default_factory=list)
     advice: str = ""
+    remarks: list[str] = field(default_factory=list)
+    """On sign-in and protection, however far the walk got."""
     ideas: list[Settings] = field(default_factory=list)
 
 
@@ -46,7 +49,10 @@ def _visit(plan: Plan) -> _Visit:
                 visit.found.append(redact(line))
         except Repeat:
             raise InputError("`doctor` has no scenario to repeat; start it again") from None
-        except Unreached as problem:
+        except Unreached as stopped:
+            problem = hindered([], stopped, tester.watch, campaign.wallet)[1]
+            assert isinstance(problem, Unreached)
+            redact = Redactor(campaign.secrets.values)
             names, packets = tester.watch.recorder.names, advice.exchange_behind(tester.watch, problem)
             visit.problem, visit.cause = problem, redact(f"{problem.stage}: {problem.cause}")
             visit.exchange = records.message_records(
@@ -55,7 +61,17 @@ def _visit(plan: Plan) -> _Visit:
             visit.advice = redact(advice.advice(tester, problem))
             visit.ideas = list(advice.worth_a_try(campaign.profile, problem)) if role == "server" else []
         finally:
+            tester.watch.stops_at_problem = False
             tester.clean_up()
+        seen, services = (
+            protection_seen(campaign, tester.watch),
+            campaign.host and campaign.host.registrar.services,
+        )
+        visit.remarks = [
+            f"Protection: {', '.join(seen) or 'none'}",
+            *map(redact, protection_notes(campaign, tester.watch)),
+        ]
+        visit.remarks += ["How far the client has got:", *services.progress.lines] if services else []
     return visit
 
 
@@ -109,13 +125,15 @@ def doctor(plan: Plan) -> int:
     if visit.problem is None:
         for stage in stages:
             terminal.say(console, "PASS", stage)
-        for line in filter(None, visit.found):
+        for line in filter(None, (*visit.found, *visit.remarks)):
             console.print(one_line(line))
         console.print("The basic pre-conditions can be reached. Next: run with the same profile.")
         return 0
     for stage in stages[: stages.index(visit.problem.stage)] if visit.problem.stage in stages else ():
         terminal.say(console, "PASS", stage)
     terminal.say(console, "FAIL", visit.cause)
+    for line in visit.remarks[1:]:
+        console.print(one_line(line))
     for message in visit.exchange:
         console.print(f"\n--- {message.sender} to {message.receiver}", style="bold")
         console.print(message.text.rstrip())

@@ -4,6 +4,7 @@ import json
 import sys
 import tomllib
 
+from mcptt_conformance.cli import protection_sheet
 from mcptt_conformance.home import FIXTURES
 from mcptt_conformance.judge.facts import party_name
 from mcptt_conformance.profile.load import Table, validate
@@ -128,6 +129,6 @@ def sheet(profile: Profile) -> str:
             *{"server": _server_lines, "client": _client_lines, "iwf": _iwf_lines}[role](profile),
             "Resource-Priority: "
             + ", ".join(f"{state.value} {value}" for state, value in priorities.items()),
-            "Switch off XML confidentiality and integrity protection, and media and floor control protection.",
+            *protection_sheet.lines(profile),
         ]
     )

@@ -36,6 +36,9 @@ ProfileOption = Annotated[
 Select = Annotated[
     list[str] | None, typer.Option(metavar="PATTERN", help="A glob on scenario or requirement IDs.")
 ]
+Protected = Annotated[
+    bool, typer.Option("--protected", help="Switch protection on for the references throughout.")
+]
 REPORTS = Path("reports")
 
 
@@ -90,14 +93,18 @@ def run(
         bool, typer.Option("--resume", help="Go on with the interrupted run in --out.")
     ] = False,
     failed: Annotated[bool, typer.Option("--failed", help="Repeat what did not pass in --out.")] = False,
+    write_keys: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the run's keys there, for `check --keys`.")
+    ] = None,
     fault: Faults = None,
     variant: Variants = None,
+    protected: Protected = False,
 ) -> None:
     """Run the scenarios against a live system."""
     from mcptt_conformance.cli import run as command
     from mcptt_conformance.live.plan import plan_for
 
-    plan = plan_for(profile, settings or [])
+    plan = command.with_protection(plan_for(profile, settings or []), protected)
     plan.select, plan.exclude, plan.seed = select or [], exclude or [], shuffle
     command.apply_switches(plan, fault or [], variant or [])
     if features:
@@ -106,7 +113,7 @@ def run(
         use_features(plan, features)
     # What was interrupted has not passed either, so --failed covers both.
     again: Literal["--resume", "--failed"] | None = "--failed" if failed else "--resume" if resume else None
-    raise typer.Exit(command.run(plan, out, jobs, worker or [], baseline, fail_on_warning, again))
+    raise typer.Exit(command.run(plan, out, jobs, worker or [], baseline, fail_on_warning, again, write_keys))
 
 
 @app.command()
@@ -152,6 +159,9 @@ def check(
     esp_keys: Annotated[
         Path | None, typer.Option(metavar="FILE", help="IPsec keys, as in Wireshark's esp_sa. Needs tshark.")
     ] = None,
+    keys: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="MCPTT keys, as `run --write-keys` writes them.")
+    ] = None,
     limit: Annotated[
         list[str] | None,
         typer.Option(
@@ -163,9 +173,9 @@ def check(
     from mcptt_conformance.capture.tshark import Keys
     from mcptt_conformance.cli import check as command
 
-    keys = Keys(tls_keylog, esp_keys)
+    for_tshark = Keys(tls_keylog, esp_keys)
     raise typer.Exit(
-        command.check(captures, profile, settings or [], out, fail_on_warning, keys, limit or [])
+        command.check(captures, profile, settings or [], out, fail_on_warning, for_tshark, limit or [], keys)
     )
 
 
@@ -210,11 +220,12 @@ def selftest(
     quick: Annotated[
         bool, typer.Option("--quick", help="Give each variant only a share of the scenarios.")
     ] = False,
+    protected: Protected = False,
 ) -> None:
     """Show that every fault of the references is caught, and that every variant passes."""
     from mcptt_conformance.cli import selftest as command
 
-    raise typer.Exit(command.selftest(out, select or [], jobs, quick))
+    raise typer.Exit(command.selftest(out, select or [], jobs, quick, protected))
 
 
 @app.command()

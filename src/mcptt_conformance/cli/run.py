@@ -9,6 +9,7 @@ from typing import Literal
 
 from mcptt_conformance.cli import sequel
 from mcptt_conformance.cli.conclusion import conclude
+from mcptt_conformance.cli.run_keys import KeyKeeper
 from mcptt_conformance.cli.session import default_jobs, run_plans
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.plan import Plan
@@ -31,6 +32,12 @@ def apply_switches(plan: Plan, faults: Sequence[str], variants: Sequence[str]) -
     plan.drop_capabilities([capability for switch in chosen for capability in switch.without])
 
 
+def with_protection(plan: Plan, is_wanted: bool) -> Plan:
+    if is_wanted and not plan.against_reference:
+        raise InputError("--protected gives the references test keys; a profile has [protection] for its own")
+    return plan.protected() if is_wanted else plan
+
+
 def _read_baseline(file: Path, out: Path) -> Results:
     baseline = read_results(file)
     is_replaced_by_each_run = file.resolve() in (out.resolve(), (out / "results.json").resolve())
@@ -50,6 +57,7 @@ def run(
     baseline_file: Path | None,
     fail_on_warning: bool,
     again: Literal["--resume", "--failed"] | None = None,
+    key_file: Path | None = None,
 ) -> int:
     # Everything that the user must correct is found here, before a packet is sent.
     baseline = _read_baseline(baseline_file, out) if baseline_file else None
@@ -66,6 +74,7 @@ def run(
         if role == "client":
             upper_tester(profile)
     prepare_folder(out)
+    keeper = KeyKeeper(key_file) if key_file else None
 
     console, progress = terminal.console(), sequel.Progress(out, plan, scenarios, earlier)
     with terminal.progress_bar(
@@ -79,7 +88,7 @@ def run(
             if bar.disable or result.verdict not in ("pass", "not-applicable"):
                 terminal.show_result(console, result)
 
-        (results,) = run_plans([plan], out, show, jobs or default_jobs(plan), workers)
+        (results,) = run_plans([plan], out, show, jobs or default_jobs(plan), workers, keeper)
     results = sequel.joined(earlier, results) if earlier else results
     results.command = redact(shlex.join(["mcptt-conformance", *sys.argv[1:]]))
     results.fail_on_warning = fail_on_warning

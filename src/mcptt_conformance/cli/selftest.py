@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
+from zlib import crc32
 
 from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.catalogue import Scenario
+from mcptt_conformance.cli.readings import onlooker_for
 from mcptt_conformance.cli.run import apply_switches
 from mcptt_conformance.cli.session import run_plans
 from mcptt_conformance.errors import InputError
@@ -23,6 +25,7 @@ from mcptt_conformance.report.model import Results
 from mcptt_conformance.requirements import requirements
 
 _SHARES_OF_SCENARIOS = 3
+_PROTECTED_ONE_IN = 5
 
 
 class Outcome(NamedTuple):
@@ -44,9 +47,11 @@ def _sample(switch: Switch, scenarios: list[Scenario]) -> list[str]:
     ]
 
 
-def _plan_for(switch: Switch, quick: bool) -> Plan:
+def _plan_for(switch: Switch, quick: bool, protected: bool) -> Plan:
     plan = plan_for(None, [f"sut.role={switch.role}"])
-    plan.name = switch.name
+    if protected or crc32(switch.name.encode()) % _PROTECTED_ONE_IN == 0:
+        plan = plan.protected()
+    plan.name, plan.protected_share = switch.name, ""
     if switch.kind == "variant":
         apply_switches(plan, [], [switch.name])
         plan.only = _sample(switch, plan.scenarios()) if quick else None
@@ -66,8 +71,11 @@ def disagreements(plan: Plan, results: Results, folder: Path) -> Iterator[str]:
         failed = {
             finding.requirement for each in related for finding in each.findings if finding.outcome == "fail"
         }
-        packets = packets_of(folder / str(scenario.capture))
-        review = Review(Facts.declared_in(plan.profile(scenario.role), live=False))
+        profile = plan.profile(scenario.role)
+        onlooker = onlooker_for(profile, [])
+        packets = packets_of(folder / str(scenario.capture), opens_floor=bool(onlooker))
+        packets = list(map(onlooker.see, packets)) if onlooker else packets
+        review = Review(Facts.declared_in(profile, live=False))
         for judgement in review.judge(packets):
             for finding in judgement.findings if judgement.role == scenario.role else ():
                 if finding.outcome == "fail" and finding.requirement not in failed:
@@ -105,10 +113,12 @@ def _chosen(patterns: Sequence[str]) -> list[Switch]:
     return [switch for switch in switches if not patterns or any(matches(switch, each) for each in patterns)]
 
 
-def selftest(out: Path, patterns: Sequence[str], jobs: int | None, quick: bool = False) -> int:
+def selftest(
+    out: Path, patterns: Sequence[str], jobs: int | None, quick: bool = False, protected: bool = False
+) -> int:
     switches, console, outcomes = _chosen(patterns), terminal.console(), dict[str, Outcome]()
     prepare_folder(out)
-    plans = [_plan_for(switch, quick) for switch in switches]
+    plans = [_plan_for(switch, quick, protected) for switch in switches]
     total = sum(len(plan.scenarios()) for plan in plans)
     # A run mostly waits, so there are more of them than cores.
     jobs = min(jobs or min(3 * (os.cpu_count() or 1), 16), len(plans))

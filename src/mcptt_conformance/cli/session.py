@@ -13,11 +13,12 @@ from typing import Any
 import pytest
 
 from mcptt_conformance import __version__, catalogue
+from mcptt_conformance.cli.run_keys import KeyKeeper
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES, HOME
 from mcptt_conformance.live.case import INTERRUPTED, blank_result
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.plugin import CAPTURE, INPUT_ERROR, PLAN_NAME, PLANS, RESULTS
+from mcptt_conformance.plugin import CAPTURE, INPUT_ERROR, KEYS, PLAN_NAME, PLANS, RESULTS
 from mcptt_conformance.profile.pool import for_worker
 from mcptt_conformance.report.defects import merged_sightings
 from mcptt_conformance.report.files import write_atomically
@@ -32,7 +33,10 @@ OnResult = Callable[[list[Result]], None]
 
 
 class _Collector:
-    def __init__(self, plans: Sequence[Plan], out: Path | None, on_result: OnResult) -> None:
+    def __init__(
+        self, plans: Sequence[Plan], out: Path | None, on_result: OnResult, keeper: KeyKeeper | None
+    ) -> None:
+        self._keeper = keeper
         self.results: dict[tuple[str, str], list[Result]] = {}
         """By plan and scenario."""
         self.input_error = ""
@@ -41,7 +45,9 @@ class _Collector:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
-        config.stash[PLANS] = [replace(plan, collects_results=True) for plan in self._plans]
+        config.stash[PLANS] = [
+            replace(plan, collects_results=True, hands_over_keys=bool(self._keeper)) for plan in self._plans
+        ]
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         self._session = session
@@ -57,6 +63,8 @@ class _Collector:
         )
         self.results[plan, results[0].id] = results
         try:
+            if self._keeper and KEYS in properties:
+                self._keeper.add(properties[KEYS])
             if self._out and results[0].capture:
                 write_atomically(self._out / plan / results[0].capture, properties[CAPTURE])
         except InputError as error:
@@ -109,11 +117,12 @@ def run_plans(
     on_result: OnResult = lambda result: None,
     jobs: int = 1,
     workers: Sequence[str] = (),
+    keeper: KeyKeeper | None = None,
 ) -> list[Results]:
     """Runs once in a process, as pytest does. Writes only the pcaps; `workers` are xdist's specifications."""
     chosen = [plan.scenarios() for plan in plans]
     started = datetime.now(UTC)
-    collector, log, code = _Collector(plans, out, on_result), io.StringIO(), None
+    collector, log, code = _Collector(plans, out, on_result, keeper), io.StringIO(), None
     for name in ("PYTEST_ADDOPTS", "PYTEST_PLUGINS"):
         os.environ.pop(name, None)
     with contextlib.suppress(KeyboardInterrupt), contextlib.redirect_stdout(log):

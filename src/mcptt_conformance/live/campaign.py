@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from functools import cached_property
 
+from mcptt_conformance.access.wallet import Wallet
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.breaker import Breaker
 from mcptt_conformance.live.habits import Habits
@@ -38,6 +39,8 @@ class Campaign:
         )
         self.secrets = Secrets(self.profile)
         self.site = Site(self.profile)
+        self.site.guard.load(self.profile, self.secrets)
+        self.wallet = Wallet(self.site, self.secrets)
         self.prologue = self.site.recorder = Recorder()
         """What a system that comes to us sent to sign on. It opens every scenario's trace."""
         self.breaker = Breaker()
@@ -99,11 +102,16 @@ class Campaign:
             self._resources.callback(reference.stop)
         ports = self.loop.run(self._listen(role, any_port=plan.against_reference))
         self._resources.callback(lambda: self.loop.run(self._stop_listening()))
+        if self.host and role == "client" and self.profile.services.port:
+            from mcptt_conformance.services.hub import Hub  # Late, as few runs need its libraries.
+
+            services = self.host.registrar.services = Hub(self.site, [self.profile], self.secrets)
+            self._resources.callback(services.close)
         if reference:
             table = reference.start(merged(plan.tables[role], ports), plan.faults, plan.variants)
             self.profile = for_worker(table, 1, plan.source)
             self.site.aim(self.profile)
-        if self.site.next_hop.transport == "tls":
+        if self.site.next_hop.transport == "tls" or (role == "server" and self.profile.web_urls):
             self.site.tls_client  # noqa: B018 - a bad certificate file should stop the run now, not each scenario
         if role == "client":
             self.user  # noqa: B018 - likewise a missing command or terminal

@@ -1,5 +1,6 @@
 """The campaigns of one worker. Each opens at its first scenario, and closes when another plan's turn comes."""
 
+from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.plan import Plan
@@ -10,24 +11,28 @@ class Campaigns:
     def __init__(self, worker: int) -> None:
         self._worker = worker
         self._plan: Plan | None = None
-        self._open: dict[Role, Campaign | InputError] = {}
+        self._open: dict[tuple[Role, bool], Campaign | InputError] = {}
 
-    def of(self, plan: Plan, role: Role) -> Campaign:
+    def of(self, plan: Plan, scenario: Scenario) -> Campaign:
         if plan is not self._plan:
             self.close()
             self._plan = plan
-        if role not in self._open:
+        kind = role, is_protected = scenario.role, plan.is_in_protected_share(scenario)
+        if kind not in self._open:
+            self._close([(role, not is_protected)])  # Both may want the same fixed ports.
             try:
-                self._open[role] = Campaign(plan, role, self._worker)
+                self._open[kind] = Campaign(plan.protected() if is_protected else plan, role, self._worker)
             except InputError as error:
-                self._open[role] = error
-        campaign = self._open[role]
+                self._open[kind] = error
+        campaign = self._open[kind]
         if isinstance(campaign, InputError):
             raise campaign
         return campaign
 
     def close(self) -> None:
-        while self._open:
-            _, campaign = self._open.popitem()
-            if isinstance(campaign, Campaign):
+        self._close(list(self._open)[::-1])
+
+    def _close(self, kinds: list[tuple[Role, bool]]) -> None:
+        for kind in kinds:
+            if isinstance(campaign := self._open.pop(kind, None), Campaign):
                 campaign.close()

@@ -12,6 +12,7 @@ from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.findings import Finding
 from mcptt_conformance.judge.review import Judgement
 from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.hindrance import hindered, protection_notes, protection_seen, without_tokens
 from mcptt_conformance.live.subject import NotApplicable, Sorted, StepFinding, Subject
 from mcptt_conformance.live.testers import tester_for
 from mcptt_conformance.net.site import ListenError
@@ -91,6 +92,7 @@ class Case:
         """Runs the postamble, and has the whole trace judged."""
         packets = self._watch.recorder.packets
         body_end = self.tester.body_end or len(packets)
+        self._watch.stops_at_problem = False
         try:
             self.tester.clean_up()
         except Exception as failure:
@@ -100,11 +102,18 @@ class Case:
         if errors := self._campaign.loop.errors:
             error, errors[:] = errors[0], []
         self._watch.catch_up()
-        found = self._subject.sort([self._as_far_as_awaited(each) for each in self._watch.judgements()])
+        self._redact = Redactor(self._campaign.secrets.values)
+        judgements = [self._as_far_as_awaited(each) for each in self._watch.judgements()]
+        judgements, error = hindered(judgements, error, self._watch, self._campaign.wallet)
+        found = self._subject.sort(judgements)
         result = self._result(found, error)
         result.messages = self._messages(result, body_end)
         result.capture = f"captures/{result.id}.pcap" if packets else None
-        return Conclusion(result, self._sightings(found, result), to_pcap(packets))
+        return Conclusion(
+            result,
+            self._sightings(found, result),
+            to_pcap(without_tokens(packets, list(self._campaign.secrets.obtained))),
+        )
 
     def _as_far_as_awaited(self, judgement: Judgement) -> Judgement:
         """A message is missing only if it was waited for, which an interrupted scenario has not done."""
@@ -140,6 +149,7 @@ class Case:
         if found.moot and result.verdict != "not-applicable":
             self._subject.note(f"A step was not judged, as it is {found.moot}.")
         result.notes = [one_line(self._redact(note)) for note in self._notes(result)]
+        result.protection = protection_seen(self._campaign, self._watch)
         result.measurements, result.waited = self._subject.measurements, round(self._watch.waited, 3)
         result.seconds = round(time.monotonic() - self._started, 3)
         return result
@@ -160,7 +170,7 @@ class Case:
                 step.verdict = "not-run" if stopped_with == "not-applicable" else stopped_with
 
     def _notes(self, result: Result) -> list[str]:
-        notes = list(self._subject.notes)
+        notes = [*self._subject.notes, *protection_notes(self._campaign, self._watch)]
         if refused := self._campaign.site.refused:
             notes.append(
                 f"Nothing was sent to {', '.join(sorted(refused))}, which network.allow_hosts does not name."
@@ -217,7 +227,7 @@ class Case:
             cited = {frame for finding in findings for frame in finding.frames}
             packets = [
                 *breaches[0][0].packets(),
-                *(self._watch.recorder.packets[frame - 1] for frame in cited),
+                *(self._watch.packets[frame - 1] for frame in cited),
             ]
             sightings.append(
                 Result(
@@ -242,7 +252,7 @@ class Case:
         return records.message_records(packets, evidence, name_of, self._redact)
 
     def _messages(self, result: Result, body_end: int) -> list[MessageRecord]:
-        packets, starts = self._watch.recorder.packets, self._step_starts
+        packets, starts = self._watch.packets, self._step_starts
         first_when = next(
             (index for index, step in enumerate(self._scenario.steps) if step.kind != "given"), 0
         )
@@ -250,6 +260,7 @@ class Case:
         evidence = {
             frame for finding in result.findings if finding.outcome != "pass" for frame in finding.frames
         }
+        evidence |= {problem.frame for problem in [self._watch.onlooker.problem] if problem}
         messages = self._listed(
             [*(packets[frame - 1] for frame in evidence), *packets[start:body_end]], evidence
         )

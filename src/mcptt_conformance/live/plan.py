@@ -3,7 +3,8 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import get_args
 
@@ -11,9 +12,12 @@ from mcptt_conformance import catalogue
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES, FIXTURES
+from mcptt_conformance.profile.coherence import mismatches
 from mcptt_conformance.profile.load import Table, merged, read_table, validate, with_settings
-from mcptt_conformance.profile.model import CAPABILITIES_OF, Profile, Role
-from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.profile.model import Profile, Role
+from mcptt_conformance.protection.keys import CSK, GMK, SPK
+
+_PROTECTED_SHARE = "*-setting-*7"
 
 
 @dataclass
@@ -32,6 +36,9 @@ class Plan:
     """Of the selection, the IDs that are to run again."""
     seed: int | None = None
     """Shuffles the scenarios."""
+    protected_share: str = ""
+    """A pattern of the scenario IDs that run against references with protection on."""
+    hands_over_keys: bool = False
     collects_results: bool = False
     """Plain pytest has no use for the results and pcaps, and would copy them into its own reports."""
 
@@ -53,19 +60,31 @@ class Plan:
         tables = {role: {**table, "folder": ""} for role, table in self.tables.items()}
         return hashlib.sha256(json.dumps(tables, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
+    def protected(self) -> "Plan":
+        """For the references: the same, with a key for everybody."""
+        tables = {
+            role: merged(table, _public_test_keys(self.profile(role))) for role, table in self.tables.items()
+        }
+        return replace(self, tables=tables, protected_share="")
+
+    def is_in_protected_share(self, scenario: Scenario) -> bool:
+        return fnmatchcase(scenario.id, self.protected_share)
+
     def drop_capabilities(self, capabilities: Sequence[str]) -> None:
         for role in self.tables:
             kept = [each for each in self.profile(role).sut.capabilities if each not in capabilities]
             self.tables[role] = merged(self.tables[role], {"sut": {"capabilities": kept}})
 
 
-def _check_groups_differ(profile: Profile, source: str) -> None:
-    """Scenarios tell these apart, so one group under two keys would fail a right system."""
-    keys: dict[str, str] = {}
-    for key in ("prearranged", "second", "chat", "unknown", *(["timed"] if profile.claims("tng2") else [])):
-        first = keys.setdefault(identity(getattr(profile.groups, key)), key)
-        if first != key:
-            raise InputError(f"{source}: groups.{key}: is the same group as groups.{first}; they must differ")
+def _public_test_keys(profile: Profile) -> Table:
+    users = [*profile.named_users().values(), *profile.large_group.members()]
+    owners = [*((CSK, user.mcptt_id) for user in users), (SPK, profile.sut.psi), (GMK, "")]
+    usual = {"key": {"file": str(FIXTURES / "profiles" / "public-test.key")}, "rand": "00" * 16}
+    keys = [
+        {"id": f"{purpose:x}{place:07x}", **usual, **({"mcptt_id": owner} if owner else {})}
+        for place, (purpose, owner) in enumerate(owners, 1)
+    ]
+    return {"protection": {"keys": keys}}
 
 
 def plan_for(path: Path | None, settings: Sequence[str] = ()) -> Plan:
@@ -74,22 +93,10 @@ def plan_for(path: Path | None, settings: Sequence[str] = ()) -> Plan:
         shared = with_settings(read_table(FIXTURES / "profiles" / "reference.toml"), settings)
         only = validate(shared, "--set").sut.role if "role" in shared["sut"] else None
         roles: list[Role] = [only] if only else list(get_args(Role))
-        return Plan(
-            "--set", {role: merged(shared, {"sut": {"role": role}}) for role in roles}, against_reference=True
-        )
+        tables = {role: merged(shared, {"sut": {"role": role}}) for role in roles}
+        return Plan("--set", tables, against_reference=True, protected_share=_PROTECTED_SHARE)
     table = with_settings(read_table(path), settings)
     profile = validate(table, str(path))
-    _check_groups_differ(profile, str(path))
-    sut = profile.sut
-    for capability in (each for each in sut.capabilities if each not in CAPABILITIES_OF[sut.role]):
-        own = ", ".join(CAPABILITIES_OF[sut.role])
-        raise InputError(
-            f"{path}: sut.capabilities: {capability} is not for the role {sut.role}, which has {own}"
-        )
-    if profile.claims("n5") and not profile.n5.normal:
-        raise InputError(
-            f'{path}: n5.normal: is missing; it is the resPrio of an ordinary call, as in "PRIO_1"'
-        )
-    if not sut.address:
-        raise InputError(f"{path}: sut.address: is missing; it names the system, as in udp://192.0.2.10:5060")
-    return Plan(str(path), {sut.role: table})
+    if problems := list(mismatches(profile)):
+        raise InputError(*(f"{path}: {problem}" for problem in problems))
+    return Plan(str(path), {profile.sut.role: table})

@@ -11,6 +11,7 @@ from mcptt_conformance.judge.story.groups import BearerEnd, Cancel, Group, Probe
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.protection.onlooker import Onlooker
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace.packet import Address, Packet
 from mcptt_conformance.trace.recorder import MAX_BYTES_PER_PACKET, Recorder
@@ -71,7 +72,14 @@ class Watch:
         self._loop = campaign.loop
         self._told = 0
         self._awaited: list[object] = []
+        self.packets: list[Packet] = []
+        """The trace as the judge has seen it: opened, where it was protected."""
+        self.onlooker = Onlooker(campaign.site.guard)
+        self.stops_at_problem = True
+        self._forgiven = 0 if campaign.absent else len(self.recorder.packets)
+        """A system that has signed on may have needed several tries."""
         campaign.site.refused.clear()
+        campaign.wallet.in_use.clear()
 
     def group(self, uri: str) -> Group:
         self.catch_up()
@@ -80,7 +88,7 @@ class Watch:
     @property
     def latest(self) -> Packet:
         self.catch_up()
-        return self.recorder.packets[self._told - 1]
+        return self.packets[-1]
 
     def since(self, mark: Packet, *methods: str) -> list[Transaction]:
         return [each for each in self.requests if each.packet.frame > mark.frame and each.method in methods]
@@ -102,11 +110,23 @@ class Watch:
         now, packets = self.recorder.now(), self.recorder.packets[self._told :]
         self._told += len(packets)
         for packet in packets:
-            self.story.add(packet)
+            self.packets.append(self.onlooker.see(packet))
+            self.story.add(self.packets[-1])
+            if packet.frame <= self._forgiven:
+                self.onlooker.problem = None
         self.story.evidence.end = now
 
-    def _catch_up_within_limit(self) -> None:
+    @property
+    def unopened(self) -> Unreached | None:
+        """What follows a message that somebody could not open says nothing of the system."""
         self.catch_up()
+        problem = self.onlooker.problem
+        return problem and Unreached("protect", f"{problem.gap} (message {problem.frame})")
+
+    def _catch_up_within_limit(self) -> None:
+        if (unopened := self.unopened) and self.stops_at_problem:
+            self.stops_at_problem = False
+            raise unopened
         if self.recorder.overflowed:
             limit = (
                 f"{self.recorder.limit} messages, or {self.recorder.limit * MAX_BYTES_PER_PACKET // 10**6} MB"

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 APP, ASKS_FOR_ACK, _NAME = 204, 0x10, b"MCPT"
+_CLEAR_NAMES = (_NAME, b"MCPC", b"MCMC", b"MCCP", b"MCNC")
+_SRTCP_TRAILERS = range(8, 33)
 _FIRST_LONG_FIELD = 192
 """From this ID on, a field's length has two octets."""
 
@@ -95,3 +97,10 @@ def read_fields(data: bytes) -> tuple[Fields, bytes]:
 def is_rtp(data: bytes) -> bool:
     # RFC 5761 4: RTCP's packet types lie where RTP's second byte never does.
     return len(data) >= 12 and data[0] >> 6 == 2 and not 192 <= data[1] <= 223
+
+
+def is_protected(data: bytes) -> bool:
+    """SRTCP leaves an RTCP header in clear, and adds an index and a tag that its length does not count."""
+    if len(data) < 12 or data[0] >> 6 != 2 or data[1] != APP or data[8:12] in _CLEAR_NAMES:
+        return False
+    return len(data) - 4 * (int.from_bytes(data[2:4]) + 1) in _SRTCP_TRAILERS

@@ -25,7 +25,11 @@ FROM_CLIENT: Headers = [*ACCEPT_CONTACT, ("p-preferred-service", SERVICE)]
 FOR_EVER = "4294967295"
 INFO_PACKAGE = "g.3gpp.mcptt-info"
 INFO_PENDING, INVALID_COMBINATION = 149, 150
-PROTECTION_WARNINGS = {139, 140}
+PROTECTION_WARNINGS = {136, 139, 140}
+PROTECTION_ADVICE = (
+    "the server demands encrypted or signed XML, under a key that it knows; "
+    "see protection.keys, protection.kms and protection.forms"
+)
 
 _WARNING = re.compile(r'"\s*([0-9]{3})\b')
 

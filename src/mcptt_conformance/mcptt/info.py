@@ -28,6 +28,7 @@ _ELEMENTS = [
     ("alert_received", "alert-ind-rcvd", "mcpttBoolean"),
     ("emergency_received", "emergency-ind-rcvd", "mcpttBoolean"),
 ]
+_NO_KEY = "encrypted XML, whose key is not in protection.keys"
 _USUAL_BYTES = 3000
 _URI = re.compile(rb">((?:sips?|tel|urn):[\w@.:;=+-]++)<")
 _MARK = re.compile(r"sip:%([0-9]+)")
@@ -61,7 +62,7 @@ class Info:
 
     @property
     def hidden_by(self) -> str:
-        return self.unread or "encrypted XML"
+        return self.unread or _NO_KEY
 
     @property
     def is_receipt(self) -> bool:
@@ -88,6 +89,10 @@ def _indicators(*values: bool | None) -> str:
     return ", ".join(
         f"{name}={str(value).lower()}" for name, value in zip(names, values, strict=True) if value is not None
     )
+
+
+def value_element_of(element: str) -> str:
+    return _BY_ELEMENT.get(element, ("", ""))[1]
 
 
 def unreadable_body(problem: str) -> Info:
@@ -160,7 +165,7 @@ def _read(data: bytes) -> Info:
             return unreadable_body(str(error))
         defects.append(Defect("mcpttinfo", "is not well-formed: stray bytes stand before or after it"))
     if xml.split_name(root)[1] == "EncryptedData":
-        return unread_body("encrypted XML")
+        return unread_body(_NO_KEY)
     defects += structure.defects(root)
 
     found: dict[str, set[str | bool | None]] = {}

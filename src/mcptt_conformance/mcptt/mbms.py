@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from lxml import etree
-
 from mcptt_conformance.mcptt import sdp, xml
 from mcptt_conformance.sip.fields import number
 from mcptt_conformance.sip.multipart import Part, find_part
@@ -14,7 +12,6 @@ from mcptt_conformance.trace.packet import Address
 MEDIA_TYPE = "application/vnd.3gpp.mcptt-mbms-usage-info+xml"
 _NAMESPACE = "urn:3gpp:ns:mcpttMbmsUsage:1.0"
 _QCI, _SERVICE_AREA = "65", "0001"
-_Tree = Sequence[tuple[str, "str | _Tree"]]
 
 
 class Announcement(NamedTuple):
@@ -31,18 +28,10 @@ class Listening(NamedTuple):
     """Empty for the general purpose subchannel."""
 
 
-def _document(name: str, children: _Tree) -> Part:
-    def fill(parent: xml.Element, tree: _Tree) -> None:
-        for tag, content in tree:
-            child = etree.SubElement(parent, f"{{{_NAMESPACE}}}{tag}")
-            if isinstance(content, str):
-                child.text = content
-            else:
-                fill(child, content)
-
-    root = etree.Element(f"{{{_NAMESPACE}}}mcptt-mbms-usage-info", nsmap={None: _NAMESPACE})  # type: ignore[dict-item]
-    fill(root, [(name, children), ("version", "1")])
-    return Part(MEDIA_TYPE, xml.write(root))
+def _document(content: xml.Node) -> Part:
+    return Part(
+        MEDIA_TYPE, xml.build(("mcptt-mbms-usage-info", [content, ("version", "1")]), {"": _NAMESPACE})
+    )
 
 
 def announcement(tmgi: str, subchannel: Address, own_host: str, hops: int) -> list[Part]:
@@ -56,14 +45,16 @@ def announcement(tmgi: str, subchannel: Address, own_host: str, hops: int) -> li
         "a=rtcp-mux",
     ]
     lines += [f"m=application {subchannel.port} udp MCPTT", f"c=IN {kind} {subchannel.host}{scope}"]
-    areas = ("mbms-service-areas", [("mbms-service-area-id", _SERVICE_AREA)])
-    usage = _document("announcement", [("TMGI", tmgi), ("QCI", _QCI), areas, ("GPMS", "2")])
+    areas: xml.Node = ("mbms-service-areas", [("mbms-service-area-id", _SERVICE_AREA)])
+    usage = _document(("announcement", [("TMGI", tmgi), ("QCI", _QCI), areas, ("GPMS", "2")]))
     return [usage, Part(sdp.MEDIA_TYPE, "".join(f"{line}\r\n" for line in lines).encode())]
 
 
 def listening(tmgi: str, call: str) -> Part:
     which = ("session-id", call) if call else ("general-purpose", "true")
-    return _document("mbms-listening-status", [("mbms-listening-status", "listening"), which, ("TMGI", tmgi)])
+    return _document(
+        ("mbms-listening-status", [("mbms-listening-status", "listening"), which, ("TMGI", tmgi)])
+    )
 
 
 def read(parts: Sequence[Part]) -> Announcement | Listening | None:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from urllib.parse import quote, unquote_to_bytes
 
-from lxml import etree
-
 from mcptt_conformance.mcptt import xml
 from mcptt_conformance.sip import fields
 from mcptt_conformance.sip.errors import SipError
@@ -17,11 +15,8 @@ _UNESCAPED = "-_.!~*'()[]/?:+$"
 
 
 def resource_list(uris: Sequence[str]) -> Part:
-    root = etree.Element(f"{{{_NAMESPACE}}}resource-lists", nsmap={None: _NAMESPACE})  # type: ignore[dict-item]
-    listed = etree.SubElement(root, f"{{{_NAMESPACE}}}list")
-    for uri in uris:
-        etree.SubElement(listed, f"{{{_NAMESPACE}}}entry", uri=uri)
-    return Part(LIST_TYPE, xml.write(root), f"{new_token()}@list.invalid")
+    root: xml.Node = ("resource-lists", [("list", [("entry", {"uri": uri}, "") for uri in uris])])
+    return Part(LIST_TYPE, xml.build(root, {"": _NAMESPACE}), f"{new_token()}@list.invalid")
 
 
 def entries(parts: Sequence[Part]) -> list[str]:

@@ -31,6 +31,10 @@ class Stream:
     def is_floor(self) -> bool:
         return self.kind == "application" and "MCPTT" in (each.upper() for each in self.formats)
 
+    @property
+    def is_secure(self) -> bool:
+        return "SAVP" in self.protocol
+
     def attributes_of(self, payload_type: str) -> tuple[str, ...]:
         prefixes = (f"rtpmap:{payload_type} ", f"fmtp:{payload_type} ")
         return tuple(each for each in self.attributes if each.startswith(prefixes))
@@ -120,10 +124,10 @@ class Sdp:
         return "".join(f"{line}\r\n" for line in lines).encode()
 
 
-def offer(audio: Address, floor: Address, ssrc: int) -> Sdp:
+def offer(audio: Address, floor: Address, ssrc: int, is_secure: bool = False) -> Sdp:
     """AMR-WB in both its forms, as some stacks know only the octet-aligned one."""
     codecs = ("rtpmap:99 AMR-WB/16000", "rtpmap:100 AMR-WB/16000", "fmtp:100 octet-align=1")
-    speech = Stream("audio", audio, "RTP/AVP", ("99", "100"), codecs)
+    speech = Stream("audio", audio, "RTP/SAVP" if is_secure else "RTP/AVP", ("99", "100"), codecs)
     control = (f"fmtp:MCPTT mc_priority={_FLOOR_PRIORITY};mc_floor_ssrc={ssrc}",)
     return Sdp((speech, Stream("application", floor, "udp", ("MCPTT",), control)))
 
@@ -156,14 +160,19 @@ def _floor_answer(stream: Stream, address: Address, ssrc: int, grants: bool) -> 
 
 
 def answer(
-    offered: Sdp, audio: Address, floor: Address, ssrc: int, grants_implicit_request: bool = False
+    offered: Sdp,
+    audio: Address,
+    floor: Address,
+    ssrc: int,
+    grants_implicit_request: bool = False,
+    has_group_key: bool = False,
 ) -> Sdp:
-    """Takes AMR-WB, or else the first codec. Declines every other stream, and SRTP, with port 0."""
+    """Takes AMR-WB, or else the first codec. Declines every other stream, and SRTP without its key, with port 0."""
     speech = next(
         (
             it
             for it in offered.streams
-            if it.kind == "audio" and it.address.port and "SAVP" not in it.protocol
+            if it.kind == "audio" and it.address.port and (has_group_key or not it.is_secure)
         ),
         None,
     )

@@ -38,8 +38,12 @@ def format_for(stream: Stream) -> Format | None:
 class Speaker:
     def __init__(self, start: int) -> None:
         """`start` is a random number, from which both counters begin."""
-        self._sequence, self._first_tick = start, start >> 16
+        self._sequence, self._first_tick = start % 2**15, start >> 16
         self._frame = -2
+
+    @property
+    def rollovers(self) -> int:
+        return self._sequence >> 16
 
     def packet(self, chosen: Format, ssrc: int, silent_frames: int = 0) -> bytes:
         """The first after a silence is marked."""

@@ -28,6 +28,8 @@ class Agent:
     contact_parameters: str = FEATURE_TAGS
     keeps_flow: bool = False
     """`next_hop` is where the peer's request came from. That way passes a NAT, which its Contact may not."""
+    party: str = ""
+    """The user, or the other server, whose key protects this hop."""
 
     @property
     def contact_uri(self) -> str:
@@ -76,6 +78,8 @@ class Agent:
     ) -> Message:
         """Gives the final response. `amend` may change the request so that it meets a refusal."""
         hop, clock = self.hop_for(dialog) if dialog else self.next_hop, asyncio.get_running_loop().time
+        guard = self.endpoint.site.guard
+        request = guard.protect(request, guard.ring.key_of(self.party) if self.party else None)
         challenges = self.credentials and digest.Challenges(self.credentials)
         patience = timeout or self.endpoint.site.timeout
         deadline = clock() + patience

@@ -38,9 +38,8 @@ class Call:
         self.on_refer: Callable[[Incoming], None] = lambda incoming: incoming.respond(405)
         self.dialog: Dialog | None = None
         self.ended = False
-        self.media = media or Media(
-            agent.endpoint.site, agent.endpoint.transport.name, "isfocus" in agent.contact_parameters
-        )
+        self.media = media or Media(agent, group)
+        self.media.group = group
         self._on_request = on_request
         self._key = ("", "")
         self.is_caller = False

@@ -8,10 +8,12 @@ from collections.abc import Callable, Coroutine, Sequence
 from functools import cached_property
 from typing import Any
 
-from mcptt_conformance.mcptt.flows import Body, read_body
+from mcptt_conformance.mcptt.flows import Body, read_body, warning_header
 from mcptt_conformance.net.site import ListenError, Site
 from mcptt_conformance.net.transport import SipTransport
 from mcptt_conformance.profile.model import Location
+from mcptt_conformance.protection.errors import BAD_UPLOAD, Unopened
+from mcptt_conformance.protection.keys import Key
 from mcptt_conformance.sip import fields
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.message import Headers, Message, new_token, parse, response_to
@@ -45,6 +47,8 @@ class Incoming:
         self.tag = new_token()
         self.acknowledged = asyncio.Event()
         self.ack: Message | None = None
+        self.key: Key | None = None
+        """What protected the request, and so protects the response."""
         self._endpoint = endpoint
         self._via = fields.parse_via(request.items("via")[0]) if request.items("via") else None
         self.transaction = ServerTransaction(
@@ -80,7 +84,7 @@ class Incoming:
             response.headers["via"] = [f"{top};received={self.source.host}", *others]
         response.add([*(headers or []), *([("allow", ALLOW)] if status == 405 else [])])
         write_parts(response, parts)
-        self.transaction.respond(response)
+        self.transaction.respond(self._endpoint.site.guard.protect(response, self.key))
 
     def _send(self, response: Message) -> None:
         self._endpoint.send(response, self.reply_to)
@@ -98,6 +102,8 @@ class Endpoint:
         """For a pedantic reference: a request that it objects to gets 400, and such a response is dropped."""
         self.lacked_extensions: set[str] = set()
         """What a peer has required in vain."""
+        self.has_refused_unopened = False
+        self._being_opened, self._opening = 0, asyncio.Lock()
         self.dialogs: dict[tuple[str, str], Handler] = {}
         """By Call-ID and our tag."""
         self._loop = asyncio.get_running_loop()
@@ -245,6 +251,8 @@ class Endpoint:
         elif transaction := self._clients.get((message.branch, message.cseq[1])):
             is_dropped = self.objection_to(message, transaction.request)
             if not is_dropped:
+                with contextlib.suppress(Unopened):  # The trace has the cause.
+                    message = self.site.guard.open(message).message
                 transaction.receive(message)
 
     def _receive_request(self, request: Message, source: Location) -> None:
@@ -264,9 +272,34 @@ class Endpoint:
         self._remember(self._servers, key, incoming)
         if request.method == "INVITE":
             self._remember(self._servers, sequence, incoming)
-        self._dispatch(incoming, invite)
+        if self._being_opened or self.site.guard.is_slow_to_open(request):
+            self._being_opened += 1
+            self.spawn(self._take_in_turn(incoming, invite))
+        else:
+            self._take(incoming, invite)
         if request.method == "INVITE" and incoming.transaction.latest is None:
             incoming.respond(100)
+
+    async def _take_in_turn(self, incoming: Incoming, invite: Incoming | None) -> None:
+        """A key is unwrapped in a thread. The requests behind it may need that key, and so wait."""
+        try:
+            async with self._opening:
+                with contextlib.suppress(Unopened):
+                    await asyncio.to_thread(self.site.guard.open, incoming.request)
+                self._take(incoming, invite)
+        finally:
+            self._being_opened -= 1
+
+    def _take(self, incoming: Incoming, invite: Incoming | None) -> None:
+        try:
+            opened = self.site.guard.open(incoming.request, is_receiver=True)
+        except Unopened as refusal:
+            self.has_refused_unopened = True
+            status = 488 if refusal.warning == BAD_UPLOAD else 403
+            incoming.respond(status, warning_header(refusal.warning, "its protection cannot be opened"))
+        else:
+            incoming.request, incoming.key = opened.message, opened.key
+            self._dispatch(incoming, invite)
 
     def _dispatch(self, incoming: Incoming, invite: Incoming | None) -> None:
         request = incoming.request

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from mcptt_conformance.mcptt import control, floor, sdp, speech
 from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
 from mcptt_conformance.mcptt.flows import read_body
+from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.datagrams import Datagrams
-from mcptt_conformance.net.site import ListenError, Site
+from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.sip.fields import number
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.sip.multipart import Part
@@ -20,7 +21,9 @@ _PARTICIPANT, _CONTROLLING_FUNCTION = 0, 2
 
 
 class Media:
-    def __init__(self, site: Site, name: str, is_floor_server: bool) -> None:
+    def __init__(self, agent: Agent, group: str) -> None:
+        site, name = agent.endpoint.site, agent.endpoint.transport.name
+        self.group = group
         self.remote = sdp.Sdp()
         self.ssrc = secrets.randbits(31)
         self.on_floor: Callable[[FloorMessage], None] = lambda message: None
@@ -28,18 +31,25 @@ class Media:
         self.on_control: Callable[[control.Control], None] = lambda message: None
         self.grants_implicit_requests = False
         self.uses_preconditions = False
-        self._is_floor_server = is_floor_server
+        self._is_floor_server = "isfocus" in agent.contact_parameters
+        self._guard, self._party = site.guard, agent.party
         self._speech = Datagrams(site, site.open_media_socket(), name, self._receive_speech)
         try:
             self._floor = Datagrams(site, site.open_media_socket(), name, self._receive_floor)
         except ListenError:
             self._speech.close()
             raise
-        self.local = self._described = sdp.offer(self._speech.address, self._floor.address, self.ssrc)
+        self.local = self._described = sdp.offer(
+            self._speech.address, self._floor.address, self.ssrc, self._has_group_key
+        )
         self._version = 1
         self._speech_ssrc = self.ssrc
         self._speaker, self._spoke_at = speech.Speaker(secrets.randbits(48)), 0.0
         self._floor_numbers = itertools.count(1)
+
+    @property
+    def _has_group_key(self) -> bool:
+        return self._guard.speech_key(self.group) is not None
 
     def description(self) -> Part:
         if self.local != self._described:
@@ -56,7 +66,12 @@ class Media:
     def answer(self, offered: sdp.Sdp) -> Part:
         self.remote, self.uses_preconditions = offered, offered.has_preconditions
         self.local = sdp.answer(
-            offered, self._speech.address, self._floor.address, self.ssrc, self.grants_implicit_requests
+            offered,
+            self._speech.address,
+            self._floor.address,
+            self.ssrc,
+            self.grants_implicit_requests,
+            self._has_group_key,
         )
         if self.uses_preconditions:
             self.local = sdp.with_preconditions(
@@ -77,14 +92,14 @@ class Media:
     def send_floor(self, kind: Kind, *fields: tuple[int, bytes], asks_for_ack: bool = False) -> None:
         if kind in (Kind.IDLE, Kind.TAKEN):
             fields += ((Field.SEQUENCE_NUMBER, (next(self._floor_numbers) % 2**16).to_bytes(2)),)
-        if self.remote.floor:
-            self._floor.send(
-                FloorMessage(kind, self._floor_ssrc, fields, asks_for_ack).encode(), self.remote.floor.address
-            )
+        self._send_on_floor(FloorMessage(kind, self._floor_ssrc, fields, asks_for_ack).encode())
 
     def send_control(self, message: control.Sendable) -> None:
+        self._send_on_floor(message.encode(self._floor_ssrc))
+
+    def _send_on_floor(self, packet: bytes) -> None:
         if self.remote.floor:
-            self._floor.send(message.encode(self._floor_ssrc), self.remote.floor.address)
+            self._floor.send(self._guard.protect_floor(packet, self._party), self.remote.floor.address)
 
     @property
     def _floor_ssrc(self) -> int:
@@ -103,7 +118,10 @@ class Media:
             now = asyncio.get_running_loop().time()
             pause, self._spoke_at = now - (self._spoke_at or now), now
             silent_frames = int(pause / speech.FRAME_SECONDS) if pause > 5 * speech.FRAME_SECONDS else 0
-            self.send_speech(self._speaker.packet(chosen, self._speech_ssrc, silent_frames))
+            packet = self._speaker.packet(chosen, self._speech_ssrc, silent_frames)
+            if self.local.audio and self.local.audio.is_secure:
+                packet = self._guard.protect_speech(packet, self.group, self._party, self._speaker.rollovers)
+            self.send_speech(packet)
 
     def send_speech(self, packet: bytes) -> None:
         if self.remote.audio:
@@ -118,6 +136,7 @@ class Media:
             self.on_speech(data)
 
     def _receive_floor(self, data: bytes, _: Address) -> None:
+        data = self._guard.open_floor(data, self._party)
         for each in control.read(data):
             self.on_control(each)
         for message in floor.read(data):

@@ -12,6 +12,7 @@ from functools import cached_property
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.net.names import locate, resolve
 from mcptt_conformance.profile.model import Gateway, Location, Profile, parse_location
+from mcptt_conformance.protection.guard import Guard
 from mcptt_conformance.trace.packet import Address, Transport
 from mcptt_conformance.trace.recorder import Recorder
 
@@ -62,6 +63,7 @@ class Site:
         self.spreads_users = False
         """Whether each has a spare address."""
         self.main = self
+        self.guard = Guard(profile.protection, is_demanding=bool(listen_on))
         self.aim(profile)
         network = profile.network
         self.bind = listen_on or network.bind or _address_towards(self.next_hop.host)
@@ -184,6 +186,9 @@ class Site:
 
     @cached_property
     def tls_client(self) -> ssl.SSLContext:
+        return self.client_context()
+
+    def client_context(self) -> ssl.SSLContext:
         context = self._tls_context(ssl.Purpose.SERVER_AUTH)
         if not self.profile.tls.verify:
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE

@@ -57,7 +57,10 @@ class Host:
         self, site: Site, port: int, name: str, own_identity: str, credentials: Credentials | None = None
     ) -> None:
         self.endpoint = Endpoint(site, port, name, self._on_request)
-        self.registrar = HostRegistrar(self.endpoint, own_identity, credentials)
+        profile = site.profile
+        parties = {"client": profile.users.client1.mcptt_id, "iwf": profile.iwf.psi, "server": own_identity}
+        self._party = parties[profile.sut.role]
+        self.registrar = HostRegistrar(self.endpoint, own_identity, credentials, self._party)
         self.treatment: Treatment = "accept"
         """For the next request that starts a call, or raises or cancels a state."""
         self.held: list[Callable[[bool], None]] = []
@@ -150,7 +153,7 @@ class Host:
 
     def _agent(self, hop: Location) -> Agent:
         tags, is_flow = f"{flows.FEATURE_TAGS};isfocus", self._profile.sut.role == "client"
-        return Agent(self.endpoint, self._identity, hop, self.own_credentials, [], tags, is_flow)
+        return Agent(self.endpoint, self._identity, hop, self.own_credentials, [], tags, is_flow, self._party)
 
     def _new_call(self, hop: Location, group: str, user: str, session: Session | None = None) -> Call:
         call = new_call(self._agent(hop), identity(group), self._on_dialog_request, session)

@@ -26,7 +26,8 @@ class HostBearer(Bearer):
             control.GroupNotify(group, state, "" if state is State.NORMAL else self._talker)
         )
         subchannel.send_floor(Kind.TAKEN, (Field.GRANTED_PARTY, self._talker.encode()), indicator)
-        subchannel.send(self._speaker.packet(_FORMAT, subchannel.ssrc))
+        packet = self._speaker.packet(_FORMAT, subchannel.ssrc)
+        subchannel.send(self._site.guard.protect_speech(packet, group, self._talker))
         subchannel.send_floor(Kind.IDLE, indicator)
 
     def show_end(self, group: str, state: State) -> None:

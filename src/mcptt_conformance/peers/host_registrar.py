@@ -3,9 +3,9 @@
 import itertools
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from mcptt_conformance.mcptt import documents, flows
+from mcptt_conformance.mcptt import documents, flows, xcap
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.endpoint import Endpoint, Incoming
 from mcptt_conformance.peers.bindings import Bindings, granted_seconds
@@ -13,6 +13,9 @@ from mcptt_conformance.sip import digest, fields
 from mcptt_conformance.sip.dialog import Dialog
 from mcptt_conformance.sip.message import new_token
 from mcptt_conformance.sip.multipart import Part, find_part, write_parts
+
+if TYPE_CHECKING:
+    from mcptt_conformance.services.hub import Hub
 
 _MAX_SUBSCRIPTIONS, _MAX_PUBLICATIONS = 64, 10_000
 _MAX_WRONG_ANSWERS, _MAX_CHALLENGES = 3, 10
@@ -28,7 +31,11 @@ class _Subscription(NamedTuple):
 
 
 class HostRegistrar:
-    def __init__(self, endpoint: Endpoint, own_identity: str, credentials: digest.Credentials | None) -> None:
+    def __init__(
+        self, endpoint: Endpoint, own_identity: str, credentials: digest.Credentials | None, party: str
+    ) -> None:
+        self.services: Hub | None = None
+        self._party = party
         self.bindings = Bindings(endpoint.site)
         self.relayed: dict[str, set[str]] = {}
         """For each group, the users whom a partner server or an IWF has affiliated."""
@@ -71,6 +78,8 @@ class HostRegistrar:
             self._challenge(incoming, self._gate)
             return
         self._wrong_answers = self._challenges = 0
+        if not self._is_authorised(incoming):
+            return
         user = fields.identity(request.get("to"))
         self.bindings.update(user, incoming)
         bound = self.bindings.of(user)
@@ -79,7 +88,12 @@ class HostRegistrar:
         incoming.respond(200, [*contacts, expires, ("p-associated-uri", f"<{user}>")])
         self._notify_all("reg", user)
 
+    def _is_authorised(self, incoming: Incoming) -> bool:
+        return self.services is None or self.services.admits(incoming, incoming.body.info.access_token)
+
     def publish(self, incoming: Incoming) -> None:
+        if not self._is_authorised(incoming):
+            return
         expires, info = incoming.request.get("expires") or flows.FOR_EVER, incoming.body.info
         earlier = incoming.request.get("sip-if-match")
         if earlier and earlier not in self._entity_tags:
@@ -107,11 +121,16 @@ class HostRegistrar:
 
     def subscribe(self, incoming: Incoming) -> None:
         request = incoming.request
+        # The registration's state is the SIP core's to tell, which has no key.
+        party = self._party if fields.main_value(request.get("event")) == "presence" else ""
+        agent = Agent(self._endpoint, self._identity, incoming.reply_to, keeps_flow=True, party=party)
+        if self.services and xcap.is_about_documents(request):
+            self.services.subscribe(incoming, agent)
+            return
         known = self._subscriptions.pop(request.call_id, None)
         if request.to_tag and not known:
             incoming.respond(481)
             return
-        agent = Agent(self._endpoint, self._identity, incoming.reply_to, keeps_flow=True)
         seconds = granted_seconds(request.get("expires"))
         incoming.respond(200, [agent.contact, ("expires", str(seconds))])
         subscription = _Subscription(

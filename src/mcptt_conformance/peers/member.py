@@ -113,7 +113,11 @@ class Member:
     async def start_talking(self, group: str, in_emergency: bool) -> None:
         call = await self.take_floor(group, in_emergency)
         if call.media.speech_format is None:
-            raise Unreached("floor", f"{self.name}'s call has no clear AMR-WB stream on which to talk")
+            raise Unreached(
+                "floor",
+                f"{self.name}'s call has no AMR-WB stream on which to talk; "
+                "one with SRTP needs the group key (protection.keys, protection.gms)",
+            )
         self._speech = self._agent.endpoint.spawn(self._speak(call))
 
     async def take_floor(self, group: str, in_emergency: bool = False) -> Call:
@@ -133,6 +137,10 @@ class Member:
         await self._repeat(lambda: call.media.send_floor(Kind.REQUEST, *request), answered)
         if not answers or answers[0].kind != Kind.GRANTED:
             got = answers[0].summary if answers else "no answer"
+            guard = self._agent.endpoint.site.guard
+            if not answers and guard.is_on:
+                form = "SRTCP" if guard.floor_key(self._agent.party) else "in clear"
+                got += f" (it was {form}: protection.floor, and the key's rand)"
             raise Unreached(
                 "floor", f"{self.name}'s Floor Request got {got}, not Floor Granted", waited=not answers
             )

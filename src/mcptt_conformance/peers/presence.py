@@ -5,7 +5,9 @@ import contextlib
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
-from mcptt_conformance.mcptt import documents, flows
+from mcptt_conformance.access.document_watch import DocumentWatch
+from mcptt_conformance.access.wallet import Authorisation
+from mcptt_conformance.mcptt import documents, flows, xcap
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.endpoint import Incoming, NoAnswer
@@ -19,20 +21,22 @@ from mcptt_conformance.sip.dialog import Dialog
 from mcptt_conformance.sip.message import Headers, Message, new_token
 from mcptt_conformance.sip.multipart import Part, find_part
 
-_USER_UNKNOWN = 141
+_USER_UNKNOWN, _NOT_AUTHORISED = 141, 101
+_NONE = Authorisation()
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.05, 0.4
 
 
 class Presence:
     """A client's side. The suite stands behind a SIP core, or with `network.suite_is_core` is the core."""
 
-    def __init__(self, name: str, user: User, agent: Agent, token: str = "") -> None:
+    def __init__(self, name: str, user: User, agent: Agent, authorisation: Authorisation = _NONE) -> None:
         self.name = name
         self.user = user
         self.agent = agent
         self.profile = agent.endpoint.site.profile
         self.groups: set[str] = set()
-        self._token = token
+        token, upload = self._token, self._upload = authorisation
+        self._documents = DocumentWatch(agent)
         self._confirmed: set[str] = set()
         self._notified = asyncio.Event()
         self._notify_cseq = -1
@@ -40,10 +44,11 @@ class Presence:
         self._subscribed_as: tuple[str, str] | None = None
         """Call-ID and tag. A NOTIFY may come before the 200, and one more after the subscription's end."""
         self.server_psi = self.profile.sut.psi
-        keys = (f"users.{key}" for key, each in self.profile.named_users().items() if each == user)
-        self.profile_key = next(keys, "large_group")
+        self.profile_key = self.profile.key_of(user)
         in_register = token and self.profile.setup.token_in != "publish"
-        self._registration = Registration(user, agent, [self._about_user(token)] if in_register else [])
+        self._registration = Registration(
+            user, agent, [self._about_user(token), *upload] if in_register else []
+        )
         self._entity_tags: dict[str, str] = {}
 
     def headers(self) -> Headers:
@@ -60,6 +65,7 @@ class Presence:
             await self._expect_success("register", "REGISTER", self._registration.begin())
         if setup.settings:
             parts = [self._authorisation(), documents.settings(client_id(self.user))]
+            parts += self._upload if setup.token_in != "register" else ()
             await self._publish("authorise", "poc-settings", flows.FOR_EVER, parts)
         if setup.affiliate and setup.subscribe:
             await self._subscribe()
@@ -103,7 +109,14 @@ class Presence:
                 await self._publish("authorise", "poc-settings", "0", [self._authorisation()])
         await self._registration.end()
 
+    async def fetch_group_key(self, server: str, group: str) -> bytes:
+        return await self._documents.fetch(
+            server, [xcap.group_key_selector(group)], self._token, self.headers()
+        )
+
     def on_notify(self, incoming: Incoming) -> None:
+        if self._documents.takes(incoming):
+            return
         if (incoming.request.call_id, incoming.request.to_tag) != self._subscribed_as:
             incoming.respond(481)
             return
@@ -129,8 +142,16 @@ class Presence:
                 raise
             was_challenged = self._registration.was_challenged(refusal)
             hint = about_credentials(refusal, self.agent.credentials, self.profile_key, was_challenged)
+            if _NOT_AUTHORISED in flows.warning_codes(refusal):
+                hint = self._about_token()
             cause = f"{error.cause}; {hint}" if hint else error.cause
             raise Unreached(stage, cause, refusal, waited=self._is_too_early(refusal)) from None
+
+    def _about_token(self) -> str:
+        guard = self.agent.endpoint.site.guard
+        if guard.ring.key_of(self.agent.party) and guard.settings.confidentiality:
+            return "the token was encrypted, which the server may not read (protection.confidentiality)"
+        return f"the server wants {'another' if self._token else 'a'} token ({self.profile_key}.token, or sign_in)"
 
     def _is_too_early(self, response: Message) -> bool:
         is_unknown = response.status == 404 and _USER_UNKNOWN in flows.warning_codes(response)

@@ -1,5 +1,6 @@
 """The members of one scenario and the ports on which they listen."""
 
+from mcptt_conformance.access.wallet import Authorisation
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.endpoint import Endpoint, Handler, Incoming
 from mcptt_conformance.net.multicast import Subchannels
@@ -48,7 +49,9 @@ class Roster:
         self._ports: dict[str, tuple[Endpoint, Switchboard]] = {}
         self._borrowed: list[tuple[Endpoint, Handler]] = []
 
-    async def add_client(self, name: str, user: User, crowd_number: int | None = None) -> Member:
+    async def add_client(
+        self, name: str, user: User, authorisation: Authorisation, crowd_number: int | None = None
+    ) -> Member:
         network, hop = self._site.profile.network, self._site.next_hop
         spare = f"127.0.9.{len(self._ports) % 250 + 1}" if self._site.spreads_users else ""
         port_name, port, bind = name, user.port, user.bind or spare
@@ -59,12 +62,18 @@ class Roster:
         endpoint, switchboard = await self._port(port_name, port, self._site.at(bind))
         transport = "" if hop.transport == "udp" else f";transport={hop.transport}"
         routes = [f"<sip:{Address(hop.host, hop.port)}{transport};lr>"] if network.proxy else []
-        agent = Agent(endpoint, user.sip, hop, self._secrets.credentials(user), routes)
-        return self._add(Presence(name, user, agent, self._secrets.token(user)), switchboard)
+        agent = Agent(endpoint, user.sip, hop, self._secrets.credentials(user), routes, party=user.mcptt_id)
+        return self._add(Presence(name, user, agent, authorisation), switchboard)
 
     async def add_remote(self, name: str, user: User, gateway: Gateway, gateway_name: str) -> Member:
         endpoint, switchboard = await self._port(gateway_name, gateway.port, self._site.at(gateway.bind))
-        agent = Agent(endpoint, gateway.psi, self._site.hop_of(gateway), self._secrets.credentials(gateway))
+        agent = Agent(
+            endpoint,
+            gateway.psi,
+            self._site.hop_of(gateway),
+            self._secrets.credentials(gateway),
+            party=gateway.psi,
+        )
         return self._add(RelayedPresence(name, user, agent, gateway), switchboard)
 
     def borrow(self, name: str, endpoint: Endpoint) -> None:

@@ -9,6 +9,9 @@ from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message
 
 Stage = Literal[
     "profile",
+    "sign-in",
+    "keys",
+    "protect",
     "reach",
     "register",
     "authorise",
@@ -52,7 +55,7 @@ async def expect_success(stage: Stage, what: str, exchange: Awaitable[Message]) 
     if not response.succeeded:
         warning = f" with Warning {response.get('warning')[:120]}" if "warning" in response.headers else ""
         if flows.warning_codes(response) & flows.PROTECTION_WARNINGS:
-            warning += "; the server demands encrypted or signed XML"
+            warning += f"; {flows.PROTECTION_ADVICE}"
         if (
             response.status == 494
             or "security-server" in response.headers

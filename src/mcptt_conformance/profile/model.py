@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from mcptt_conformance.mcptt.flows import State
-from mcptt_conformance.trace.packet import Transport
+from mcptt_conformance.trace.packet import Address, Transport
 
 Role = Literal["server", "client", "iwf"]
 Right = Literal[
@@ -126,6 +126,13 @@ MulticastText = Annotated[str, AfterValidator(_multicast_address)]
 ReservationPriority = Annotated[
     str, _CAPITALS, _matching(r"(PRIO_([1-9]|1[0-6]))?", "must be PRIO_1 to PRIO_16")
 ]
+Url = Annotated[
+    str,
+    _matching(
+        r"(https?://(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+)(:[0-9]{1,5})?(/[!-~]*)?)?",
+        "must look like https://host:port/path",
+    ),
+]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Command = list[Annotated[str, _matching(r"[^\x00]*", "must not hold a NUL")]]
@@ -185,6 +192,8 @@ class User(Section):
     password: Secret = None
     aka: Aka | None = None
     token: Secret = None
+    mc_id: Line = ""
+    mc_password: Secret = None
 
 
 class Users(Section):
@@ -348,6 +357,7 @@ class LargeGroup(Section):
     member_id: Uri
     limit: Seconds | None = None
     password: Secret = None
+    mc_password: Secret = None
 
     @model_validator(mode="after")
     def _numbered(self) -> Self:
@@ -361,9 +371,97 @@ class LargeGroup(Section):
                 sip=self.member_sip.replace("{n}", str(n)),
                 mcptt_id=self.member_id.replace("{n}", str(n)),
                 password=self.password,
+                mc_password=self.mc_password,
             )
             for n in range(1, self.size + 1)
         ]
+
+
+class SignIn(Section):
+    issuer: Url = ""
+    authorization_url: Url = ""
+    token_url: Url = ""
+    client_id: Line = "mcptt-conformance"
+    client_secret: Secret = None
+    redirect_uri: Annotated[str, _matching(r"[!-~]+", "must be a URI with no spaces")] = (
+        "http://localhost/signed-in"
+    )
+    scope: Line = (
+        "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_key_management_service "
+        "3gpp:mc:ptt_config_management_service 3gpp:mc:ptt_group_management_service"
+    )
+
+    @model_validator(mode="after")
+    def _both_endpoints(self) -> Self:
+        if bool(self.authorization_url) != bool(self.token_url):
+            raise ValueError("must have both of authorization_url and token_url, or neither")
+        return self
+
+    @property
+    def is_on(self) -> bool:
+        return bool(self.issuer or self.token_url)
+
+
+class KeyEntry(Section):
+    id: Annotated[str, _matching(r"[0-9A-Fa-f]{8}", "must be eight hex digits")]
+    key: Annotated[SecretSource, BeforeValidator(_secret_source)]
+    mcptt_id: Uri | None = None
+    groups: list[Uri] = []
+    rand: Annotated[str, _matching(r"([0-9A-Fa-f]{2}){0,255}", "must be octets in hex")] = ""
+
+    @model_validator(mode="after")
+    def _one_purpose(self) -> Self:
+        if self.mcptt_id and self.groups:
+            raise ValueError("must not have both mcptt_id, which is for a CSK or an SPK, and groups")
+        if not self.mcptt_id and not (self.id.startswith("0") and self.rand):
+            raise ValueError(
+                "must have an mcptt_id, unless it is a group key: one whose id starts with 0, with a rand"
+            )
+        return self
+
+
+class Forms(Section):
+    """How we send what vendors write in different ways."""
+
+    canonicalisation: Annotated[Literal["inclusive", "exclusive"], _ANY_CASE] = "inclusive"
+    uri_host: Annotated[
+        Literal["mc1-encrypted.3gppnetwork.org", "mc1-encryption.3gppnetwork.org"], _ANY_CASE
+    ] = "mc1-encrypted.3gppnetwork.org"
+    rollover_counter: Annotated[Literal["after-mki", "before-mki", "none"], _ANY_CASE] = "after-mki"
+    mikey: Annotated[Literal["binary", "base64"], _ANY_CASE] = "binary"
+    mikey_identities: Annotated[Literal["uris", "uids"], _ANY_CASE] = "uris"
+    mikey_signs_header: bool = True
+    csk_parameters: bool = False
+    identifier: Annotated[Literal["octets", "base64", "hex"], _ANY_CASE] = "octets"
+    kms_user_id: Annotated[Literal["base64", "hex"], _ANY_CASE] = "base64"
+
+
+class Protection(Section):
+    confidentiality: bool = True
+    integrity: bool = True
+    floor: bool = True
+    media: bool = True
+    keys: list[KeyEntry] = []
+    kms: Url = ""
+    kms_uri: Line = ""
+    server_id: Uri | None = None
+    gms: Uri | None = None
+    forms: Forms = Forms()
+
+
+class Services(Section):
+    port: Port = 0
+    bind: IpText = "127.0.0.1"
+    host: Annotated[str, _matching(r"[A-Za-z0-9.:-]*", "must be a host name or an IP address")] = ""
+    folder: Line = "mcptt-services"
+    user_field: Line = "username"
+    password_field: Line = "password"
+    token_seconds: Annotated[int, Field(ge=1, le=31_536_000)] = 86_400
+    open_initial_document: bool = False
+
+    @property
+    def url(self) -> str:
+        return f"https://{Address(self.host or self.bind, self.port)}"
 
 
 class Pool(Section):
@@ -390,6 +488,9 @@ class Profile(Section):
     pre_established: PreEstablished = PreEstablished()
     mbms: Mbms = Mbms()
     large_group: LargeGroup
+    sign_in: SignIn = SignIn()
+    protection: Protection = Protection()
+    services: Services = Services()
     pool: Pool = Pool()
     folder: str = ""
     """Where relative paths and commands start: the profile's own folder, unless it says otherwise."""
@@ -402,6 +503,19 @@ class Profile(Section):
     @property
     def controls_bearers(self) -> bool:
         return self.claims("rx") or self.claims("n5")
+
+    @property
+    def web_urls(self) -> list[str]:
+        sign_in = self.sign_in
+        return list(
+            filter(None, (sign_in.issuer, sign_in.authorization_url, sign_in.token_url, self.protection.kms))
+        )
+
+    def key_of(self, user: User) -> str:
+        """The user's section."""
+        return next(
+            (f"users.{key}" for key, each in self.named_users().items() if each == user), "large_group"
+        )
 
     def path(self, text: str) -> Path:
         return Path(self.folder) / Path(text).expanduser()
@@ -418,5 +532,6 @@ class Profile(Section):
             "service settings are done out of band": not self.setup.settings,
             "affiliation is done out of band": not self.setup.affiliate,
             "the TLS certificate is not verified": not self.tls.verify,
+            "passwords or keys travel over plain HTTP": any(url.startswith("http:") for url in self.web_urls),
         }
         return [text for text, applies in made.items() if applies]

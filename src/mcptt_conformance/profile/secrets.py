@@ -12,11 +12,19 @@ from mcptt_conformance.sip.digest import Credentials
 
 
 class Secrets:
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, only_keys: bool = False) -> None:
         """Fetches everything at once, so that a missing secret is found before anything is sent."""
         self._profile = profile
         self._values: dict[str, str] = {}
+        self.obtained: set[str] = set()
+        """What the run itself has been given, such as tokens."""
+        entries = enumerate(profile.protection.keys)
+        self.keys = [self._octets(entry.key, f"protection.keys[{place}].key") for place, entry in entries]
+        if only_keys:
+            return
+        self._fetch(profile.sign_in.client_secret, "sign_in.client_secret")
         self._fetch(profile.large_group.password, "large_group.password")
+        self._fetch(profile.large_group.mc_password, "large_group.mc_password")
         self._fetch(profile.partner.password, "partner.password")
         self._fetch(profile.iwf.password, "iwf.password")
         self._subscribers: dict[str, aka.Subscriber] = {}
@@ -24,15 +32,16 @@ class Secrets:
         for name, user in profile.named_users().items():
             self._fetch(user.password, f"users.{name}.password")
             self._fetch(user.token, f"users.{name}.token")
+            self._fetch(user.mc_password, f"users.{name}.mc_password")
             if user.aka:
                 self._subscribers[user.sip] = self._subscriber(user.aka, f"users.{name}.aka")
 
     @property
     def values(self) -> list[str]:
-        return list(self._values.values())
+        return [*self._values.values(), *self.obtained.copy()]
 
-    def token(self, user: User) -> str:
-        return self._values[repr(user.token)] if user.token else ""
+    def value(self, source: SecretSource | None) -> str:
+        return self._values[repr(source)] if source else ""
 
     def credentials(self, party: User | Gateway) -> Credentials | None:
         uri = party.sip if isinstance(party, User) else party.psi
@@ -43,19 +52,16 @@ class Secrets:
         name = uri.partition(":")[2] if subscriber else uri.partition(":")[2].partition("@")[0]
         return Credentials(party.username or name, self._values.get(repr(party.password), ""), subscriber)
 
-    def _subscriber(self, settings: Aka, key: str) -> aka.Subscriber:
-        def octets(source: SecretSource | None, name: str) -> bytes:
-            self._fetch(source, f"{key}.{name}")
-            if not (
-                digits := re.fullmatch(
-                    r"\s*(?:0x)?([0-9a-f]{32})\s*", self._values[repr(source)], re.IGNORECASE
-                )
-            ):
-                raise InputError(f"{key}.{name}: the secret must be 32 hex digits")
-            return bytes.fromhex(digits[1])
+    def _octets(self, source: SecretSource | None, key: str) -> bytes:
+        self._fetch(source, key)
+        if not (digits := re.fullmatch(r"\s*(?:0x)?([0-9a-f]{32})\s*", self.value(source), re.IGNORECASE)):
+            raise InputError(f"{key}: the secret must be 32 hex digits")
+        return bytes.fromhex(digits[1])
 
-        k = octets(settings.k, "k")
-        opc = octets(settings.opc, "opc") if settings.opc else aka.opc_from(k, octets(settings.op, "op"))
+    def _subscriber(self, settings: Aka, key: str) -> aka.Subscriber:
+        k = self._octets(settings.k, f"{key}.k")
+        operator = self._octets(settings.opc or settings.op, f"{key}.{'opc' if settings.opc else 'op'}")
+        opc = operator if settings.opc else aka.opc_from(k, operator)
         return aka.Subscriber(aka.Milenage(k, opc), settings.sqn, bytes.fromhex(settings.amf))
 
     def _fetch(self, source: SecretSource | None, key: str) -> None:

@@ -11,6 +11,7 @@ from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Endpoint, Incoming, NoAnswer
 from mcptt_conformance.net.site import Site
 from mcptt_conformance.profile.model import Location, Profile
+from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import new_token
 from mcptt_conformance.sip.multipart import Part
@@ -24,8 +25,9 @@ class Iwf:
         self.in_peril: set[str] = set()
         site = Site(profile, listen.host)
         site.allow(server.host)
+        site.guard.load(profile, Secrets(profile, only_keys=True))
         self.endpoint = Endpoint(site, listen.port, "IWF", self.on_request)
-        self.agent = Agent(self.endpoint, profile.iwf.psi, server)
+        self.agent = Agent(self.endpoint, profile.iwf.psi, server, party=profile.iwf.psi)
 
     async def stay_affiliated(self) -> None:
         """Once for all its users on one group, and once for each on the other. Repeated for a new run's sake."""

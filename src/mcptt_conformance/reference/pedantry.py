@@ -81,7 +81,7 @@ def _of_answer(offer: str, answer: str) -> str:
         or not set(chosen) <= set(formats),
         "a direction that does not answer the offer's": own_direction
         not in _ANSWERS_TO.get(direction, [own_direction]),
-        "SRTP with no key": "SAVP" in protocol and "a=crypto" not in answer,
+        "SRTP with no key": "a=crypto" in offer and "a=crypto" not in answer,
         "a higher mc_priority than was offered": own_priority > priority,
         "another octet-align than was offered": aligned[0] != aligned[1],
     }

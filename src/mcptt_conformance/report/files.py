@@ -11,11 +11,12 @@ from mcptt_conformance.errors import InputError
 from mcptt_conformance.report.model import FORMAT, Results
 
 
-def write_atomically(path: Path, data: bytes | str) -> None:
+def write_atomically(path: Path, data: bytes | str, is_private: bool = False) -> None:
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
+            temporary.touch(0o600 if is_private else 0o666, exist_ok=False)
             temporary.write_bytes(data.encode() if isinstance(data, str) else data)
             temporary.replace(path)
         finally:

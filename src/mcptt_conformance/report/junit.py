@@ -5,6 +5,7 @@ from collections import Counter
 from lxml import etree
 
 from mcptt_conformance.report.model import Result, Results
+from mcptt_conformance.report.systems import protection_of
 from mcptt_conformance.report.terminal import explain
 from mcptt_conformance.report.text import one_line
 
@@ -83,7 +84,12 @@ def render_junit(results: Results) -> bytes:
             for each in results.defects
             if each.role == role
         ]
-        for name, value in (("gate", results.gate), ("partial", str(results.partial).lower()), *defects):
+        facts = {
+            "gate": results.gate,
+            "partial": str(results.partial).lower(),
+            "protection": one_line(protection_of(results)),
+        }
+        for name, value in (*facts.items(), *defects):
             etree.SubElement(properties, "property", name=name, value=value)
         for result in of_role:
             _add_case(suite, result, strict)

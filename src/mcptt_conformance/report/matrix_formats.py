@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from mcptt_conformance.report.matrix import Matrix
 from mcptt_conformance.report.rendering import render
-from mcptt_conformance.report.systems import ROLE_NAMES
+from mcptt_conformance.report.systems import ROLE_NAMES, protection_of
 from mcptt_conformance.report.text import one_line
 
 _MARKDOWN = re.compile(r"[\\`*_\[\]|~!#$@:]|(?<=www)\.", re.IGNORECASE)
@@ -34,9 +34,19 @@ def as_markdown(matrix: Matrix) -> str:
     for label, column in zip(labels, matrix.columns, strict=True):
         results = column.source.results
         concessions = dict.fromkeys(each for system in results.systems for each in system.concessions)
-        facts = (results.gate, results.started, results.suite_version, "; ".join(concessions) or "none")
+        facts = (
+            results.gate,
+            results.started,
+            results.suite_version,
+            protection_of(results),
+            "; ".join(concessions) or "none",
+        )
         runs.append([label, *map(_markdown_text, facts)])
-    lines = ["# Comparison", "", *_markdown_table(["Run", "Gate", "Started", "Suite", "Concessions"], runs)]
+    lines = [
+        "# Comparison",
+        "",
+        *_markdown_table(["Run", "Gate", "Started", "Suite", "Protection", "Concessions"], runs),
+    ]
     if matrix.defects:
         listed = (
             [*map(_markdown_text, (each.message, each.requirement)), *outcomes]

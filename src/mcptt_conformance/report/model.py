@@ -62,6 +62,8 @@ class MessageRecord(Record):
     summary: str
     text: str = ""
     """The whole message, with secrets removed."""
+    decrypted: bool = False
+    """On the wire it was encrypted."""
     step: int | None = None
     """The index in `steps` of the step during which it was seen."""
 
@@ -82,6 +84,8 @@ class Result(Record):
     earlier: str = ""
     """Only in a result that --resume or --failed has kept: when the run that it is from started."""
     notes: list[str] = []
+    protection: list[str] = []
+    """The kinds that were in use in the scenario."""
     feature: str = ""
     """The feature file, relative to features/."""
     rule: str = ""
@@ -136,6 +140,8 @@ class CaptureSummary(Record):
     """Users' requests to end an emergency or an imminent peril. None where they were not counted."""
     clock_offsets: dict[str, float] = {}
     """The seconds that were added to the times of a file, or of a link in a file that was merged beforehand."""
+    protection: list[str] = []
+    """The kinds that were opened."""
     files: list[str] = []
     notes: list[str] = []
     unlisted_passes: int = 0

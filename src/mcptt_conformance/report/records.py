@@ -115,7 +115,8 @@ def message_records(
                 time=round(packet.time - listed[0].time, 4),
                 sender=one_line(name_of(packet.source), 60),
                 receiver=one_line(name_of(packet.destination), 60),
-                summary=one_line(redact(summary), 120),
+                summary=one_line(redact(summary), 120) + " (decrypted)" * packet.is_decrypted,
+                decrypted=packet.is_decrypted,
                 text=text,
             )
         )

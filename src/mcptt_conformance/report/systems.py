@@ -22,3 +22,12 @@ def subject(results: Results) -> str:
     files = ["standard input" if file == "-" else file for file in files]
     shown = list(dict.fromkeys(filter(None, names))) or files
     return ", ".join([*shown[:3], *(["..."] if shown[3:] else [])]) or "unnamed system"
+
+
+def protection_of(results: Results) -> str:
+    if results.capture:
+        return ", ".join(results.capture.protection) or "none opened"
+    ran = [each for each in results.results if each.capture and not each.seen_in]
+    used = sorted((each.protection for each in ran if each.protection), key=len, reverse=True)
+    kinds = ", ".join(dict.fromkeys(kind for each in used for kind in each)) or "none"
+    return kinds + (f", in {len(used)} of {len(ran)} scenarios" if 0 < len(used) < len(ran) else "")

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from mcptt_conformance.report.defects import open_causes, places_of
 from mcptt_conformance.report.model import PROXY_NOTE, FindingRecord, Result, Results
+from mcptt_conformance.report.systems import protection_of
 from mcptt_conformance.report.text import counted, one_line
 
 STYLES = {
@@ -113,6 +114,7 @@ def show_summary(out: Console, results: Results) -> None:
     if kept := [each for each in results.results if each.earlier]:
         since = min(each.earlier for each in kept)
         out.print(one_line(f"Kept from before: {counted(len(kept), 'result')}, the oldest of {since}"))
+    out.print(one_line(f"Protection: {protection_of(results)}"))
     for concession in dict.fromkeys(each for system in results.systems for each in system.concessions):
         out.print(one_line(f"Concession: {concession}"))
     if baseline := results.baseline:

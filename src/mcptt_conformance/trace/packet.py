@@ -6,10 +6,8 @@ Transport = Literal["udp", "tcp", "tls"]
 ONE_FILE_ENDS = "one of the merged files ends here"
 """A `gap` that hides nothing in itself: whoever only that file showed is out of sight from here on."""
 
-PROTECTED_FLOOR = (
-    "floor control is encrypted, so who talks is not known; switch its protection off for the test"
-)
-"""A `gap` that hides no SIP."""
+PROTECTED_FLOOR = "floor control is encrypted, and who talks is not known without its key in protection.keys"
+"""How a `gap` starts that hides no SIP."""
 
 
 class Address(NamedTuple):
@@ -37,6 +35,8 @@ class Packet(NamedTuple):
     payload: bytes
     gap: str = ""
     """When set, signalling was here but could not be read, for this reason. The payload may be partial."""
+    is_decrypted: bool = False
+    """The payload is not what was on the wire, but what that stood for."""
 
     # In time order. Once a clock has been corrected, that is not the order of the frames.
     def __lt__(self, other: tuple[Any, ...]) -> bool:

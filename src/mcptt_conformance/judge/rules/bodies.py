@@ -55,7 +55,7 @@ class BodyTally:
             findings += [each._replace(defect=defect) for each in check.judge(False, seen, *packets)]
         if self.encrypted:
             check = Check([STRUCTURE], "The mcptt-info bodies can be read", "XML in clear")
-            seen = f"encrypted XML (message {self.encrypted.frame}); switch XML protection off for the test"
+            seen = f"encrypted XML (message {self.encrypted.frame}), whose key is not in protection.keys"
             findings += check.give("inconclusive", seen, self.encrypted)
         return findings
 

@@ -122,9 +122,7 @@ def accepted(story: Story, cancel: Cancel) -> Findings:
     expected = f"200 to {story.name(cancel.user)}'s {request}"
     check = Check(requirements or taken, _TAKEN_AND_CONFIRMED, expected, cancel.form_breach)
     if flows.warning_codes(request.final.message) & flows.PROTECTION_WARNINGS:
-        return check.give(
-            "inconclusive", f"{request.final}: the server demands encrypted XML", request.final.packet
-        )
+        return check.give("inconclusive", f"{request.final}: {flows.PROTECTION_ADVICE}", request.final.packet)
     remark = "; it does not take this body's media type" if request.status == 415 else ""
     if request.status == 403 and cancel.state and cancel.raisers - {cancel.user}:
         remark = f"; if only the initiator may cancel, the profile's right is cancel-own-{cancel.state.slug}"

@@ -29,7 +29,7 @@ class Evidence:
     def note_gap(self, gap: Packet) -> None:
         if gap.gap == ONE_FILE_ENDS:
             self._file_ends.append(gap.time)
-        elif gap.gap != PROTECTED_FLOOR:
+        elif not gap.gap.startswith(PROTECTED_FLOOR):
             self._gaps.append(gap)
 
     def gap_between(self, since: Packet, until: float) -> Packet | None:

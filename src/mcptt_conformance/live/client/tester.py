@@ -40,11 +40,21 @@ class ClientTester(Tester):
             f"Waiting up to {limit:g} s for {sip} to register. Give the client this SIP proxy: {where}"
         )
 
+        progress = registrar.services.progress if registrar.services else None
+        if progress:
+            campaign.announce(
+                f"It signs in at {campaign.profile.services.url}; `init --sheet` says what to enter"
+            )
+
+        def has_come() -> bool:
+            return bool(registrar.bindings.of(sip)) and (progress is None or progress.has_authorised)
+
         def needs_ipsec() -> bool:
             return "sec-agree" in endpoint.lacked_extensions
 
         def is_decided() -> bool:
-            return bool(registrar.bindings.of(sip)) or registrar.has_given_up or needs_ipsec()
+            is_refused = endpoint.has_refused_unopened or bool(progress and progress.has_refused_token)
+            return has_come() or registrar.has_given_up or needs_ipsec() or is_refused
 
         try:
             campaign.user.act("register", has_shown=is_decided)
@@ -52,8 +62,10 @@ class ClientTester(Tester):
             return error.cause
         except Repeat:
             return ClientTester.await_system(campaign)
-        if campaign.await_sign_on(is_decided) and registrar.bindings.of(sip):
+        if campaign.await_sign_on(is_decided) and has_come():
             return ""
+        if progress and registrar.bindings.of(sip):
+            return f"{sip} registered, and sent no valid token: {progress.summary}"
         causes = [
             f"{sip} did not register at {where}{'' if is_decided() else f' within {limit:g} s'}",
             f"{', '.join(registrar.bindings.users)} did (users.client1.sip)"
@@ -61,6 +73,7 @@ class ClientTester(Tester):
             else "",
             f"it {NEEDS_IPSEC}" if needs_ipsec() else "",
             registrar.rejected,
+            progress.summary if progress else "",
         ]
         if strangers := ", ".join(campaign.site.refused):
             causes.append(f"requests came from {strangers}, which the profile does not name")

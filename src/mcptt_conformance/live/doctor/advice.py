@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mcptt_conformance.judge.story.transactions import ABOUT_BEARER
-from mcptt_conformance.live.doctor.walks import BARE_ONLY, ENCRYPTED, MCPTT_ID, Misfit
+from mcptt_conformance.live.doctor.walks import BARE_ONLY, MCPTT_ID, Misfit
 from mcptt_conformance.live.tester import Tester
 from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
@@ -68,6 +68,7 @@ def worth_a_try(profile: Profile, problem: Unreached) -> Iterator[Settings]:
         yield {"setup.settings": False}
     if stage == "carry" and "REFER" in problem.cause + str(problem.response and problem.response.cseq):
         yield {"concessions.plain_refer": True}
+    yield from _other_protection(profile, problem)
     users = {key: user for key, user in profile.named_users().items() if user.sip != user.mcptt_id}
     if users and stage in ("register", "authorise", "affiliate", "call"):
         for field in ("mcptt_id", "sip"):
@@ -78,6 +79,18 @@ def worth_a_try(profile: Profile, problem: Unreached) -> Iterator[Settings]:
             }
 
 
+def _other_protection(profile: Profile, problem: Unreached) -> Iterator[Settings]:
+    if "protection.confidentiality" in problem.cause:
+        yield {f"protection.{each}": False for each in ("confidentiality", "integrity", "floor", "media")}
+    if problem.stage == "protect":
+        yield {"protection.forms.uri_host": "mc1-encryption.3gppnetwork.org"}
+        yield {"protection.forms.canonicalisation": "exclusive"}
+    if problem.stage == "protect" and profile.protection.kms:
+        yield {"protection.forms.mikey": "base64"}
+        yield {"protection.forms.csk_parameters": True}
+        yield {"protection.forms.mikey_identities": "uids"}
+
+
 def advice(tester: Tester, problem: Unreached) -> str:
     watch = tester.watch
     response, setup = problem.response, watch.profile.setup
@@ -85,8 +98,11 @@ def advice(tester: Tester, problem: Unreached) -> str:
     declared = set(watch.story.facts.priorities.values())
     theirs = {value for seen in watch.from_system for value in flows.priorities_of(seen.message)} - declared
     theirs |= set(response.items("accept-resource-priority") if response else ())
-    if watch.review.tallies.saw_encryption or codes & flows.PROTECTION_WARNINGS:
-        return f"none: {ENCRYPTED}, which the suite cannot read. Switch XML protection off in the system"
+    if problem.stage in ("sign-in", "keys") or " expired at " in problem.cause:
+        return "the one named above; docs/protection.md has them all"
+    if problem.stage == "protect" or watch.review.tallies.saw_encryption or codes & flows.PROTECTION_WARNINGS:
+        source = "[services]" if watch.profile.sut.role == "client" else "protection.kms"
+        return f"protection.keys, or {source}, for encrypted XML and signatures; then protection.forms"
     if NEEDS_IPSEC in problem.cause:
         return f"none: the system {NEEDS_IPSEC}. Switch IPsec off for these users; AKA, digest and TLS work without it"
     if ".aka" in problem.cause:
@@ -127,6 +143,8 @@ def advice(tester: Tester, problem: Unreached) -> str:
 def exchange_behind(watch: Watch, problem: Unreached) -> list[Packet]:
     """The request that went wrong, with its response."""
     watch.catch_up()
+    if problem.stage == "protect" and watch.onlooker.problem:
+        return [watch.packets[watch.onlooker.problem.frame - 1]]
     wanted = problem.response
     candidates = [
         each

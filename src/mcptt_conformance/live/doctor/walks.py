@@ -35,7 +35,9 @@ MCPTT_ID = "MCPTT ID"
 
 def stages(profile: Profile) -> list[Stage]:
     carries = any(map(profile.claims, ("n5", "mbms", "pre-established")))
-    return _STAGES[profile.sut.role] + (["carry"] if carries else [])
+    access: dict[Stage, object] = {"sign-in": profile.sign_in.is_on, "keys": profile.protection.kms}
+    first = [stage for stage, is_on in access.items() if is_on and profile.sut.role == "server"]
+    return first + _STAGES[profile.sut.role] + (["carry"] if carries else [])
 
 
 Walk = Iterator[str]

@@ -2,9 +2,12 @@
 
 import asyncio
 import contextlib
-from collections.abc import Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable, Iterator
+from functools import partial
 from typing import Any
 
+from mcptt_conformance.access.errors import AccessError
+from mcptt_conformance.access.wallet import Authorisation
 from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.facts import IWF_AS_A_WHOLE, party_name
 from mcptt_conformance.live.campaign import Campaign
@@ -13,7 +16,7 @@ from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.roster import Roster
-from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.peers.unreached import Stage, Unreached
 from mcptt_conformance.profile.model import User
 from mcptt_conformance.sip.fields import identity
 
@@ -57,21 +60,17 @@ class Members:
     def listed(self, names: str) -> list[Member]:
         """The members behind a list such as "client 1, client 2 and the IWF", signed on at first mention."""
         known, story = self._roster.members, self._watch.story
-        wanted: dict[str, Coroutine[Any, Any, Member] | None] = {}
+        wanted: dict[str, Callable[[], Coroutine[Any, Any, Member]]] = {}
         for name in split_names(names):
             crowd = self._profile.large_group.members() if name == CROWD else []
             for number, user in enumerate(crowd):
                 unit = f"member {number + 1}"
                 story.facts.add_user(user.sip, user.mcptt_id, unit)
                 story.parties.bind(identity(user.sip), identity(user.mcptt_id))
-                wanted[unit] = None if unit in known else self._roster.add_client(unit, user, number)
+                wanted[unit] = partial(self._add_client, unit, user, number)
             if not crowd:
-                wanted[name] = None if name in known else self._add(name)
-        with contextlib.ExitStack() as unstarted:
-            additions = [
-                unstarted.enter_context(contextlib.closing(each)) for each in wanted.values() if each
-            ]
-            new = [self._watch.run(adding) for adding in additions]
+                wanted[name] = partial(self._add, name)
+        new = [self._watch.run(add()) for name, add in wanted.items() if name not in known]
         if new:
             self._watch.recorder.limit += _PACKETS_PER_MEMBER * len(new)
             self._sign_on(new)
@@ -84,6 +83,9 @@ class Members:
         return {each.id for each in self.affiliated(group) if each is not member}
 
     def affiliate(self, members: list[Member], group: str) -> None:
+        holder = self._roster.members.get(party_name("client1"))
+        if holder and group != self._profile.groups.unknown and self._campaign.wallet.lacks_key_of(group):
+            self._fetch_group_key(holder, group)
         with self._campaign.breaker.guard("affiliate", group):
             self._watch.run(
                 _together(each.presence.affiliate(each.presence.groups | {group}) for each in members)
@@ -106,6 +108,33 @@ class Members:
     def close(self) -> None:
         self._campaign.loop.call(self._roster.close)
 
+    def _add_client(
+        self, name: str, user: User, crowd_number: int | None = None
+    ) -> Coroutine[Any, Any, Member]:
+        wallet = self._campaign.wallet
+        with self._getting("sign-in", f"{name}'s token"):
+            token = wallet.token(user)
+        with self._getting("keys", f"{name}'s keys"):
+            authorisation = Authorisation(token, wallet.upload(user, token))
+        return self._roster.add_client(name, user, authorisation, crowd_number)
+
+    @contextlib.contextmanager
+    def _getting(self, stage: Stage, what: str) -> Iterator[None]:
+        with self._campaign.breaker.guard(stage):
+            try:
+                yield
+            except AccessError as error:
+                raise Unreached(stage, f"{what}: {error}", waited=not error.is_refusal) from None
+
+    def _fetch_group_key(self, member: Member, group: str) -> None:
+        """Only speech needs it, so a scenario goes on without."""
+        wallet, presence = self._campaign.wallet, member.presence
+        try:
+            notice = self._watch.run(presence.fetch_group_key(self._profile.protection.gms or "", group))
+            wallet.take_group_key(presence.user, group, notice)
+        except AccessError as error:
+            wallet.without_key[group] = str(error)
+
     def _add(self, name: str) -> Coroutine[Any, Any, Member]:
         profile, iwf = self._profile, self._profile.iwf
         if name.startswith("the partner's"):
@@ -113,7 +142,7 @@ class Members:
                 self._roster.borrow("partner", self._campaign.host.endpoint)
             return self._roster.add_remote(name, self._users[name], profile.partner, "partner")
         if name in self._users:
-            return self._roster.add_client(name, self._users[name])
+            return self._add_client(name, self._users[name])
         radios = {f"LMR user {number}": user.mcptt_id for number, user in enumerate(iwf.users, 1)}
         radios[IWF_AS_A_WHOLE] = iwf.group_identity
         if name not in radios and not name.startswith("LMR user"):

@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 from dataclasses import replace
 
+from mcptt_conformance.access.errors import AccessError
+from mcptt_conformance.access.wallet import Authorisation
 from mcptt_conformance.mcptt import documents, flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -16,6 +18,7 @@ from mcptt_conformance.net.session import Session, new_call
 from mcptt_conformance.net.site import ListenError, Site
 from mcptt_conformance.profile.model import Location, Profile
 from mcptt_conformance.profile.secrets import Secrets, client_id
+from mcptt_conformance.reference.client.start_up import StartUp, pointed_at_services
 from mcptt_conformance.sip.fields import identity, parse_uri
 from mcptt_conformance.sip.message import Headers, Message, new_token
 from mcptt_conformance.sip.multipart import Part
@@ -27,19 +30,25 @@ class Signalling:
         self.user = profile.users.client1
         self.calls: list[Call] = []
         self.priorities = profile.priorities.by_state()
-        site = Site(profile, listen.host)
+        site, secrets = Site(pointed_at_services(profile), listen.host), Secrets(profile)
+        site.guard.load(profile, secrets)
         site.allow(server.host)
         self.endpoint = Endpoint(site, listen.port, "client", self.on_request)
         self.endpoint.encode = self.encode
         # So that it has acted on a response before it reads the request behind it.
         self.endpoint.transport.udp.reads_per_turn = 1
-        self.agent = Agent(self.endpoint, self.user.sip, server, Secrets(profile).credentials(self.user))
+        self.agent = Agent(
+            self.endpoint, self.user.sip, server, secrets.credentials(self.user), party=self.user.mcptt_id
+        )
+        self.start_up = StartUp(self.agent, secrets) if profile.services.port else None
+        self.authorisation = Authorisation()
         self.session: Session | None = None
         self.subchannels = Subchannels(site)
         self.listener = Listener(self.subchannels, self.call_on, self.report_listening)
 
     def on_request(self, incoming: Incoming) -> None:
-        incoming.respond(200 if incoming.request.method == "NOTIFY" else 405)
+        if not (self.start_up and self.start_up.documents.takes(incoming)):
+            incoming.respond(200 if incoming.request.method == "NOTIFY" else 405)
 
     def on_dialog_request(self, call: Call, incoming: Incoming) -> None:
         incoming.respond(501)
@@ -58,27 +67,35 @@ class Signalling:
 
     def sign_on_requests(self) -> list[Message]:
         psi, groups, own_id = self.profile.sut.psi, self.profile.groups, client_id(self.user)
-        own = self.write(Info(request_uri=self.user.mcptt_id, client_id=own_id))
+        own, (token, upload) = Info(request_uri=self.user.mcptt_id, client_id=own_id), self.authorisation
         wanted = [groups.prearranged, groups.second, groups.interworking]
         affiliations = documents.user_affiliations(self.user.mcptt_id, own_id, wanted, new_token())
 
-        def service(method: str, event: str, parts: list[Part]) -> Message:
+        def service(method: str, event: str, parts: list[Part], token: str = "") -> Message:
             headers = [*self.headers(), self.agent.contact, ("event", event), ("expires", flows.FOR_EVER)]
-            return self.agent.new_request(method, psi, headers, [own, *parts])
+            return self.agent.new_request(
+                method, psi, headers, [self.write(replace(own, access_token=token)), *parts]
+            )
 
         domain = f"sip:{(parse_uri(self.user.sip) or parse_uri(psi) or ('', 'localhost'))[1]}"
         return [
             self.agent.new_request(
                 "REGISTER", domain, [self.agent.contact, ("expires", "3600")], to=self.user.sip
             ),
-            service("PUBLISH", "poc-settings", [documents.settings(own_id)]),
+            service("PUBLISH", "poc-settings", [documents.settings(own_id), *upload], token),
             service("SUBSCRIBE", "presence", []),
             service("PUBLISH", "presence", [affiliations]),
         ]
 
     async def sign_on(self) -> None:
-        for request in self.sign_on_requests():
-            await self.agent.send(request)
+        # Like a handset, it shows a failure to nobody; the suite's `doctor` says how far it got.
+        with contextlib.suppress(AccessError):
+            if self.start_up:
+                self.authorisation = await asyncio.to_thread(self.start_up.authorisation)
+            for request in self.sign_on_requests():
+                await self.agent.send(request)
+            if self.start_up:
+                await self.start_up.subscribe(self.authorisation.token, self.headers())
 
     async def set_up_session(self) -> None:
         session = self.session = Session(self.agent)

@@ -9,6 +9,7 @@ from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
 from mcptt_conformance.net.session import Session
 from mcptt_conformance.profile.model import Location, Profile
+from mcptt_conformance.protection import srtp
 from mcptt_conformance.reference import pedantry
 from mcptt_conformance.reference.client.client import Client
 from mcptt_conformance.reference.iwf import Iwf
@@ -66,7 +67,10 @@ class Strict(Server):
 
     def on_speech(self, account: Account, group: Group, packet: bytes) -> None:
         audio = group.legs[account].media.local.audio
-        if audio and pedantry.is_right_speech(packet, audio.attributes, self.granted_ssrc):
+        clear = (
+            srtp.open_speech(self.endpoint.site.guard.ring, packet) if audio and audio.is_secure else packet
+        )
+        if audio and clear and pedantry.is_right_speech(clear, audio.attributes, self.granted_ssrc):
             super().on_speech(account, group, packet)
 
     def pass_speech_on(self, leg: Call, packet: bytes) -> None:

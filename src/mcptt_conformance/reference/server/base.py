@@ -1,5 +1,7 @@
 """What every part of the reference server needs: its port, its directory and how it sends."""
 
+from typing import TYPE_CHECKING
+
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -7,10 +9,14 @@ from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.endpoint import Endpoint, Incoming
 from mcptt_conformance.net.site import Site
 from mcptt_conformance.profile.model import Location, Profile
+from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.reference.server.provisioning import Account, Directory, Group
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Headers, Message
 from mcptt_conformance.sip.multipart import Part
+
+if TYPE_CHECKING:
+    from mcptt_conformance.services.hub import Hub
 
 
 class Base:
@@ -22,6 +28,13 @@ class Base:
         self.endpoint = Endpoint(Site(self.profile, listen.host), listen.port, "server", self.on_request)
         self.endpoint.encode = self.encode
         self.spawn = self.endpoint.spawn
+        for profile in profiles:
+            self.endpoint.site.guard.load(profile, Secrets(profile, only_keys=True))
+        self.services: Hub | None = None
+        if self.profile.services.port:
+            from mcptt_conformance.services import hub
+
+            self.services = hub.Hub(self.endpoint.site, profiles, Secrets(self.profile))
 
     async def start(self) -> None:
         await self.endpoint.open()
@@ -68,6 +81,7 @@ class Base:
             routes=account.path,
             contact_parameters=tags,
             keeps_flow=True,
+            party=account.gateway or account.mcptt_id,
         )
 
     def message_headers(self) -> Headers:

@@ -20,7 +20,7 @@ def _priority_of(incoming: Incoming) -> Headers:
 class Home(Cancelling):
     def host_agent(self, group: Group) -> Agent:
         assert group.host
-        return Agent(self.endpoint, self.psi, group.host)
+        return Agent(self.endpoint, self.psi, group.host, party=group.host_identity)
 
     def affiliate(self, account: Account, group: Group) -> None:
         if group.host and account not in group.affiliated:

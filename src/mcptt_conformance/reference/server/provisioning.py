@@ -79,7 +79,7 @@ class Directory:
 
         def add(user: User, gateway: str = "", is_lmr: bool = False) -> Account:
             account = Account(user.mcptt_id, user.sip, frozenset(user.rights), secrets.credentials(user))
-            account.token, account.gateway, account.is_lmr = secrets.token(user), gateway, is_lmr
+            account.token, account.gateway, account.is_lmr = secrets.value(user.token), gateway, is_lmr
             # With both interfaces, every second user is on 5G.
             account.uses_n5 = profile.claims("n5") and (not profile.claims("rx") or next(turns))
             account = self.accounts.setdefault(identity(user.mcptt_id), account)

@@ -1,6 +1,6 @@
 """Registration, service settings and affiliation (TS 24.379 7.3 and 9.2)."""
 
-from mcptt_conformance.mcptt import documents, flows
+from mcptt_conformance.mcptt import documents, flows, xcap
 from mcptt_conformance.net.endpoint import Incoming
 from mcptt_conformance.reference.server.base import Base
 from mcptt_conformance.reference.server.provisioning import Account, Group
@@ -51,6 +51,8 @@ class Registrar(Base):
             info = flows.read_body(parse(inner)).info if inner else incoming.body.info
         except SipError:
             return False
+        if self.services and incoming.request.get("expires") != "0":
+            return bool(info.access_token) and self.services.admits(incoming, info.access_token)
         return (
             not account.token or account.token == info.access_token or incoming.request.get("expires") == "0"
         )
@@ -84,6 +86,11 @@ class Registrar(Base):
             self.set_affiliations(account, {group for group in asked if group}, pidf.publication_id)
 
     def subscribe(self, incoming: Incoming, account: Account) -> None:
+        if xcap.is_about_documents(incoming.request):
+            self.services.subscribe(incoming, self.agent_for(account)) if self.services else incoming.respond(
+                489
+            )
+            return
         expires = incoming.request.get("expires")
         incoming.respond(200, [self.agent_for(account).contact, ("expires", expires)])
         account.subscription = None if expires == "0" else Dialog.as_callee(incoming.request, incoming.tag)

@@ -1,0 +1,191 @@
+"""Whole runs against a protected server: with the right keys, with wrong ones, and `check` on their captures."""
+
+import json
+import re
+import stat
+import time
+
+import jwt
+import pytest
+
+from mcptt_conformance.reference.server.server import Server
+from tests.protection import lab
+from tests.protection.lab import (
+    ENVIRONMENT,
+    KEY,
+    PASSWORD,
+    everything_written,
+    server_profile,
+    suite,
+    text_of,
+)
+from tests.support import EMERGENCY, QUICK, command, options, reference
+
+TALKER, PLAIN = "server-emergency-talker", "server-emergency-request-in-call-prearranged-re-invite"
+ALL_ON = "XML encryption, XML signatures, SRTCP floor control, SRTP speech"
+
+
+def check(run, scenario, out, *more):
+    return command("check", run.folder / run.results[scenario]["capture"], *more, out=out, env=ENVIRONMENT)
+
+
+def test_keys_come_as_products_get_them_and_a_fault_still_shows(tmp_path):
+    profile, key_file = lab.with_services(tmp_path), tmp_path / "run.keys"
+    with reference("server", "--profile", profile, "--fault", "ignores-talker", env=ENVIRONMENT):
+        run = suite(
+            "run", profile, select=[TALKER, PLAIN], more=["--write-keys", key_file], out=tmp_path / "run"
+        )
+        doctor, wrong = (
+            suite("doctor", profile, *each) for each in ([], ["users.client2.mc_password={env='WRONG'}"])
+        )
+    assert (run.verdicts[TALKER], run.verdicts[PLAIN]) == ("fail", "pass"), run.output
+    assert f"Protection: sign-in, {ALL_ON}" in text_of(run)
+    assert all(ALL_ON in (run.folder / name).read_text() for name in ("report.html", "junit.xml"))
+    ladder = run.results[TALKER]["messages"]
+    assert any(
+        each["summary"] == "re-INVITE emergency-ind=false (decrypted)" and each["decrypted"]
+        for each in ladder
+    )
+    assert doctor.code == 0 and "PASS sign-in\nPASS keys" in doctor.output, doctor.output
+    assert (
+        wrong.code == 3
+        and "FAIL sign-in" in wrong.output
+        and "users.client2.mc_password is wrong" in text_of(wrong)
+    )
+
+    kept = json.loads(key_file.read_text())["keys"]
+    assert stat.S_IMODE(key_file.stat().st_mode) == 0o600 and {each["id"][0] for each in kept} == {"0", "2"}
+    opened, closed = (
+        check(run, TALKER, tmp_path / "opened", "--keys", key_file),
+        check(run, TALKER, tmp_path / "closed"),
+    )
+    assert f"{EMERGENCY}/note-6" in opened.requirements("fail") and f"Protection: {ALL_ON}" in text_of(opened)
+    assert closed.code == 3 and "protection.keys" in closed.output and "nothing to judge" not in closed.output
+    written = everything_written(run) + everything_written(opened) + (doctor.output + wrong.output).encode()
+    assert not any(each.encode() in written for each in (PASSWORD, "eyJhbGci", *(key["key"] for key in kept)))
+
+
+def test_a_token_in_clear_is_not_in_the_capture(tmp_path):
+    profile, off = (
+        lab.with_services(tmp_path),
+        ["protection.confidentiality=false", "protection.integrity=false"],
+    )
+    with reference("server", "--profile", profile, *options("--set", off), env=ENVIRONMENT):
+        run = suite("run", profile, *off, select=[PLAIN], out=tmp_path / "run")
+    assert (
+        run.code == 0
+        and b">xxxxxxxx" in everything_written(run)
+        and b"eyJhbGci" not in everything_written(run)
+    )
+
+
+@pytest.fixture(scope="module")
+def keyed_server(tmp_path_factory):
+    profile = server_profile(tmp_path_factory.mktemp("keyed"))
+    with reference("server", "--profile", profile, "--set", lab.keys(), env=ENVIRONMENT):
+        yield profile
+
+
+def test_check_opens_a_capture_with_the_profile_s_keys_and_no_others(keyed_server, tmp_path):
+    run = suite("run", keyed_server, lab.keys(), select=[PLAIN], out=tmp_path / "run")
+    assert run.code == 0 and KEY.encode() not in everything_written(run), run.output
+    for keys, code, words in [
+        (lab.keys(), 0, "1 cancel seen"),
+        (lab.keys("OTHER_KEY"), 3, "does not fit"),
+        (lab.keys(users=["client1"]), 3, "which is not in protection.keys"),
+    ]:
+        checked = check(run, PLAIN, tmp_path / "check", "--set", keys)
+        assert (
+            checked.code == code and words in text_of(checked) and "nothing to judge" not in checked.output
+        ), checked.output
+
+
+@pytest.mark.parametrize(
+    ("settings", "scenario", "cause"),
+    [
+        ([], PLAIN, 'Warning 399 mcptt "139'),
+        ([lab.keys("OTHER_KEY")], PLAIN, "has Warning 139"),
+        ([lab.keys(), "protection.confidentiality=false"], PLAIN, "has Warning 140"),
+        ([lab.keys(rand="cd" * 16)], TALKER, "it was SRTCP: protection.floor"),
+        ([lab.keys(rand="")], TALKER, "it was in clear: protection.floor"),
+    ],
+    ids=["no key", "wrong key", "not encrypted", "wrong rand", "no rand"],
+)
+def test_a_wrong_or_missing_key_is_inconclusive_with_the_setting(
+    keyed_server, tmp_path, settings, scenario, cause
+):
+    run = suite("run", keyed_server, *settings, "timeouts.response=0.5", select=[scenario], out=tmp_path)
+    assert run.code == 3 and cause in text_of(run) and "protection." in run.results[scenario]["reason"], (
+        run.output
+    )
+
+
+def test_unread_floor_control_fails_nobody(keyed_server, tmp_path):
+    settings = [lab.keys(rand="cd" * 16), "timeouts.response=0.5"]
+    run = suite(
+        "run",
+        keyed_server,
+        *settings,
+        select=[f"{EMERGENCY}/note-6", "server-*-speech*"],
+        more=["--exclude", "*-setting-*"],
+        out=tmp_path,
+    )
+    assert run.findings("fail") == [], run.output
+
+
+class SignsCancelsBadly(Server):
+    def encode(self, message):
+        data = message.encode()
+        is_cancel = (
+            message.method == "INVITE" and message.get("resource-priority") == "mcpttp.0" and message.to_tag
+        )
+        return re.sub(rb"(?<=<ds:SignatureValue>)....", b"AAAA", data) if is_cancel else data
+
+
+def test_a_bad_signature_is_no_missing_message(run_against, monkeypatch):
+    monkeypatch.setenv("KEY", KEY)
+    run = run_against(SignsCancelsBadly, [PLAIN], lab.keys())
+    assert run.code == 3 and "a signature that the key" in run.results[PLAIN]["reason"], run.output
+    assert any(each["summary"].startswith("unreadable") for each in run.results[PLAIN]["messages"])
+
+
+class ForgetsExpiredUsers(Server):
+    async def tell_member(self, cancel, member):
+        pass
+
+
+@pytest.mark.parametrize(("seconds", "code"), [(-60, 3), (600, 1)])
+def test_what_goes_wrong_with_an_expired_token_is_laid_on_that(run_against, monkeypatch, seconds, code):
+    monkeypatch.setenv("TOKEN", jwt.encode({"exp": int(time.time()) + seconds}, "k" * 32))
+    run = run_against(
+        ForgetsExpiredUsers, [PLAIN], "users.client2.token={env='TOKEN'}", "timeouts.response=0.5"
+    )
+    assert run.code == code and ("users.client2.token expired at" in text_of(run)) == (code == 3), run.output
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("protection.keys=[{id='2', key={env='KEY'}}]", "protection.keys[0].id: must be eight hex digits"),
+        ("protection.keys=[{id='20000001', key={env='KEY'}}]", "must have an mcptt_id"),
+        (
+            f"protection.keys=[{{id='20000001', mcptt_id='sip:user1@mcx.example', key='{KEY}'}}]",
+            "must not hold the secret",
+        ),
+        (lab.keys("WRONG"), "protection.keys[0].key: the secret must be 32 hex digits"),
+        ("protection.keys=[{id='20000001', mcptt_id='sip:x@y', key={env='KEY'}}]", "is no user's MCPTT ID"),
+        ("protection.kms=https://127.0.0.1", "protection.kms: needs tokens"),
+        ("sign_in.issuer=https://127.0.0.1", "users.client1.mc_password: is missing"),
+        ("sign_in.issuer=idms.example", "must look like https://"),
+    ],
+    ids=range(8),
+)
+def test_bad_settings_are_refused_before_anything_is_sent(tmp_path, setting, message):
+    run = suite("run", server_profile(tmp_path), setting, out=tmp_path)
+    assert run.code == 2 and message in run.output and KEY not in run.output, run.output
+
+
+def test_a_file_that_is_no_key_file_is_not_overwritten(tmp_path):
+    (precious := tmp_path / "notes").write_text("mine")
+    run = command("run", "--select", PLAIN, "--write-keys", precious, *options("--set", QUICK), out=tmp_path)
+    assert run.code == 2 and "not a key file" in run.output and precious.read_text() == "mine"
