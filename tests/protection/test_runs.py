@@ -8,6 +8,7 @@ import time
 import jwt
 import pytest
 
+from mcptt_conformance.reference.faults.server_field import NeverUsesItsKeys
 from mcptt_conformance.reference.server.server import Server
 from tests.protection import lab
 from tests.protection.lab import (
@@ -107,9 +108,10 @@ def test_check_opens_a_capture_with_the_profile_s_keys_and_no_others(keyed_serve
         ([lab.keys("OTHER_KEY")], PLAIN, "has Warning 139"),
         ([lab.keys(), "protection.confidentiality=false"], PLAIN, "has Warning 140"),
         ([lab.keys(rand="cd" * 16)], TALKER, "it was SRTCP: protection.floor"),
+        ([lab.keys(rand="cd" * 16)], "server-emergency-call-goes-on", "it was SRTCP"),
         ([lab.keys(rand="")], TALKER, "it was in clear: protection.floor"),
     ],
-    ids=["no key", "wrong key", "not encrypted", "wrong rand", "no rand"],
+    ids=["no key", "wrong key", "not encrypted", "wrong rand", "wrong rand after a cancel", "no rand"],
 )
 def test_a_wrong_or_missing_key_is_inconclusive_with_the_setting(
     keyed_server, tmp_path, settings, scenario, cause
@@ -118,19 +120,6 @@ def test_a_wrong_or_missing_key_is_inconclusive_with_the_setting(
     assert run.code == 3 and cause in text_of(run) and "protection." in run.results[scenario]["reason"], (
         run.output
     )
-
-
-def test_unread_floor_control_fails_nobody(keyed_server, tmp_path):
-    settings = [lab.keys(rand="cd" * 16), "timeouts.response=0.5"]
-    run = suite(
-        "run",
-        keyed_server,
-        *settings,
-        select=[f"{EMERGENCY}/note-6", "server-*-speech*"],
-        more=["--exclude", "*-setting-*"],
-        out=tmp_path,
-    )
-    assert run.findings("fail") == [], run.output
 
 
 class SignsCancelsBadly(Server):
@@ -147,6 +136,12 @@ def test_a_bad_signature_is_no_missing_message(run_against, monkeypatch):
     run = run_against(SignsCancelsBadly, [PLAIN], lab.keys())
     assert run.code == 3 and "a signature that the key" in run.results[PLAIN]["reason"], run.output
     assert any(each["summary"].startswith("unreadable") for each in run.results[PLAIN]["messages"])
+
+
+def test_a_server_that_reads_no_encrypted_token_is_named_for_that(run_against, monkeypatch):
+    monkeypatch.setenv("KEY", KEY)
+    run = run_against(NeverUsesItsKeys, [PLAIN], lab.keys())
+    assert run.code == 3 and "(protection.confidentiality)" in run.results[PLAIN]["reason"], run.output
 
 
 class ForgetsExpiredUsers(Server):

@@ -130,7 +130,7 @@ def test_every_key_is_documented():
     def sections(base):
         return [each for child in base.__subclasses__() for each in (child, *sections(child))]
 
-    manual = (HOME / "docs" / "profile.md").read_text()
+    manual = "".join((HOME / "docs" / name).read_text() for name in ("profile.md", "protection.md"))
     keys = {
         field.alias or name for section in sections(Section) for name, field in section.model_fields.items()
     }

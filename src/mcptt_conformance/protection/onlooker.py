@@ -3,19 +3,15 @@
 import contextlib
 
 from mcptt_conformance.mcptt import floor, flows, info, xcap
-from mcptt_conformance.protection import srtp
+from mcptt_conformance.protection import mikey, srtp
 from mcptt_conformance.protection.errors import Unopened
 from mcptt_conformance.protection.guard import Guard
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.message import Message, looks_like_sip, parse
 from mcptt_conformance.trace.packet import PROTECTED_FLOOR, Address, Packet
 
-ENCRYPTED_XML, SIGNED_XML, SRTCP, SRTP = KINDS = (
-    "XML encryption",
-    "XML signatures",
-    "SRTCP floor control",
-    "SRTP speech",
-)
+_KINDS = ("XML encryption", "XML signatures", "SRTCP floor control", "SRTP speech", "CSK upload")
+ENCRYPTED_XML, SIGNED_XML, SRTCP, SRTP, UPLOAD = _KINDS
 
 
 class Onlooker:
@@ -30,7 +26,7 @@ class Onlooker:
 
     @property
     def seen(self) -> list[str]:
-        return [kind for kind in KINDS if kind in self._seen]
+        return [kind for kind in _KINDS if kind in self._seen]
 
     def see(self, packet: Packet) -> Packet:
         data = packet.payload
@@ -71,6 +67,7 @@ class Onlooker:
             opened = self._guard.open(message)
         except Unopened as cause:
             return self._gap(packet, f"a {message.summary} is not read, as it has {cause}")
+        self._seen |= {UPLOAD} if mikey.MEDIA_TYPE.encode() in packet.payload else set()
         self._seen |= {SIGNED_XML} if opened.signed_with else set()
         if (
             not opened.key

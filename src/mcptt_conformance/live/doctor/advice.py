@@ -1,5 +1,6 @@
 """What each kind of failure says about the profile, and which settings are worth a try."""
 
+import re
 from collections.abc import Iterator
 
 from mcptt_conformance.judge.story.transactions import ABOUT_BEARER
@@ -98,7 +99,9 @@ def advice(tester: Tester, problem: Unreached) -> str:
     declared = set(watch.story.facts.priorities.values())
     theirs = {value for seen in watch.from_system for value in flows.priorities_of(seen.message)} - declared
     theirs |= set(response.items("accept-resource-priority") if response else ())
-    if problem.stage in ("sign-in", "keys") or " expired at " in problem.cause:
+    if problem.stage in ("sign-in", "keys") or re.search(
+        r" expired at |\bprotection\.(conf|floor)", problem.cause
+    ):
         return "the one named above; docs/protection.md has them all"
     if problem.stage == "protect" or watch.review.tallies.saw_encryption or codes & flows.PROTECTION_WARNINGS:
         source = "[services]" if watch.profile.sut.role == "client" else "protection.kms"

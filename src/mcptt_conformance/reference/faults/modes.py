@@ -31,6 +31,7 @@ class Legacy(
     field.NeedsOneIdentity,
     field.ContactHasNoPort,
     field.NamesNoCodec,
+    field.NeverUsesItsKeys,
     field.PlainSessions,
     field.SparesTalkersHost,
     steps.BareBooleans,

@@ -278,3 +278,21 @@ class PlainSessions(Server):
 
     def idle_session(self, member: Account) -> Session | None:
         return None
+
+
+class NeverUsesItsKeys(Server):
+    """Takes a CSK, has no XML protection, and so finds no token in an encrypted body."""
+
+    async def start(self) -> None:
+        guard, off = (
+            self.endpoint.site.guard,
+            dict.fromkeys(("confidentiality", "integrity", "floor", "media"), False),
+        )
+        guard.settings = guard.settings.model_copy(update=off)
+        await super().start()
+
+    def publish(self, incoming: Incoming, account: Account) -> None:
+        if incoming.key:
+            incoming.respond(403, flows.warning_header(101, "service authorisation failed"))
+        else:
+            super().publish(incoming, account)
