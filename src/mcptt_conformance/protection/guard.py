@@ -45,7 +45,7 @@ def _with_parts(message: Message, parts: list[Part]) -> Message:
     changed = message.copy()
     for name in ("content-encoding", "content-transfer-encoding"):
         changed.headers.pop(name, None)
-    write_parts(changed, parts)
+    write_parts(changed, parts, message.get("content-type").lower().startswith("multipart/"))
     return changed
 
 

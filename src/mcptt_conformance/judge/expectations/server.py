@@ -232,12 +232,12 @@ def _carried_out(story: Story, cancel: Cancel, raised: State) -> Rulings:
             rulings.append(
                 Ruling(Topic.ORDER, order.comes_after(story, cancel, *bound), bound, None, defect, True)
             )
-    if "multicast" in story.facts.capabilities and _members_were_silent(story, cancel):
+    if cancel.listeners and cancel.broadcast:
+        rulings += _on_bearer(story, cancel, raised, rulings[0])
+    elif "multicast" in story.facts.capabilities and _members_were_silent(story, cancel):
         completed = members.completed_unacknowledged(story, cancel, state.is_reset(story, cancel, raised))
         rulings[0] = rulings[0]._replace(defect=Topic.MULTICAST.value)
         rulings.append(Ruling(Topic.MULTICAST, completed, incidental=True))
-    elif cancel.listeners and cancel.broadcast:
-        rulings += _on_bearer(story, cancel, raised, rulings[0])
     if not states.did_nothing(story, cancel) or not any(each.is_breached for each in rulings):
         return rulings
     # The receipt of an alert's cancel is owed whatever became of the state.

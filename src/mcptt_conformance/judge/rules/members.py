@@ -94,12 +94,7 @@ def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings
         # One address may stand for several users, whom only their dialogs tell apart.
         first = notices[0].message.call_id
         notices = [each for each in notices if not each.in_dialog or each.message.call_id == first]
-    if user in cancel.ringing:
-        # Told by MESSAGE while it rang, it may still need the re-INVITE that lowers its leg.
-        notices = [each for each in notices if each.method == notices[0].method]
-    if outcome.may_hide_another_cancel(story, cancel, notices[-1]) or cancel.has_refused(user):
-        notices = notices[:1]
-    notices = notices[: max(len(notices) - len(cancel.entitled_rivals), 1)]
+    notices = _without_lawful_repeats(story, cancel, notices)
     # Along with an alert cancel, only one source says that a single request tells of both.
     breach: Outcome = "warning" if cancel.by_message and cancel.cancels_alert else cancel.form_breach
     step, claim = (
@@ -109,6 +104,17 @@ def told_once(story: Story, cancel: Cancel, user: str, state: State) -> Findings
     return Check([step], claim, "one request", breach).judge(
         len(notices) == 1, " and ".join(map(str, notices[:3])), notices[-1].packet, notices[0].packet
     )
+
+
+def _without_lawful_repeats(story: Story, cancel: Cancel, notices: list[Transaction]) -> list[Transaction]:
+    """Of one user's."""
+    user = notices[0].user
+    if user in cancel.ringing:
+        # Told by MESSAGE while it rang, it may still need the re-INVITE that lowers its leg.
+        notices = [each for each in notices if each.method == notices[0].method]
+    if outcome.may_hide_another_cancel(story, cancel, notices[-1]) or cancel.has_refused(user):
+        notices = notices[:1]
+    return notices[: max(len(notices) - len(cancel.entitled_rivals), 1)]
 
 
 def not_told(story: Story, cancel: Cancel, user: str, state: State, ground: str = "") -> Findings:
@@ -144,9 +150,12 @@ def iwf_total(story: Story, cancel: Cancel, count: int) -> Findings:
         f"{count} in all",
         cancel.breach,
     )
-    notices = [
-        each for each in cancel.all_notices() if each.relayed and each.user not in story.facts.partner_users
-    ]
+    by_user: dict[str, list[Transaction]] = {}
+    for each in cancel.all_notices():
+        if each.relayed and each.user not in story.facts.partner_users:
+            by_user.setdefault(each.user, []).append(each)
+    notices = [each for own in by_user.values() for each in _without_lawful_repeats(story, cancel, own)]
+    notices.sort(key=lambda each: each.packet)
     evidence = [each.packet for each in notices[::-1][:8]]
     if len(notices) < count:
         return check.lacks(f"{len(notices)}", *evidence, cancel.request.packet)
