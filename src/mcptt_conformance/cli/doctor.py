@@ -50,7 +50,7 @@ def _visit(plan: Plan) -> _Visit:
         except Repeat:
             raise InputError("`doctor` has no scenario to repeat; start it again") from None
         except Unreached as stopped:
-            problem = hindered([], stopped, tester.watch, campaign.wallet)[1]
+            problem = hindered([], stopped, tester.watch, campaign)[1]
             assert isinstance(problem, Unreached)
             redact = Redactor(campaign.secrets.values)
             names, packets = tester.watch.recorder.names, advice.exchange_behind(tester.watch, problem)
@@ -63,15 +63,12 @@ def _visit(plan: Plan) -> _Visit:
         finally:
             tester.watch.stops_at_problem = False
             tester.clean_up()
-        seen, services = (
-            protection_seen(campaign, tester.watch),
-            campaign.host and campaign.host.registrar.services,
-        )
+        seen, progress = protection_seen(campaign, tester.watch), campaign.client_progress
         visit.remarks = [
             f"Protection: {', '.join(seen) or 'none'}",
             *map(redact, protection_notes(campaign, tester.watch)),
         ]
-        visit.remarks += ["How far the client has got:", *services.progress.lines] if services else []
+        visit.remarks += ["How far the client has got:", *progress.lines] if progress else []
     return visit
 
 

@@ -24,7 +24,7 @@ from mcptt_conformance.report.files import prepare_folder, write_atomically
 from mcptt_conformance.report.model import Results
 from mcptt_conformance.requirements import requirements
 
-_SHARES_OF_SCENARIOS = 3
+_SHARES_OF_SCENARIOS = 6
 _PROTECTED_ONE_IN = 5
 
 

@@ -24,6 +24,7 @@ from mcptt_conformance.profile.load import Table, merged
 from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.profile.pool import for_worker
 from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.services.progress import Progress
 from mcptt_conformance.trace.recorder import Recorder
 
 DEFAULT_HOST_PORT = 5060
@@ -68,6 +69,23 @@ class Campaign:
     @cached_property
     def user(self) -> UpperTester:
         return upper_tester(self.profile)
+
+    @property
+    def client_progress(self) -> Progress | None:
+        """With the services, if we have any."""
+        services = self.host.registrar.services if self.host else None
+        return services.progress if services else None
+
+    @property
+    def token_problem(self) -> str:
+        """Since `forget_tokens`."""
+        progress = self.client_progress
+        return self.wallet.expired or (progress.token_refusal if progress else "")
+
+    def forget_tokens(self) -> None:
+        self.wallet.in_use.clear()
+        if self.client_progress:
+            self.client_progress.token_refusal = ""
 
     def announce(self, text: str) -> None:
         if self._announces:

@@ -104,7 +104,7 @@ class Case:
         self._watch.catch_up()
         self._redact = Redactor(self._campaign.secrets.values)
         judgements = [self._as_far_as_awaited(each) for each in self._watch.judgements()]
-        judgements, error = hindered(judgements, error, self._watch, self._campaign.wallet)
+        judgements, error = hindered(judgements, error, self._watch, self._campaign)
         found = self._subject.sort(judgements)
         result = self._result(found, error)
         result.messages = self._messages(result, body_end)

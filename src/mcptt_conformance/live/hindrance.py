@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from mcptt_conformance.access.wallet import Wallet
 from mcptt_conformance.judge.findings import Finding
 from mcptt_conformance.judge.review import Judgement
 from mcptt_conformance.live.campaign import Campaign
@@ -30,7 +29,7 @@ def _open_from(judgements: list[Judgement], frame: int, cause: str) -> list[Judg
 
 
 def hindered(
-    judgements: list[Judgement], error: BaseException | None, watch: Watch, wallet: Wallet
+    judgements: list[Judgement], error: BaseException | None, watch: Watch, campaign: Campaign
 ) -> tuple[list[Judgement], BaseException | None]:
     """Puts a wrong key, a bad signature or an expired token in the place of whatever went wrong because of it."""
     if error and not isinstance(error, Unreached):
@@ -38,7 +37,7 @@ def hindered(
     if (problem := watch.onlooker.problem) and (unopened := watch.unopened):
         return _open_from(judgements, problem.frame, unopened.cause), unopened
     has_failed = any(finding.outcome == "fail" for each in judgements for finding in each.findings)
-    if (error or has_failed) and (expired := wallet.expired):
+    if (error or has_failed) and (expired := campaign.token_problem):
         then = f"; {error.cause}" if isinstance(error, Unreached) else ""
         return _open_from(judgements, 0, expired), Unreached("authorise", expired + then)
     if isinstance(error, Unreached) and (cause := watch.onlooker.floor_problem):
@@ -47,8 +46,8 @@ def hindered(
 
 
 def protection_seen(campaign: Campaign, watch: Watch) -> list[str]:
-    services = campaign.host.registrar.services if campaign.host else None
-    has_signed_in = campaign.wallet.has_signed_in or (services and services.progress.has_authorised)
+    progress = campaign.client_progress
+    has_signed_in = campaign.wallet.has_signed_in or (progress and progress.has_authorised)
     return ["sign-in"] * bool(has_signed_in) + watch.onlooker.seen
 
 

@@ -79,7 +79,7 @@ class Watch:
         self._forgiven = 0 if campaign.absent else len(self.recorder.packets)
         """A system that has signed on may have needed several tries."""
         campaign.site.refused.clear()
-        campaign.wallet.in_use.clear()
+        campaign.forget_tokens()
 
     def group(self, uri: str) -> Group:
         self.catch_up()

@@ -115,7 +115,7 @@ class Hub:
         """Answers a request whose token is not valid. One with no token is not asking for authorisation."""
         if token and incoming.request.get("expires") != "0":
             if self._user_of(incoming, token) is None:
-                self.progress.has_refused_token = True
+                self.progress.token_refusal = self.progress.refusal
                 return False
             self._authorised[self._sender(incoming)] = token
             self.progress.done.add(Step.AUTHORISATION)

@@ -25,7 +25,8 @@ class Progress:
         self.done: set[Step] = set()
         self.refusal = ""
         """Why a request was last turned away."""
-        self.has_refused_token = False
+        self.token_refusal = ""
+        """Why its service authorisation was."""
 
     @property
     def has_authorised(self) -> bool:

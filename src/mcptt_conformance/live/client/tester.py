@@ -40,7 +40,7 @@ class ClientTester(Tester):
             f"Waiting up to {limit:g} s for {sip} to register. Give the client this SIP proxy: {where}"
         )
 
-        progress = registrar.services.progress if registrar.services else None
+        progress = campaign.client_progress
         if progress:
             campaign.announce(
                 f"It signs in at {campaign.profile.services.url}; `init --sheet` says what to enter"
@@ -53,7 +53,7 @@ class ClientTester(Tester):
             return "sec-agree" in endpoint.lacked_extensions
 
         def is_decided() -> bool:
-            is_refused = endpoint.has_refused_unopened or bool(progress and progress.has_refused_token)
+            is_refused = endpoint.has_refused_unopened or bool(progress and progress.token_refusal)
             return has_come() or registrar.has_given_up or needs_ipsec() or is_refused
 
         try:
