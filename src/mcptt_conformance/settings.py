@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterable
 from functools import cache
+from operator import itemgetter
 
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.profile.model import Role
@@ -235,8 +236,13 @@ def uncovered(role: Role, settings: Iterable[Setting]) -> set[Combination]:
 @cache
 def fewest_obstacles(role: Role) -> dict[Combination, tuple[int, int]]:
     fewest: dict[Combination, tuple[int, int]] = {}
-    for setting in sorted(possible(role), key=obstacles, reverse=True):
-        fewest |= dict.fromkeys(combinations(role, setting), obstacles(setting))
+    by_obstacles: dict[tuple[int, int], list[Setting]] = {}
+    for setting in possible(role):
+        by_obstacles.setdefault(obstacles(setting), []).append(setting)
+    for names in (*itertools.combinations(DIMENSIONS[role], 2), *TOGETHER[role]):
+        for count in sorted(by_obstacles, reverse=True):
+            found = set(map(itemgetter(*names), by_obstacles[count]))
+            fewest |= {tuple(zip(names, values, strict=True)): count for values in found}
     return fewest
 
 

@@ -8,6 +8,12 @@ import time
 import jwt
 import pytest
 
+from mcptt_conformance.capture.reader import packets_of
+from mcptt_conformance.cli.readings import onlooker_for
+from mcptt_conformance.cli.run_keys import read_keys
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.review import Review
+from mcptt_conformance.mcptt import floor
 from mcptt_conformance.reference.faults.server_field import NeverUsesItsKeys
 from mcptt_conformance.reference.server.server import Server
 from tests.protection import lab
@@ -66,18 +72,63 @@ def test_keys_come_as_products_get_them_and_a_fault_still_shows(tmp_path):
     assert not any(each.encode() in written for each in (PASSWORD, "eyJhbGci", *(key["key"] for key in kept)))
 
 
-def test_a_token_in_clear_is_not_in_the_capture(tmp_path):
-    profile, off = (
+@pytest.mark.parametrize("integrity", ["true", "false"])
+def test_a_token_in_clear_is_not_in_the_capture(tmp_path, integrity):
+    profile, settings = (
         lab.with_services(tmp_path),
-        ["protection.confidentiality=false", "protection.integrity=false"],
+        ["protection.confidentiality=false", f"protection.integrity={integrity}"],
     )
-    with reference("server", "--profile", profile, *options("--set", off), env=ENVIRONMENT):
-        run = suite("run", profile, *off, select=[PLAIN], out=tmp_path / "run")
+    settings.append("protection.media=false")
+    with reference("server", "--profile", profile, *options("--set", settings), env=ENVIRONMENT):
+        run = suite(
+            "run",
+            profile,
+            *settings,
+            select=[PLAIN],
+            more=["--write-keys", tmp_path / "keys"],
+            out=tmp_path / "run",
+        )
     assert (
         run.code == 0
         and b">xxxxxxxx" in everything_written(run)
         and b"eyJhbGci" not in everything_written(run)
     )
+    keyed, keyless = (
+        check(run, PLAIN, tmp_path / "check", *more) for more in (["--keys", tmp_path / "keys"], [])
+    )
+    assert keyed.code == 0 and "not verified" not in keyed.output, keyed.output
+    assert ("signatures were not verified" in keyless.output) == (integrity == "true")
+
+
+@pytest.mark.parametrize("scenario", [TALKER, "server-emergency-talker-released"])
+def test_whatever_cannot_be_opened_a_right_server_neither_fails_nor_passes(tmp_path, scenario):
+    run = command(
+        "run", "--protected", "--select", scenario, "--write-keys", tmp_path / "keys", out=tmp_path / "run"
+    )
+    packets = packets_of(run.folder / run.results[scenario]["capture"], opens_floor=True)
+    signed = [each for each in packets if b"<ds:SignatureValue>" in each.payload]
+    floors = [each for each in packets if floor.is_protected(each.payload)]
+
+    def damaged(packet):
+        if packet in floors:
+            return packet._replace(payload=packet.payload[:9] + bytes(4) + packet.payload[13:])
+        return packet._replace(payload=re.sub(rb"(?<=<ds:SignatureValue>).....", b"AAAAA", packet.payload))
+
+    assert len(signed) > 10 and len(floors) > 3
+    onlooker = onlooker_for(None, read_keys(tmp_path / "keys"))
+    opened = list(map(onlooker.see, packets))
+    for spoilt in (*([each] for each in signed), *(floors[place:] for place in range(len(floors)))):
+        trace = (
+            onlooker.see(damaged(each)) if each in spoilt else opened[place]
+            for place, each in enumerate(packets)
+        )
+        found = [
+            finding
+            for each in Review(Facts()).judge(trace)
+            for finding in each.findings
+            if finding.outcome != "pass"
+        ]
+        assert {each.outcome for each in found} == {"inconclusive"}, (spoilt[0].frame, found)
 
 
 @pytest.fixture(scope="module")
@@ -171,9 +222,11 @@ def test_what_goes_wrong_with_an_expired_token_is_laid_on_that(run_against, monk
         ("protection.keys=[{id='20000001', mcptt_id='sip:x@y', key={env='KEY'}}]", "is no user's MCPTT ID"),
         ("protection.kms=https://127.0.0.1", "protection.kms: needs tokens"),
         ("sign_in.issuer=https://127.0.0.1", "users.client1.mc_password: is missing"),
+        ("services.bind=0.0.0.0", "services: must have a host"),
+        (f"users.client1.token={{env='{KEY}'}}", "looks like the key itself"),
         ("sign_in.issuer=idms.example", "must look like https://"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_bad_settings_are_refused_before_anything_is_sent(tmp_path, setting, message):
     run = suite("run", server_profile(tmp_path), setting, out=tmp_path)

@@ -231,3 +231,12 @@ def test_doctor_shows_where_a_client_has_stopped(served):
         and "[ ] It signs in" in doctor.output
     )
     assert "did not match users.client1.mc_id and mc_password" in text_of(doctor)
+
+
+def test_doctor_names_a_key_that_the_client_has_wrong(served):
+    path, client = served
+    with client("protection.keys=[{id='20000001', mcptt_id='sip:user1@mcx.example', key={env='KEY'}}]"):
+        doctor = suite("doctor", path)
+    assert doctor.code == 3 and "under the key 20000001, which is not in protection.keys" in text_of(
+        doctor
+    ), doctor.output

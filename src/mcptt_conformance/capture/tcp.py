@@ -11,6 +11,7 @@ from mcptt_conformance.capture.losses import SEGMENTS_MISSING, Loss
 from mcptt_conformance.capture.messages import Connection, MessageFinder, without_proxy_header
 from mcptt_conformance.capture.suspicion import FIRST_USER_PORT, is_opaque, shows_signalling
 from mcptt_conformance.capture.timeline import Route, Stamp, Timeline, route_of
+from mcptt_conformance.sip.message import looks_like_sip
 from mcptt_conformance.trace.packet import Address
 
 HEADER_BYTES = 14
@@ -27,6 +28,11 @@ _PAUSE_SECONDS, _SMALLEST_REQUEST = 0.25, 300
 _TLS_RECORD = re.compile(rb"[\x14-\x17]\x03[\x00-\x04][\x00-\x48]")
 _OTHER_PROTOCOL = re.compile(rb"HTTP/1\.[01] |[A-Z]{3,7} \S+ HTTP/1\.|SSH-2\.0-")
 _SIP_WEBSOCKET = re.compile(rb"\nsec-websocket-protocol:[^\n]*\bsip\b", re.IGNORECASE)
+
+
+def _is_hidden(data: bytes) -> bool:
+    """A SIP message may end in a binary part, such as MIKEY."""
+    return is_opaque(data) and not looks_like_sip(data)
 
 
 class _Stream:
@@ -201,7 +207,7 @@ class TcpStreams:
             connection.protocol, connection.form = "other", "WebSocket" if _SIP_WEBSOCKET.search(data) else ""
         if connection.form:
             self._hand_over(stamp, flow, connection, len(data))
-        elif shows_signalling(data) if connection.protocol else port >= FIRST_USER_PORT and is_opaque(data):
+        elif shows_signalling(data) if connection.protocol else port >= FIRST_USER_PORT and _is_hidden(data):
             self._leftovers.give_up(stamp, route, data, lambda: f"TCP on port {port}")
 
     def _hand_over(self, stamp: Stamp, flow: bytes, connection: Connection, size: int) -> None:

@@ -170,6 +170,7 @@ def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequen
         f"The clock of {name} is about {abs(offset):g} s {'behind' if offset > 0 else 'ahead'}, and was corrected."
         for name, offset in named.items()
     ]
+    unverified = ["XML signatures were not verified, as no key was given."] * tallies.saw_signatures
     return CaptureSummary(
         frames=reader.frames,
         sip_messages=reader.timeline.sip_messages,
@@ -179,7 +180,8 @@ def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequen
         protection=onlooker.seen if onlooker else [],
         files=[one_line(capture) for capture in captures],
         notes=[
-            one_line(note) for note in (*reader.notes, *clock_notes, *_lack_of_cancels(cancels, has_unread))
+            one_line(note)
+            for note in (*reader.notes, *clock_notes, *unverified, *_lack_of_cancels(cancels, has_unread))
         ],
         unlisted_passes=ledger.unlisted_passes,
         unlisted_findings={role: dict(counts) for role, counts in ledger.unlisted_findings.items()},

@@ -21,7 +21,7 @@ from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, read_results
 from mcptt_conformance.report.gate import compare_with_baseline, decide
 from mcptt_conformance.report.model import Result, Results
-from mcptt_conformance.report.text import Redactor
+from mcptt_conformance.report.text import Redactor, one_line
 
 
 def apply_switches(plan: Plan, faults: Sequence[str], variants: Sequence[str]) -> None:
@@ -74,6 +74,11 @@ def run(
         if role == "client":
             upper_tester(profile)
     prepare_folder(out)
+    if key_file and key_file.resolve().is_relative_to(out.resolve()):
+        print(
+            f"Note: the keys go into {one_line(str(out))}. Take them out before you share the reports.",
+            file=sys.stderr,
+        )
     keeper = KeyKeeper(key_file) if key_file else None
 
     console, progress = terminal.console(), sequel.Progress(out, plan, scenarios, earlier)

@@ -21,7 +21,7 @@ from mcptt_conformance.live.plan import Plan, plan_for
 from mcptt_conformance.reference.switches import Switch, all_switches
 from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, write_atomically
-from mcptt_conformance.report.model import Results
+from mcptt_conformance.report.model import Result, Results
 from mcptt_conformance.requirements import requirements
 
 _SHARES_OF_SCENARIOS = 6
@@ -66,12 +66,13 @@ def _plan_for(switch: Switch, quick: bool, protected: bool) -> Plan:
 
 
 def disagreements(plan: Plan, results: Results, folder: Path) -> Iterator[str]:
+    profiles = {role: plan.profile(role) for role in plan.tables}
     for scenario in (each for each in results.results if each.capture and not each.seen_in):
         related = [each for each in results.results if each is scenario or scenario.id in each.seen_in]
         failed = {
             finding.requirement for each in related for finding in each.findings if finding.outcome == "fail"
         }
-        profile = plan.profile(scenario.role)
+        profile = profiles[scenario.role]
         onlooker = onlooker_for(profile, [])
         packets = packets_of(folder / str(scenario.capture), opens_floor=bool(onlooker))
         packets = list(map(onlooker.see, packets)) if onlooker else packets
@@ -124,7 +125,14 @@ def selftest(
     jobs = min(jobs or min(3 * (os.cpu_count() or 1), 16), len(plans))
     with tempfile.TemporaryDirectory() as captures:
         with terminal.progress_bar(console, "Scenarios", total) as bar:
-            runs = run_plans(plans, Path(captures), lambda result: bar.advance(bar.task_ids[0]), jobs)
+
+            def take(results: list[Result]) -> None:
+                bar.advance(bar.task_ids[0])
+                for each in results:  # Thousands of whole results would fill the memory.
+                    each.messages, each.steps = [], []
+                    each.findings = [finding for finding in each.findings if finding.outcome != "pass"]
+
+            runs = run_plans(plans, Path(captures), take, jobs)
         for switch, plan, results in zip(switches, plans, runs, strict=True):
             if not results.interrupted:
                 outcomes[switch.name] = _outcome(switch, plan, results, Path(captures) / plan.name)

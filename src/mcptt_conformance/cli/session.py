@@ -69,6 +69,7 @@ class _Collector:
                 write_atomically(self._out / plan / results[0].capture, properties[CAPTURE])
         except InputError as error:
             self._session.shouldstop = self.input_error = str(error)
+        report.user_properties.clear()  # pytest keeps every report to the end.
         self._on_result(results)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mcptt_conformance.judge.cancel_count import CancelCount
 from mcptt_conformance.judge.expectations import client, iwf, relays, requests, server, states
 from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.findings import Findings
+from mcptt_conformance.judge.findings import Finding, Findings
 from mcptt_conformance.judge.rules import multicast
 from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, findings_of
 from mcptt_conformance.judge.story.actions import Action, Notice, Report
@@ -41,6 +41,22 @@ class Judgement(NamedTuple):
     @property
     def findings(self) -> Findings:
         return findings_of(self.rulings)
+
+    def open_from(self, frame: int, cause: str) -> "Judgement":
+        """A breach stands only if all of its evidence came before that frame. What is open gets the cause too."""
+
+        def weighed(finding: Finding) -> Finding:
+            is_earlier = not finding.awaited and max(finding.frames, default=frame) < frame
+            is_earlier &= finding.outcome != "inconclusive"
+            return (
+                finding
+                if finding.outcome == "pass" or is_earlier
+                else finding._replace(outcome="inconclusive", seen=cause)
+            )
+
+        return self._replace(
+            rulings=[each._replace(findings=list(map(weighed, each.findings))) for each in self.rulings]
+        )
 
 
 class _Due(NamedTuple):
@@ -92,7 +108,12 @@ class Review:
         for judgement in judgements:
             if judgement.findings:
                 self.cancel_count.add(judgement.exchange, judgement.rulings)
-                yield judgement
+                yield self._as_far_as_opened(judgement) if self.story.evidence.unopened else judgement
+
+    def _as_far_as_opened(self, judgement: Judgement) -> Judgement:
+        hosts = {end.host for packet in judgement.packets() for end in (packet.source, packet.destination)}
+        gap = min(filter(None, map(self.story.evidence.unopened.get, hosts)), default=None)
+        return judgement.open_from(gap.frame, f"{gap.gap} (message {gap.frame})") if gap else judgement
 
     def party_at(self, address: Address) -> str:
         """A user by name where the address is one user's own. A server that sends from new ports is one party."""

@@ -9,9 +9,11 @@ from mcptt_conformance.judge.rules.unread import UnreadTally
 from mcptt_conformance.judge.rulings import Ruling, Topic
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
+from mcptt_conformance.mcptt.documents import SIGNATURES_TYPE
 from mcptt_conformance.mcptt.info import EMPTY
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.multipart import find_part
 from mcptt_conformance.trace.packet import Packet
 
 WHOLE_TRACE = "the whole trace"
@@ -30,6 +32,8 @@ class Tallies:
     def __init__(self, story: Story) -> None:
         self.unread = UnreadTally()
         self.forms = FormTally()
+        self.saw_signatures = False
+        """Those that have been verified are gone before the judge sees the message."""
         self._story = story
         self._bodies: dict[tuple[Role, str], BodyTally] = {}
         self._iwf_messages: dict[tuple[str, ...], Seen] = {}
@@ -41,6 +45,8 @@ class Tallies:
     def add_message(self, transaction: Transaction, seen: Seen, from_user: bool) -> None:
         story, info = self._story, seen.body.info
         facts = story.facts
+        if len(seen.body.parts) > 1 and find_part(seen.body.parts, SIGNATURES_TYPE):
+            self.saw_signatures = True
         if facts.live and seen.packet.source in facts.ours:
             return
         if facts.live_role == "iwf" or (

@@ -112,7 +112,7 @@ class Case:
         return Conclusion(
             result,
             self._sightings(found, result),
-            to_pcap(without_tokens(packets, list(self._campaign.secrets.obtained))),
+            to_pcap(without_tokens(packets, self._campaign)),
         )
 
     def _as_far_as_awaited(self, judgement: Judgement) -> Judgement:

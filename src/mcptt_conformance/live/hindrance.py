@@ -1,31 +1,16 @@
 """What protection and tokens mean for a scenario's result. No rule and no step knows of them."""
 
+import contextlib
 from collections.abc import Sequence
 
-from mcptt_conformance.judge.findings import Finding
 from mcptt_conformance.judge.review import Judgement
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.peers.unreached import Unreached
-from mcptt_conformance.protection import signatures
+from mcptt_conformance.protection.errors import Unopened
+from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.message import parse
 from mcptt_conformance.trace.packet import Packet
-
-
-def _open_from(judgements: list[Judgement], frame: int, cause: str) -> list[Judgement]:
-    """A breach stands only if all of its evidence came before that frame."""
-
-    def weighed(finding: Finding) -> Finding:
-        stands = finding.outcome not in ("fail", "warning") or (
-            not finding.awaited and max(finding.frames, default=frame) < frame
-        )
-        return finding if stands else finding._replace(outcome="inconclusive", seen=cause)
-
-    return [
-        each._replace(
-            rulings=[ruling._replace(findings=list(map(weighed, ruling.findings))) for ruling in each.rulings]
-        )
-        for each in judgements
-    ]
 
 
 def hindered(
@@ -34,12 +19,12 @@ def hindered(
     """Puts a wrong key, a bad signature or an expired token in the place of whatever went wrong because of it."""
     if error and not isinstance(error, Unreached):
         return judgements, error
-    if (problem := watch.onlooker.problem) and (unopened := watch.unopened):
-        return _open_from(judgements, problem.frame, unopened.cause), unopened
+    if (unopened := watch.unopened) and (problem := watch.onlooker.problem):
+        return [each.open_from(problem.frame, unopened.cause) for each in judgements], unopened
     has_failed = any(finding.outcome == "fail" for each in judgements for finding in each.findings)
     if (error or has_failed) and (expired := campaign.token_problem):
         then = f"; {error.cause}" if isinstance(error, Unreached) else ""
-        return _open_from(judgements, 0, expired), Unreached("authorise", expired + then)
+        return [each.open_from(0, expired) for each in judgements], Unreached("authorise", expired + then)
     if isinstance(error, Unreached) and (cause := watch.onlooker.floor_problem):
         return judgements, Unreached(error.stage, f"{error.cause}; {cause}", defect=error.defect)
     return judgements, error
@@ -64,13 +49,22 @@ def protection_notes(campaign: Campaign, watch: Watch) -> list[str]:
     return notes
 
 
-def without_tokens(packets: Sequence[Packet], tokens: Sequence[str]) -> list[Packet]:
-    """For the pcap. A signature would no longer verify, so what it covers stays."""
+def without_tokens(packets: Sequence[Packet], campaign: Campaign) -> Sequence[Packet]:
+    """For the pcap: overwrites those that the run was given or shown."""
+    guard, tokens = campaign.site.guard, [each.encode() for each in list(campaign.secrets.obtained)]
+
+    def overwritten(data: bytes) -> bytes:
+        for token in tokens:
+            data = data.replace(token, b"x" * len(token))
+        return data
 
     def masked(packet: Packet) -> Packet:
-        data = packet.payload
-        for token in tokens if b"access-token" in data and signatures.MEDIA_TYPE.encode() not in data else ():
-            data = data.replace(token.encode(), b"x" * len(token))
+        if b"access-token" not in packet.payload or (data := overwritten(packet.payload)) == packet.payload:
+            return packet
+        with contextlib.suppress(SipError, Unopened):
+            if key := (opened := guard.open(parse(packet.payload))).signed_with:
+                # Signed again, so that `check` can still read it.
+                data = guard.protect(parse(overwritten(opened.message.encode())), key).encode()
         return packet._replace(payload=data)
 
-    return list(map(masked, packets) if tokens else packets)
+    return list(map(masked, packets)) if tokens else packets

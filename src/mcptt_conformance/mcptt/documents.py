@@ -11,6 +11,7 @@ from mcptt_conformance.mcptt import xml
 from mcptt_conformance.sip.multipart import Part
 
 PIDF_TYPE = "application/pidf+xml"
+SIGNATURES_TYPE = "application/vnd.3gpp.mcptt-signed+xml"
 SETTINGS_TYPE = "application/poc-settings+xml"
 LOCATION_TYPE = "application/vnd.3gpp.mcptt-location-info+xml"
 

@@ -28,7 +28,7 @@ _ELEMENTS = [
     ("alert_received", "alert-ind-rcvd", "mcpttBoolean"),
     ("emergency_received", "emergency-ind-rcvd", "mcpttBoolean"),
 ]
-_NO_KEY = "encrypted XML, whose key is not in protection.keys"
+NO_KEY = "encrypted XML, whose key is not in protection.keys"
 _USUAL_BYTES = 3000
 _URI = re.compile(rb">((?:sips?|tel|urn):[\w@.:;=+-]++)<")
 _MARK = re.compile(r"sip:%([0-9]+)")
@@ -62,7 +62,7 @@ class Info:
 
     @property
     def hidden_by(self) -> str:
-        return self.unread or _NO_KEY
+        return self.unread or NO_KEY
 
     @property
     def is_receipt(self) -> bool:
@@ -165,7 +165,7 @@ def _read(data: bytes) -> Info:
             return unreadable_body(str(error))
         defects.append(Defect("mcpttinfo", "is not well-formed: stray bytes stand before or after it"))
     if xml.split_name(root)[1] == "EncryptedData":
-        return unread_body(_NO_KEY)
+        return unread_body(NO_KEY)
     defects += structure.defects(root)
 
     found: dict[str, set[str | bool | None]] = {}

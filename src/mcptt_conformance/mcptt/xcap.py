@@ -39,7 +39,7 @@ def diff(root: str, tags: Mapping[str, str], keys: Mapping[str, bytes]) -> Part:
         ("document", {"sel": selector, "new-etag": tag}, "") for selector, tag in tags.items()
     ]
     for selector, message in keys.items():
-        key: xml.Node = ("mgktp:GKTP", {"id": "1"}, message.hex())
+        key: xml.Node = ("mgktp:GKTP", {"id": "1", "activationtime": "2020-01-01T00:00:00Z"}, message.hex())
         entries.append(("element", {"sel": selector}, [("mgktp:GKTPs", [("mgktp:GMK-GKTPs", [key])])]))
     namespaces = {"": "urn:ietf:params:xml:ns:xcap-diff", "mgktp": _KEYS}
     return Part(DIFF_TYPE, xml.build(("xcap-diff", {"xcap-root": root}, entries), namespaces))

@@ -68,5 +68,3 @@ def _services(profile: Profile) -> Iterator[str]:
         yield "services.port: is for a client under test"
     elif services.port and not profile.users.client1.mc_password:
         yield "users.client1.mc_password: is missing, and the client cannot sign in at [services] without"
-    if services.port and not services.host and services.bind in ("", "0.0.0.0", "::"):
-        yield f"services.host: must be set, as a client cannot reach {services.bind or 'no address'}"

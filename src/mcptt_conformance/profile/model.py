@@ -129,7 +129,7 @@ ReservationPriority = Annotated[
 Url = Annotated[
     str,
     _matching(
-        r"(https?://(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+)(:[0-9]{1,5})?(/[!-~]*)?)?",
+        r"(https?://(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+)(:[1-9][0-9]{0,4})?(/[!-~]*)?)?",
         "must look like https://host:port/path",
     ),
 ]
@@ -151,6 +151,8 @@ class SecretSource(Section):
     def _one_source(self) -> Self:
         if sum(map(bool, (self.env, self.file, self.command))) != 1:
             raise ValueError("must have exactly one of env, file and command")
+        if re.fullmatch(r"(0x)?[0-9A-Fa-f]{32}", self.env):
+            raise ValueError("env must name a variable, and this looks like the key itself")
         return self
 
 
@@ -407,7 +409,7 @@ class KeyEntry(Section):
     key: Annotated[SecretSource, BeforeValidator(_secret_source)]
     mcptt_id: Uri | None = None
     groups: list[Uri] = []
-    rand: Annotated[str, _matching(r"([0-9A-Fa-f]{2}){0,255}", "must be octets in hex")] = ""
+    rand: Annotated[str, _matching(r"(([0-9A-Fa-f]{2}){16,255})?", "must be at least 16 octets in hex")] = ""
 
     @model_validator(mode="after")
     def _one_purpose(self) -> Self:
@@ -458,6 +460,14 @@ class Services(Section):
     password_field: Line = "password"
     token_seconds: Annotated[int, Field(ge=1, le=31_536_000)] = 86_400
     open_initial_document: bool = False
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if not self.host and self.bind in ("", "0.0.0.0", "::"):
+            raise ValueError(f"must have a host, as a client cannot reach {self.bind or 'no address'}")
+        if len({self.user_field, self.password_field} - {""}) < 2:
+            raise ValueError("must have a user_field and a password_field that differ")
+        return self
 
     @property
     def url(self) -> str:

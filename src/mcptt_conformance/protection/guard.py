@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mcptt_conformance.mcptt import floor, info, referral, xcap
+from mcptt_conformance.mcptt.documents import SIGNATURES_TYPE
 from mcptt_conformance.profile.model import Profile, Protection
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.protection import encryption, mikey, signatures, srtp
@@ -38,7 +39,7 @@ def _parts_of(message: Message) -> list[Part]:
 
 
 def _is_xml(part: Part) -> bool:
-    return part.media_type.endswith("+xml") and part.media_type != signatures.MEDIA_TYPE
+    return part.media_type.endswith("+xml") and part.media_type != SIGNATURES_TYPE
 
 
 def _with_parts(message: Message, parts: list[Part]) -> Message:
@@ -110,7 +111,7 @@ class Guard:
         if upload := find_part(parts, mikey.MEDIA_TYPE):
             # A key that comes with a SUBSCRIBE is for that dialog alone.
             self._learn(upload, is_receiver and message.method != "SUBSCRIBE")
-        listed = find_part(parts, signatures.MEDIA_TYPE)
+        listed = find_part(parts, SIGNATURES_TYPE)
         signed_with, encrypted_with, clear = (
             signatures.verify(listed, parts, self.ring) if listed else None,
             None,
@@ -129,7 +130,7 @@ class Guard:
                         signed_with or inner.signed_with,
                     )
             encrypted_with = encrypted_with or key
-            clear += [part._replace(content=content)] * (part.media_type != signatures.MEDIA_TYPE)
+            clear += [part._replace(content=content)] * (part.media_type != SIGNATURES_TYPE)
         if message.method == "REFER":
             encrypted_with = self._open_call_in(clear) or encrypted_with
         opened = Opened(

@@ -43,8 +43,10 @@ def read(content: bytes | str) -> list[Key]:
     try:
         entries = _File.model_validate_json(content).keys
     except ValidationError as error:
-        place = ".".join(map(str, error.errors()[0]["loc"])) or "the document"
-        raise ValueError(f"not a key file of format 1, or a damaged one: see {place}") from None
+        place = ".".join(map(str, error.errors()[0]["loc"]))
+        raise ValueError(
+            f"not a key file of format 1, or a damaged one{f' at {place}' if place else ''}"
+        ) from None
     return [
         Key(bytes.fromhex(it.id), bytes.fromhex(it.key), it.mcptt_id, bytes.fromhex(it.rand), it.groups)
         for it in entries

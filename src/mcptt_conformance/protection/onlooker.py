@@ -8,7 +8,7 @@ from mcptt_conformance.protection.errors import Unopened
 from mcptt_conformance.protection.guard import Guard
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.message import Message, looks_like_sip, parse
-from mcptt_conformance.trace.packet import PROTECTED_FLOOR, Address, Packet
+from mcptt_conformance.trace.packet import PROTECTED_FLOOR, UNOPENED, Address, Packet
 
 _KINDS = ("XML encryption", "XML signatures", "SRTCP floor control", "SRTP speech", "CSK upload")
 ENCRYPTED_XML, SIGNED_XML, SRTCP, SRTP, UPLOAD = _KINDS
@@ -62,11 +62,11 @@ class Onlooker:
 
     def _see_message(self, packet: Packet, message: Message) -> Packet:
         if message.status >= 300 and (codes := flows.warning_codes(message) & flows.PROTECTION_WARNINGS):
-            self._gap(packet, f"a {message.summary} has Warning {min(codes)}: {flows.PROTECTION_ADVICE}")
+            self._gap(packet, f"the {message.summary} has Warning {min(codes)}: {flows.PROTECTION_ADVICE}")
         try:
             opened = self._guard.open(message)
         except Unopened as cause:
-            return self._gap(packet, f"a {message.summary} is not read, as it has {cause}")
+            return self._gap(packet, f"{UNOPENED}: the {message.summary} has {cause}")
         self._seen |= {UPLOAD} if mikey.MEDIA_TYPE.encode() in packet.payload else set()
         self._seen |= {SIGNED_XML} if opened.signed_with else set()
         if (

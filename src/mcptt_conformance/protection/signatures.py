@@ -8,12 +8,12 @@ from urllib.parse import quote, unquote
 from lxml import etree
 
 from mcptt_conformance.mcptt import xml
+from mcptt_conformance.mcptt.documents import SIGNATURES_TYPE
 from mcptt_conformance.protection.encryption import XMLDSIG, XMLENC, from_base64, key_that_fits, to_base64
 from mcptt_conformance.protection.errors import BAD_SIGNATURE, Unopened
 from mcptt_conformance.protection.keys import Key, KeyRing
 from mcptt_conformance.sip.multipart import Part
 
-MEDIA_TYPE = "application/vnd.3gpp.mcptt-signed+xml"
 _NAMESPACE = "urn:3gpp:ns:mcpttSignedDoc:1.0"
 _INCLUSIVE, _EXCLUSIVE = (
     "http://www.w3.org/TR/2001/REC-xml-c14n-20010315",
@@ -53,7 +53,7 @@ def sign(parts: Sequence[Part], key: Key, exclusive: bool) -> Part:
     root = xml.parse(f'<signatures xmlns="{_NAMESPACE}">{signatures}</signatures>'.encode())
     for signed_info, value, _ in root:
         value.text = to_base64(hmac.digest(key.for_integrity, _canonical(signed_info), "sha256"))
-    return Part(MEDIA_TYPE, xml.write(root))
+    return Part(SIGNATURES_TYPE, xml.write(root))
 
 
 def verify(document: bytes, parts: Sequence[Part], ring: KeyRing) -> Key | None:

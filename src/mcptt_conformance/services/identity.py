@@ -108,7 +108,7 @@ class IdentityServer:
         ):
             return self._refuse(
                 "invalid_request",
-                "a sign-in lacks response_type=code, redirect_uri or an S256 code_challenge",
+                "a sign-in lacks response_type=code, a valid redirect_uri or an S256 code_challenge",
             )
         if request.method != "POST" or fields.keys() <= {*_ASKED, "acr_values"}:
             return self._form(asked)

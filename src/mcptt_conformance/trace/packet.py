@@ -9,6 +9,9 @@ ONE_FILE_ENDS = "one of the merged files ends here"
 PROTECTED_FLOOR = "floor control is encrypted, and who talks is not known without its key in protection.keys"
 """How a `gap` starts that hides no SIP."""
 
+UNOPENED = "protection hides a message"
+"""How a `gap` starts that a key would close. Any state may have changed in it."""
+
 
 class Address(NamedTuple):
     host: str

@@ -6,7 +6,7 @@ from collections import Counter
 from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.procedures import STRUCTURE
 from mcptt_conformance.judge.story.evidence import UNSEEN_MESSAGE
-from mcptt_conformance.trace.packet import ONE_FILE_ENDS, UNKNOWN, Address, Packet
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS, UNKNOWN, UNOPENED, Address, Packet
 
 _MAX_ADDRESSES = 100_000
 _MAX_KINDS = 10_000
@@ -34,7 +34,8 @@ class UnreadTally:
 
     def add(self, gap: Packet) -> None:
         method = _CSEQ_METHOD.search(gap.payload)
-        if gap.gap == ONE_FILE_ENDS or (method and method[1] in _OF_NO_CONSEQUENCE):
+        is_harmless = method and method[1] in _OF_NO_CONSEQUENCE and not gap.gap.startswith(UNOPENED)
+        if gap.gap == ONE_FILE_ENDS or is_harmless:
             return
         if gap.gap.startswith(UNSEEN_MESSAGE) and self._addresses.isdisjoint((gap.source, gap.destination)):
             return  # That exchange began before the capture did.

@@ -123,6 +123,11 @@ class Calls:
                 elif message.kind in _ENDS_GRANT:
                     leg.granted = leg.speech = None
 
+    def on_unread_floor(self, gap: Packet) -> None:
+        """It may have granted the floor, or ended a grant."""
+        if leg := self.leg_at(gap.source) or self.leg_at(gap.destination):
+            leg.floor = leg.granted = leg.speech = None
+
     def _follow_burst(self, leg: Leg, message: floor.FloorMessage, packet: Packet) -> None:
         group = self._groups[leg.group]
         if (cancel := group.cancelled_by) is None or cancel.in_call.get(leg.user) is not leg:

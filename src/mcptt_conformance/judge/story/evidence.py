@@ -5,11 +5,11 @@ from collections import deque
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
-from mcptt_conformance.trace.packet import ONE_FILE_ENDS, PROTECTED_FLOOR, UNKNOWN, Packet
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS, PROTECTED_FLOOR, UNKNOWN, UNOPENED, Packet
 
 # A party that is sent other signalling this long after a cancel was passed over, not merely served late.
 OVERTAKEN_SECONDS = 0.5
-_RELEVANT_SECONDS = 32.0
+_RELEVANT_SECONDS, _MAX_HOSTS = 32.0, 100_000
 UNSEEN_MESSAGE = "the capture holds"
 """How the reason of a gap starts that only another message gives away."""
 
@@ -24,6 +24,8 @@ class Evidence:
         """Signalling that arrived whole and cannot be read, with the form and the reason."""
         self.last_heard: dict[tuple[str, bool], float] = {}
         """By user and direction: True for what the user sent."""
+        self.unopened: dict[str, Packet] = {}
+        """For each host, the first of its messages that protection hides."""
         self._facts = facts
 
     def note_gap(self, gap: Packet) -> None:
@@ -31,6 +33,9 @@ class Evidence:
             self._file_ends.append(gap.time)
         elif not gap.gap.startswith(PROTECTED_FLOOR):
             self._gaps.append(gap)
+        if gap.gap.startswith(UNOPENED) and len(self.unopened) < _MAX_HOSTS:
+            for end in (gap.source, gap.destination):
+                self.unopened.setdefault(end.host, gap)
 
     def gap_between(self, since: Packet, until: float) -> Packet | None:
         """An unreadable packet to or from either end of `since`, from just before it."""

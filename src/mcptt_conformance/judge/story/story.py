@@ -20,10 +20,11 @@ from mcptt_conformance.judge.story.sessions import Sessions
 from mcptt_conformance.judge.story.transactions import ABOUT_BEARER, Seen, Transaction, Transactions
 from mcptt_conformance.mcptt import control, diameter, floor, flows, http2, mbms
 from mcptt_conformance.mcptt.flows import RAISED, State
+from mcptt_conformance.mcptt.info import NO_KEY
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Message, looks_like_sip, parse
-from mcptt_conformance.trace.packet import Packet
+from mcptt_conformance.trace.packet import PROTECTED_FLOOR, UNOPENED, Packet
 
 _WITH_MCPTT_INFO = ("INVITE", "MESSAGE", "INFO")
 _RECEIPT = Message(status=200, reason="OK", headers={"via": [""]})
@@ -140,6 +141,8 @@ class Story:
     def _on_gap(self, gap: Packet) -> None:
         self.evidence.note_gap(gap)
         self._listener.on_gap(gap)
+        if gap.gap.startswith(PROTECTED_FLOOR):
+            self.calls.on_unread_floor(gap)
         if not self.facts.live:
             self.beliefs.on_gap(gap)
 
@@ -147,8 +150,9 @@ class Story:
         """The message is there, and may be the very one that seems to be missing."""
         info = seen.body.info
         if info.unread or not (self.facts.live or _TELLING.isdisjoint(info.encrypted)):
+            start = "a message is not read" if info.unread not in ("", NO_KEY) else UNOPENED
             self._on_gap(
-                seen.packet._replace(gap=f"a {seen.message.summary} is not read, as it has {info.hidden_by}")
+                seen.packet._replace(gap=f"{start}: the {seen.message.summary} has {info.hidden_by}")
             )
 
     def _add_message(self, packet: Packet, message: Message) -> None:

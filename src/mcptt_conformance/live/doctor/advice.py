@@ -103,6 +103,9 @@ def advice(tester: Tester, problem: Unreached) -> str:
         r" expired at |\bprotection\.(conf|floor)", problem.cause
     ):
         return "the one named above; docs/protection.md has them all"
+    progress = tester.campaign.client_progress
+    if progress and problem.stage in ("register", "protect") and (progress.refusal or progress.done):
+        return "the one named above, or what the handset was given: see `init --sheet` and docs/protection.md"
     if problem.stage == "protect" or watch.review.tallies.saw_encryption or codes & flows.PROTECTION_WARNINGS:
         source = "[services]" if watch.profile.sut.role == "client" else "protection.kms"
         return f"protection.keys, or {source}, for encrypted XML and signatures; then protection.forms"
