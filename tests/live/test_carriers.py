@@ -5,6 +5,10 @@ import socket
 
 import pytest
 
+from mcptt_conformance.capture.reader import packets_of
+from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.review import Review
+from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.mcptt import control
 from mcptt_conformance.net import multicast
 from mcptt_conformance.net.site import ListenError, Site
@@ -128,6 +132,7 @@ def test_a_host_that_cannot_join_says_why(monkeypatch):
             "server-emergency-session-groups-in-turn",
             "23.379/10.6.2.2.2/group-id",
         ),
+        ("keeps-bearers", "server-emergency-bearer", f"{EMERGENCY}/bearer"),
         ("keeps-n5-component", "server-emergency-bearer", f"{EMERGENCY}/bearer"),
     ],
 )
@@ -137,7 +142,8 @@ def test_check_follows_them_in_a_capture(tmp_path, fault, scenario, broken):
         *options("--fault", [fault] if fault else []),
     ]
     run = command("run", "--select", scenario, *chosen, out=tmp_path / "run")
-    values = '[n5]\nnormal = "PRIO_1"\n[priorities]\nnormal = "mcpttp.0"\nemergency = "mcpttp.15"\n'
+    values = 'capabilities = ["n5"]\n[n5]\nnormal = "PRIO_1"\n'
+    values += '[priorities]\nnormal = "mcpttp.0"\nemergency = "mcpttp.15"\n'
     values += "[timeouts]\nresponse = 0.5"
     profile = write_profile(tmp_path, "udp://127.0.0.1", extra=values)
     checked = command(
@@ -159,9 +165,31 @@ def test_doctor_and_the_sheet_cover_them(tmp_path):
     sheet = command("init", "--sheet", profile).output
     assert all(each in sheet for each in ("sip:pre-established@mcx.example", "PRIO_16", "multicast"))
     with reference("server", "--profile", profile):
-        healthy, closed = (
+        healthy, closed, other = (
             command("doctor", profile, *options("--set", [*QUICK, *more]))
-            for more in ([], ["network.allow_hosts=[]"])
+            for more in ([], ["network.allow_hosts=[]"], ["n5.normal=PRIO_2"])
         )
     assert healthy.code == 0 and "PASS carry" in healthy.output, healthy.output
     assert closed.code == 3 and "network.allow_hosts" in closed.output.partition("FAIL carry")[2]
+    assert other.code == 3 and "n5.normal is PRIO_2" in other.output.partition("FAIL carry")[2]
+
+
+def test_no_lost_frame_and_no_early_end_fails_a_cancel_on_a_bearer(tmp_path):
+    run = command("run", "--select", "server-emergency-mbms", out=tmp_path)
+    packets, profile = (
+        packets_of(run.folder / "captures/server-emergency-mbms.pcap"),
+        plan_for(None).profile("server"),
+    )
+    start = next(
+        place
+        for place, each in enumerate(packets)
+        if b"<emergency-ind" in each.payload and b">false</mcpttBoolean></em" in each.payload
+    )
+    for place in range(start + 1, min(start + 50, len(packets))):
+        for trace in (packets[:place], packets[:place] + packets[place + 1 :]):
+            found = (
+                each
+                for it in Review(Facts.declared_in(profile, live=False)).judge(trace)
+                for each in it.findings
+            )
+            assert [each for each in found if each.outcome == "fail"] == [], place

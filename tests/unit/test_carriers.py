@@ -105,7 +105,15 @@ def test_any_json_is_a_context_or_is_refused(first, second):
 
 @pytest.mark.parametrize(
     "body",
-    [b"", b"{", b"[]", b"\xff", b"[" * 50_000, b'{"ascReqData":' + b'{"a":' * 40 + b"1" + b"}" * 41],
+    [
+        b"",
+        b"{",
+        b"[]",
+        b'{"ascReqData": {"resPrio": 16}}',
+        b"\xff",
+        b"[" * 50_000,
+        b'{"ascReqData":' + b'{"a":' * 40 + b"1" + b"}" * 41,
+    ],
     ids=len,
 )
 def test_what_is_no_context_is_refused_with_the_reason(body):

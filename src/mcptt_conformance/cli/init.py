@@ -80,7 +80,7 @@ def _server_lines(profile: Profile) -> list[str]:
     if claims("pre-established"):
         lines.append(f"Clients 1 to 3 may set up pre-established sessions, at {profile.pre_established.psi}.")
     if claims("mbms"):
-        allowed = ", ".join(profile.network.allow_hosts) or "network.allow_hosts"
+        allowed = ", ".join(profile.network.allow_hosts) or "a range that network.allow_hosts has yet to name"
         lines.append(
             f"Announce a multicast bearer to clients 1 to 3, unprotected, with addresses within {allowed}."
         )

@@ -38,6 +38,10 @@ def read_context(body: bytes) -> Json:
         raise ValueError("its body has no object ascReqData")
     if _depth(context) > _MAX_DEPTH:
         raise ValueError(f"its body is nested deeper than {_MAX_DEPTH}, the limit")
+    if not all(
+        isinstance(each.get("resPrio"), str | None) for each in (context, *_members(context, "medComponents"))
+    ):
+        raise ValueError("a resPrio in it is no string")
     return context
 
 

@@ -282,7 +282,9 @@ def _call(story: Story, cancel: Cancel) -> Rulings:
         rulings.append(
             Ruling(Topic.BEARERS, call.priority_lowered(story, cancel), "", True, Topic.PRIORITY.value)
         )
-    elif _bearers_are_its_own(story, cancel) and (facts.live or cancel.lowered_bearers):
+    elif _bearers_are_its_own(story, cancel) and (
+        facts.live or cancel.lowered_bearers or _keeps_all_bearers(story, cancel)
+    ):
         lowered = (
             call.bearers_lowered(story, cancel)
             if State.NORMAL in facts.priorities | facts.n5_priorities
@@ -305,6 +307,18 @@ def _burst(story: Story, cancel: Cancel) -> Rulings:
             findings=[], moot="not observable: the Floor Indicator never showed the state"
         )
     return [*rulings, indicator]
+
+
+def _keeps_all_bearers(story: Story, cancel: Cancel) -> bool:
+    """In a capture. A session that ends while the call goes on may have been lowered in that way."""
+    bearers, server = story.bearers, cancel.request.hops[-1].packet.destination.host
+    kept = (
+        server in bearers.hosts.get(session, ())
+        and (session not in bearers.ends or cancel.is_stirred_before(bearers.ends[session]))
+        for session in cancel.raised_bearers
+    )
+    is_due = cancel.raised_bearers and cancel.all_notices() and story.facts.capabilities & {"rx", "n5"}
+    return bool(is_due) and all(kept)
 
 
 def _are_tied(cancel: Cancel) -> bool:

@@ -86,10 +86,15 @@ def bearers_lowered(story: Story, cancel: Cancel) -> Findings:
         return check.give(
             "inconclusive", "no bearer had a raised priority on Rx or N5", cancel.request.packet
         )
-    if len(changes) < raised:
-        return story.evidence.missing(
-            check, cancel.request.packet, cancel.user, f"{len(changes)} of {raised}"
+    if not (changes or story.facts.live) and story.bearers.latest < cancel.request.packet.time:
+        return check.give(
+            "inconclusive", "the capture has no later request on Rx or N5", cancel.request.packet
         )
+    if len(changes) < raised:
+        seen, normal = f"{len(changes)} of {raised}", story.facts.n5_priorities.get(State.NORMAL)
+        if (values := story.bearers.values_on_n5) and normal not in values:
+            seen += f"; on N5 the server used {', '.join(sorted(values))}, and n5.normal is {normal}"
+        return story.evidence.missing(check, cancel.request.packet, cancel.user, seen)
     return check.judge(True, f"{raised} of {raised}", *changes[:3])
 
 

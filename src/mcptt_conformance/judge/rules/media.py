@@ -40,7 +40,9 @@ def streams_stay(story: Story, cancel: Cancel) -> Findings:
 
 def speech_is_heard(story: Story, cancel: Cancel, burst: Burst) -> Findings:
     """Only for members whom speech had reached before, so that a firewall is not laid on the server."""
-    findings = []
+    findings: Findings = []
+    if not story.facts.live:
+        return findings  # A capture may lack any media packet, and nothing gives that away.
     for user in sorted(cancel.hearers - cancel.departed - {burst.talker}):
         claim = f"Speech still reaches {story.name(user)}"
         check = Check([cancel.procedure.priority], claim, "RTP", cancel.stage3_breach)

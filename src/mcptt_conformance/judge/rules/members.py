@@ -71,9 +71,8 @@ def told(story: Story, cancel: Cancel, user: str, state: State) -> Findings:
         return check.give("warning", f"only a new {anew[0]}, in place of the one that rang", anew[0].packet)
     if user in cancel.listeners and (notify := multicast.end_notified(cancel)):
         # One source alone says that a listener gets the unicast request too.
-        return check._replace(breach="warning").lacks(
-            f"only the bearer's Notify (message {notify.frame})", notify
-        )
+        seen = f"only the bearer's Notify (message {notify.frame})"
+        return story.evidence.missing(check._replace(breach="warning"), notify, user, seen)
     if user in cancel.listeners and not (story.facts.live or cancel.broadcast):
         return check.give(
             "inconclusive", f"{name} listens to a bearer that is not in the capture", cancel.request.packet
@@ -202,8 +201,10 @@ def completed_unacknowledged(story: Story, cancel: Cancel, reset: Findings) -> F
     claim = "With no acknowledgement from members, the cancel is completed all the same"
     expected = "200 to the canceller, and a probe that finds the state reset"
     check, request = Check([cancel.procedure.multicast], claim, expected), cancel.request
+    if request.final is None:
+        return story.evidence.unanswered(check, request)
     if not request.succeeded:
-        return check.judge(False, str(request.final or "no final response"), request.packet)
+        return check.judge(False, str(request.final), request.packet)
     # A state that stays is the reset step's fault, whether members answer or not.
     passed = reset[0].outcome == "pass"
     return check.give("pass" if passed else "inconclusive", reset[0].seen, request.packet)

@@ -9,6 +9,8 @@ from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.sip.fields import number
 from mcptt_conformance.trace.packet import Address, Packet
 
+_MAX_REMEMBERED = 20_000
+
 
 class Lowering(NamedTuple):
     session: str
@@ -22,6 +24,11 @@ class Bearers:
         self.raised: dict[str, int] = {}
         """Each session's level. With no declared normal level, any Rx session may turn out to be raised."""
         self.flows: dict[str, set[Address]] = {}
+        self.hosts: dict[str, set[str]] = {}
+        """At both ends of each session."""
+        self.ends: dict[str, Packet] = {}
+        self.latest = 0.0
+        """When a session was last seen to change."""
         self.values_on_n5: set[str] = set()
         self._normal = number(facts.priorities.get(State.NORMAL, "").partition(".")[2])
         self._live, self._declared = facts.live, facts.n5_priorities
@@ -32,8 +39,9 @@ class Bearers:
         session, level = message.text(diameter.SESSION_ID), message.priority
         if not message.is_request or message.application != diameter.RX_APPLICATION:
             return None
+        self._note(session, packet)
         if message.command == diameter.SESSION_TERMINATION:
-            return self._end(session)
+            return self._end(session, packet)
         if message.command != diameter.AA:
             return None
         if flows := n5.flow_ends(message.flow_descriptions):
@@ -52,8 +60,9 @@ class Bearers:
         context = self._app_sessions.add(packet) if State.NORMAL in self._declared else None
         if context is None:
             return None
+        self._note(context.name, packet)
         if context.data is None:
-            return self._end(context.name)
+            return self._end(context.name, packet)
         self.flows[context.name], values = n5.flows_of(context.data), n5.priorities_of(context.data)
         self.values_on_n5 |= {each[:10] for each in values if len(self.values_on_n5) < 20}
         values -= {self._declared[State.NORMAL]}
@@ -63,7 +72,15 @@ class Bearers:
             return None
         return Lowering(context.name, False) if self.raised.pop(context.name, None) else None
 
-    def _end(self, session: str) -> Lowering | None:
+    def _note(self, session: str, packet: Packet) -> None:
+        self.latest = packet.time
+        self.hosts.setdefault(session, set()).update((packet.source.host, packet.destination.host))
+        for table in (self.hosts, self.ends):
+            if len(table) > _MAX_REMEMBERED:
+                del table[next(iter(table))]
+
+    def _end(self, session: str, packet: Packet) -> Lowering | None:
+        self.ends[session] = packet
         self.flows.pop(session, None)
         # In a capture, a session that ends may be any call's that ends.
         return Lowering(session, True) if self.raised.pop(session, None) is not None and self._live else None

@@ -27,7 +27,7 @@ _SERVER_ADVICE: dict[Stage, str] = {
     "probe": "setup.probe; setup.reset_command if the group is stuck in a state",
     "control": "setup.reset_command",
     "carry": "pre_established.psi and concessions.plain_refer; for a bearer, network.allow_hosts and network.bind; "
-    "n5.port and n5.tls",
+    "n5.port, n5.tls and n5.normal",
 }
 _CLIENT_ADVICE: dict[Stage, str] = {
     "register": "network.port, which the client must send to; sut.address, which must name its host; users.client1.sip",

@@ -163,7 +163,12 @@ def _carriers(parts: Parts, members: list[Member]) -> Walk:
             raise Unreached(
                 "carry", f"no request to {pcf.url} gave a resPrio{f'; {pcf.problem}' if pcf.problem else ''}"
             )
-        yield f"On N5 the server uses {', '.join(sorted(values))}; n5.normal is {watch.profile.n5.normal}."
+        declared = watch.profile.n5.by_state()
+        found = f"On N5 the server uses {', '.join(sorted(values))}; n5.normal is {declared[State.NORMAL]}"
+        # A server that lowers a bearer by removing its value shows only those of the two states.
+        if declared[State.NORMAL] not in values and len(values | set(declared.values())) > len(State):
+            raise Unreached("carry", found)
+        yield f"{found}."
     try:
         if claims("mbms"):
             parts.calls.start(caller, group)
