@@ -41,12 +41,14 @@ def write(keys: Iterable[Key]) -> str:
 def read(content: bytes | str) -> list[Key]:
     """Raises ValueError, which quotes nothing of the file."""
     try:
-        entries = _File.model_validate_json(content).keys
+        entries = _File.model_validate(json.loads(content)).keys
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
         raise ValueError(
             f"not a key file of format 1, or a damaged one{f' at {place}' if place else ''}"
         ) from None
+    except (ValueError, RecursionError):
+        raise ValueError("not a key file, as it is not JSON") from None
     return [
         Key(bytes.fromhex(it.id), bytes.fromhex(it.key), it.mcptt_id, bytes.fromhex(it.rand), it.groups)
         for it in entries
