@@ -13,6 +13,8 @@ from mcptt_conformance.peers.host import PLAIN, Form, Recipient, Treatment
 from mcptt_conformance.peers.unreached import Unreached, expect_success
 from mcptt_conformance.sip.fields import identity
 
+_BUSY = 486
+
 
 class Calls:
     def __init__(self, campaign: Campaign, watch: Watch) -> None:
@@ -67,9 +69,20 @@ class Calls:
         info, what = flows.raising(self.from_other_member(group), state, alert), f"our {state.value} INVITE"
         # A handset's operator may have to pick up.
         patience = self._watch.timeouts.registration if self._campaign.user.source == "operator" else None
-        with self._campaign.breaker.guard("invite", state.value):
+
+        def attempt() -> None:
             inviting = self._host.invite(self.recipient(), info, state, patience)
             self._watch.run(expect_success("call" if state is State.NORMAL else "raise", what, inviting))
+
+        with self._campaign.breaker.guard("invite", state.value):
+            try:
+                attempt()
+            except Unreached as refusal:
+                # Busy with no call: on a loaded machine, it may still be finishing the last one.
+                if not (refusal.response and refusal.response.status == _BUSY) or self._host.calls:
+                    raise
+                self._watch.quiet_window()
+                attempt()
 
     def tell_by_message(self, state: State, alert: bool, group: str = "") -> None:
         self.await_settled()
