@@ -94,7 +94,7 @@ class HangsUpSlowly(Client):
 
     def on_call_end(self, call: Call) -> None:
         super().on_call_end(call)
-        self._busy_until = asyncio.get_running_loop().time() + 0.035
+        self._busy_until = asyncio.get_running_loop().time() + 0.025
 
     def declines(self, action: str, group: str) -> bool:
         return self._is_lingering() or super().declines(action, group)
