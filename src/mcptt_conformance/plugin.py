@@ -79,7 +79,8 @@ def _chosen(config: pytest.Config) -> dict[str, list[Scenario]]:
                 random.Random(plan.seed).shuffle(scenarios)
             elif "client" in plan.tables and plan.profile("client").client.control == "operator":
                 scenarios.sort(key=order.rank)
-            scenarios.sort(key=plan.is_in_protected_share)  # Together, as they need other references.
+            # First, where no other worker takes them over, as they need references of their own.
+            scenarios.sort(key=plan.is_in_protected_share, reverse=True)
     return config.stash[_CHOSEN]
 
 
