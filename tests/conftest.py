@@ -6,8 +6,18 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+_WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
 settings.register_profile("seeded", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Each worker starts with an equal stretch of the list. A long test begins one, so that none is left for last."""
+    long = [each for each in items if each.get_closest_marker("long")]
+    items[:] = [each for each in items if each not in long]
+    stretch = (len(items) + len(long)) // _WORKERS
+    for place, test in enumerate(long):
+        items.insert(place * (stretch + 1), test)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,7 +1,7 @@
 import random
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scapy.contrib.gtp import GTP_U_Header, GTPPDUSessionContainer
 from scapy.layers.inet import ICMP, IP, UDP, IPOption_Router_Alert, fragment
@@ -192,6 +192,7 @@ SAMPLES = [
 CHANGES = st.lists(st.tuples(st.integers(0, 90), st.integers(0, 255)), max_size=3)
 
 
+@settings(max_examples=50)  # Many start tshark.
 @given(st.lists(st.tuples(st.sampled_from(SAMPLES), CHANGES, st.integers(0, 400)), max_size=12))
 def test_damaged_frames_are_all_counted(read, damage):
     frames = []

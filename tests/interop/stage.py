@@ -3,6 +3,7 @@
 import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
+from mcptt_conformance.access.wallet import Authorisation
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.loop import BackgroundLoop
@@ -28,8 +29,11 @@ class Stage(contextlib.AbstractContextManager):
         self.site.recorder = Recorder()
         self._loop = BackgroundLoop()
         self._waiters = ThreadPoolExecutor()
-        self._roster = Roster(self.site, Secrets(profile))
-        self.member = self.run(self._roster.add_client("client 1", profile.users.client1))
+        secrets, user = Secrets(profile), profile.users.client1
+        self._roster = Roster(self.site, secrets)
+        self.member = self.run(
+            self._roster.add_client("client 1", user, Authorisation(secrets.value(user.token)))
+        )
         self.member.presence.groups = {GROUP}
         self.port = self.member.presence.agent.endpoint.address.port
 

@@ -25,6 +25,7 @@ def captured(run):
     return b"".join(path.read_bytes() for path in run.folder.glob("captures/*.pcap"))
 
 
+@pytest.mark.long
 def test_the_scenarios_pass_with_a_strict_server_and_a_late_third_party_register(core, tmp_path):
     proxy = core("WITH_THIRD_PARTY", server=["--mode", "strict"])
     run = run_against(proxy.udp, tmp_path, ["server-*"], *WITH_PASSWORDS, "timeouts.response=3")

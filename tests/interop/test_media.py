@@ -60,7 +60,7 @@ def test_no_speech_goes_where_the_offer_takes_none_of_ours(mock, facing, audio, 
     assert answered in invited(stage, mock, audio=audio).body
     talking = stage.start(stage.member.start_talking(GROUP, in_emergency=False))
     mock.udp.sendto(floor_packet(1), mock.take("\x80\xcc").sender)
-    with pytest.raises(Unreached, match="no clear AMR-WB stream"):
+    with pytest.raises(Unreached, match="no AMR-WB stream on which to talk"):
         talking.result()
 
 

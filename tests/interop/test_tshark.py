@@ -67,15 +67,18 @@ def check_sip_and_xml(frames, transport):
 
 def check_speech_and_floor_control(frames):
     assert {each["rtp.p_type"].split(",")[0] for each in frames if each["rtp.seq"]} == {"99"}
-    floor = {each["rtcp.app.subtype"]: each for each in frames if each["rtcp.app.name"] == "MCPT"}
-    request, granted, taken = floor["0"], floor["1"], floor["2"]
-    assert set(floor) == {"0", "1", "2", "4", "5"}
-    assert (request["rtcp.app_data.mcptt.priority"], request["rtcp.app_data.mcptt.floor_ind"]) == (
-        "5",
-        "4096",
-    )
-    assert granted["rtcp.app_data.mcptt.duration"] == "30"
-    assert taken["rtcp.mcptt.granted_partys_id"] == "sip:user2@mcx.example"
+    floor = [each for each in frames if each["rtcp.app.name"] == "MCPT"]
+
+    def values(subtype, *names):
+        return {tuple(each[name] for name in names) for each in floor if each["rtcp.app.subtype"] == subtype}
+
+    assert {each["rtcp.app.subtype"] for each in floor} == {"0", "1", "2", "4", "5"}
+    assert values("0", "rtcp.app_data.mcptt.priority", "rtcp.app_data.mcptt.floor_ind") == {
+        ("5", "4096"),
+        ("5", "32768"),
+    }
+    assert values("1", "rtcp.app_data.mcptt.duration") == {("30",)}
+    assert ("sip:user2@mcx.example",) in values("2", "rtcp.mcptt.granted_partys_id")
 
 
 def check_rx(frames):

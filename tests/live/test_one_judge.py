@@ -49,6 +49,7 @@ def run_legacy(folder, *arguments):
         return command("run", profile, *options("--set", settings), *FEW_SETTINGS, *arguments, out=folder)
 
 
+@pytest.mark.long
 def test_a_server_with_a_real_one_s_habits_gets_its_defects_in_any_order(tmp_path):
     with ThreadPoolExecutor() as pool:
         run, shuffled = pool.map(

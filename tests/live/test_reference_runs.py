@@ -25,6 +25,7 @@ from tests.support import (
 TALKER = ["--select", "server-emergency-talker", "--select", "server-emergency-talker-released"]
 
 
+@pytest.mark.long
 def test_strict_references_pass_every_requirement_in_any_order_and_check_agrees(tmp_path):
     (tmp_path / "mine.txt").write_text("kept")
     strict = options("--variant", ["strict", "client-strict", "iwf-strict"])

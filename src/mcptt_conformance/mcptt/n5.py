@@ -41,7 +41,7 @@ def read_context(body: bytes) -> Json:
     if not all(
         isinstance(each.get("resPrio"), str | None) for each in (context, *_members(context, "medComponents"))
     ):
-        raise ValueError("a resPrio in it is no string")
+        raise ValueError("its body has a resPrio that is no string")
     return context
 
 
