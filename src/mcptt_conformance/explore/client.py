@@ -74,6 +74,16 @@ class ClientWalk(Walk):
             name, self.group = next(each for each in self.groups.items() if each[1] is not self.group)
             self.say("given", f"the user has chosen {name} group")
 
+    @rule(first=_states, second=_states)
+    def cancel_on_one_of_two_groups(self, first: State, second: State) -> None:
+        """As one rule, since single ones seldom come back to the first group."""
+        self.be_told(first, by_reinvite=False)
+        self.choose_other_group()
+        self.be_told(second, by_reinvite=False)
+        self.member_cancels(of_other=False, twice=False)
+        self.choose_other_group()
+        self.ask_for_peril("") if self.group.state is State.EMERGENCY else self.make_ordinary_call()
+
     @rule(of_other=_rarely, twice=_rarely)
     def member_cancels(self, of_other: bool, twice: bool) -> None:
         if self.group.state in RAISED:

@@ -134,7 +134,7 @@ class ServerWalk(Walk):
             elif then_cancels:
                 self._cancel(USERS[0], "", False, "once")
 
-    @rule(state=_states, move=st.sampled_from(["rings", "refuses", "affiliates", "is slow"]))
+    @rule(state=_states, move=st.sampled_from(["rings", "refuses", "affiliates", "is slow", "leaves"]))
     def cancel_after_move(self, state: State, move: str) -> None:
         """As one rule, with what the move needs before it."""
         if self.state is State.NORMAL:
@@ -142,6 +142,16 @@ class ServerWalk(Walk):
         if move in ("rings", "affiliates") or self.mover != "in the call":
             self.move("de-affiliates", then_cancels=False)
         self.move(move, then_cancels=True)
+
+    @rule(state=_states, raiser=_users, who=_users)
+    def cycle(self, state: State, raiser: str, who: str) -> None:
+        """A whole one in a call that is in use, as most single rules find nothing to act on."""
+        if self.state is State.NORMAL:
+            self.raise_state(raiser, state, by_reinvite=self.has_call)
+        if not self._may_cancel(who, self.state):
+            self._cancel(who, "", False, "once")
+        self.be_heard(on_bearer=False)
+        self._cancel(USERS[0], "", False, "once")
 
     def _cancel_from_outside(self) -> None:
         state = self.state
@@ -284,6 +294,20 @@ class ServerWalk(Walk):
             )
             self._expect_no_change()
             self.alerts.discard(owner)
+
+    @rule(does=_rarely)
+    def ask_for_cancelled_alert(self, does: bool) -> None:
+        """It shows only in a refusal of its owner. Asking raises a new emergency, so the walk ends here."""
+        canceller, _, owner = USERS
+        can_show = self._may_cancel_alerts(canceller) and not self._may_cancel(owner, State.EMERGENCY)
+        if does and can_show and self.state is State.NORMAL and not self.is_interworking:
+            self.raise_alert(owner)
+            self.raise_state(canceller, State.EMERGENCY, by_reinvite=True)
+            self.say("given", f"{owner} has an alert that the server shows as outstanding")
+            rows = {"Alert indicator": f"{owner}'s alert"}
+            self.say("when", f"{canceller} sends an emergency cancel request by re-INVITE", rows)
+            self.say("then", f"{owner}'s alert is no longer outstanding")
+            self.is_over = True
 
     @rule()
     def end_call(self) -> None:

@@ -18,8 +18,11 @@ class Walk(RuleBasedStateMachine):
     def __init__(self) -> None:
         super().__init__()
         self.steps: list[Step] = []
+        self.is_over = False
 
     def say(self, kind: str, text: str, rows: Mapping[str, str] | None = None) -> None:
+        if self.is_over:
+            return
         keyword = "And" if self.steps and self.steps[-1].kind == kind else kind.capitalize()
         ending = " with:" if rows and not text.endswith(":") else ""
         self.steps.append(Step(keyword, text + ending, [list(row) for row in (rows or {}).items()], kind))
