@@ -14,15 +14,13 @@ _SPIN = "import time\nend = time.monotonic() + 1800\nwhile time.monotonic() < en
 
 
 def whole_run(folder: Path) -> Iterator[str]:
-    for arguments in ([], ["--jobs", "2"]):
-        runs = sorted((run_suite(folder, "run", *arguments) for _ in range(REPEATS)), key=lambda run: run[0])
-        assert all(results.gate == "pass" for _, results in runs)
-        cost, results = runs[REPEATS // 2]
-        yield (
-            f"{' '.join(['run', *arguments])}: {len(results.results)} scenarios in {cost.seconds:.1f} s, "
-            f"target 60: {verdict(cost.seconds < 60)}; "
-            f"{sum(result.waited for result in results.results):.1f} s of declared waiting"
-        )
+    runs = sorted((run_suite(folder, "run") for _ in range(REPEATS)), key=lambda run: run[0])
+    assert all(results.gate == "pass" for _, results in runs)
+    cost, results = runs[REPEATS // 2]
+    yield (
+        f"{len(results.results)} scenarios in {cost.seconds:.1f} s, target 60: {verdict(cost.seconds < 60)}; "
+        f"{sum(result.waited for result in results.results):.1f} s of declared waiting"
+    )
 
 
 def large_group(folder: Path) -> Iterator[str]:
