@@ -24,7 +24,6 @@ from mcptt_conformance.report.files import prepare_folder, write_atomically
 from mcptt_conformance.report.model import Result, Results
 from mcptt_conformance.requirements import requirements
 
-_SHARES_OF_SCENARIOS = 6
 _PROTECTED_ONE_IN = 5
 
 
@@ -39,11 +38,11 @@ class Outcome(NamedTuple):
 def _sample(switch: Switch, scenarios: list[Scenario]) -> list[str]:
     """The role's variants take the scenarios in turns, so that each scenario still meets some variant."""
     peers = [each for each in all_switches().values() if (each.kind, each.role) == (switch.kind, switch.role)]
-    turn, shares = peers.index(switch), {False: min(_SHARES_OF_SCENARIOS, len(peers)), True: len(peers)}
+    turn = peers.index(switch)
     return [
         each.id
         for place, each in enumerate(scenarios)
-        if (place - turn) % shares["-setting-" in each.id] == 0 or fnmatchcase(each.id, switch.shows_in)
+        if (place - turn) % len(peers) == 0 or fnmatchcase(each.id, switch.shows_in)
     ]
 
 
