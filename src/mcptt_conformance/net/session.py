@@ -137,6 +137,19 @@ def session_for(request: Message, sessions: Iterable[Session | None]) -> Session
     return next((each for each in sessions if each and each.is_named_in(request)), None)
 
 
+def asks_for_call(refer: Incoming, session: Session | None) -> bool:
+    """At a server: whether this REFER starts a call in that session. Any other is answered here."""
+    if session is None or not session.is_named_in(refer.request):
+        refer.respond(481)
+    elif referral.leaves(refer.request):
+        session.take_leave(refer)
+    elif session.call:
+        refer.respond(486)
+    else:
+        return True
+    return False
+
+
 class SessionCall(Call):
     """It starts and ends by REFER and MCPC. In between it is the session's dialog."""
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
 
-from mcptt_conformance.mcptt import flows, referral
+from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -15,7 +15,7 @@ from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Endpoint, Incoming, NoAnswer
 from mcptt_conformance.net.loop import within
-from mcptt_conformance.net.session import Session, new_call, session_for
+from mcptt_conformance.net.session import Session, asks_for_call, new_call
 from mcptt_conformance.net.site import Site
 from mcptt_conformance.peers.host_bearer import HostBearer
 from mcptt_conformance.peers.host_registrar import HostRegistrar
@@ -209,17 +209,9 @@ class Host:
         self.session = Session.accept(self._agent(incoming.reply_to), incoming)
 
     def _on_refer(self, incoming: Incoming) -> None:
-        session = session_for(incoming.request, [self.session])
-        if session is None:
-            incoming.respond(481)
-        elif referral.leaves(incoming.request):
-            session.take_leave(incoming)
-        elif session.call:
-            incoming.respond(486)
-        else:
-            self._treat(
-                incoming, self._new_call(incoming.reply_to, incoming.body.info.request_uri, "", session)
-            )
+        if asks_for_call(incoming, self.session):
+            group = incoming.body.info.request_uri
+            self._treat(incoming, self._new_call(incoming.reply_to, group, "", self.session))
 
     def _on_dialog_request(self, call: Call, incoming: Incoming) -> None:
         self._treat(incoming, call) if incoming.request.method == "INVITE" else incoming.respond(200)

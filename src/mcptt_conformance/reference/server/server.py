@@ -1,8 +1,8 @@
 """The whole reference server: hands each request outside a dialog to the part that deals with it."""
 
-from mcptt_conformance.mcptt import flows, mbms, referral
+from mcptt_conformance.mcptt import flows, mbms
 from mcptt_conformance.net.endpoint import Incoming
-from mcptt_conformance.net.session import Session, session_for
+from mcptt_conformance.net.session import Session, asks_for_call
 from mcptt_conformance.reference.server.multicast import Multicast
 from mcptt_conformance.reference.server.provisioning import Account
 from mcptt_conformance.sip.fields import identity
@@ -43,13 +43,7 @@ class Server(Multicast):
             incoming.respond(403, flows.warning_header(100, "function not allowed due to local policy"))
 
     def on_refer(self, incoming: Incoming, account: Account) -> None:
-        if (session := session_for(incoming.request, [account.session])) is None:
-            incoming.respond(481)
-        elif referral.leaves(incoming.request):
-            session.take_leave(incoming)
-        elif session.call:
-            incoming.respond(486)
-        else:
+        if asks_for_call(incoming, account.session):
             self.on_group_request(incoming, account)
 
     def on_group_request(self, incoming: Incoming, account: Account) -> None:
