@@ -9,6 +9,18 @@ from mcptt_conformance.home import HOME
 from tests.support import QUICK, command, options
 
 EXAMPLE = re.search(r"```gherkin\n(.*?)```", (HOME / "docs/exploring.md").read_text(), re.DOTALL)[1]
+AFTER_THE_CALL = """@server
+Feature: Ours
+  @id:server-ours
+  Scenario: A cancel after the call
+    Given a prearranged group to which client 1, client 2 and client 3 are affiliated
+    Given client 1 has put the group in the imminent peril state by re-INVITE
+    When the call ends
+    Then the group is still in the imminent peril state
+    Given {}
+    When client 1 sends an imminent peril cancel request by re-INVITE
+    Then the other affiliated members, and nobody else, each receive one imminent peril cancel request
+"""
 
 
 def run_features(folder, text, *arguments):
@@ -37,6 +49,31 @@ def test_nothing_is_found_in_the_references(tmp_path):
     assert not walk.document["defects"] and not (tmp_path / "found").exists(), walk.output
     assert walk.verdicts.keys() == {"server-explore", "client-explore", "iwf-explore"}
     assert walk.verdicts["server-explore"] == "pass"
+
+
+@pytest.mark.parametrize(
+    "meanwhile",
+    [
+        "client 1 has then started an ordinary call",
+        "client 3 has put the group in the imminent peril state by the first INVITE",
+    ],
+)
+def test_a_state_that_was_lost_with_its_call_is_not_held_against_the_next_cancel(tmp_path, meanwhile):
+    # No latecomer is invited, so the probe gets its control only from a twin, after the cancel.
+    switches = ["--fault", "peril-ends-with-call", "--variant", "join-restarts-call"]
+    run = run_features(tmp_path, AFTER_THE_CALL.format(meanwhile), *switches)
+    assert [each["message"] for each in run.document["defects"]] == ["The state ends with the call"]
+    assert run.results["server-ours"]["steps"][-1]["verdict"] == "not-run"
+
+
+def test_a_state_that_returns_with_the_call_s_end_spares_a_newer_one(tmp_path):
+    cycle = "Given client 1 has put the group in the emergency state\nAnd client 1 has cancelled that state\n"
+    text = AFTER_THE_CALL.format("client 1 has then started an ordinary call").replace(
+        "Given client 1 has put", cycle + "And client 1 has put"
+    )
+    run = run_features(tmp_path, text, "--fault", "state-returns-with-call-end")
+    assert "The state ends with the call" not in {each["message"] for each in run.document["defects"]}
+    assert run.results["server-ours"]["steps"][5]["verdict"] == "pass"
 
 
 def test_the_manual_s_feature_runs_and_can_fail(tmp_path):

@@ -16,7 +16,8 @@ from mcptt_conformance.judge.story.actions import Action, Notice, Report
 from mcptt_conformance.judge.story.beliefs import Belief, cancel_told
 from mcptt_conformance.judge.story.cancels import OPEN_SECONDS
 from mcptt_conformance.judge.story.controls import Controls
-from mcptt_conformance.judge.story.groups import BearerEnd, CallEnd, Cancel, Cause, Expiry, Probe, Raise
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Probe, Raise
+from mcptt_conformance.judge.story.legs import BearerEnd
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.judge.tallies import WHOLE_TRACE, Tallies

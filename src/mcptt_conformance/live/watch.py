@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Judgement, Review
 from mcptt_conformance.judge.story.beliefs import Belief
-from mcptt_conformance.judge.story.groups import BearerEnd, Cancel, Group, Probe
+from mcptt_conformance.judge.story.groups import Cancel, Group, Probe
+from mcptt_conformance.judge.story.legs import BearerEnd
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.peers.unreached import Unreached

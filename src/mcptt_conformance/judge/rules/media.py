@@ -1,7 +1,8 @@
 """What a call's media and floor control are like after a cancel: as before, but with no mark of the state."""
 
 from mcptt_conformance.judge.findings import Check, Findings
-from mcptt_conformance.judge.story.groups import Burst, Cancel
+from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.story.legs import Burst
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.judge.story.transactions import Seen
 from mcptt_conformance.mcptt import flows

@@ -1,7 +1,8 @@
 """What a multicast bearer shows of a cancel, and that nobody answers it. One source describes this, so all warns."""
 
 from mcptt_conformance.judge.findings import Check, Findings, earned
-from mcptt_conformance.judge.story.groups import BearerEnd, Cancel
+from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.story.legs import BearerEnd
 from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt.control import GroupNotify, summary
 from mcptt_conformance.mcptt.floor import FloorMessage

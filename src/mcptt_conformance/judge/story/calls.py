@@ -1,6 +1,7 @@
 """Follows the legs of group calls, and who holds the floor and sends speech on them."""
 
-from mcptt_conformance.judge.story.groups import Burst, Group, Groups, Leg, Talk
+from mcptt_conformance.judge.story.groups import Group, Groups
+from mcptt_conformance.judge.story.legs import Burst, Leg, Talk
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt import floor, flows
 from mcptt_conformance.mcptt.floor import Kind

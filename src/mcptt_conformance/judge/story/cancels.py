@@ -6,7 +6,8 @@ from mcptt_conformance.judge.story.bearers import Bearers, Lowering
 from mcptt_conformance.judge.story.calls import Calls
 from mcptt_conformance.judge.story.controls import Controls
 from mcptt_conformance.judge.story.evidence import OVERTAKEN_SECONDS
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Expiry, Group, Groups, Leg, Raise
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Expiry, Group, Groups, Raise
+from mcptt_conformance.judge.story.legs import Leg
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt import flows
@@ -100,15 +101,12 @@ class Cancels:
         window = OPEN_SECONDS if self._facts.live else OVERTAKEN_SECONDS
         return is_pending and is_same and self._is_open(first, cancel.request.packet, window)
 
-    def _is_presumed(self, group: Group) -> bool:
-        return group.presumed and not self._controls.has_given(("outlives", group.id))
-
     def _watch_bystanders(self, cancel: Cancel) -> None:
         """In a capture, anything out of sight could end another group's state."""
         for other in self._groups.values():
             if other is not cancel.group and other.state in RAISED:
                 cancel.bearers_ambiguous = True
-                if other.confirmed and not self._is_presumed(other):
+                if other.confirmed and not other.may_have_lost_state:
                     other.cause, cancel.bystanders[other] = cancel, other.state
                     cancel.bystander_members[other] = set(other.affiliated)
 
@@ -165,7 +163,7 @@ class Cancels:
         # Members were told of its end, so the state that is left is no longer one that should outlive a call.
         announced = isinstance(cause, Cancel) and cause is group.accepted_cancel and cause.all_notices()
         if isinstance(cause, CallEnd) and any(probe.confirms for probe in cause.probes):
-            self._controls.note(("outlives", group.id))
+            group.has_outlived.add(cause.state)
         elif isinstance(cause, CallEnd) and cause.probes and group.presumed:
             return  # The call was a probe's that left the question open, so another probe may yet answer it.
         if group.state in RAISED and group.confirmed and not announced:
@@ -297,7 +295,7 @@ class Cancels:
             procedure=self.procedure(group, state),
             was_raised=was_raised,
             met=group.state if group.confirmed and group.state in RAISED else None,
-            presumed=self._is_presumed(group),
+            presumed=group.may_have_lost_state,
             follows_expiry=self._follows_expiry(request, group),
             follows_call=group.presumed,
             replaced_peril=group.replaced_peril,

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from mcptt_conformance.judge.story.calls import Calls
-from mcptt_conformance.judge.story.groups import BearerEnd, Broadcast, Group, Groups, Leg
+from mcptt_conformance.judge.story.groups import Group, Groups
+from mcptt_conformance.judge.story.legs import BearerEnd, Broadcast, Leg
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import control, floor, mbms
 from mcptt_conformance.mcptt.floor import FloorMessage, Kind

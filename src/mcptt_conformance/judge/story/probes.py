@@ -122,5 +122,8 @@ class Probes:
                 group.may_be.discard(state)
                 if group.state is state:
                     group.observe(State.NORMAL)
+            elif group.state is state and group.may_have_lost_state and probe.says(state) is False:
+                # Its control may come only later. Until then no cancel may be blamed for meeting no state.
+                group.confirmed = False
         if group.state is None and shows == (State.NORMAL,) and not group.may_be:
             group.observe(State.NORMAL)

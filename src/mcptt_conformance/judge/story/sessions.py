@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from mcptt_conformance.judge.story.beliefs import Beliefs
 from mcptt_conformance.judge.story.calls import Calls
-from mcptt_conformance.judge.story.groups import Leg, Session
+from mcptt_conformance.judge.story.legs import Leg, Session
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.transactions import CONNECT, Seen, Transaction
 from mcptt_conformance.mcptt import control, flows, referral

@@ -12,7 +12,8 @@ from mcptt_conformance.judge.story.cancels import Cancels
 from mcptt_conformance.judge.story.causes import Causes
 from mcptt_conformance.judge.story.controls import Controls
 from mcptt_conformance.judge.story.evidence import UNSEEN_MESSAGE, Evidence
-from mcptt_conformance.judge.story.groups import BearerEnd, Cancel, Expiry, Group, Groups, Leg, Probe, Raise
+from mcptt_conformance.judge.story.groups import Cancel, Expiry, Group, Groups, Probe, Raise
+from mcptt_conformance.judge.story.legs import BearerEnd, Leg
 from mcptt_conformance.judge.story.multicast import Multicast
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.probes import Probes

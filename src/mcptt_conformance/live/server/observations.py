@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.rules import members as member_rules
+from mcptt_conformance.judge.rules.state import answers
 from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Probe
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.probing import Prober
@@ -85,8 +86,13 @@ class Observations:
                 # It may only be late, which is another fault than never.
                 self._watch.quiet_window()
                 probe = self._ask(question)
-            if probe and probe.says(question.state) is False and not isinstance(self._exchange, CallEnd):
+            if not probe or probe.says(question.state) is not False:
+                continue
+            if not isinstance(end := self._exchange, CallEnd):
                 self._denials.append((probe, question))
+            elif probe.cause is end and not answers(self._watch.story, end, end.group, end.state):
+                # A twin with no call would lose the state too, so this one keeps its call.
+                self._denials.append((end.probes[-1], question._replace(in_call=True)))
 
     def get_controls(self) -> None:
         while self._denials:

@@ -7,7 +7,8 @@ from typing import Literal
 
 from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.story.calls import Calls
-from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.story.groups import CallEnd, Cancel
+from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.states import Setting
 from mcptt_conformance.live.subject import NotApplicable, Subject
@@ -28,8 +29,8 @@ _SPEECH_SECONDS = 0.05
 class Preamble:
     role: Role = "server"
 
-    def __init__(self, parts: Parts, subject: Subject) -> None:
-        self._parts, self._subject = parts, subject
+    def __init__(self, parts: Parts, subject: Subject, observations: Observations) -> None:
+        self._parts, self._subject, self._observations = parts, subject, observations
         self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
         self._assumed_rights: dict[tuple[str, State], bool] = {}
         self._talker: Member | None = None
@@ -139,6 +140,8 @@ class Preamble:
         setting = Setting(group, state, self._members.named(who), by_reinvite, alert)
         if setting.raiser.declines_calls or group not in setting.raiser.presence.groups:
             raise BadStep(f"{who} is not affiliated, or stays out of calls")
+        if isinstance(self._watch.group(group).cause, CallEnd):
+            self._require_state(group)
         if by_reinvite is False and self._parts.calls.is_up(group):
             self._parts.calls.end(group)
             self._watch.pause()
@@ -311,11 +314,8 @@ class Preamble:
 
     def verify(self, actor: Member | None = None, cancels: State | None = None) -> None:
         group, watch = self._parts.group, self._watch
-        seen, setting = watch.group(group), self._parts.states.settings.get(group)
-        is_raised = setting and group not in self._parts.states.cancelled
-        if setting and is_raised and (seen.state is not setting.state or not seen.confirmed):
-            cause = f"{group} is no longer in the {setting.state.value} state"
-            raise Unreached("raise", cause, defect=watch.defect_in(seen.cause))
+        seen = watch.group(group)
+        self._require_state(group)
         if self.has_call() and (absent := self._parts.calls.absent(group)):
             raise Unreached("call", f"the server has put {absent[0].name} out of the call on {group}")
         if not self.has_call() and self._parts.calls.is_up(group):
@@ -325,6 +325,15 @@ class Preamble:
             raise Unreached("floor", f"{self._talker.name} has lost the floor")
         if actor and cancels and (assumed := self._assumed_rights.get((actor.id, cancels))) is not None:
             self._check_policy(actor, cancels, assumed)
+
+    def _require_state(self, group: str) -> None:
+        seen, setting = self._watch.group(group), self._parts.states.settings.get(group)
+        is_raised = setting and group not in self._parts.states.cancelled
+        if setting and is_raised and (seen.state is not setting.state or not seen.confirmed):
+            event, cause = seen.cause, f"{group} is no longer found in the {setting.state.value} state"
+            if isinstance(event, CallEnd):
+                self._observations.get_controls()
+            raise Unreached("raise", cause, defect=self._watch.defect_in(event))
 
     def _check_policy(self, member: Member, state: State, has_right: bool) -> None:
         raised_it = member.id in self._watch.group(self._parts.group).raisers

@@ -4,7 +4,8 @@ import contextlib
 from collections.abc import Coroutine
 from typing import Any
 
-from mcptt_conformance.judge.story.groups import Leg, Probe, ProbeMethod
+from mcptt_conformance.judge.story.groups import Probe, ProbeMethod
+from mcptt_conformance.judge.story.legs import Leg
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.habits import ProbeTrial
 from mcptt_conformance.live.server.calls import Calls

@@ -18,7 +18,7 @@ class ServerTester(Tester):
         self.parts = Parts(campaign, self.watch)
         self._observations = Observations(self.parts)
         self._postamble = Postamble(self.parts, subject)
-        self.preamble: Preamble = ArrangingPreamble(self.parts, subject)
+        self.preamble: Preamble = ArrangingPreamble(self.parts, subject, self._observations)
         self.body: Body = Body(self.parts, subject, self.preamble, self._observations)
         self.expect: Expectations = Expectations(self.parts, subject, self._observations)
 

@@ -217,7 +217,8 @@ class StateReturnsWithCallEnd(Server):
     def on_call_end(self, group: Group) -> None:
         super().on_call_end(group)
         if self.suspended and self.suspended[0] is group:
-            group.state, self.suspended = self.suspended[1], None
+            state, self.suspended = self.suspended[1], None
+            group.state = state if group.state is State.NORMAL else group.state
 
 
 @fault("24.379/F.1")
