@@ -1,5 +1,6 @@
 """Every rule watches every trace, a pass is earned, and each defect is reported once."""
 
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -210,6 +211,27 @@ def test_neither_late_requests_nor_an_alert_reach_the_next_scenario(run_against)
     run = run_against(Slow, [f"server-emergency-{each}" for each in scenarios])
     assert run.code == 0 and not run.document["defects"], run.output
     assert any(Slow.alerts_met) and not Slow.alerts_met[-1]
+
+
+def test_a_server_that_is_slow_to_end_a_call_is_not_overtaken_by_the_next(run_against):
+    class Overloaded(server_steps.StateEndsWithCall):
+        async def join(self, incoming, account, group):
+            await super().join(incoming, account, group)
+            leg, later = group.legs.get(account), asyncio.get_running_loop().call_later
+            if leg:
+                self.endpoint.dialogs[leg._key] = lambda it: later(
+                    0.2 * (it.request.method == "BYE"), leg._receive, it
+                )
+
+        def ends_when_one_is_left(self, group):
+            return False
+
+        def on_call_end(self, group):
+            asyncio.get_running_loop().call_later(0.15, super().on_call_end, group)
+
+    scenario = "server-emergency-alert-cancel-alone"
+    run = run_against(Overloaded, [scenario], "timeouts.response=1", "timeouts.quiet=0.2")
+    assert run.verdicts[scenario] == "pass" and defects(run) <= {"The state ends with the call"}, run.output
 
 
 def test_note_6_is_not_judged_on_talk_that_reached_nobody(run_against):

@@ -183,6 +183,15 @@ class Calls:
             self._hang_up([call])
         self._hang_up(self._calls(self._members.all, group))
         self._await_teardown(mark, group)
+        self._await_slow_server(mark)
+
+    def _await_slow_server(self, mark: Packet) -> None:
+        """One that was slow to answer a BYE may be as slow to act on it, and would then hit the next call."""
+        watch = self._watch
+        byes = (each for each in watch.since(mark, "BYE") if each.upstream)
+        delay = max((each.final.packet.time - each.packet.time for each in byes if each.final), default=0.0)
+        if delay > watch.timeouts.order_tolerance:
+            watch.quiet_window(min(delay, watch.timeouts.response))
 
     def _await_teardown(self, mark: Packet, group: str) -> None:
         """A server that does not take a BYE hangs up on that leg later. A new call must not overtake that."""
