@@ -6,7 +6,7 @@ BIN := .venv/bin
 run: .venv/ready
 	$(BIN)/mcptt-conformance run $(ARGS)
 
-test: .venv/ready
+test:
 	$(MAKE) --jobs 2 --output-sync lint bare
 	$(MAKE) unit selftest
 

@@ -17,6 +17,7 @@ from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.campaigns import Campaigns
 from mcptt_conformance.live.case import Case, Conclusion, blank_result, unclaimed
 from mcptt_conformance.live.client import order
+from mcptt_conformance.live.launcher import end_idle
 from mcptt_conformance.live.plan import Plan, plan_for
 from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import TryAgain
@@ -62,6 +63,7 @@ def pytest_configure_node(node: Any) -> None:
 
 def pytest_sessionfinish(session: pytest.Session) -> None:
     session.config.stash[_CAMPAIGNS].close()
+    end_idle()
 
 
 def pytest_bdd_apply_tag(tag: str, function: object) -> bool:

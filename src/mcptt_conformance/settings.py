@@ -1,5 +1,6 @@
 """What a cancel can differ in, for each role; which of that can occur together; and where a scenario stands."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Callable, Iterable
@@ -197,10 +198,15 @@ _REASONS_TO_STAY = {"without the right", "a member in emergency", "the user, ref
 
 @cache
 def possible(role: Role) -> list[Setting]:
-    names = DIMENSIONS[role]
-    settings = [dict(zip(names, values, strict=True)) for values in itertools.product(*names.values())]
-    for excluded in EXCLUSIONS[role].values():
-        settings = list(itertools.filterfalse(excluded, settings))
+    """Built one dimension at a time, and thinned as soon as an exclusion can tell: the whole product has millions."""
+    settings, undecided = [Setting()], list(EXCLUSIONS[role].values())
+    for name, values in DIMENSIONS[role].items():
+        settings = [{**each, name: value} for each in settings for value in values]
+        for excluded in list(undecided):
+            with contextlib.suppress(KeyError):
+                settings = list(itertools.filterfalse(excluded, settings))
+                undecided.remove(excluded)
+    assert not undecided, "an exclusion names no dimension"
     return settings
 
 

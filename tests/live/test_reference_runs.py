@@ -36,6 +36,7 @@ def test_strict_references_pass_every_requirement_in_any_order_and_check_agrees(
         "7",
         *strict,
         *FEW_SETTINGS,
+        "--jobs=2",
         out=tmp_path,
         env={**os.environ, "RUN_MARKER": str(tmp_path)},
     )

@@ -86,7 +86,7 @@ def run(
         console, "Scenarios", len(scenarios), profile.client.control != "operator"
     ) as bar:
 
-        def show(found: list[Result]) -> None:
+        def show(_: str, found: list[Result]) -> None:
             result = found[0]
             progress.add(found)
             bar.advance(bar.task_ids[0])

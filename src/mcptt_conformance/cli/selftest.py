@@ -18,6 +18,7 @@ from mcptt_conformance.errors import InputError
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Review
 from mcptt_conformance.live.plan import Plan, plan_for
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.reference.switches import Switch, all_switches
 from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, write_atomically
@@ -64,26 +65,19 @@ def _plan_for(switch: Switch, quick: bool, protected: bool) -> Plan:
     return plan
 
 
-def disagreements(plan: Plan, results: Results, folder: Path) -> Iterator[str]:
-    profiles = {role: plan.profile(role) for role in plan.tables}
-    for scenario in (each for each in results.results if each.capture and not each.seen_in):
-        related = [each for each in results.results if each is scenario or scenario.id in each.seen_in]
-        failed = {
-            finding.requirement for each in related for finding in each.findings if finding.outcome == "fail"
-        }
-        profile = profiles[scenario.role]
-        onlooker = onlooker_for(profile, [])
-        packets = packets_of(folder / str(scenario.capture), opens_floor=bool(onlooker))
-        packets = list(map(onlooker.see, packets)) if onlooker else packets
-        review = Review(Facts.declared_in(profile, live=False))
-        for judgement in review.judge(packets):
-            for finding in judgement.findings if judgement.role == scenario.role else ():
-                if finding.outcome == "fail" and finding.requirement not in failed:
-                    yield f"{scenario.id}: {finding.requirement}  {finding.claim}; seen {finding.seen}"
+def _disagreements(profile: Profile, found: list[Result], capture: Path) -> Iterator[str]:
+    scenario = found[0]
+    failed = {finding.requirement for each in found for finding in each.findings if finding.outcome == "fail"}
+    onlooker = onlooker_for(profile, [])
+    packets = packets_of(capture, opens_floor=bool(onlooker))
+    packets = list(map(onlooker.see, packets)) if onlooker else packets
+    for judgement in Review(Facts.declared_in(profile, live=False)).judge(packets):
+        for finding in judgement.findings if judgement.role == scenario.role else ():
+            if finding.outcome == "fail" and finding.requirement not in failed:
+                yield f"{scenario.id}: {finding.requirement}  {finding.claim}; seen {finding.seen}"
 
 
-def _outcome(switch: Switch, plan: Plan, results: Results, folder: Path) -> Outcome:
-    disputed = list(disagreements(plan, results, folder))
+def _outcome(switch: Switch, results: Results, disputed: list[str]) -> Outcome:
     if switch.kind == "variant":
         failed = [each for each in results.results if each.verdict not in ("pass", "not-applicable")]
         return Outcome(
@@ -122,19 +116,24 @@ def selftest(
     total = sum(len(plan.scenarios()) for plan in plans)
     # A run mostly waits, so there are more of them than cores.
     jobs = min(jobs or min(3 * (os.cpu_count() or 1), 16), len(plans))
-    with tempfile.TemporaryDirectory() as captures:
-        with terminal.progress_bar(console, "Scenarios", total) as bar:
+    profiles = {plan.name: plan.profile(switch.role) for switch, plan in zip(switches, plans, strict=True)}
+    disputed: dict[str, list[str]] = {name: [] for name in profiles}
+    with tempfile.TemporaryDirectory() as captures, terminal.progress_bar(console, "Scenarios", total) as bar:
 
-            def take(results: list[Result]) -> None:
-                bar.advance(bar.task_ids[0])
-                for each in results:  # Thousands of whole results would fill the memory.
-                    each.messages, each.steps = [], []
-                    each.findings = [finding for finding in each.findings if finding.outcome != "pass"]
+        def take(name: str, found: list[Result]) -> None:
+            bar.advance(bar.task_ids[0])
+            if found[0].capture:
+                disputed[name] += _disagreements(
+                    profiles[name], found, Path(captures, name, found[0].capture)
+                )
+            for each in found:  # Thousands of whole results would fill the memory.
+                each.messages, each.steps = [], []
+                each.findings = [finding for finding in each.findings if finding.outcome != "pass"]
 
-            runs = run_plans(plans, Path(captures), take, jobs)
-        for switch, plan, results in zip(switches, plans, runs, strict=True):
-            if not results.interrupted:
-                outcomes[switch.name] = _outcome(switch, plan, results, Path(captures) / plan.name)
+        runs = run_plans(plans, Path(captures), take, jobs)
+    for switch, results in zip(switches, runs, strict=True):
+        if not results.interrupted:
+            outcomes[switch.name] = _outcome(switch, results, disputed[switch.name])
     tried = [switch for switch in switches if switch.name in outcomes]
     for switch in tried:
         outcome = outcomes[switch.name]

@@ -28,8 +28,8 @@ from mcptt_conformance.report.records import system_record
 from mcptt_conformance.report.text import one_line
 
 _SCENARIOS_WORTH_WORKERS, _REFERENCE_JOBS = 120, 5
-OnResult = Callable[[list[Result]], None]
-"""Gets a scenario's result, and then one for each defect that showed off its subject."""
+OnResult = Callable[[str, list[Result]], None]
+"""Gets a plan's name; and a scenario's result, and then one for each defect that showed off its subject."""
 
 
 class _Collector:
@@ -70,7 +70,7 @@ class _Collector:
         except InputError as error:
             self._session.shouldstop = self.input_error = str(error)
         report.user_properties.clear()  # pytest keeps every report to the end.
-        self._on_result(results)
+        self._on_result(plan, results)
 
 
 def _arguments(jobs: int, workers: Sequence[str], by_plan: bool) -> list[str]:
@@ -115,7 +115,7 @@ def default_jobs(plan: Plan) -> int:
 def run_plans(
     plans: Sequence[Plan],
     out: Path | None = None,
-    on_result: OnResult = lambda result: None,
+    on_result: OnResult = lambda plan, found: None,
     jobs: int = 1,
     workers: Sequence[str] = (),
     keeper: KeyKeeper | None = None,

@@ -19,7 +19,7 @@ def spec(out: Path) -> int:
     console.print("Running the scenarios against the references, for the diagrams")
     with terminal.progress_bar(console, "Scenarios", len(catalogue.scenarios())) as bar:
         plan = plan_for(None)
-        (results,) = run_plans([plan], None, lambda result: bar.advance(bar.task_ids[0]), default_jobs(plan))
+        (results,) = run_plans([plan], None, lambda *_: bar.advance(bar.task_ids[0]), default_jobs(plan))
     if results.interrupted:
         console.print("Interrupted: no page was written")
         return EXIT_CODES["incomplete"]

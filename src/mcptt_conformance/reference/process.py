@@ -37,7 +37,7 @@ def serve(
 ) -> None:
     """Listens at the profile's `sut.address`.
 
-    With no control port the suite supervises: any free ports will do, and the end of standard input stops it.
+    With no control port the suite supervises: any free ports will do, and a line on standard input or its end stops it.
     """
     first = for_worker(table, 1, source)
     profiles = [first, *(for_worker(table, number, source) for number in range(2, first.pool.size + 1))]
