@@ -6,7 +6,7 @@ BIN := .venv/bin
 run: .venv/ready
 	$(BIN)/mcptt-conformance run $(ARGS)
 
-test:
+test: .venv/ready
 	$(MAKE) --jobs 2 --output-sync lint bare
 	$(MAKE) unit selftest
 

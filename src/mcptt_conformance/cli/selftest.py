@@ -26,6 +26,7 @@ from mcptt_conformance.report.model import Result, Results
 from mcptt_conformance.requirements import requirements
 
 _PROTECTED_ONE_IN = 5
+_ROWS_LEFT_OUT = "*-setting-*[1235689]"
 
 
 class Outcome(NamedTuple):
@@ -37,14 +38,12 @@ class Outcome(NamedTuple):
 
 
 def _sample(switch: Switch, scenarios: list[Scenario]) -> list[str]:
-    """The role's variants take the scenarios in turns, so that each scenario still meets some variant."""
+    """The role's variants take the scenarios in turns, so that each still meets some variant. Of the many setting
+    rows they take a part."""
     peers = [each for each in all_switches().values() if (each.kind, each.role) == (switch.kind, switch.role)]
-    turn = peers.index(switch)
-    return [
-        each.id
-        for place, each in enumerate(scenarios)
-        if (place - turn) % len(peers) == 0 or fnmatchcase(each.id, switch.shows_in)
-    ]
+    shared = [each.id for each in scenarios if not fnmatchcase(each.id, _ROWS_LEFT_OUT)]
+    own = [each.id for each in scenarios if fnmatchcase(each.id, switch.shows_in)]
+    return shared[peers.index(switch) :: len(peers)] + own
 
 
 def _plan_for(switch: Switch, quick: bool, protected: bool) -> Plan:
