@@ -23,7 +23,7 @@ bare:
 
 # The tests mostly wait for sockets, so more workers than cores pay off.
 unit: .venv/ready
-	$(BIN)/pytest tests -n 4 --dist worksteal -q
+	$(BIN)/pytest tests -n 5 --dist worksteal -q
 
 selftest: .venv/ready
 	$(BIN)/mcptt-conformance selftest --quick

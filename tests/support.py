@@ -1,6 +1,7 @@
 """Runs the command and the references as a user would."""
 
 import contextlib
+import itertools
 import json
 import os
 import re
@@ -19,7 +20,7 @@ FEW_SETTINGS = ["--exclude", "*-setting-*[1-9]"]
 EMERGENCY, PERIL = "23.379/10.6.2.6.1.3", "23.379/10.6.2.6.2.3"
 _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
 # In tens, because Kamailio and SIPp also open ports next to the one that they are given.
-_PORTS = iter(range(10_000 + 5_000 * (_WORKER % 4), 15_000 + 5_000 * (_WORKER % 4), 10))
+_PORTS = itertools.cycle(range(10_000 + 3_500 * (_WORKER % 6), 13_500 + 3_500 * (_WORKER % 6), 10))
 
 
 @dataclass
@@ -69,7 +70,7 @@ def command(*arguments, out=None, timeout=240, **how):
 
 def free_port():
     """Free for both UDP and TCP. Neither the kernel nor another worker picks from this range."""
-    for port in _PORTS:
+    for port in itertools.islice(_PORTS, 350):
         with (
             socket.socket(type=socket.SOCK_DGRAM) as udp,
             socket.socket() as tcp,
