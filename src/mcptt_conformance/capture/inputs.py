@@ -79,6 +79,10 @@ class Inputs:
         self.tshark = Tshark(Path(self._folder.name), keys or Keys(), self.limits)
         self._given, self._given_bytes, self._staged_bytes = "", 0, 0
 
+    @property
+    def stored_bytes(self) -> int:
+        return sum(each.path.stat().st_size for each in self.sources)
+
     def close(self) -> None:
         self._folder.cleanup()
 

@@ -15,7 +15,7 @@ from mcptt_conformance.capture.timeline import NOWHERE, Timeline, new_packet, ro
 from mcptt_conformance.sip.message import looks_like_sip
 from mcptt_conformance.trace.packet import Packet
 
-_RELEASE_SECONDS = 0.5
+_RELEASE_SECONDS = 1.0
 _RELEASE_BYTES = 2 << 20
 _PACKET_OVERHEAD = 200
 _RTP_HEADER_BYTES = 12

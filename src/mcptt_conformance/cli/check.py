@@ -119,7 +119,7 @@ def _judge(
     first = Reading(inputs, facts, onlooker, progress())
     ledger = _Ledger(first, link, inputs.limits).add_all(first.judgements())
     clocks = first.clocks()
-    has_views = len(inputs.sources) > 1 and (first.reader.merge.overlaps or clocks.offsets)
+    has_views = len(inputs.sources) > 1 and (first.account.overlaps or clocks.offsets)
     separate: list[Clock] = list(range(1, len(inputs.sources))) if has_views else []
     extremes = clocks.extremes([] if 0 in clocks.offsets and len(separate) == 1 else separate)
     if ledger.interrupted or not (extremes or clocks.suspected):
@@ -162,8 +162,8 @@ def _lack_of_cancels(cancels: CancelCount, has_unread: bool) -> list[str]:
 
 
 def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequence[str]) -> CaptureSummary:
-    reader, cancels = ledger.reading.reader, ledger.reading.review.cancel_count
-    tallies, onlooker = ledger.reading.review.tallies, ledger.reading.onlooker
+    account, cancels = ledger.reading.account, ledger.reading.review.cancel_count
+    tallies = ledger.reading.review.tallies
     has_unread = bool(tallies.unread.packets) or tallies.saw_encryption
     named = {_clock_name(clock, inputs): round(offset, 3) for clock, offset in offsets.items()}
     clock_notes = [
@@ -172,16 +172,16 @@ def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequen
     ]
     unverified = ["XML signatures were not verified, as no key was given."] * tallies.saw_signatures
     return CaptureSummary(
-        frames=reader.frames,
-        sip_messages=reader.timeline.sip_messages,
-        undecoded=reader.timeline.undecoded,
+        frames=account.frames,
+        sip_messages=account.sip_messages,
+        undecoded=account.undecoded,
         cancels=cancels.seen,
         clock_offsets=named,
-        protection=onlooker.seen if onlooker else [],
+        protection=account.protection,
         files=[one_line(capture) for capture in captures],
         notes=[
             one_line(note)
-            for note in (*reader.notes, *clock_notes, *unverified, *_lack_of_cancels(cancels, has_unread))
+            for note in (*account.notes, *clock_notes, *unverified, *_lack_of_cancels(cancels, has_unread))
         ],
         unlisted_passes=ledger.unlisted_passes,
         unlisted_findings={role: dict(counts) for role, counts in ledger.unlisted_findings.items()},
@@ -204,17 +204,16 @@ def check(
     started, clock, console = datetime.now(UTC), time.monotonic(), terminal.console()
     facts = Facts.declared_in(profile, live=False) if profile else Facts()
     # Millions of short-lived objects and few cycles: frequent collection would take a third of the time.
-    gc.set_threshold(200_000, 20, 20)
+    gc.set_threshold(500_000, 10, 10)
     try:
         with (
             contextlib.closing(Inputs(Limits.raised_by(limits), keys)) as inputs,
             terminal.progress_bar(console, "MB read", None) as bar,
         ):
             inputs.open(captures)
-            total = sum(each.path.stat().st_size for each in inputs.sources)
 
             def progress() -> Callable[[int], None]:
-                bar.reset(bar.task_ids[0], total=(total >> 20) + 1)
+                bar.reset(bar.task_ids[0], total=(inputs.stored_bytes >> 20) + 1)
                 return lambda size: bar.advance(bar.task_ids[0], size / 2**20)
 
             ledger, offsets = _judge(inputs, facts, onlooker, one_line(_link(captures[0], out)), progress)

@@ -1,20 +1,28 @@
 """One pass of the judge over a capture, with its clocks as they are or set right."""
 
 import heapq
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count
+from itertools import chain, count, islice, repeat
+from typing import NamedTuple
 
 from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.reader import CaptureReader
+from mcptt_conformance.cli.aside import Send, done_aside
 from mcptt_conformance.judge.clocks import Clocks, Offsets, link_of
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Judgement, Review
+from mcptt_conformance.judge.story.digests import digests_of, restored
+from mcptt_conformance.judge.story.transactions import Gist
 from mcptt_conformance.profile.model import Profile, Protection
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.protection.guard import Guard
 from mcptt_conformance.protection.keys import Key
 from mcptt_conformance.protection.onlooker import Onlooker
 from mcptt_conformance.trace.packet import Packet
+
+BYTES_WORTH_A_PROCESS = 2 << 20
+_BATCH = 100
 
 
 def onlooker_for(profile: Profile | None, keys: Sequence[Key]) -> Onlooker | None:
@@ -29,6 +37,18 @@ def onlooker_for(profile: Profile | None, keys: Sequence[Key]) -> Onlooker | Non
     return Onlooker(guard)
 
 
+class Account(NamedTuple):
+    """What the reading side has to say, wherever it ran."""
+
+    frames: int
+    last_time: float
+    sip_messages: int
+    undecoded: int
+    notes: list[str]
+    overlaps: bool
+    protection: list[str]
+
+
 class Reading:
     def __init__(
         self,
@@ -39,24 +59,68 @@ class Reading:
         offsets: Offsets | None = None,
     ) -> None:
         self._inputs, self._progress, self._offsets = inputs, progress, offsets
-        self.review, self.onlooker = Review(facts), onlooker
-        self.reader = CaptureReader(inputs, self._on_read, bool(offsets), opens_floor=bool(onlooker))
-        self._file_of = self.reader.merge.file_of if len(inputs.sources) > 1 else None
+        self.review, self._onlooker = Review(facts), onlooker
+        self._reported: Account | None = None
+        self._on_read: Callable[[int], None] = self._count_read
+        self._reader = CaptureReader(
+            inputs, lambda size: self._on_read(size), bool(offsets), opens_floor=bool(onlooker)
+        )
+        self._file_of = self._reader.merge.file_of if len(inputs.sources) > 1 else None
+
+    @property
+    def account(self) -> Account:
+        reader, timeline = self._reader, self._reader.timeline
+        return self._reported or Account(
+            reader.frames,
+            reader.last_time,
+            timeline.sip_messages,
+            timeline.undecoded,
+            reader.notes,
+            reader.merge.overlaps,
+            self._onlooker.seen if self._onlooker else [],
+        )
 
     def judgements(self) -> Iterator[Judgement]:
-        packets = map(self.onlooker.see, self.reader) if self.onlooker else self.reader
-        if not self._offsets:
-            return self.review.judge(packets, lambda: self.reader.last_time)
-        return self.review.judge(self._corrected(packets, self._offsets))
+        if self._offsets:
+            return self.review.judge(self._corrected(self._packets(), self._offsets))
+        is_large = self._inputs.stored_bytes > BYTES_WORTH_A_PROCESS and (os.cpu_count() or 1) > 1
+        read = chain.from_iterable(self._read_aside()) if is_large else zip(self._packets(), repeat(None))
+        return self.review.judge_read(read, lambda: self.account.last_time)
 
     def clocks(self) -> Clocks:
         return Clocks(self.review.story.causes, self._file_of)
 
-    def _on_read(self, size: int) -> None:
-        requests = len(self.review.story.transactions)
-        self._inputs.limits.hold(
-            "requests", requests, "the capture has more than {} SIP requests within 64 s"
-        )
+    def _packets(self) -> Iterable[Packet]:
+        return map(self._onlooker.see, self._reader) if self._onlooker else self._reader
+
+    def _read_aside(self) -> Iterator[Iterable[tuple[Packet, Gist | None]]]:
+        """A second process reads and parses, while this one judges."""
+        for item in done_aside(self._send_digests):
+            if isinstance(item, list):
+                yield map(restored, item)
+            else:
+                size, account, files = item
+                self._reported = Account(*account)
+                self._reader.merge.files.frombytes(files)
+                self._count_read(size)
+
+    def _send_digests(self, send: Send) -> None:
+        files, sent = self._reader.merge.files, 0
+
+        def report(size: int) -> None:
+            nonlocal sent
+            send((size, tuple(self.account), files[sent:].tobytes()))
+            sent = len(files)
+
+        self._on_read, digests = report, digests_of(self._packets())
+        while batch := list(islice(digests, _BATCH)):
+            send(batch)
+        report(0)
+
+    def _count_read(self, size: int) -> None:
+        limits, requests = self._inputs.limits, len(self.review.story.transactions)
+        limits.hold_memory()
+        limits.hold("requests", requests, "the capture has more than {} SIP requests within 64 s")
         self._progress(size)
 
     def _corrected(self, packets: Iterable[Packet], offsets: Offsets) -> Iterator[Packet]:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import repeat
 from typing import NamedTuple
 
 from mcptt_conformance.judge.cancel_count import CancelCount
@@ -19,7 +20,7 @@ from mcptt_conformance.judge.story.controls import Controls
 from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Probe, Raise
 from mcptt_conformance.judge.story.legs import BearerEnd
 from mcptt_conformance.judge.story.story import Story
-from mcptt_conformance.judge.story.transactions import Seen, Transaction
+from mcptt_conformance.judge.story.transactions import Gist, Seen, Transaction
 from mcptt_conformance.judge.tallies import WHOLE_TRACE, Tallies
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import EMPTY
@@ -82,14 +83,19 @@ class Review:
         self._timers: deque[Expiry] = deque()
         self._from_host: dict[str, _Delivery] = {}
 
-    def judge(self, packets: Iterable[Packet], end: Callable[[], float] = lambda: 0.0) -> Iterator[Judgement]:
+    def judge(self, packets: Iterable[Packet]) -> Iterator[Judgement]:
+        return self.judge_read(zip(packets, repeat(None)), lambda: 0.0)
+
+    def judge_read(
+        self, packets: Iterable[tuple[Packet, Gist | None]], end: Callable[[], float]
+    ) -> Iterator[Judgement]:
         """Streams: an exchange is judged and dropped once nothing more can belong to it.
 
         `end` gives the time of the capture's last frame, which may be later than its last signalling.
         """
         due, add = self._due, self.story.add
-        for packet in packets:
-            add(packet)
+        for packet, gist in packets:
+            add(packet, gist)
             while due and due[0].time < packet.time:
                 yield from self._worth_telling([due.popleft().judge()])
         self.story.evidence.end = max(self.story.evidence.end, end())

@@ -5,8 +5,8 @@ import contextlib
 import re
 import secrets
 from collections.abc import Callable
+from html import escape
 from urllib.parse import unquote
-from xml.sax.saxutils import quoteattr
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -146,7 +146,7 @@ def _put_back(data: xml.Element, plaintext: bytes) -> None:
     parent = data.getparent()
     assert parent is not None
     context = "".join(
-        f" xmlns{f':{prefix}' if prefix else ''}={quoteattr(uri)}" for prefix, uri in parent.nsmap.items()
+        f" xmlns{f':{prefix}' if prefix else ''}='{escape(uri)}'" for prefix, uri in parent.nsmap.items()
     )
     try:
         content = xml.parse(f"<content{context}>".encode() + plaintext + b"</content>")

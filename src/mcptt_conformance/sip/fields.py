@@ -84,9 +84,10 @@ def parse_uri(uri: str) -> Uri | None:
     return Uri(match[2] or "", match[3] or match[4], _port(match[5]), parameters(match[6]))
 
 
+@lru_cache(maxsize=4096)
 def identity(value: str) -> str:
     """A URI or address in the form in which two spellings of one identity are equal (RFC 3261 19.1.4)."""
-    # The tag is cut off first, so that the cache sees each address and not each dialog.
+    # The tag is cut off first, so that the second cache sees each address and not each dialog.
     return _identity(value[: value.rfind(">") + 1] or value)
 
 

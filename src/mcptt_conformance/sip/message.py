@@ -66,7 +66,11 @@ class Message:
 
     def items(self, name: str) -> list[str]:
         """Every value of a header that is a comma-separated list."""
-        return [item for value in self.headers.get(name, ()) for item in fields.split_list(value)]
+        if (values := self.headers.get(name)) is None:
+            return []
+        if len(values) == 1:
+            return fields.split_list(values[0])
+        return [item for value in values for item in fields.split_list(value)]
 
     def add(self, headers: Iterable[tuple[str, str]]) -> None:
         for name, value in headers:

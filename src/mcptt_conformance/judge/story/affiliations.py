@@ -4,20 +4,26 @@ from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.story.groups import Group, Groups
 from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import documents
+from mcptt_conformance.mcptt.flows import Body
 from mcptt_conformance.sip.fields import identity, main_value, parameters, split_address
+from mcptt_conformance.sip.message import Message
 from mcptt_conformance.sip.multipart import find_part
 
 
-def listed_groups(transaction: Transaction) -> set[str] | None:
-    """The groups in a PUBLISH or NOTIFY of affiliations; None for any other request."""
-    message = transaction.message
-    if main_value(message.get("event")) != "presence":
+def listed_groups(message: Message, body: Body) -> set[str] | None:
+    """The groups in a PUBLISH or NOTIFY of affiliations; None for any other message."""
+    if message.method not in ("PUBLISH", "NOTIFY") or main_value(message.get("event")) != "presence":
         return None
-    if transaction.method == "PUBLISH" and message.get("expires") == "0":
+    if message.method == "PUBLISH" and message.get("expires") == "0":
         return set()
-    data = find_part(transaction.hops[0].body.parts, documents.PIDF_TYPE)
-    listed = documents.read_affiliations(data, transaction.method == "NOTIFY") if data else None
+    data = find_part(body.parts, documents.PIDF_TYPE)
+    listed = documents.read_affiliations(data, message.method == "NOTIFY") if data else None
     return {identity(group) for group in listed.groups} if listed else None
+
+
+def listed_in(transaction: Transaction) -> set[str] | None:
+    _, message, body, groups = transaction.hops[0]
+    return listed_groups(message, body) if groups is None else set(groups)
 
 
 class Affiliations:
@@ -52,7 +58,7 @@ class Affiliations:
         elif transaction.method == "SUBSCRIBE" and main_value(message.get("event")) == "presence":
             (self._subscribed.discard if message.get("expires") == "0" else self._subscribed.add)(user)
         elif transaction.method == "PUBLISH" and (transaction.relayed or user not in self._subscribed):
-            for group in listed_groups(transaction) or ():
+            for group in listed_in(transaction) or ():
                 self._on_receipt(transaction, self._groups[group])
 
     def _on_receipt(self, publish: Transaction, group: Group) -> None:

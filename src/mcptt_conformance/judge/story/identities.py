@@ -1,6 +1,7 @@
 """The several URIs under which one user's requests travel."""
 
 import re
+from functools import lru_cache
 
 from mcptt_conformance.sip.fields import identity, split_list
 from mcptt_conformance.sip.message import Message
@@ -9,6 +10,7 @@ _ENCLOSED_ASSOCIATED = re.compile(rb"\nP-Associated-URI[ \t]*:([^\r\n]+)", re.IG
 _NUMBER = re.compile(r"sip:(\+[0-9]{3,15})@")
 
 
+@lru_cache(maxsize=4096)
 def is_anonymous(uri: str) -> bool:
     return uri.lower().startswith("sip:anonymous@") or uri.endswith(".invalid")
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.story.actions import Actions
-from mcptt_conformance.judge.story.affiliations import Affiliations, listed_groups
+from mcptt_conformance.judge.story.affiliations import Affiliations, listed_in
 from mcptt_conformance.judge.story.bearers import Bearers
 from mcptt_conformance.judge.story.beliefs import Belief, Beliefs
 from mcptt_conformance.judge.story.calls import Calls
@@ -18,7 +18,16 @@ from mcptt_conformance.judge.story.multicast import Multicast
 from mcptt_conformance.judge.story.parties import Parties
 from mcptt_conformance.judge.story.probes import Probes
 from mcptt_conformance.judge.story.sessions import Sessions
-from mcptt_conformance.judge.story.transactions import ABOUT_BEARER, Seen, Transaction, Transactions
+from mcptt_conformance.judge.story.transactions import (
+    ABOUT_BEARER,
+    PROVISIONAL,
+    Gist,
+    Key,
+    Seen,
+    Transaction,
+    Transactions,
+    key_in,
+)
 from mcptt_conformance.mcptt import control, diameter, floor, flows, http2, mbms
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import NO_KEY
@@ -71,10 +80,15 @@ class Story:
     def name(self, user: str) -> str:
         return self.facts.name(user)
 
-    def add(self, packet: Packet) -> None:
+    def add(self, packet: Packet, gist: Gist | None = None) -> None:
+        """`gist` is what has been read of the packet beforehand, if anything."""
         payload = packet.payload
         self.evidence.end = packet.time
-        if packet.gap:
+        if isinstance(gist, Seen):
+            self._add_message(gist)
+        elif gist:
+            self._add_by_key(packet, gist)
+        elif packet.gap:
             self._on_gap(packet)
         elif payload and payload[0] >> 6 == 2:
             self._on_media(packet)
@@ -87,19 +101,22 @@ class Story:
         elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
             if lowering := self.bearers.add(packet):
                 self.cancels.on_bearer_lowered(lowering, packet)
-        elif payload.startswith(b"SIP/2.0 1") or not payload.strip(b"\r\n\0 "):
-            pass  # No rule needs a provisional response, or a keep-alive.
-        elif self.facts.live or not self._is_taken_unparsed(packet):
-            try:
-                message = parse(payload)
-            except SipError as error:
-                self.evidence.nonsense.append((packet, f"SIP: {error}"))
-                if not self.facts.live and looks_like_sip(payload):
-                    self._on_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
-            else:
-                self._add_message(packet, message)
-                if self.facts.tng2:
-                    self.cancels.follow_timers(packet.time)
+        elif payload.startswith(PROVISIONAL) or not payload.strip(b"\r\n\0 "):
+            pass  # The other is a keep-alive.
+        elif key := None if self.facts.live else key_in(payload):
+            self._add_by_key(packet, key)
+        else:
+            self._parse(packet)
+
+    def _parse(self, packet: Packet) -> None:
+        try:
+            message = parse(packet.payload)
+        except SipError as error:
+            self.evidence.nonsense.append((packet, f"SIP: {error}"))
+            if not self.facts.live and looks_like_sip(packet.payload):
+                self._on_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
+        else:
+            self._add_message(Seen(packet, message, flows.read_body(message)))
 
     def _on_media(self, packet: Packet) -> None:
         if group := self.multicast.subchannels.get(packet.destination):
@@ -127,17 +144,17 @@ class Story:
         self.evidence.nonsense.append((packet, f"{form}: {problem}"))
         self._on_gap(packet._replace(payload=b"", gap=f"an {form} message cannot be read: {problem}"))
 
-    def _is_taken_unparsed(self, packet: Packet) -> bool:
-        """Of two in five messages of a capture, all that matters is that they came."""
-        if packet.payload.startswith(b"ACK "):
-            if transaction := self.transactions.acknowledged_in(packet.payload):
-                transaction.ack = transaction.ack or Seen(packet, _ACK, flows.NO_BODY)
-        elif transaction := self.transactions.receipt_in(packet.payload):
+    def _add_by_key(self, packet: Packet, key: Key) -> None:
+        if len(key) == 2 and (transaction := self.transactions.unanswered(key)):
             transaction.final = Seen(packet, _RECEIPT, flows.NO_BODY)
             transaction.answers.append(transaction.final)
             self.evidence.last_heard[transaction.user, not transaction.upstream] = packet.time
             self._affiliations.on_success(transaction)
-        return transaction is not None
+            self.transactions.settle(transaction, key)
+        elif len(key) == 4 and (transaction := self.transactions.answered_invite(key)):
+            transaction.ack = transaction.ack or Seen(packet, _ACK, flows.NO_BODY)
+        else:
+            self._parse(packet)
 
     def _on_gap(self, gap: Packet) -> None:
         self.evidence.note_gap(gap)
@@ -156,11 +173,12 @@ class Story:
                 seen.packet._replace(gap=f"{start}: the {seen.message.summary} has {info.hidden_by}")
             )
 
-    def _add_message(self, packet: Packet, message: Message) -> None:
+    def _add_message(self, seen: Seen) -> None:
+        packet, message, _, _ = seen
         if self.causes.wants_messages and not self.facts.live:
             self.causes.on_message(packet, message)
         if message.method:
-            if transaction := self.transactions.add_request(packet, message):
+            if transaction := self.transactions.add_request(seen):
                 if transaction.message is message:
                     self._on_request(transaction)
                 else:
@@ -168,10 +186,12 @@ class Story:
             elif not self.facts.live and self.transactions.acknowledges_unseen(message):
                 self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} an ACK and not the response before it"))
         elif transaction := self.transactions.answered_by(message):
-            if message.status >= 200 and self.transactions.add_final(transaction, packet, message):
+            if message.status >= 200 and self.transactions.add_final(transaction, seen):
                 self._on_final(transaction, transaction.answers[0])
         elif not self.facts.live and message.cseq[1] in _WITH_MCPTT_INFO:
             self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} a response and not its request"))
+        if self.facts.tng2:
+            self.cancels.follow_timers(packet.time)
 
     def _place(self, transaction: Transaction) -> None:
         if transaction.method == "REFER":
@@ -230,7 +250,7 @@ class Story:
                 self.calls.on_invite(transaction)
         elif method == "BYE":
             self._on_bye(transaction)
-        elif method in ("PUBLISH", "NOTIFY") and (listed := listed_groups(transaction)) is not None:
+        elif method in ("PUBLISH", "NOTIFY") and (listed := listed_in(transaction)) is not None:
             for group in map(self.groups.__getitem__, listed if method == "PUBLISH" else ()):
                 if group.legs and user not in group.affiliated:
                     self._listener.on_probe(self.probes.by_invitation(transaction, group))

@@ -5,14 +5,16 @@ from collections import deque
 from typing import NamedTuple
 
 from mcptt_conformance.judge.story.back_to_back import PAIRED_METHODS, BackToBack
-from mcptt_conformance.mcptt.flows import INFO_PENDING, Body, State, cancelled_state, read_body, warning_codes
+from mcptt_conformance.mcptt.flows import INFO_PENDING, NO_BODY, Body, State, cancelled_state, warning_codes
 from mcptt_conformance.mcptt.info import EMPTY, Info
 from mcptt_conformance.sip.message import ABOUT_THE_PATH, REDIRECTS, Message, via_branch
-from mcptt_conformance.trace.packet import Address, Packet
+from mcptt_conformance.trace.packet import UNKNOWN, Address, Packet
 
 CONNECT = "MCPC Connect"
 """In place of a method, for an invitation that has no SIP."""
 ABOUT_BEARER = "MESSAGE about a multicast bearer"
+PROVISIONAL = b"SIP/2.0 1"
+"""How a response starts that no rule needs."""
 REMEMBERED_SECONDS = 64.0
 _MAX_SIGHTINGS = 32
 _CALL_ID, _FROM_TAG = (
@@ -30,10 +32,29 @@ class Seen(NamedTuple):
     packet: Packet
     message: Message
     body: Body
+    groups: set[str] | None = None
+    """Those that it lists as affiliated, if that has been read beforehand."""
 
     def __str__(self) -> str:
         indicators = self.body.info.indicators
         return f"{self.message.summary}{f' with {indicators}' if indicators else ''} (message {self.packet.frame})"
+
+
+Key = tuple[str, str] | tuple[str, str, int, str]
+"""A receipt's branch and method, or an ACK's Call-ID, From tag, and the CSeq of its INVITE."""
+Gist = Seen | Key
+"""What has been read of a message."""
+
+
+def key_in(payload: bytes) -> Key | None:
+    """Of two in five messages of a capture, all that matters is that they came. They need not be parsed."""
+    if not payload.startswith(b"ACK "):
+        found = _RECEIPT.match(payload)
+        return (found[1].decode(), found[2].decode()) if found else None
+    call_id, tag, count = _CALL_ID.search(payload), _FROM_TAG.search(payload), _ACK_NUMBER.search(payload)
+    return (
+        (call_id[1].decode(), tag[1].decode(), int(count[1]), "INVITE") if call_id and tag and count else None
+    )
 
 
 class Transaction:
@@ -104,6 +125,13 @@ class Transaction:
         return [seen.packet for seen in sightings] + self.repeats
 
 
+_SETTLED = Transaction(
+    Seen(Packet(0, 0.0, UNKNOWN, UNKNOWN, "udp", b""), Message(headers={"to": [""]}), NO_BODY)
+)
+"""Stands for each request of which only the copies are still to be known. That frees a third of the memory."""
+_SETTLED.given_up, _SETTLED.final = True, _SETTLED.hops[0]
+
+
 def origin_branch(message: Message) -> str:
     return via_branch(message.headers["via"][-1].rpartition(",")[2])
 
@@ -122,21 +150,21 @@ class Transactions:
     def __len__(self) -> int:
         return len(self._ages)
 
-    def add_request(self, packet: Packet, message: Message) -> Transaction | None:
+    def add_request(self, seen: Seen) -> Transaction | None:
         """Gives the transaction if this request starts one, or is a further hop of one."""
+        packet, message, _, _ = seen
         count, method = message.cseq
         sequence = (message.call_id, message.from_tag, count, "INVITE" if method == "ACK" else method)
         known = self._by_sequence.get(sequence)
         if method == "ACK":
             if known and known.ack is None:
-                known.ack = Seen(packet, message, read_body(message))
+                known.ack = seen
             return None
         branch = (message.branch or str(sequence), method)
         if known and self._by_branch.get(branch) is known:
             if packet.destination == known.packet.destination and len(known.repeats) < _MAX_SIGHTINGS:
                 known.repeats.append(packet)
             return None
-        seen = Seen(packet, message, read_body(message))
         self._ages.append((packet.time, sequence, branch))
         if self._ages[0][0] < packet.time - REMEMBERED_SECONDS - 1:
             self._forget_before(packet.time - REMEMBERED_SECONDS)
@@ -148,7 +176,7 @@ class Transactions:
             )
         if len(message.headers["via"]) > 1 or "," in message.headers["via"][0]:
             self.proxies.add(packet.source)
-        if not (known and self._is_next_hop(known, seen)):
+        if known is _SETTLED or not (known and self._is_next_hop(known, seen)):
             pairs = self._back_to_back if method in PAIRED_METHODS else None
             known = pairs.continued_by(new) if pairs else None
         if known:
@@ -171,36 +199,36 @@ class Transactions:
             (message.branch or str((message.call_id, message.from_tag, count, method)), method)
         )
 
-    def receipt_in(self, payload: bytes) -> Transaction | None:
-        """The open request that a 200 answers, if only its coming matters. Such a 200 need not be parsed."""
-        found = _RECEIPT.match(payload)
-        transaction = found and self._by_branch.get((found[1].decode(), found[2].decode()))
+    def unanswered(self, branch: tuple[str, str]) -> Transaction | None:
+        transaction = self._by_branch.get(branch)
         return transaction if transaction and transaction.final is None else None
 
-    def acknowledged_in(self, payload: bytes) -> Transaction | None:
-        """The answered INVITE of this ACK, if it is no cancel. Such an ACK need not be parsed either."""
-        call_id, tag, count = _CALL_ID.search(payload), _FROM_TAG.search(payload), _ACK_NUMBER.search(payload)
-        key = (
-            (call_id[1].decode(), tag[1].decode(), int(count[1]), "INVITE")
-            if call_id and tag and count
-            else None
-        )
-        invite = self._by_sequence.get(key) if key else None
+    def settle(self, transaction: Transaction, branch: tuple[str, str]) -> None:
+        """After its receipt."""
+        if len(transaction.hops) == 1 and transaction.method not in PAIRED_METHODS:
+            message = transaction.message
+            sequence = (message.call_id, message.from_tag, *message.cseq)
+            if self._by_sequence.get(sequence) is transaction:
+                self._by_sequence[sequence] = self._by_branch[branch] = _SETTLED
+
+    def answered_invite(self, sequence: tuple[str, str, int, str]) -> Transaction | None:
+        """Unless it is a cancel, whose ACK a rule may read."""
+        invite = self._by_sequence.get(sequence)
         return invite if invite and invite.final and not invite.cancels else None
 
-    def add_final(self, transaction: Transaction, packet: Packet, message: Message) -> bool:
+    def add_final(self, transaction: Transaction, seen: Seen) -> bool:
         """Whether this is the transaction's first final response."""
-        first = transaction.final
+        first, packet, message = transaction.final, seen.packet, seen.message
         if transaction.given_up:
             return False
         if first is None:
-            transaction.final = Seen(packet, message, read_body(message))
+            transaction.final = seen
             transaction.answers.append(transaction.final)
             return True
         same_hop = packet.source.host == first.packet.source.host and message.branch == first.message.branch
         transaction.final_repeated |= same_hop
         if same_hop and all(answer.message.status != message.status for answer in transaction.answers):
-            transaction.answers.append(Seen(packet, message, read_body(message)))
+            transaction.answers.append(seen)
         return False
 
     def meddler(self, transaction: Transaction) -> str:
