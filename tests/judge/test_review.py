@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.review import Review
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import parse
@@ -266,3 +267,17 @@ def test_a_late_notice_of_the_raise_is_no_end_of_an_alert():
     for user in "bc":
         traffic.to_member(user, emergency=False)
     assert "fail" not in outcomes(judge(traffic.hang_up().packets), "alert-indicator")
+
+
+def test_a_late_copy_of_an_answered_publish_undoes_no_later_one():
+    traffic = Traffic().sign_on()
+    first = next(
+        each for each in traffic.packets if each.payload.startswith(b"PUBLISH") and b"sip:c@" in each.payload
+    )
+    traffic.exchange(
+        "c", True, "PUBLISH", Info(request_uri=uri("c")), headers=[("event", "presence"), ("expires", "0")]
+    )
+    traffic.emit(first.source, first.destination, first.payload)
+    review = Review(Facts())
+    list(review.judge(traffic.packets))
+    assert review.story.groups[traffic.group].unaffiliated == {uri("c")}

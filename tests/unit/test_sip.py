@@ -1,12 +1,15 @@
 import contextlib
+from unittest import mock
 
 import pytest
 import sipmessage
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcptt_conformance.sip import digest, fields
+from mcptt_conformance.sip import message as message_module
 from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.layouts import Layouts
 from mcptt_conformance.sip.message import MAX_HEADERS, MAX_MESSAGE_BYTES, Message, parse
 from mcptt_conformance.sip.multipart import MAX_NESTING, MAX_PARTS, Part, read_parts, write_parts
 from mcptt_conformance.sip.stream import SipFramer
@@ -15,6 +18,7 @@ HEAD = (
     b"MESSAGE sip:b@x.example SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1:5060;branch=z9hG4bK1\r\n"
     b"From: <sip:a@x.example>;tag=1\r\nTo: <sip:b@x.example>\r\nCall-ID: c\r\nCSeq: 7 MESSAGE\r\n"
 )
+LEARNED = Layouts(message_module._NAMES.__getitem__)
 values = st.text(st.characters(codec="utf-8", exclude_categories=("Cc", "Z")), min_size=1, max_size=20)
 parts = st.lists(
     st.builds(
@@ -53,6 +57,24 @@ def with_body(content_type, body):
 @given(messages(), st.booleans())
 def test_a_message_survives_a_round_trip(message, compact):
     assert parse(message.encode(compact)) == message
+
+
+def outcome_of(data, layouts):
+    with mock.patch.object(message_module, "_LAYOUTS", layouts):
+        try:
+            return parse(data)
+        except SipError as error:
+            return str(error)
+
+
+@given(st.integers(0, 450), st.sampled_from([b"", b" ", b"\t", b"\r", b"\n", b"\r\n", b"\r\n ", b":", b"x"]))
+@settings(max_examples=1500)
+def test_a_layout_that_has_been_learned_changes_nothing(place, stray):
+    usual = HEAD + b"v: SIP/2.0/UDP h\r\nSubject: s\r\nContent-Length: 2\r\n\r\nok"
+    data = usual[: place // 2] + stray + usual[place // 2 + place % 2 :]
+    while LEARNED.headers_in(usual.partition(b"\n\r\n")[0].decode()) is None:
+        outcome_of(usual, LEARNED)
+    assert outcome_of(data, LEARNED) == outcome_of(data, Layouts(str))
 
 
 @given(messages())

@@ -83,8 +83,8 @@ class Review:
         self._timers: deque[Expiry] = deque()
         self._from_host: dict[str, _Delivery] = {}
 
-    def judge(self, packets: Iterable[Packet]) -> Iterator[Judgement]:
-        return self.judge_read(zip(packets, repeat(None)), lambda: 0.0)
+    def judge(self, packets: Iterable[Packet], end: Callable[[], float] = lambda: 0.0) -> Iterator[Judgement]:
+        return self.judge_read(zip(packets, repeat(None)), end)
 
     def judge_read(
         self, packets: Iterable[tuple[Packet, Gist | None]], end: Callable[[], float]

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from mcptt_conformance.sip import fields
 from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.layouts import Layouts
 
 MAX_MESSAGE_BYTES = 65_000
 MAX_HEADERS = 256
@@ -165,6 +166,7 @@ class _Names(dict[str, str]):
 
 
 _NAMES = _Names()
+_LAYOUTS = Layouts(_NAMES.__getitem__)
 
 
 def parse_headers(text: str) -> dict[str, list[str]]:
@@ -197,22 +199,30 @@ def _unusual_lines(text: str) -> list[tuple[str, str]]:
     return lines
 
 
-def parse(data: bytes) -> Message:
-    if len(data) > MAX_MESSAGE_BYTES:
-        raise SipError(f"a message of {len(data)} bytes, over the limit of {MAX_MESSAGE_BYTES}")
+def _take_apart(data: bytes) -> tuple[re.Match[str], dict[str, list[str]], bytes]:
+    """The start line, the headers and what follows them."""
     data = data.lstrip(b"\r\n")
     end = HEAD_END.search(data)
-    start_line, _, rest = (data[: end.start()] if end else data).decode(errors="replace").partition("\n")
+    text = (data[: end.start()] if end else data).decode(errors="replace")
+    start_line, _, rest = text.partition("\n")
     start = _START_LINE.fullmatch(start_line)
     if not start:
         raise SipError(f"{start_line[:40]!r} is no SIP start line")
     if not end:
         raise SipError("no empty line ends the headers")
-    headers = parse_headers(rest)
-    if not headers.keys() >= _MANDATORY:
-        raise SipError(f"no {min(_MANDATORY - headers.keys()).title()} header")
+    if (headers := _LAYOUTS.headers_in(text)) is None:
+        headers = parse_headers(rest)
+        if not headers.keys() >= _MANDATORY:
+            raise SipError(f"no {min(_MANDATORY - headers.keys()).title()} header")
+        _LAYOUTS.note(text)
+    return start, headers, data[end.end() :]
+
+
+def parse(data: bytes) -> Message:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise SipError(f"a message of {len(data)} bytes, over the limit of {MAX_MESSAGE_BYTES}")
+    start, headers, body = _take_apart(data)
     _read_cseq(headers["cseq"][0])
-    body = data[end.end() :]
     declared = headers.pop("content-length", None)
     if declared and declared[0] != str(len(body)):
         length = fields.number(declared[0])
