@@ -3,7 +3,7 @@
 import heapq
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, count, islice, repeat
+from itertools import count, islice, repeat
 from typing import NamedTuple
 
 from mcptt_conformance.capture.inputs import Inputs
@@ -23,6 +23,7 @@ from mcptt_conformance.trace.packet import Packet
 
 BYTES_WORTH_A_PROCESS = 2 << 20
 _BATCH = 100
+_Batch = Iterable[tuple[Packet, Gist | None]]
 
 
 def onlooker_for(profile: Profile | None, keys: Sequence[Key]) -> Onlooker | None:
@@ -81,11 +82,11 @@ class Reading:
         )
 
     def judgements(self) -> Iterator[Judgement]:
-        if self._offsets:
-            return self.review.judge(self._corrected(self._packets(), self._offsets))
         is_large = self._inputs.stored_bytes > BYTES_WORTH_A_PROCESS and (os.cpu_count() or 1) > 1
-        read = chain.from_iterable(self._read_aside()) if is_large else zip(self._packets(), repeat(None))
-        return self.review.judge_read(read, lambda: self.account.last_time)
+        batches = self._read_aside() if is_large and not self._offsets else self._read_here()
+        return self.review.judge_read(
+            self._within_memory(batches), lambda: 0.0 if self._offsets else self.account.last_time
+        )
 
     def clocks(self) -> Clocks:
         return Clocks(self.review.story.causes, self._file_of)
@@ -93,7 +94,18 @@ class Reading:
     def _packets(self) -> Iterable[Packet]:
         return map(self._onlooker.see, self._reader) if self._onlooker else self._reader
 
-    def _read_aside(self) -> Iterator[Iterable[tuple[Packet, Gist | None]]]:
+    def _within_memory(self, batches: Iterator[_Batch]) -> Iterator[tuple[Packet, Gist | None]]:
+        """Compressed bodies can fill it long before the next chunk of the file is due."""
+        for batch in batches:
+            yield from batch
+            self._inputs.limits.hold_memory()
+
+    def _read_here(self) -> Iterator[_Batch]:
+        packets = iter(self._corrected(self._packets(), self._offsets) if self._offsets else self._packets())
+        while batch := list(islice(packets, _BATCH)):
+            yield zip(batch, repeat(None))
+
+    def _read_aside(self) -> Iterator[_Batch]:
         """A second process reads and parses, while this one judges."""
         for item in done_aside(self._send_digests):
             if isinstance(item, list):
@@ -118,9 +130,10 @@ class Reading:
         report(0)
 
     def _count_read(self, size: int) -> None:
-        limits, requests = self._inputs.limits, len(self.review.story.transactions)
-        limits.hold_memory()
-        limits.hold("requests", requests, "the capture has more than {} SIP requests within 64 s")
+        requests = len(self.review.story.transactions)
+        self._inputs.limits.hold(
+            "requests", requests, "the capture has more than {} SIP requests within 64 s"
+        )
         self._progress(size)
 
     def _corrected(self, packets: Iterable[Packet], offsets: Offsets) -> Iterator[Packet]:
