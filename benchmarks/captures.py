@@ -64,10 +64,12 @@ def _write(path: Path, template: list[Packet], count: int, rtp_per_message: int)
             file.write(to_pcap(batch)[_PCAP_HEADER_BYTES:])
 
 
-def _race(folder: Path, template: list[Packet], count: int, rtp_per_message: int) -> tuple[Cost, str, float]:
+def _race(
+    folder: Path, template: list[Packet], count: int, rtp_per_message: int, repeats: int = REPEATS
+) -> tuple[Cost, str, float]:
     capture, ours, theirs = folder / "large.pcap", [], []
     _write(capture, template, count, rtp_per_message)
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         ours.append(measure(*COMMAND, "check", capture, "--out", folder))
         theirs.append(
             measure(peer("tshark"), "-r", capture, "-n", "-Y", "sip", "-T", "fields", "-e", "sip.Call-ID")
@@ -84,7 +86,7 @@ def _race(folder: Path, template: list[Packet], count: int, rtp_per_message: int
 
 
 def signalling(folder: Path) -> Iterator[str]:
-    _, text, ratio = _race(folder, _template(folder), 100_000, 0)
+    _, text, ratio = _race(folder, _template(folder), 100_000, 0, repeats=9)
     yield text
     yield f"{ratio:.2f} times as fast as tshark; target 2: {verdict(ratio >= 2)}"
 

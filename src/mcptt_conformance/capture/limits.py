@@ -1,10 +1,10 @@
 """How much a capture may ask of the machine."""
 
+import io
 import os
 import resource
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from pathlib import Path
 
 from mcptt_conformance.capture.errors import CaptureError
 
@@ -52,7 +52,8 @@ class Limits:
 
 def _resident_bytes() -> int:
     try:
-        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+        with io.FileIO("/proc/self/statm") as file:
+            return int(file.read(200).split()[1]) * os.sysconf("SC_PAGE_SIZE")
     except OSError:
         # No Linux. There this figure would be in kilobytes, and might be the parent process's.
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

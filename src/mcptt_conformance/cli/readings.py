@@ -3,7 +3,7 @@
 import heapq
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count, islice, repeat
+from itertools import chain, count, islice, repeat
 from typing import NamedTuple
 
 from mcptt_conformance.capture.inputs import Inputs
@@ -12,7 +12,7 @@ from mcptt_conformance.cli.aside import Send, done_aside
 from mcptt_conformance.judge.clocks import Clocks, Offsets, link_of
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Judgement, Review
-from mcptt_conformance.judge.story.digests import digests_of, restored
+from mcptt_conformance.judge.story.digests import digest_of, restored
 from mcptt_conformance.judge.story.transactions import Gist
 from mcptt_conformance.profile.model import Profile, Protection
 from mcptt_conformance.profile.secrets import Secrets
@@ -36,6 +36,11 @@ def onlooker_for(profile: Profile | None, keys: Sequence[Key]) -> Onlooker | Non
     for key in keys:
         guard.ring.add(key)
     return Onlooker(guard)
+
+
+def _in_batches(packets: Iterable[Packet]) -> Iterator[list[Packet]]:
+    rest = iter(packets)
+    return iter(lambda: list(islice(rest, _BATCH)), [])
 
 
 class Account(NamedTuple):
@@ -85,7 +90,8 @@ class Reading:
         is_large = self._inputs.stored_bytes > BYTES_WORTH_A_PROCESS and (os.cpu_count() or 1) > 1
         batches = self._read_aside() if is_large and not self._offsets else self._read_here()
         return self.review.judge_read(
-            self._within_memory(batches), lambda: 0.0 if self._offsets else self.account.last_time
+            chain.from_iterable(map(self._within_memory, batches)),
+            lambda: 0.0 if self._offsets else self.account.last_time,
         )
 
     def clocks(self) -> Clocks:
@@ -94,22 +100,20 @@ class Reading:
     def _packets(self) -> Iterable[Packet]:
         return map(self._onlooker.see, self._reader) if self._onlooker else self._reader
 
-    def _within_memory(self, batches: Iterator[_Batch]) -> Iterator[tuple[Packet, Gist | None]]:
+    def _within_memory(self, batch: _Batch) -> _Batch:
         """Compressed bodies can fill it long before the next chunk of the file is due."""
-        for batch in batches:
-            yield from batch
-            self._inputs.limits.hold_memory()
+        self._inputs.limits.hold_memory()
+        return batch
 
     def _read_here(self) -> Iterator[_Batch]:
-        packets = iter(self._corrected(self._packets(), self._offsets) if self._offsets else self._packets())
-        while batch := list(islice(packets, _BATCH)):
-            yield zip(batch, repeat(None))
+        packets = self._corrected(self._packets(), self._offsets) if self._offsets else self._packets()
+        return (zip(batch, repeat(None)) for batch in _in_batches(packets))
 
     def _read_aside(self) -> Iterator[_Batch]:
         """A second process reads and parses, while this one judges."""
         for item in done_aside(self._send_digests):
             if isinstance(item, list):
-                yield map(restored, item)
+                yield restored(item)
             else:
                 size, account, files = item
                 self._reported = Account(*account)
@@ -124,9 +128,9 @@ class Reading:
             send((size, tuple(self.account), files[sent:].tobytes()))
             sent = len(files)
 
-        self._on_read, digests = report, digests_of(self._packets())
-        while batch := list(islice(digests, _BATCH)):
-            send(batch)
+        self._on_read = report
+        for batch in _in_batches(self._packets()):
+            send(digest_of(batch))
         report(0)
 
     def _count_read(self, size: int) -> None:

@@ -133,7 +133,7 @@ class Review:
 
     # The story's listener
 
-    def on_request(self, transaction: Transaction, belief: Belief) -> None:
+    def on_request(self, transaction: Transaction) -> None:
         self.tallies.add_message(transaction, transaction.hops[0], transaction.upstream)
         address = transaction.packet.source if transaction.upstream else transaction.packet.destination
         if address not in self._parties and len(self._parties) < 100_000:
@@ -148,6 +148,7 @@ class Review:
         if not transaction.relayed and len(self.cancel_count.clients) < 2:
             self.cancel_count.clients.add(transaction.user)
         group = self.story.groups[transaction.group]
+        belief = self.story.beliefs.of(transaction.user, transaction.group)
         if transaction.upstream and not transaction.relayed:
             in_call = any(leg.user == transaction.user and not leg.may_have_ended for leg in group.legs)
             action = self.story.actions.on_request(transaction, belief)

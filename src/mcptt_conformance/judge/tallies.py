@@ -44,6 +44,8 @@ class Tallies:
 
     def add_message(self, transaction: Transaction, seen: Seen, from_user: bool) -> None:
         story, info = self._story, seen.body.info
+        if info is EMPTY and not transaction.relayed and len(seen.body.parts) < 2 and not story.facts.live:
+            return  # Half of a capture, and nothing below is for it.
         facts = story.facts
         if len(seen.body.parts) > 1 and find_part(seen.body.parts, SIGNATURES_TYPE):
             self.saw_signatures = True

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Judgement, Review
-from mcptt_conformance.judge.story.beliefs import Belief
 from mcptt_conformance.judge.story.groups import Cancel, Group, Probe
 from mcptt_conformance.judge.story.legs import BearerEnd
 from mcptt_conformance.judge.story.transactions import Seen, Transaction
@@ -32,8 +31,8 @@ class _Log(Review):
         self.from_system: list[Seen] = []
         self.bearer_ends: list[BearerEnd] = []
 
-    def on_request(self, transaction: Transaction, belief: Belief) -> None:
-        super().on_request(transaction, belief)
+    def on_request(self, transaction: Transaction) -> None:
+        super().on_request(transaction)
         self.requests.append(transaction)
         self._note(transaction.hops[0])
 

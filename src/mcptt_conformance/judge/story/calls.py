@@ -23,7 +23,8 @@ class Calls:
         self._by_media: dict[Address, Leg] = {}
 
     def leg_of(self, transaction: Transaction) -> Leg | None:
-        return self.leg_by_call_id(transaction.message.call_id)
+        call_id = transaction.message.call_id
+        return self.leg_by_call_id(call_id) if call_id in self._by_call_id else None
 
     def leg_by_call_id(self, call_id: str) -> Leg | None:
         leg = self._by_call_id.get(call_id)

@@ -1,8 +1,8 @@
-"""A packet and all that can be read from it alone, as plain data, so that another process can do the reading."""
+"""Packets and all that can be read from each alone, as plain data, so that another process can do the reading."""
 
 import dataclasses
 import pickle
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from operator import attrgetter
 from typing import Any
@@ -16,7 +16,8 @@ from mcptt_conformance.sip.message import Message, parse
 from mcptt_conformance.sip.multipart import Part
 from mcptt_conformance.trace.packet import Address, Packet
 
-Digest = tuple[Any, ...]
+Digest = list[Any]
+"""By column, so that most of the loops over it are Python's own."""
 
 
 @dataclasses.dataclass(slots=True)
@@ -39,28 +40,29 @@ _new_body: Callable[[tuple[Any, ...]], Body] = partial(tuple.__new__, Body)
 _new_seen: Callable[[tuple[Any, ...]], Seen] = partial(tuple.__new__, Seen)
 
 
-def digests_of(packets: Iterable[Packet]) -> Iterator[Digest]:
-    for frame, time, source, destination, transport, payload, gap, is_decrypted in packets:
-        if gap or not payload.startswith(PROVISIONAL):
-            gist = _gist_of(payload) if payload[:1].isalpha() and not gap else None
-            yield frame, time, _flat_route(source, destination), transport, payload, gap, is_decrypted, gist
+def digest_of(packets: list[Packet]) -> Digest:
+    needed = [each for each in packets if each.gap or not each.payload.startswith(PROVISIONAL)] or packets
+    frames, times, sources, destinations, transports, payloads, gaps, decrypted = zip(*needed, strict=True)
+    routes, gists = list(map(_flat_route, sources, destinations)), list(map(_gist_of, payloads, gaps))
+    return [frames, times, routes, gists, transports, payloads, gaps, decrypted]
 
 
-def restored(digest: Digest) -> tuple[Packet, Gist | None]:
-    frame, time, route, transport, payload, gap, is_decrypted, gist = digest
-    source, destination = _route(route)
-    packet = _new_packet((frame, time, source, destination, transport, payload, gap, is_decrypted))
-    if type(gist) is not list:
-        return packet, gist
-    fields, parts, info, groups = gist
-    body = (
-        _new_body((list(map(_new_part, parts)), _info(info) if info else EMPTY)) if parts or info else NO_BODY
-    )
-    return packet, _new_seen((packet, _Worked(*fields), body, groups))
+def restored(digest: Digest) -> Iterator[tuple[Packet, Gist | None]]:
+    frames, times, routes, gists, *rest = digest
+    sources, destinations = zip(*map(_route, routes), strict=True)
+    packets = list(map(_new_packet, zip(frames, times, sources, destinations, *rest, strict=True)))
+    for place, gist in enumerate(gists):
+        if type(gist) is list:
+            fields, parts, info, groups = gist
+            body = _new_body((list(map(_new_part, parts)), _info(info))) if parts or info else NO_BODY
+            gists[place] = _new_seen((packets[place], _Worked(*fields), body, groups))
+    return zip(packets, gists, strict=True)
 
 
-def _gist_of(payload: bytes) -> object:
+def _gist_of(payload: bytes, gap: str) -> object:
     """None for what the story must look at itself."""
+    if gap or not payload[:1].isalpha() or payload.startswith(PROVISIONAL):
+        return None
     if key := key_in(payload):
         return key
     try:
@@ -89,5 +91,5 @@ def _flat_info(info: Info) -> bytes:
 
 
 @lru_cache(maxsize=8192)
-def _info(flat: bytes) -> Info:
-    return Info(*pickle.loads(flat))
+def _info(flat: bytes | None) -> Info:
+    return Info(*pickle.loads(flat)) if flat else EMPTY

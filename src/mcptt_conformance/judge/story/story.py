@@ -6,7 +6,7 @@ from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.story.actions import Actions
 from mcptt_conformance.judge.story.affiliations import Affiliations, listed_in
 from mcptt_conformance.judge.story.bearers import Bearers
-from mcptt_conformance.judge.story.beliefs import Belief, Beliefs
+from mcptt_conformance.judge.story.beliefs import Beliefs
 from mcptt_conformance.judge.story.calls import Calls
 from mcptt_conformance.judge.story.cancels import Cancels
 from mcptt_conformance.judge.story.causes import Causes
@@ -45,7 +45,7 @@ _TELLING = {"emergency-ind", "imminentperil-ind", "mcptt-calling-group-id", "mcp
 class Listener(Protocol):
     """Told of each thing as it begins. The story keeps only what is current, so a listener keeps the rest."""
 
-    def on_request(self, transaction: Transaction, belief: Belief) -> None: ...
+    def on_request(self, transaction: Transaction) -> None: ...
     def on_final(self, transaction: Transaction, final: Seen) -> None: ...
     def on_raise(self, raised: Raise) -> None: ...
     def on_cancel(self, cancel: Cancel) -> None: ...
@@ -233,7 +233,7 @@ class Story:
             transaction.method = ABOUT_BEARER
         method, user = transaction.method, transaction.user
         self.evidence.last_heard[user, transaction.upstream] = transaction.packet.time
-        self._listener.on_request(transaction, self.beliefs.of(user, transaction.group))
+        self._listener.on_request(transaction)
         if transaction.info.encrypted:
             self._on_hidden(transaction.hops[0])
         if not transaction.relayed:
