@@ -1,5 +1,6 @@
 """Packets to a classic pcap file, one Ethernet frame for each."""
 
+import io
 import ipaddress
 import struct
 from collections.abc import Sequence
@@ -17,7 +18,8 @@ _IPV4_MAPPED = bytes(10) + b"\xff\xff"
 
 def to_pcap(packets: Sequence[Packet]) -> bytes:
     """TLS is written as the clear TCP that it carried. No handshake is added, so frame numbers hold."""
-    parts = [_FILE_HEADER]
+    file = io.BytesIO()
+    file.write(_FILE_HEADER)
     next_sequence: dict[tuple[Address, Address], int] = {}
     for packet in packets:
         source, destination = packet.source, packet.destination
@@ -39,8 +41,8 @@ def to_pcap(packets: Sequence[Packet]) -> bytes:
         headers = ethernet + _ip_header(hosts, protocol, size) + before + checksum
         seconds, microseconds = divmod(round(packet.time * 1e6), 1_000_000)
         length = len(headers) + len(after)
-        parts += (struct.pack("<IIII", seconds, microseconds, length, length), headers, after)
-    return b"".join(parts)
+        file.writelines((struct.pack("<IIII", seconds, microseconds, length, length), headers, after))
+    return file.getvalue()
 
 
 @lru_cache(maxsize=1024)

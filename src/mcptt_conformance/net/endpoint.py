@@ -108,7 +108,8 @@ class Endpoint:
         """By Call-ID and our tag."""
         self._loop = asyncio.get_running_loop()
         self._clients: dict[tuple[str, str], ClientTransaction] = {}
-        self._servers: dict[tuple[str, ...], Incoming] = {}
+        self._servers: dict[tuple[str, ...], Incoming | None] = {}
+        """None for a refused INVITE that has had its ACK, whose copies ask for nothing."""
         self._unanswered: dict[asyncio.Future[Message], Location] = {}
         self._cut_off: dict[asyncio.Future[Message], str] = {}
         """The requests whose connection has closed, and how."""
@@ -126,7 +127,7 @@ class Endpoint:
             task.cancel()
         for client in self._clients.values():
             client.stop()
-        for incoming in self._servers.values():
+        for incoming in filter(None, self._servers.values()):
             incoming.transaction.stop()
         self.transport.close()
 
@@ -185,7 +186,8 @@ class Endpoint:
         transaction = ClientTransaction(
             request, lambda message: self.send(message, to), self.timers(), receive
         )
-        self._remember(self._clients, (request.branch, request.method), transaction)
+        key = (request.branch, request.method)
+        self._remember(self._clients, key, transaction)
         self._unanswered[final] = to
         try:
             transaction.start(reliable=to.transport != "udp")
@@ -205,6 +207,8 @@ class Endpoint:
             del self._unanswered[final]
             self._cut_off.pop(final, None)
             transaction.stop()
+            if transaction.final and request.method != "INVITE":
+                self._clients.pop(key, None)  # A copy of its response asks for nothing.
 
     async def _moves_to_tcp(self, request: Message, to: Location) -> bool:
         site = self.site
@@ -263,10 +267,13 @@ class Endpoint:
                 invite.ack = request
                 invite.transaction.acknowledge()
                 invite.acknowledged.set()
+                if (latest := invite.transaction.latest) and latest.status >= 300:
+                    self._servers[sequence] = self._servers[*sequence, invite.request.branch, "INVITE"] = None
             return
         key = (*sequence, request.branch, request.method)
-        if known := self._servers.get(key):
-            known.transaction.repeat()
+        if key in self._servers:
+            if known := self._servers[key]:
+                known.transaction.repeat()
             return
         incoming = Incoming(self, request, source)
         self._remember(self._servers, key, incoming)

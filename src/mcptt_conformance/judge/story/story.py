@@ -1,5 +1,6 @@
 """Takes packets in order, from a live run or a capture alike, and keeps what they mean."""
 
+from functools import lru_cache
 from typing import Protocol
 
 from mcptt_conformance.judge.facts import Facts
@@ -40,6 +41,12 @@ _WITH_MCPTT_INFO = ("INVITE", "MESSAGE", "INFO")
 _RECEIPT = Message(status=200, reason="OK", headers={"via": [""]})
 _ACK = Message("ACK")
 _TELLING = {"emergency-ind", "imminentperil-ind", "mcptt-calling-group-id", "mcptt-request-uri"}
+
+
+@lru_cache(maxsize=32_768)
+def _shared(*values: str) -> list[str]:
+    """A live run keeps every message, and changes none. In a large group most of their headers are alike."""
+    return list(values)
 
 
 class Listener(Protocol):
@@ -116,6 +123,8 @@ class Story:
             if not self.facts.live and looks_like_sip(packet.payload):
                 self._on_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
         else:
+            if self.facts.live:
+                message.headers = {name: _shared(*values) for name, values in message.headers.items()}
             self._add_message(Seen(packet, message, flows.read_body(message)))
 
     def _on_media(self, packet: Packet) -> None:
