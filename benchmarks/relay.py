@@ -11,7 +11,7 @@ import time
 from typing import NamedTuple, Self
 
 from mcptt_conformance.net.loop import BackgroundLoop
-from mcptt_conformance.profile.model import parse_location
+from mcptt_conformance.profile.values import parse_location
 from mcptt_conformance.trace.packet import Address, Packet
 
 MAX_PACKETS = 200_000

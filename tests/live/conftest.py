@@ -6,7 +6,7 @@ import pytest
 from mcptt_conformance.cli.init import template
 from mcptt_conformance.net.loop import BackgroundLoop
 from mcptt_conformance.profile.load import validate, with_settings
-from mcptt_conformance.profile.model import Location
+from mcptt_conformance.profile.values import Location
 from tests.support import QUICK, command, free_port, options, write_profile
 
 

@@ -2,7 +2,7 @@
 
 from mcptt_conformance.mcptt import documents, flows
 from mcptt_conformance.mcptt.info import Info
-from mcptt_conformance.profile.model import Forms, Protection
+from mcptt_conformance.profile.security import Forms, Protection
 from mcptt_conformance.protection.guard import Guard
 from mcptt_conformance.protection.keys import Key
 from mcptt_conformance.sip.message import parse

@@ -12,7 +12,7 @@ from mcptt_conformance.mcptt import flows, referral, xcap, xml
 from mcptt_conformance.mcptt.floor import FloorMessage
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.profile.load import validate
-from mcptt_conformance.profile.model import Forms
+from mcptt_conformance.profile.security import Forms
 from mcptt_conformance.protection import encryption, key_file, key_transport, kms, mikey, signatures, srtp
 from mcptt_conformance.protection.errors import KeyTransportError, Unopened
 from mcptt_conformance.protection.keys import Key

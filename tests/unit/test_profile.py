@@ -7,9 +7,10 @@ from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import HOME
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.profile.load import validate
-from mcptt_conformance.profile.model import Profile, Section
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.pool import check_pool, for_worker
 from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.profile.values import Section
 from tests.support import write_profile
 
 MINIMAL = 'format = 1\n[sut]\nname = "Süd"\naddress = "udp://127.0.0.1:5060"\n'

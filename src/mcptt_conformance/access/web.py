@@ -17,7 +17,7 @@ from mcptt_conformance.access.errors import AccessError
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.net.names import resolve
 from mcptt_conformance.net.site import Site
-from mcptt_conformance.profile.model import parse_location
+from mcptt_conformance.profile.values import parse_location
 
 MAX_RESPONSE_BYTES = 1_000_000
 Cookies = dict[str, dict[str, str]]

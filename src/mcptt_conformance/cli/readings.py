@@ -14,8 +14,9 @@ from mcptt_conformance.judge.facts import Facts
 from mcptt_conformance.judge.review import Judgement, Review
 from mcptt_conformance.judge.story.digests import digest_of, restored
 from mcptt_conformance.judge.story.transactions import Gist
-from mcptt_conformance.profile.model import Profile, Protection
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.profile.security import Protection
 from mcptt_conformance.protection.guard import Guard
 from mcptt_conformance.protection.keys import Key
 from mcptt_conformance.protection.onlooker import Onlooker

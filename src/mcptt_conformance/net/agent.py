@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from mcptt_conformance.mcptt.flows import FEATURE_TAGS
 from mcptt_conformance.net.endpoint import Endpoint
 from mcptt_conformance.net.routing import location_of
-from mcptt_conformance.profile.model import Location
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.sip import digest, fields
 from mcptt_conformance.sip.dialog import Dialog
 from mcptt_conformance.sip.message import REDIRECTS, Headers, Message, new_token

@@ -11,7 +11,7 @@ from typing import Any
 from mcptt_conformance.mcptt.flows import Body, read_body, warning_header
 from mcptt_conformance.net.site import ListenError, Site
 from mcptt_conformance.net.transport import SipTransport
-from mcptt_conformance.profile.model import Location
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.protection.errors import BAD_UPLOAD, Unopened
 from mcptt_conformance.protection.keys import Key
 from mcptt_conformance.sip import fields

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.profile.model import Location, names_port, parse_location
+from mcptt_conformance.profile.values import Location, names_port, parse_location
 
 _SERVICES = {
     "udp": (b"SIP+D2U", "_sip._udp"),

@@ -3,7 +3,7 @@
 import ipaddress
 
 from mcptt_conformance.net.site import Site
-from mcptt_conformance.profile.model import Location
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.sip import fields
 
 

@@ -11,7 +11,8 @@ from functools import cached_property
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.net.names import locate, resolve
-from mcptt_conformance.profile.model import Gateway, Location, Profile, parse_location
+from mcptt_conformance.profile.model import Gateway, Profile
+from mcptt_conformance.profile.values import Location, parse_location
 from mcptt_conformance.protection.guard import Guard
 from mcptt_conformance.trace.packet import Address, Transport
 from mcptt_conformance.trace.recorder import Recorder

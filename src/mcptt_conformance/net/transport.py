@@ -9,7 +9,7 @@ from typing import cast
 
 from mcptt_conformance.net.datagrams import Datagrams
 from mcptt_conformance.net.site import Site
-from mcptt_conformance.profile.model import Location
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.stream import SipFramer
 from mcptt_conformance.trace.packet import Address, Transport

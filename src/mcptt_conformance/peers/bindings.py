@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mcptt_conformance.net.endpoint import Incoming
 from mcptt_conformance.net.routing import location_of
 from mcptt_conformance.net.site import Site
-from mcptt_conformance.profile.model import Location
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.sip import fields
 
 _MAX_USERS, _MAX_CONTACTS = 64, 8

@@ -19,7 +19,7 @@ from mcptt_conformance.net.session import Session, asks_for_call, new_call
 from mcptt_conformance.net.site import Site
 from mcptt_conformance.peers.host_bearer import HostBearer
 from mcptt_conformance.peers.host_registrar import HostRegistrar
-from mcptt_conformance.profile.model import Location
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.sip.digest import Credentials
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Message

@@ -1,21 +1,37 @@
 """The profile's keys and their types. docs/profile.md explains each."""
 
-import ipaddress
-import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self, cast, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     model_validator,
 )
 
 from mcptt_conformance.mcptt.flows import State
-from mcptt_conformance.trace.packet import Address, Transport
+from mcptt_conformance.profile.security import Protection, Services, SignIn
+from mcptt_conformance.profile.values import (
+    ANY_CASE,
+    CAPITALS,
+    Command,
+    IpText,
+    Line,
+    LocationText,
+    MulticastText,
+    Port,
+    Priority,
+    ReservationPriority,
+    Seconds,
+    Secret,
+    SecretSource,
+    Section,
+    Uri,
+    matching,
+    resolver_text,
+    secret_source,
+)
 
 Role = Literal["server", "client", "iwf"]
 Right = Literal[
@@ -50,130 +66,22 @@ CAPABILITIES_OF: dict[Role, tuple[Capability, ...]] = {
 }
 MANDATORY_FROM_RELEASE: dict[str, int] = {"emergency-cancel-no-call": 18, "imminent-peril-cancel-no-call": 19}
 
-_ENDPOINT = re.compile(r"(udp|tcp|tls)://(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9._-]+))(?::([0-9]{1,5}))?")
-
-
-class Location(NamedTuple):
-    transport: Transport
-    host: str
-    port: int
-
-
-def parse_location(text: str) -> Location:
-    match = _ENDPOINT.fullmatch(text)
-    if not match or not 0 < int(match[4] or 1) < 65536:
-        raise ValueError("must look like udp://host:port, tcp://host:port or tls://[::1]:port")
-    default_port = 5061 if match[1] == "tls" else 5060
-    return Location(cast(Transport, match[1]), match[2] or match[3], int(match[4] or default_port))
-
-
-def names_port(text: str) -> bool:
-    return re.search(r":[0-9]+$", text) is not None
-
-
-def _matching(pattern: str, complaint: str) -> AfterValidator:
-    def check(text: str) -> str:
-        if not re.fullmatch(pattern, text):
-            raise ValueError(complaint)
-        return text
-
-    return AfterValidator(check)
-
-
-def _location(text: str) -> str:
-    transport, separator, rest = text.partition("://")
-    if text := transport.lower() + separator + rest:
-        parse_location(text)
-    return text
-
-
-def _resolver(text: str) -> str:
-    try:
-        ipaddress.ip_address(parse_location(f"udp://{text or '0.0.0.0'}").host)
-    except ValueError:
-        raise ValueError("must look like 192.0.2.53, 192.0.2.53:5353 or [::1]:53") from None
-    return text
-
-
-def _ip_address(text: str) -> str:
-    return str(ipaddress.ip_address(text)) if text else text
-
-
-def _multicast_address(text: str) -> str:
-    if not ipaddress.ip_address(text).is_multicast:
-        raise ValueError("must be a multicast address, such as 239.255.42.1")
-    return _ip_address(text)
-
-
-def _secret_source(value: Any) -> Any:
-    if isinstance(value, str):
-        raise ValueError(
-            'must not hold the secret itself: use { env = "NAME" }, { file = "PATH" } or { command = [...] }'
-        )
-    return value
-
-
-_ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-_CAPITALS = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
-Uri = Annotated[
-    str, _matching(r"(sips?|tel):[!#-;=?-~]+", "must be a sip:, sips: or tel: URI with no spaces")
-]
-Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]*", "must be one line of plain text")]
-Priority = Annotated[str, _matching(r"[\w!%*+`'~-]+\.[\w!%*+`'~-]+", "must look like mcpttp.15")]
-LocationText = Annotated[str, AfterValidator(_location)]
-IpText = Annotated[str, AfterValidator(_ip_address)]
-MulticastText = Annotated[str, AfterValidator(_multicast_address)]
-ReservationPriority = Annotated[
-    str, _CAPITALS, _matching(r"(PRIO_([1-9]|1[0-6]))?", "must be PRIO_1 to PRIO_16")
-]
-Url = Annotated[
-    str,
-    _matching(
-        r"(https?://(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+)(:[1-9][0-9]{0,4})?(/[!-~]*)?)?",
-        "must look like https://host:port/path",
-    ),
-]
-Seconds = Annotated[float, Field(gt=0, le=3600)]
-Port = Annotated[int, Field(ge=0, le=65535)]
-Command = list[Annotated[str, _matching(r"[^\x00]*", "must not hold a NUL")]]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
-
-
-class SecretSource(Section):
-    env: Line = ""
-    file: Line = ""
-    command: Command = []
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if sum(map(bool, (self.env, self.file, self.command))) != 1:
-            raise ValueError("must have exactly one of env, file and command")
-        if re.fullmatch(r"(0x)?[0-9A-Fa-f]{32}", self.env):
-            raise ValueError("env must name a variable, and this looks like the key itself")
-        return self
-
-
-Secret = Annotated[SecretSource | None, BeforeValidator(_secret_source)]
-
 
 class Sut(Section):
-    role: Annotated[Role, _ANY_CASE] = "server"
+    role: Annotated[Role, ANY_CASE] = "server"
     name: Line = ""
     version: Line = ""
     address: LocationText = ""
     release: Annotated[int, Field(ge=16, le=19)] = 19
     psi: Uri = "sip:mcptt@mcx.example"
-    capabilities: list[Annotated[Capability, _ANY_CASE]] = []
+    capabilities: list[Annotated[Capability, ANY_CASE]] = []
 
 
 class Aka(Section):
-    k: Annotated[SecretSource, BeforeValidator(_secret_source)]
+    k: Annotated[SecretSource, BeforeValidator(secret_source)]
     op: Secret = None
     opc: Secret = None
-    amf: Annotated[str, _matching(r"[0-9A-Fa-f]{4}", "must be four hex digits")] = "8000"
+    amf: Annotated[str, matching(r"[0-9A-Fa-f]{4}", "must be four hex digits")] = "8000"
     sqn: Annotated[int, Field(ge=0, lt=2**48)] = 0
 
     @model_validator(mode="after")
@@ -187,7 +95,7 @@ class User(Section):
     sip: Uri
     mcptt_id: Uri
     client_id: Line = ""
-    rights: list[Annotated[Right, _ANY_CASE]] = []
+    rights: list[Annotated[Right, ANY_CASE]] = []
     bind: IpText = ""
     port: Port = 0
     username: Line = ""
@@ -252,11 +160,9 @@ class Setup(Section):
     settings: bool = True
     affiliate: bool = True
     subscribe: bool = True
-    token_in: Annotated[Literal["publish", "register", "both"], _ANY_CASE] = "publish"
+    token_in: Annotated[Literal["publish", "register", "both"], ANY_CASE] = "publish"
     location: bool = True
-    probe: Annotated[Literal["auto", "invitation", "priority-join", "unauthorised-cancel"], _ANY_CASE] = (
-        "auto"
-    )
+    probe: Annotated[Literal["auto", "invitation", "priority-join", "unauthorised-cancel"], ANY_CASE] = "auto"
     command: Command = []
     reset_command: Command = []
 
@@ -274,11 +180,11 @@ class Network(Section):
     media_ports: Annotated[list[Port], Field(max_length=2)] = []
     port: Port = 0
     suite_is_core: bool = False
-    digest: Annotated[Literal["MD5", "SHA-256"], _CAPITALS] = "MD5"
+    digest: Annotated[Literal["MD5", "SHA-256"], CAPITALS] = "MD5"
     port_forward: bool = False
     large_over_tcp: bool = True
     keep_alive: Annotated[float, Field(ge=0, le=3600)] = 25
-    dns: Annotated[str, AfterValidator(_resolver)] = ""
+    dns: Annotated[str, AfterValidator(resolver_text)] = ""
 
     @model_validator(mode="after")
     def _port_range(self) -> Self:
@@ -298,7 +204,7 @@ class Tls(Section):
 
 
 class ClientControl(Section):
-    control: Annotated[Literal["command", "operator"], _ANY_CASE] = "command"
+    control: Annotated[Literal["command", "operator"], ANY_CASE] = "command"
     command: Command = []
 
 
@@ -348,7 +254,7 @@ class PreEstablished(Section):
 class Mbms(Section):
     address: MulticastText = "239.255.42.1"
     call_address: MulticastText = "239.255.42.2"
-    tmgi: Annotated[str, _matching(r"([0-9A-Fa-f]{6}){1,2}", "must be 6 or 12 hex digits")] = "00000100f110"
+    tmgi: Annotated[str, matching(r"([0-9A-Fa-f]{6}){1,2}", "must be 6 or 12 hex digits")] = "00000100f110"
     hops: Annotated[int, Field(ge=1, le=255)] = 1
     interface: Line = ""
 
@@ -377,101 +283,6 @@ class LargeGroup(Section):
             )
             for n in range(1, self.size + 1)
         ]
-
-
-class SignIn(Section):
-    issuer: Url = ""
-    authorization_url: Url = ""
-    token_url: Url = ""
-    client_id: Line = "mcptt-conformance"
-    client_secret: Secret = None
-    redirect_uri: Annotated[str, _matching(r"[!-~]+", "must be a URI with no spaces")] = (
-        "http://localhost/signed-in"
-    )
-    scope: Line = (
-        "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_key_management_service "
-        "3gpp:mc:ptt_config_management_service 3gpp:mc:ptt_group_management_service"
-    )
-
-    @model_validator(mode="after")
-    def _both_endpoints(self) -> Self:
-        if bool(self.authorization_url) != bool(self.token_url):
-            raise ValueError("must have both of authorization_url and token_url, or neither")
-        return self
-
-    @property
-    def is_on(self) -> bool:
-        return bool(self.issuer or self.token_url)
-
-
-class KeyEntry(Section):
-    id: Annotated[str, _matching(r"[0-9A-Fa-f]{8}", "must be eight hex digits")]
-    key: Annotated[SecretSource, BeforeValidator(_secret_source)]
-    mcptt_id: Uri | None = None
-    groups: list[Uri] = []
-    rand: Annotated[str, _matching(r"(([0-9A-Fa-f]{2}){16,255})?", "must be at least 16 octets in hex")] = ""
-
-    @model_validator(mode="after")
-    def _one_purpose(self) -> Self:
-        if self.mcptt_id and self.groups:
-            raise ValueError("must not have both mcptt_id, which is for a CSK or an SPK, and groups")
-        if not self.mcptt_id and not (self.id.startswith("0") and self.rand):
-            raise ValueError(
-                "must have an mcptt_id, unless it is a group key: one whose id starts with 0, with a rand"
-            )
-        return self
-
-
-class Forms(Section):
-    """How we send what vendors write in different ways."""
-
-    canonicalisation: Annotated[Literal["inclusive", "exclusive"], _ANY_CASE] = "inclusive"
-    uri_host: Annotated[
-        Literal["mc1-encrypted.3gppnetwork.org", "mc1-encryption.3gppnetwork.org"], _ANY_CASE
-    ] = "mc1-encrypted.3gppnetwork.org"
-    rollover_counter: Annotated[Literal["after-mki", "before-mki", "none"], _ANY_CASE] = "after-mki"
-    mikey: Annotated[Literal["binary", "base64"], _ANY_CASE] = "binary"
-    mikey_identities: Annotated[Literal["uris", "uids"], _ANY_CASE] = "uris"
-    mikey_signs_header: bool = True
-    csk_parameters: bool = False
-    identifier: Annotated[Literal["octets", "base64", "hex"], _ANY_CASE] = "octets"
-    kms_user_id: Annotated[Literal["base64", "hex"], _ANY_CASE] = "base64"
-
-
-class Protection(Section):
-    confidentiality: bool = True
-    integrity: bool = True
-    floor: bool = True
-    media: bool = True
-    keys: list[KeyEntry] = []
-    kms: Url = ""
-    kms_uri: Line = ""
-    server_id: Uri | None = None
-    gms: Uri | None = None
-    forms: Forms = Forms()
-
-
-class Services(Section):
-    port: Port = 0
-    bind: IpText = "127.0.0.1"
-    host: Annotated[str, _matching(r"[A-Za-z0-9.:-]*", "must be a host name or an IP address")] = ""
-    folder: Line = "mcptt-services"
-    user_field: Line = "username"
-    password_field: Line = "password"
-    token_seconds: Annotated[int, Field(ge=1, le=31_536_000)] = 86_400
-    open_initial_document: bool = False
-
-    @model_validator(mode="after")
-    def _usable(self) -> Self:
-        if not self.host and self.bind in ("", "0.0.0.0", "::"):
-            raise ValueError(f"must have a host, as a client cannot reach {self.bind or 'no address'}")
-        if len({self.user_field, self.password_field} - {""}) < 2:
-            raise ValueError("must have a user_field and a password_field that differ")
-        return self
-
-    @property
-    def url(self) -> str:
-        return f"https://{Address(self.host or self.bind, self.port)}"
 
 
 class Pool(Section):

@@ -6,7 +6,8 @@ import uuid
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.profile.commands import CommandError, run_command
-from mcptt_conformance.profile.model import Aka, Gateway, Profile, SecretSource, User
+from mcptt_conformance.profile.model import Aka, Gateway, Profile, User
+from mcptt_conformance.profile.values import SecretSource
 from mcptt_conformance.sip import aka
 from mcptt_conformance.sip.digest import Credentials
 

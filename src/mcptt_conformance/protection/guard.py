@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from mcptt_conformance.mcptt import floor, info, referral, xcap
 from mcptt_conformance.mcptt.documents import SIGNATURES_TYPE
-from mcptt_conformance.profile.model import Profile, Protection
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.profile.security import Protection
 from mcptt_conformance.protection import encryption, mikey, signatures, srtp
 from mcptt_conformance.protection.errors import BAD_SIGNATURE, BAD_UPLOAD, KeyTransportError, Unopened
 from mcptt_conformance.protection.keys import SPK, Key, KeyRing, salted_id
@@ -112,25 +113,12 @@ class Guard:
             # A key that comes with a SUBSCRIBE is for that dialog alone.
             self._learn(upload, is_receiver and message.method != "SUBSCRIBE")
         listed = find_part(parts, SIGNATURES_TYPE)
-        signed_with, encrypted_with, clear = (
-            signatures.verify(listed, parts, self.ring) if listed else None,
-            None,
-            [],
-        )
-        for part in parts:
-            content, key = part.content, None
-            if _is_xml(part):
-                content, key = encryption.decrypt(content, self.ring)
-            elif part.media_type == _ENCLOSED and not is_enclosed:
-                with contextlib.suppress(SipError):
-                    inner = self.open(parse(content), is_receiver, is_enclosed=True)
-                    content, key, signed_with = (
-                        inner.message.encode(),
-                        inner.encrypted_with,
-                        signed_with or inner.signed_with,
-                    )
-            encrypted_with = encrypted_with or key
-            clear += [part._replace(content=content)] * (part.media_type != SIGNATURES_TYPE)
+        signed_with = signatures.verify(listed, parts, self.ring) if listed else None
+        encrypted_with, clear = None, list[Part]()
+        for part in (each for each in parts if each.media_type != SIGNATURES_TYPE):
+            content, key, signer = self._open_part(part, is_receiver, is_enclosed)
+            encrypted_with, signed_with = encrypted_with or key, signed_with or signer
+            clear.append(part._replace(content=content))
         if message.method == "REFER":
             encrypted_with = self._open_call_in(clear) or encrypted_with
         opened = Opened(
@@ -141,6 +129,18 @@ class Guard:
         if self._is_demanding:
             self._demand(opened, parts)
         return opened
+
+    def _open_part(
+        self, part: Part, is_receiver: bool, is_enclosed: bool
+    ) -> tuple[bytes, Key | None, Key | None]:
+        """Its clear content, the key that encrypted it, and the one that signed a message that it encloses."""
+        if _is_xml(part):
+            return *encryption.decrypt(part.content, self.ring), None
+        if part.media_type == _ENCLOSED and not is_enclosed:
+            with contextlib.suppress(SipError):
+                inner = self.open(parse(part.content), is_receiver, is_enclosed=True)
+                return inner.message.encode(), inner.encrypted_with, inner.signed_with
+        return part.content, None, None
 
     def _open_call_in(self, parts: list[Part]) -> Key | None:
         """A REFER's list has a body of its own, which may be encrypted too."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from mcptt_conformance.profile.model import Forms
+from mcptt_conformance.profile.security import Forms
 from mcptt_conformance.protection import eccsi, mikey, sakke
 from mcptt_conformance.protection.errors import KeyTransportError
 from mcptt_conformance.protection.keys import GMK, KEY_BYTES, Key, kdf, salted_id, with_lengths

@@ -13,8 +13,9 @@ from mcptt_conformance.net.endpoint import Endpoint
 from mcptt_conformance.net.names import resolve
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.profile.load import Table
-from mcptt_conformance.profile.model import Location, Profile, parse_location
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.pool import for_worker
+from mcptt_conformance.profile.values import Location, parse_location
 from mcptt_conformance.reference.client.client import Client
 from mcptt_conformance.reference.client.control import Control
 from mcptt_conformance.reference.iwf import Iwf

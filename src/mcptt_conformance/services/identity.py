@@ -12,8 +12,9 @@ from urllib.parse import urlencode
 import jwt
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
-from mcptt_conformance.profile.model import Services, User
+from mcptt_conformance.profile.model import User
 from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.profile.security import Services
 from mcptt_conformance.protection.pkce import challenge_for
 from mcptt_conformance.services.http import Reply, Request, as_json
 from mcptt_conformance.services.progress import Progress, Step

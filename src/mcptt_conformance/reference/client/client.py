@@ -7,7 +7,8 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
-from mcptt_conformance.profile.model import Location, Profile
+from mcptt_conformance.profile.model import Profile
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.reference.client.signalling import Signalling
 from mcptt_conformance.reference.client.states import (
     CANCEL_PENDING,

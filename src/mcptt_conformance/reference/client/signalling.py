@@ -16,8 +16,9 @@ from mcptt_conformance.net.listener import Listener
 from mcptt_conformance.net.multicast import Subchannels
 from mcptt_conformance.net.session import Session, new_call
 from mcptt_conformance.net.site import ListenError, Site
-from mcptt_conformance.profile.model import Location, Profile
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.secrets import Secrets, client_id
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.reference.client.start_up import StartUp, pointed_at_services
 from mcptt_conformance.sip.fields import identity, parse_uri
 from mcptt_conformance.sip.message import Headers, Message, new_token

@@ -7,8 +7,9 @@ from mcptt_conformance.access.errors import AccessError
 from mcptt_conformance.access.wallet import Authorisation, Wallet
 from mcptt_conformance.mcptt import xcap, xml
 from mcptt_conformance.net.agent import Agent
-from mcptt_conformance.profile.model import Profile, SignIn
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.profile.security import SignIn
 from mcptt_conformance.sip.message import Headers
 
 

@@ -8,7 +8,7 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
-from mcptt_conformance.profile.model import Location
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.reference.server.cancelling import Cancel, Deliveries
 from mcptt_conformance.reference.server.provisioning import Account, Group
 from mcptt_conformance.reference.server.server import Server

@@ -8,7 +8,8 @@ from mcptt_conformance.mcptt.floor import Field, FloorMessage, Kind
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import Incoming
 from mcptt_conformance.net.session import Session
-from mcptt_conformance.profile.model import Location, Profile
+from mcptt_conformance.profile.model import Profile
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.protection import srtp
 from mcptt_conformance.reference import pedantry
 from mcptt_conformance.reference.client.client import Client

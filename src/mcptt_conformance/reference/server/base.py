@@ -8,8 +8,9 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.endpoint import Endpoint, Incoming
 from mcptt_conformance.net.site import Site
-from mcptt_conformance.profile.model import Location, Profile
+from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.reference.server.provisioning import Account, Directory, Group
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import Headers, Message

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.session import Session
-from mcptt_conformance.profile.model import Location, Profile, User
+from mcptt_conformance.profile.model import Profile, User
 from mcptt_conformance.profile.secrets import Secrets
+from mcptt_conformance.profile.values import Location
 from mcptt_conformance.sip.dialog import Dialog
 from mcptt_conformance.sip.digest import Credentials, Gate
 from mcptt_conformance.sip.fields import identity
