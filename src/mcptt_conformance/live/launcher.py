@@ -19,7 +19,7 @@ _REMOTE = Path(__file__).resolve().parents[1] / "reference" / "client" / "remote
 
 
 _idle: list[subprocess.Popen[bytes]] = []
-"""Processes whose reference has stopped. They start the next in a tenth of the time."""
+"""Processes whose reference has stopped. They start the next with nothing left to load."""
 
 
 def _exchange(process: subprocess.Popen[bytes], line: bytes, seconds: float) -> bytes:

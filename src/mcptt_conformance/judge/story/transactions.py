@@ -128,7 +128,7 @@ class Transaction:
 _SETTLED = Transaction(
     Seen(Packet(0, 0.0, UNKNOWN, UNKNOWN, "udp", b""), Message(headers={"to": [""]}), NO_BODY)
 )
-"""Stands for each request of which only the copies are still to be known. That frees a third of the memory."""
+"""Stands for each request of which only the copies are still to be known."""
 _SETTLED.given_up, _SETTLED.final = True, _SETTLED.hops[0]
 
 
