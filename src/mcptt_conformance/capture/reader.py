@@ -11,9 +11,9 @@ from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.leftovers import Leftovers
 from mcptt_conformance.capture.losses import FILE_BROKEN
 from mcptt_conformance.capture.merge import Merge
-from mcptt_conformance.capture.timeline import NOWHERE, Timeline, new_packet, route_of
+from mcptt_conformance.capture.timeline import NOWHERE, Timeline, route_of
 from mcptt_conformance.sip.message import looks_like_sip
-from mcptt_conformance.trace.packet import Packet
+from mcptt_conformance.trace.packet import Packet, new_packet
 
 _RELEASE_SECONDS = 1.0
 _RELEASE_BYTES = 2 << 20

@@ -2,14 +2,13 @@
 
 import struct
 from bisect import bisect_left
-from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
 from ipaddress import ip_address
 from operator import attrgetter
 from typing import NamedTuple
 
 from mcptt_conformance.capture.losses import Loss
-from mcptt_conformance.trace.packet import UNKNOWN, Address, Packet, Transport
+from mcptt_conformance.trace.packet import UNKNOWN, Address, Packet, Transport, new_packet
 
 Stamp = tuple[int, float]
 """Frame number and time."""
@@ -22,9 +21,6 @@ _MAX_HELD_BYTES = 32 << 20
 _MAX_NOTES = 20
 _MAX_GAP_PAYLOAD = 2000
 _time, _payload = attrgetter("time"), attrgetter("payload")
-
-new_packet: Callable[[tuple[object, ...]], Packet] = partial(tuple.__new__, Packet)
-"""A Packet from all its fields, in half the time of its constructor."""
 
 
 class Route(NamedTuple):

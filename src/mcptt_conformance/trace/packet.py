@@ -1,5 +1,7 @@
 """One message on the wire, whether a socket or a capture file gave it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 Transport = Literal["udp", "tcp", "tls"]
@@ -47,3 +49,7 @@ class Packet(NamedTuple):
 
     def __gt__(self, other: tuple[Any, ...]) -> bool:
         return (self.time, self.frame) > (other[1], other[0])
+
+
+new_packet: Callable[[tuple[object, ...]], Packet] = partial(tuple.__new__, Packet)
+"""A Packet from all its fields, in half the time of its constructor."""

@@ -14,7 +14,7 @@ from mcptt_conformance.mcptt.info import EMPTY, Info
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.message import Message, parse
 from mcptt_conformance.sip.multipart import Part
-from mcptt_conformance.trace.packet import Address, Packet
+from mcptt_conformance.trace.packet import Address, Packet, new_packet
 
 Digest = list[Any]
 """By column, so that most of the loops over it are Python's own."""
@@ -34,7 +34,6 @@ class _Worked(Message):
 _message_fields = attrgetter(*(each.name for each in dataclasses.fields(_Worked)))
 _info_fields = attrgetter(*(each.name for each in dataclasses.fields(Info)))
 # These take half the time of the constructors.
-_new_packet: Callable[[tuple[Any, ...]], Packet] = partial(tuple.__new__, Packet)
 _new_part: Callable[[tuple[Any, ...]], Part] = partial(tuple.__new__, Part)
 _new_body: Callable[[tuple[Any, ...]], Body] = partial(tuple.__new__, Body)
 _new_seen: Callable[[tuple[Any, ...]], Seen] = partial(tuple.__new__, Seen)
@@ -50,7 +49,7 @@ def digest_of(packets: list[Packet]) -> Digest:
 def restored(digest: Digest) -> Iterator[tuple[Packet, Gist | None]]:
     frames, times, routes, gists, *rest = digest
     sources, destinations = zip(*map(_route, routes), strict=True)
-    packets = list(map(_new_packet, zip(frames, times, sources, destinations, *rest, strict=True)))
+    packets = list(map(new_packet, zip(frames, times, sources, destinations, *rest, strict=True)))
     for place, gist in enumerate(gists):
         if type(gist) is list:
             fields, parts, info, groups = gist
