@@ -78,6 +78,7 @@ def explore(plan: Plan, seed: int, deadline: float, out: Path) -> int:
         raise InputError(
             "`explore` asks for hundreds of actions, so it needs client.command and not an operator"
         )
+    began = time.monotonic()
     prepare_folder(out)
     found, secrets, interrupted = list[list[Result]](), list[str](), False
     for place, role in enumerate(roles):
@@ -99,6 +100,7 @@ def explore(plan: Plan, seed: int, deadline: float, out: Path) -> int:
         if interrupted := search.interrupted:
             break
     results = results_of(plan, found, started)
+    results.seconds = round(time.monotonic() - began, 2)  # By the clock of the deadline, which is never set.
     results.systems = [each for each in results.systems if each.role in roles]
     results.partial, results.interrupted, results.profile_digest = True, interrupted, ""
     results.command = Redactor(secrets)(shlex.join(["mcptt-conformance", *sys.argv[1:]]))
