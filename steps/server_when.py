@@ -30,7 +30,7 @@ def sends_cancel(body: Body, who: str, state: str | None, route: str, datatable:
         alert_of="" if alert == "absent" else alert.removesuffix("'s alert"),
         group=given.get("MCPTT group ID", "the group"),
         twice=not rival and choice(sent, "twice", "once"),
-        rival=rival,
+        other_member=rival,
         respelt=not choice(given.get("XML", "plain"), *SPELLINGS),
         probed_at_once=choice(
             given.get("State probed", "afterwards"), "at the first sign of it", "afterwards"

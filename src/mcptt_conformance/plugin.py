@@ -15,10 +15,10 @@ from mcptt_conformance import sentences
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.campaigns import Campaigns
-from mcptt_conformance.live.case import Case, Conclusion, blank_result, unclaimed
 from mcptt_conformance.live.client import order
 from mcptt_conformance.live.launcher import end_idle
 from mcptt_conformance.live.plan import Plan, plan_for
+from mcptt_conformance.live.scenario import Attempt, Conclusion, blank_result, unclaimed
 from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import TryAgain
 from mcptt_conformance.protection import key_file
@@ -31,7 +31,7 @@ _CAMPAIGNS = pytest.StashKey[Campaigns]()
 _ASSIGNMENT = pytest.StashKey[tuple[Plan, Scenario]]()
 _OVER = pytest.StashKey[set[str]]()
 _WORKERS = pytest.StashKey[int]()
-_CASE = pytest.StashKey[Case]()
+_ATTEMPT = pytest.StashKey[Attempt]()
 PLAN_NAME, RESULTS, CAPTURE, INPUT_ERROR = "mcptt-plan", "mcptt-results", "mcptt-capture", "mcptt-input-error"
 KEYS = "mcptt-keys"
 """The names of a test report's properties. They travel with it from a worker."""
@@ -135,21 +135,21 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 
 @pytest.fixture
 def preamble(request: pytest.FixtureRequest) -> object:
-    return request.node.stash[_CASE].tester.preamble
+    return request.node.stash[_ATTEMPT].tester.preamble
 
 
 @pytest.fixture
 def body(request: pytest.FixtureRequest) -> object:
-    return request.node.stash[_CASE].tester.body
+    return request.node.stash[_ATTEMPT].tester.body
 
 
 @pytest.fixture
 def expect(request: pytest.FixtureRequest) -> object:
-    return request.node.stash[_CASE].tester.expect
+    return request.node.stash[_ATTEMPT].tester.expect
 
 
 def pytest_bdd_before_step(request: pytest.FixtureRequest) -> None:
-    request.node.stash[_CASE].next_step()
+    request.node.stash[_ATTEMPT].next_step()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -171,24 +171,24 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
         campaign.user.heading = (
             f"[{chosen.index(scenario) + 1} of {len(chosen)}] {scenario.id}: {scenario.name}"
         )
-    case = item.stash[_CASE] = Case(scenario, campaign)
+    attempt = item.stash[_ATTEMPT] = Attempt(scenario, campaign)
     error: BaseException | None = None
     try:
-        case.tester.begin()
+        attempt.tester.begin()
         yield
-        case.tester.finish()
+        attempt.tester.finish()
     except (Exception, KeyboardInterrupt) as stopped:
         error = stopped
     while isinstance(error, Repeat | TryAgain):
-        case.conclude(error)
+        attempt.conclude(error)
         # What the operator did by mistake may have left the handset in any state.
-        campaign.habits.is_at_rest = False
-        case = Case(scenario, campaign)
-        error = sentences.perform_all(scenario.steps, case)
+        campaign.learned.is_at_rest = False
+        attempt = Attempt(scenario, campaign)
+        error = sentences.perform_all(scenario.steps, attempt)
     if isinstance(error, KeyboardInterrupt):
         item.session.shouldstop = "interrupted"
-    del item.stash[_CASE]
-    conclusion = case.conclude(error)
+    del item.stash[_ATTEMPT]
+    conclusion = attempt.conclude(error)
     if plan.hands_over_keys:
         item.user_properties.append((KEYS, key_file.write(campaign.site.guard.ring.with_readings())))
     _hand_over(item, plan, conclusion)

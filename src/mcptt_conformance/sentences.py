@@ -13,7 +13,7 @@ from pytest_bdd.steps import StepFunctionContext, step_function_context_registry
 from mcptt_conformance import catalogue
 from mcptt_conformance.catalogue import Step
 from mcptt_conformance.home import HOME, STEP_MODULES
-from mcptt_conformance.live.case import Case
+from mcptt_conformance.live.scenario import Attempt
 from mcptt_conformance.profile.model import Role
 
 
@@ -89,8 +89,8 @@ def described() -> list[Sentence]:
     return sorted(found, key=lambda each: ("Given", "When", "Then").index(each.keyword))
 
 
-def perform(step: Step, case: Case) -> None:
-    (definition,), tester = matching(step), case.tester
+def perform(step: Step, attempt: Attempt) -> None:
+    (definition,), tester = matching(step), attempt.tester
     words = definition.parser.parse_arguments(step.text) or {}
     offered: dict[str, Any] = {
         name: definition.converters.get(name, _same)(word) for name, word in words.items()
@@ -98,17 +98,17 @@ def perform(step: Step, case: Case) -> None:
     offered |= {"preamble": tester.preamble, "body": tester.body, "expect": tester.expect}
     offered |= {"datatable": step.table} if step.table else {}
     wanted = inspect.signature(definition.step_func).parameters
-    case.next_step()
+    attempt.next_step()
     definition.step_func(**{name: value for name, value in offered.items() if name in wanted})
 
 
-def perform_all(steps: Iterable[Step], case: Case) -> BaseException | None:
+def perform_all(steps: Iterable[Step], attempt: Attempt) -> BaseException | None:
     """Gives what stopped the scenario short, if anything."""
     try:
-        case.tester.begin()
+        attempt.tester.begin()
         for step in steps:
-            perform(step, case)
-        case.tester.finish()
+            perform(step, attempt)
+        attempt.tester.finish()
     except (Exception, KeyboardInterrupt) as stopped:
         return stopped
     return None

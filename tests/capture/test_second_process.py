@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from mcptt_conformance.cli import readings
+from mcptt_conformance.cli import parsed_packets, readings
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.judge.story import digests
-from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.observed.trace import Trace
 from tests.capture.checking import cancel_during_talk, capture_of, check_files, exchange
 from tests.capture.test_clocks import of_user, split
 from tests.judge.traffic import through_proxy
@@ -67,12 +66,12 @@ def test_a_limit_holds(checked, always_aside):
 
 def test_a_reader_that_is_killed_gives_no_verdict(checked, always_aside, monkeypatch):
     always_aside()
-    monkeypatch.setattr(digests, "parse", lambda payload: os.kill(os.getpid(), signal.SIGKILL))
+    monkeypatch.setattr(parsed_packets, "parse", lambda payload: os.kill(os.getpid(), signal.SIGKILL))
     with pytest.raises(InputError, match="was killed"):
         checked(capture_of(exchange()))
 
 
-@pytest.mark.parametrize(("owner", "name"), [(digests, "parse"), (Story, "_on_bye")])
+@pytest.mark.parametrize(("owner", "name"), [(parsed_packets, "parse"), (Trace, "_on_bye")])
 def test_an_interrupt_on_either_side_gives_no_pass(checked, always_aside, monkeypatch, owner, name):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.story.bearers import Bearers
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.observed.bearers import Bearers
 from mcptt_conformance.mcptt import n5
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.net.loop import BackgroundLoop
@@ -68,7 +68,7 @@ def test_curl_makes_lowers_and_ends_a_context_and_the_judge_follows(pcf):
         200,
         {"ascReqData": CONTEXT | {"resPrio": "PRIO_1"}},
     )
-    bearers = Bearers(Facts(n5_priorities={State.NORMAL: "PRIO_1"}))
+    bearers = Bearers(Config(n5_priorities={State.NORMAL: "PRIO_1"}))
     (lowering,) = filter(None, map(bearers.add_http2, list(pcf.packets)))
     assert bearers.flows[lowering.session] == {Address("10.0.0.1", 4000), Address("10.0.0.2", 4002)}
     assert [pcf.curl("POST", f"{location}/delete")[0] for _ in range(2)] == [204, 404]

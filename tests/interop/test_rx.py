@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.story.bearers import Bearers
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.observed.bearers import Bearers
 from mcptt_conformance.mcptt import diameter
 from mcptt_conformance.mcptt.diameter import Avp, DiameterMessage, encode_avps
 from mcptt_conformance.mcptt.flows import State
@@ -118,7 +118,7 @@ def component(value):
     ],
 )
 def test_a_bearer_s_priority_is_read_wherever_it_stands(before, after, is_lowered):
-    bearers = Bearers(Facts(priorities={State.NORMAL: "mcpttp.0"}))
+    bearers = Bearers(Config(priorities={State.NORMAL: "mcpttp.0"}))
     requests = (
         DiameterMessage(diameter.AA, True, diameter.RX_APPLICATION, 1, 1, [SESSION, *it])
         for it in (before, after)

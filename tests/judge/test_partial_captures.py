@@ -3,7 +3,7 @@
 import pytest
 
 from mcptt_conformance.capture.reader import packets_of
-from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.config import Config
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.trace.packet import ONE_FILE_ENDS, Address
@@ -68,12 +68,12 @@ def captures(tmp_path_factory):
     "views", [starting_late, one_party_or_all_but_one, with_a_short_snap_length, without_media]
 )
 def test_no_partial_view_fails_a_right_server(captures, views):
-    declared = Facts.declared_in(plan_for(None, PRIORITIES).profile("server"), live=False)
+    declared = Config.declared_in(plan_for(None, PRIORITIES).profile("server"), live=False)
     for scenario, packets in captures.items():
         for view in views(packets):
             # The capture goes on, so that no absence is excused by its end.
             view = [*view, view[-1]._replace(time=view[-1].time + 10, payload=b"\r\n")]
-            for facts in (Facts(), declared):
+            for facts in (Config(), declared):
                 failed = [
                     each for role, each in judge(view, facts) if (role, each.outcome) == ("server", "fail")
                 ]
@@ -141,5 +141,5 @@ def test_a_member_whom_only_an_ended_file_showed_is_not_judged(file_ends, outcom
 def test_a_refusal_whose_ground_the_capture_cannot_show_is_inconclusive(status, rights):
     traffic = emergency()
     traffic.from_user("b", status=status, answer=Info(emergency=True), emergency=False)
-    findings = judge(traffic.hang_up().packets, Facts(rights=rights))
+    findings = judge(traffic.hang_up().packets, Config(rights=rights))
     assert outcomes(findings, "10.6.2.2.2/client-to-server") == {"inconclusive"}

@@ -2,8 +2,8 @@
 
 import itertools
 
-from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.review import Review
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.judge import Judge
 from mcptt_conformance.mcptt import documents, flows
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import Message, parse, response_to
@@ -125,7 +125,7 @@ def judge(packets, facts=None):
         packet._replace(frame=frame)
         for frame, packet in enumerate(sorted(packets, key=lambda each: each.time), 1)
     ]
-    judgements = Review(facts or Facts()).judge(numbered, lambda: numbered[-1].time)
+    judgements = Judge(facts or Config()).judge(numbered, lambda: numbered[-1].time)
     return [(judgement.role, finding) for judgement in judgements for finding in judgement.findings]
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.home import FIXTURES, HOME
-from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.review import Review
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.judge import Judge
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.requirements import requirements
 from tests.support import (
@@ -60,11 +60,11 @@ def test_strict_references_pass_every_requirement_in_any_order_and_check_agrees(
             for key in ("normal=mcpttp.0", "emergency=mcpttp.15", "imminent_peril=mcpttp.8")
         ],
     )
-    for facts in (Facts(), Facts.declared_in(profile.profile("server"), live=False)):
+    for facts in (Config(), Config.declared_in(profile.profile("server"), live=False)):
         blamed, judged = [], set()
         for result in run.results.values():
             packets = packets_of(tmp_path / result["capture"])
-            for judgement in Review(facts).judge(packets):
+            for judgement in Judge(facts).judge(packets):
                 own = judgement.findings if judgement.role == result["role"] else []
                 judged |= {finding.requirement for finding in own}
                 blamed += [(result["id"], each) for each in own if each.outcome in ("fail", "warning")]

@@ -14,9 +14,9 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.profile.load import validate
 from mcptt_conformance.profile.security import Forms
 from mcptt_conformance.protection import encryption, key_file, key_transport, kms, mikey, signatures, srtp
+from mcptt_conformance.protection.decryptor import Decryptor
 from mcptt_conformance.protection.errors import KeyTransportError, Unopened
 from mcptt_conformance.protection.keys import Key
-from mcptt_conformance.protection.onlooker import Onlooker
 from mcptt_conformance.services.http import Request
 from mcptt_conformance.services.key_server import KeyServer
 from mcptt_conformance.services.progress import Progress
@@ -35,7 +35,7 @@ uris = st.from_regex(r"sip:[a-z0-9&é]{1,9}@[a-z]{1,8}", fullmatch=True)
 
 
 def seen(data, guard=GUARD):
-    return Onlooker(guard).see(Packet(1, 0, UNKNOWN, UNKNOWN, "udp", data))
+    return Decryptor(guard).see(Packet(1, 0, UNKNOWN, UNKNOWN, "udp", data))
 
 
 @given(uris, st.booleans(), st.booleans(), st.booleans(), st.sampled_from([None, "mc"]))

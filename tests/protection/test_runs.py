@@ -9,10 +9,10 @@ import jwt
 import pytest
 
 from mcptt_conformance.capture.reader import packets_of
-from mcptt_conformance.cli.readings import onlooker_for
+from mcptt_conformance.cli.readings import decryptor_for
 from mcptt_conformance.cli.run_keys import read_keys
-from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.review import Review
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.judge import Judge
 from mcptt_conformance.mcptt import floor
 from mcptt_conformance.reference.faults.server_field import NeverUsesItsKeys
 from mcptt_conformance.reference.server.server import Server
@@ -115,16 +115,16 @@ def test_whatever_cannot_be_opened_a_right_server_neither_fails_nor_passes(tmp_p
         return packet._replace(payload=re.sub(rb"(?<=<ds:SignatureValue>).....", b"AAAAA", packet.payload))
 
     assert len(signed) > 10 and len(floors) > 3
-    onlooker = onlooker_for(None, read_keys(tmp_path / "keys"))
-    opened = list(map(onlooker.see, packets))
+    decryptor = decryptor_for(None, read_keys(tmp_path / "keys"))
+    opened = list(map(decryptor.see, packets))
     for spoilt in (*([each] for each in signed), *(floors[place:] for place in range(len(floors)))):
         trace = (
-            onlooker.see(damaged(each)) if each in spoilt else opened[place]
+            decryptor.see(damaged(each)) if each in spoilt else opened[place]
             for place, each in enumerate(packets)
         )
         found = [
             finding
-            for each in Review(Facts()).judge(trace)
+            for each in Judge(Config()).judge(trace)
             for finding in each.findings
             if finding.outcome != "pass"
         ]

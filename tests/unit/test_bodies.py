@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mcptt_conformance.judge.observed.transactions import Seen
 from mcptt_conformance.judge.rules.bodies import BodyTally
-from mcptt_conformance.judge.story.transactions import Seen
 from mcptt_conformance.mcptt import diameter, documents, floor, flows, info, sdp
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.mcptt.xml import MAX_DEPTH

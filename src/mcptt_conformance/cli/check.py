@@ -17,18 +17,18 @@ from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.limits import Limits
 from mcptt_conformance.capture.tshark import Keys
 from mcptt_conformance.cli.conclusion import conclude
-from mcptt_conformance.cli.readings import Reading, onlooker_for
+from mcptt_conformance.cli.readings import Reading, decryptor_for
 from mcptt_conformance.cli.run_keys import read_keys
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.judge.cancel_count import CancelCount
-from mcptt_conformance.judge.clocks import Clock, Offsets
-from mcptt_conformance.judge.doubts import ClockDoubts
-from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.review import Judgement
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.judge import Judgement
+from mcptt_conformance.judge.offline.cancel_count import CancelCount
+from mcptt_conformance.judge.offline.clock_doubts import ClockDoubts
+from mcptt_conformance.judge.offline.clocks import Clock, Offsets
 from mcptt_conformance.profile.load import read_table, with_settings
 from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.profile.pool import for_worker
-from mcptt_conformance.protection.onlooker import Onlooker
+from mcptt_conformance.protection.decryptor import Decryptor
 from mcptt_conformance.report import records, terminal
 from mcptt_conformance.report.files import prepare_folder
 from mcptt_conformance.report.gate import decide
@@ -91,7 +91,7 @@ class _Ledger:
                 frame for finding in findings if finding.outcome != "pass" for frame in finding.frames
             }
             result.messages = records.message_records(
-                judgement.packets(), evidence, self.reading.review.party_at, self._redact
+                judgement.packets(), evidence, self.reading.judge.party_at, self._redact
             )
         self.results.append(result)
 
@@ -110,13 +110,13 @@ def _link(capture: str, out: Path) -> str:
 
 def _judge(
     inputs: Inputs,
-    facts: Facts,
-    onlooker: Onlooker | None,
+    config: Config,
+    decryptor: Decryptor | None,
     link: str,
     progress: Callable[[], Callable[[int], None]],
 ) -> tuple[_Ledger, Offsets]:
     """Once, if one clock stamped everything. Else again with the clocks set right, and with each at its extremes."""
-    first = Reading(inputs, facts, onlooker, progress())
+    first = Reading(inputs, config, decryptor, progress())
     ledger = _Ledger(first, link, inputs.limits).add_all(first.judgements())
     clocks = first.clocks()
     has_views = len(inputs.sources) > 1 and (first.account.overlaps or clocks.offsets)
@@ -128,12 +128,12 @@ def _judge(
     try:
         for offsets in [*extremes, *filter(None, [clocks.suspected])]:
             doubts.add_trial(
-                Reading(inputs, facts, onlooker, progress(), offsets).judgements(), offsets in extremes
+                Reading(inputs, config, decryptor, progress(), offsets).judgements(), offsets in extremes
             )
     except KeyboardInterrupt:
         ledger.interrupted = True
         return ledger, {}
-    best = Reading(inputs, facts, onlooker, progress(), clocks.offsets)
+    best = Reading(inputs, config, decryptor, progress(), clocks.offsets)
     return _Ledger(best, link, inputs.limits).add_all(doubts.applied_to(best.judgements())), clocks.offsets
 
 
@@ -162,8 +162,8 @@ def _lack_of_cancels(cancels: CancelCount, has_unread: bool) -> list[str]:
 
 
 def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequence[str]) -> CaptureSummary:
-    account, cancels = ledger.reading.account, ledger.reading.review.cancel_count
-    tallies = ledger.reading.review.tallies
+    account, cancels = ledger.reading.account, ledger.reading.judge.cancel_count
+    tallies = ledger.reading.judge.tallies
     has_unread = bool(tallies.unread.packets) or tallies.saw_encryption
     named = {_clock_name(clock, inputs): round(offset, 3) for clock, offset in offsets.items()}
     clock_notes = [
@@ -199,10 +199,10 @@ def check(
     key_file: Path | None = None,
 ) -> int:
     profile = _profile(profile_path, settings)
-    onlooker = onlooker_for(profile, read_keys(key_file) if key_file else [])
+    decryptor = decryptor_for(profile, read_keys(key_file) if key_file else [])
     prepare_folder(out)
     started, clock, console = datetime.now(UTC), time.monotonic(), terminal.console()
-    facts = Facts.declared_in(profile, live=False) if profile else Facts()
+    config = Config.declared_in(profile, live=False) if profile else Config()
     # Millions of short-lived objects and few cycles: frequent collection would take a third of the time.
     gc.set_threshold(500_000, 10, 10)
     try:
@@ -216,7 +216,7 @@ def check(
                 bar.reset(bar.task_ids[0], total=(inputs.stored_bytes >> 20) + 1)
                 return lambda size: bar.advance(bar.task_ids[0], size / 2**20)
 
-            ledger, offsets = _judge(inputs, facts, onlooker, one_line(_link(captures[0], out)), progress)
+            ledger, offsets = _judge(inputs, config, decryptor, one_line(_link(captures[0], out)), progress)
             summary = _summary(ledger, inputs, offsets, captures)
     except CaptureError as error:
         raise InputError(str(error)) from None
@@ -235,7 +235,7 @@ def check(
         results=ledger.results,
     )
     results.gate = decide(results)
-    if results.gate == "pass" and not ledger.reading.review.cancel_count.is_enough_for_a_pass:
+    if results.gate == "pass" and not ledger.reading.judge.cancel_count.is_enough_for_a_pass:
         results.gate = "incomplete"
     gc.freeze()  # Or the exit would search all of the judge's memory for cycles.
     return conclude(results, out, console)

@@ -10,9 +10,9 @@ from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.doctor import advice, walks
 from mcptt_conformance.live.doctor.advice import Settings
-from mcptt_conformance.live.hindrance import hindered, protection_notes, protection_seen
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.purpose import Purpose
+from mcptt_conformance.live.security import protection_notes, protection_seen, with_security_cause
 from mcptt_conformance.live.testers import tester_for
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.peers.operator import Repeat
@@ -42,7 +42,7 @@ class _Visit:
 def _visit(plan: Plan) -> _Visit:
     role, visit = next(iter(plan.tables)), _Visit()
     with contextlib.closing(Campaign(plan, role)) as campaign:
-        tester, redact = tester_for(campaign, Subject([], [])), Redactor(campaign.secrets.values)
+        tester, redact = tester_for(campaign, Purpose([], [])), Redactor(campaign.secrets.values)
         try:
             tester.begin()
             for line in walks.walk(tester):
@@ -50,10 +50,13 @@ def _visit(plan: Plan) -> _Visit:
         except Repeat:
             raise InputError("`doctor` has no scenario to repeat; start it again") from None
         except Unreached as stopped:
-            problem = hindered([], stopped, tester.watch, campaign)[1]
+            problem = with_security_cause([], stopped, tester.recording, campaign)[1]
             assert isinstance(problem, Unreached)
             redact = Redactor(campaign.secrets.values)
-            names, packets = tester.watch.recorder.names, advice.exchange_behind(tester.watch, problem)
+            names, packets = (
+                tester.recording.recorder.names,
+                advice.exchange_behind(tester.recording, problem),
+            )
             visit.problem, visit.cause = problem, redact(f"{problem.stage}: {problem.cause}")
             visit.exchange = records.message_records(
                 packets, set(), lambda at: names.get(at, str(at)), redact
@@ -61,12 +64,12 @@ def _visit(plan: Plan) -> _Visit:
             visit.advice = redact(advice.advice(tester, problem))
             visit.ideas = list(advice.worth_a_try(campaign.profile, problem)) if role == "server" else []
         finally:
-            tester.watch.stops_at_problem = False
+            tester.recording.stops_at_problem = False
             tester.clean_up()
-        seen, progress = protection_seen(campaign, tester.watch), campaign.client_progress
+        seen, progress = protection_seen(campaign, tester.recording), campaign.client_progress
         visit.remarks = [
             f"Protection: {', '.join(seen) or 'none'}",
-            *map(redact, protection_notes(campaign, tester.watch)),
+            *map(redact, protection_notes(campaign, tester.recording)),
         ]
         visit.remarks += ["How far the client has got:", *progress.lines] if progress else []
     return visit

@@ -6,7 +6,7 @@ import tomllib
 
 from mcptt_conformance.cli import protection_sheet
 from mcptt_conformance.home import FIXTURES
-from mcptt_conformance.judge.facts import party_name
+from mcptt_conformance.judge.config import party_name
 from mcptt_conformance.profile.load import Table, validate
 from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.profile.pool import for_worker

@@ -9,17 +9,17 @@ from typing import NamedTuple
 from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.cli.aside import Send, done_aside
-from mcptt_conformance.judge.clocks import Clocks, Offsets, link_of
-from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.review import Judgement, Review
-from mcptt_conformance.judge.story.digests import digest_of, restored
-from mcptt_conformance.judge.story.transactions import Gist
+from mcptt_conformance.cli.parsed_packets import digest_of, restored
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.judge import Judge, Judgement
+from mcptt_conformance.judge.observed.transactions import Gist
+from mcptt_conformance.judge.offline.clocks import Clocks, Offsets, link_of
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.profile.security import Protection
+from mcptt_conformance.protection.decryptor import Decryptor
 from mcptt_conformance.protection.guard import Guard
 from mcptt_conformance.protection.keys import Key
-from mcptt_conformance.protection.onlooker import Onlooker
 from mcptt_conformance.trace.packet import Packet
 
 BYTES_WORTH_A_PROCESS = 2 << 20
@@ -27,7 +27,7 @@ _BATCH = 100
 _Batch = Iterable[tuple[Packet, Gist | None]]
 
 
-def onlooker_for(profile: Profile | None, keys: Sequence[Key]) -> Onlooker | None:
+def decryptor_for(profile: Profile | None, keys: Sequence[Key]) -> Decryptor | None:
     """None where there is no key, so that a capture in clear costs nothing more."""
     if not (keys or (profile and profile.protection.keys)):
         return None
@@ -36,7 +36,7 @@ def onlooker_for(profile: Profile | None, keys: Sequence[Key]) -> Onlooker | Non
         guard.load(profile, Secrets(profile, only_keys=True))
     for key in keys:
         guard.ring.add(key)
-    return Onlooker(guard)
+    return Decryptor(guard)
 
 
 def _in_batches(packets: Iterable[Packet]) -> Iterator[list[Packet]]:
@@ -60,17 +60,17 @@ class Reading:
     def __init__(
         self,
         inputs: Inputs,
-        facts: Facts,
-        onlooker: Onlooker | None,
+        config: Config,
+        decryptor: Decryptor | None,
         progress: Callable[[int], None],
         offsets: Offsets | None = None,
     ) -> None:
         self._inputs, self._progress, self._offsets = inputs, progress, offsets
-        self.review, self._onlooker = Review(facts), onlooker
+        self.judge, self._decryptor = Judge(config), decryptor
         self._reported: Account | None = None
         self._on_read: Callable[[int], None] = self._count_read
         self._reader = CaptureReader(
-            inputs, lambda size: self._on_read(size), bool(offsets), opens_floor=bool(onlooker)
+            inputs, lambda size: self._on_read(size), bool(offsets), opens_floor=bool(decryptor)
         )
         self._file_of = self._reader.merge.file_of if len(inputs.sources) > 1 else None
 
@@ -84,22 +84,22 @@ class Reading:
             timeline.undecoded,
             reader.notes,
             reader.merge.overlaps,
-            self._onlooker.seen if self._onlooker else [],
+            self._decryptor.seen if self._decryptor else [],
         )
 
     def judgements(self) -> Iterator[Judgement]:
         is_large = self._inputs.stored_bytes > BYTES_WORTH_A_PROCESS and (os.cpu_count() or 1) > 1
         batches = self._read_aside() if is_large and not self._offsets else self._read_here()
-        return self.review.judge_read(
+        return self.judge.judge_read(
             chain.from_iterable(map(self._within_memory, batches)),
             lambda: 0.0 if self._offsets else self.account.last_time,
         )
 
     def clocks(self) -> Clocks:
-        return Clocks(self.review.story.causes, self._file_of)
+        return Clocks(self.judge.trace.causes, self._file_of)
 
     def _packets(self) -> Iterable[Packet]:
-        return map(self._onlooker.see, self._reader) if self._onlooker else self._reader
+        return map(self._decryptor.see, self._reader) if self._decryptor else self._reader
 
     def _within_memory(self, batch: _Batch) -> _Batch:
         """Compressed bodies can fill it long before the next chunk of the file is due."""
@@ -135,7 +135,7 @@ class Reading:
         report(0)
 
     def _count_read(self, size: int) -> None:
-        requests = len(self.review.story.transactions)
+        requests = len(self.judge.trace.transactions)
         self._inputs.limits.hold(
             "requests", requests, "the capture has more than {} SIP requests within 64 s"
         )

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from mcptt_conformance.cli import sequel
+from mcptt_conformance.cli import resume
 from mcptt_conformance.cli.conclusion import conclude
 from mcptt_conformance.cli.run_keys import KeyKeeper
 from mcptt_conformance.cli.session import default_jobs, run_plans
@@ -62,9 +62,9 @@ def run(
     # Everything that the user must correct is found here, before a packet is sent.
     baseline = _read_baseline(baseline_file, out) if baseline_file else None
     scenarios = plan.scenarios()
-    earlier = sequel.read_earlier(out, plan, again) if again else None
+    earlier = resume.read_earlier(out, plan, again) if again else None
     if earlier:
-        scenarios = sequel.to_run_again(earlier, plan, again == "--failed", fail_on_warning)
+        scenarios = resume.to_run_again(earlier, plan, again == "--failed", fail_on_warning)
         plan = replace(plan, only=[each.id for each in scenarios])
     role = next(iter(plan.tables))
     profile = for_worker(plan.tables[role], 1, plan.source)
@@ -81,7 +81,7 @@ def run(
         )
     keeper = KeyKeeper(key_file) if key_file else None
 
-    console, progress = terminal.console(), sequel.Progress(out, plan, scenarios, earlier)
+    console, progress = terminal.console(), resume.Progress(out, plan, scenarios, earlier)
     with terminal.progress_bar(
         console, "Scenarios", len(scenarios), profile.client.control != "operator"
     ) as bar:
@@ -94,7 +94,7 @@ def run(
                 terminal.show_result(console, result)
 
         (results,) = run_plans([plan], out, show, jobs or default_jobs(plan), workers, keeper)
-    results = sequel.joined(earlier, results) if earlier else results
+    results = resume.joined(earlier, results) if earlier else results
     results.command = redact(shlex.join(["mcptt-conformance", *sys.argv[1:]]))
     results.fail_on_warning = fail_on_warning
     for system in results.systems if plan.faults or plan.variants else ():

@@ -11,12 +11,12 @@ from zlib import crc32
 
 from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.catalogue import Scenario
-from mcptt_conformance.cli.readings import onlooker_for
+from mcptt_conformance.cli.readings import decryptor_for
 from mcptt_conformance.cli.run import apply_switches
 from mcptt_conformance.cli.session import run_plans
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.judge.facts import Facts
-from mcptt_conformance.judge.review import Review
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.judge import Judge
 from mcptt_conformance.live.plan import Plan, plan_for
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.reference.switches import Switch, all_switches
@@ -67,10 +67,10 @@ def _plan_for(switch: Switch, quick: bool, protected: bool) -> Plan:
 def _disagreements(profile: Profile, found: list[Result], capture: Path) -> Iterator[str]:
     scenario = found[0]
     failed = {finding.requirement for each in found for finding in each.findings if finding.outcome == "fail"}
-    onlooker = onlooker_for(profile, [])
-    packets = packets_of(capture, opens_floor=bool(onlooker))
-    packets = list(map(onlooker.see, packets)) if onlooker else packets
-    for judgement in Review(Facts.declared_in(profile, live=False)).judge(packets):
+    decryptor = decryptor_for(profile, [])
+    packets = packets_of(capture, opens_floor=bool(decryptor))
+    packets = list(map(decryptor.see, packets)) if decryptor else packets
+    for judgement in Judge(Config.declared_in(profile, live=False)).judge(packets):
         for finding in judgement.findings if judgement.role == scenario.role else ():
             if finding.outcome == "fail" and finding.requirement not in failed:
                 yield f"{scenario.id}: {finding.requirement}  {finding.claim}; seen {finding.seen}"

@@ -16,8 +16,8 @@ from mcptt_conformance import __version__, catalogue
 from mcptt_conformance.cli.run_keys import KeyKeeper
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES, HOME
-from mcptt_conformance.live.case import INTERRUPTED, blank_result
 from mcptt_conformance.live.plan import Plan
+from mcptt_conformance.live.scenario import INTERRUPTED, blank_result
 from mcptt_conformance.plugin import CAPTURE, INPUT_ERROR, KEYS, PLAN_NAME, PLANS, RESULTS
 from mcptt_conformance.profile.pool import for_worker
 from mcptt_conformance.report.defects import merged_sightings

@@ -17,7 +17,7 @@ from mcptt_conformance.explore.iwf import IwfWalk
 from mcptt_conformance.explore.server import ServerWalk
 from mcptt_conformance.explore.walk import Walk, as_gherkin
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.case import Case, Conclusion
+from mcptt_conformance.live.scenario import Attempt, Conclusion
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.report.model import Result
 
@@ -100,12 +100,12 @@ class Search:
     def _is_late(self) -> bool:
         return time.monotonic() + self._clean_up_time > self._deadline
 
-    def _as_far_as_needed(self, steps: list[Step], case: Case, done: list[Step]) -> Iterator[Step]:
+    def _as_far_as_needed(self, steps: list[Step], attempt: Attempt, done: list[Step]) -> Iterator[Step]:
         """Ends with the first Then steps after which the judge has a failure that is still to be shrunk."""
         for step in steps:
             if done and done[-1].kind == "then" != step.kind:
-                case.tester.observe()
-                failures = case.failures_so_far() - self._shrunk
+                attempt.tester.observe()
+                failures = attempt.failures_so_far() - self._shrunk
                 if self._target in failures or (failures and not self._target):
                     return
             if self._is_late():
@@ -115,13 +115,13 @@ class Search:
             yield step
 
     def _walk(self, planned: list[Step]) -> list[str]:
-        case = Case(
+        attempt = Attempt(
             Scenario(f"{self._role}-walk", "", self._role, [], [], planned, "", None, {}), self._campaign
         )
         self._step_began, steps = time.monotonic(), list[Step]()
-        error = sentences.perform_all(self._as_far_as_needed(planned, case, steps), case)
+        error = sentences.perform_all(self._as_far_as_needed(planned, attempt, steps), attempt)
         self.interrupted = isinstance(error, KeyboardInterrupt)
-        conclusion = case.conclude(error)
+        conclusion = attempt.conclude(error)
         # The last step, the controls and the clean-up cannot be cut short.
         self._clean_up_time = max(self._clean_up_time, time.monotonic() - self._step_began)
         result = conclusion.result

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import initialize, rule
 
 from mcptt_conformance.explore.walk import Walk
-from mcptt_conformance.judge.facts import Facts, party_name
+from mcptt_conformance.judge.config import Config, party_name
 from mcptt_conformance.live.names import user_named
 from mcptt_conformance.mcptt.flows import RAISED, State
 
@@ -19,7 +19,7 @@ _rarely = st.sampled_from([False, False, False, True])
 class ServerWalk(Walk):
     def __init__(self) -> None:
         super().__init__()
-        self.facts = Facts.declared_in(self.profile, live=True)
+        self.config = Config.declared_in(self.profile, live=True)
         self.state, self.second_state = State.NORMAL, State.NORMAL
         self.has_call = self.has_waited = self.has_talked = self.is_interworking = False
         self.raisers: set[str] = set()
@@ -30,10 +30,10 @@ class ServerWalk(Walk):
         """By the latest step that changed anything."""
 
     def _may_cancel(self, who: str, state: State) -> bool:
-        return bool(self.facts.may_cancel(user_named(self.facts, who), state, who in self.raisers))
+        return bool(self.config.may_cancel(user_named(self.config, who), state, who in self.raisers))
 
     def _may_cancel_alerts(self, who: str) -> bool:
-        return bool(self.facts.may_cancel_alerts(user_named(self.facts, who)))
+        return bool(self.config.may_cancel_alerts(user_named(self.config, who)))
 
     def _takes_part(self, who: str) -> bool:
         return who != MOVER or self.mover == "in the call"

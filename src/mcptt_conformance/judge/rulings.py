@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable
 from enum import Enum
 from typing import NamedTuple
 
+from mcptt_conformance.judge.controls import ClientControl
 from mcptt_conformance.judge.findings import BREACHES, Findings
-from mcptt_conformance.judge.story.controls import ClientControl
 
 
 class Topic(Enum):

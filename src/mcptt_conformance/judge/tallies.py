@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from mcptt_conformance.judge.observed.trace import Trace
+from mcptt_conformance.judge.observed.transactions import Seen, Transaction
 from mcptt_conformance.judge.rules import iwf
 from mcptt_conformance.judge.rules.bodies import BodyTally, FormTally
 from mcptt_conformance.judge.rules.unread import UnreadTally
 from mcptt_conformance.judge.rulings import Ruling, Topic
-from mcptt_conformance.judge.story.story import Story
-from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt.documents import SIGNATURES_TYPE
 from mcptt_conformance.mcptt.info import EMPTY
 from mcptt_conformance.profile.model import Role
@@ -29,12 +29,12 @@ class Tallied(NamedTuple):
 
 
 class Tallies:
-    def __init__(self, story: Story) -> None:
+    def __init__(self, trace: Trace) -> None:
         self.unread = UnreadTally()
         self.forms = FormTally()
         self.saw_signatures = False
         """Those that have been verified are gone before the judge sees the message."""
-        self._story = story
+        self._trace = trace
         self._bodies: dict[tuple[Role, str], BodyTally] = {}
         self._iwf_messages: dict[tuple[str, ...], Seen] = {}
 
@@ -43,27 +43,27 @@ class Tallies:
         return any(tally.encrypted for tally in self._bodies.values())
 
     def add_message(self, transaction: Transaction, seen: Seen, from_user: bool) -> None:
-        story, info = self._story, seen.body.info
-        if info is EMPTY and not transaction.relayed and len(seen.body.parts) < 2 and not story.facts.live:
+        trace, info = self._trace, seen.body.info
+        if info is EMPTY and not transaction.relayed and len(seen.body.parts) < 2 and not trace.config.live:
             return  # Half of a capture, and nothing below is for it.
-        facts = story.facts
+        config = trace.config
         if len(seen.body.parts) > 1 and find_part(seen.body.parts, SIGNATURES_TYPE):
             self.saw_signatures = True
-        if facts.live and seen.packet.source in facts.ours:
+        if config.live and seen.packet.source in config.ours:
             return
-        if facts.live_role == "iwf" or (
-            from_user and transaction.relayed and story.parties.is_iwf(transaction.user)
+        if config.live_role == "iwf" or (
+            from_user and transaction.relayed and trace.parties.is_iwf(transaction.user)
         ):
-            if facts.live or story.parties.gateways.get(transaction.user) == facts.iwf_psi:
+            if config.live or trace.parties.gateways.get(transaction.user) == config.iwf_psi:
                 self._add_from_iwf(seen)
         elif info is not EMPTY and not info.unread:
             is_client = from_user and not transaction.relayed
             party: tuple[Role, str] = (
                 ("client", transaction.user) if is_client else ("server", seen.packet.source.host)
             )
-            party = (facts.live_role, "the system") if facts.live_role else party
+            party = (config.live_role, "the system") if config.live_role else party
             if party not in self._bodies:
-                self._bodies[party] = BodyTally(facts.release)
+                self._bodies[party] = BodyTally(config.release)
             self._bodies[party].add(seen)
 
     def _add_from_iwf(self, seen: Seen) -> None:
@@ -88,16 +88,16 @@ class Tallies:
         for (role, party), tally in self._bodies.items():
             packets = [packet for packets, _ in tally.defects.values() for packet in packets]
             packets += [packet for packet in (tally.encrypted, tally.first) if packet]
-            name = f"The mcptt-info bodies of {self._story.name(party)}"
+            name = f"The mcptt-info bodies of {self._trace.name(party)}"
             yield Tallied(
                 f"{role}-bodies-{party}", name, role, Ruling(Topic.STRUCTURE, tally.findings()), packets
             )
         form = Ruling(Topic.SCHEMA_FORM, self.forms.findings(), incidental=True)
-        if self._story.facts.live or form.is_breached:
+        if self._trace.config.live or form.is_breached:
             name = "The form of indicator that the server reads"
             yield Tallied("server-indicator-form", name, "server", form, self.forms.packets)
         if sent := list(self._iwf_messages.values()):
-            findings = iwf.shows_only_mapped_identities(self._story, sent)
+            findings = iwf.shows_only_mapped_identities(self._trace, sent)
             evidence = [seen.packet for seen in sent if seen.packet.frame in findings[0].frames]
             name = "The identities that the IWF shows"
             yield Tallied("iwf-identities", name, "iwf", Ruling(Topic.IDENTITIES, findings), evidence)

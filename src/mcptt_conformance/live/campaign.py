@@ -9,8 +9,8 @@ from functools import cached_property
 from mcptt_conformance.access.wallet import Wallet
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.breaker import Breaker
-from mcptt_conformance.live.habits import Habits
 from mcptt_conformance.live.launcher import ReferenceProcess
+from mcptt_conformance.live.learned import Learned
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.net.loop import BackgroundLoop, within
 from mcptt_conformance.net.site import ListenError, Site
@@ -51,7 +51,7 @@ class Campaign:
         self.absent = ""
         """Why the system never came to us, once we have waited for it in vain."""
         self.has_come = False
-        self.habits = Habits()
+        self.learned = Learned()
         self._announces = not plan.against_reference
         self._resources = contextlib.ExitStack()
         self.loop = self._resources.enter_context(contextlib.closing(BackgroundLoop()))

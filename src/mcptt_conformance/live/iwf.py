@@ -5,14 +5,14 @@ from collections.abc import Coroutine, Hashable
 from typing import Any
 
 from mcptt_conformance.errors import BadStep
+from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.judge.rulings import Topic
-from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.judge.tallies import WHOLE_TRACE
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.names import group_named, user_named
-from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.purpose import Purpose
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.tester import Tester
-from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -26,14 +26,14 @@ from mcptt_conformance.sip.fields import identity
 class IwfPreamble:
     role: Role = "iwf"
 
-    def __init__(self, campaign: Campaign, watch: Watch) -> None:
+    def __init__(self, campaign: Campaign, recording: Recording) -> None:
         assert campaign.host
         self.group = ""
         self.recipients: list[Recipient] = []
-        self._campaign, self._host, self._watch, self._profile = (
+        self._campaign, self._host, self._recording, self._profile = (
             campaign,
             campaign.host,
-            watch,
+            recording,
             campaign.profile,
         )
         self._raiser = self._profile.users.client1
@@ -51,14 +51,14 @@ class IwfPreamble:
 
         if profile.setup.affiliate:
             with campaign.breaker.guard("affiliate", self.group):
-                if not self._watch.wait(lambda: campaign.loop.call(affiliated)):
+                if not self._recording.wait(lambda: campaign.loop.call(affiliated)):
                     raise Unreached("affiliate", f"the IWF has not affiliated to {self.group}", waited=True)
             # Whoever it affiliated is whom a server would tell. Whether the identities are right is for NOTE 4.
             users = sorted(campaign.loop.call(affiliated))
         psi = profile.iwf.psi
         self.recipients = [Recipient(user, campaign.site.next_hop, psi, psi) for user in users]
         for user in map(identity, users):
-            self._watch.story.parties.place_behind(user, identity(psi))
+            self._recording.trace.parties.place_behind(user, identity(psi))
 
     def _from_raiser(self) -> Info:
         return Info(calling_user=self._raiser.mcptt_id, calling_group=self.group)
@@ -70,7 +70,7 @@ class IwfPreamble:
             for recipient in self.recipients:
                 inviting = self._host.invite(recipient, flows.raising(self._from_raiser(), state), state)
                 try:
-                    self._watch.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
+                    self._recording.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
                 except Unreached as error:
                     refusals.append(error)
             # It need not have imminent peril calls (NOTE 5).
@@ -86,7 +86,7 @@ class IwfPreamble:
         info = flows.raising(self._from_raiser(), State.IMMINENT_PERIL)
         for recipient in self._in_call():
             try:
-                self._watch.run(self._host.invite(recipient, info, State.IMMINENT_PERIL))
+                self._recording.run(self._host.invite(recipient, info, State.IMMINENT_PERIL))
             except NoAnswer as error:
                 raise Unreached("raise", f"our upgrade to imminent peril: {error}", waited=True) from None
 
@@ -108,7 +108,7 @@ class IwfPreamble:
         # An IWF with one leg for all has users outside the call as it is.
         for recipient in self._in_call()[1:2] if rows["Call"] == "ended for one user" else ():
             if call := self._campaign.loop.call(self._host.call_with, recipient, self.group):
-                self._watch.run(call.hang_up())
+                self._recording.run(call.hang_up())
 
     def send_cancels(self, emergency: bool | None = None, form: Form = PLAIN) -> list[Transaction]:
         """For all affiliated identities at once: by re-INVITE where the IWF has a leg, else by MESSAGE."""
@@ -116,36 +116,38 @@ class IwfPreamble:
         async def at_once(sendings: list[Coroutine[Any, Any, None]]) -> None:
             await asyncio.gather(*sendings)
 
-        watch, canceller = self._watch, self._profile.users.client1.mcptt_id
+        recording, canceller = self._recording, self._profile.users.client1.mcptt_id
         info = Info(
             calling_user=canceller, calling_group=self.group, emergency=emergency, imminent_peril=False
         )
-        mark = watch.latest
-        watch.run(at_once([self._host.send_cancel(recipient, info, form) for recipient in self.recipients]))
-        ours = watch.since(mark, "INVITE", "MESSAGE")
-        notices = [each for each in ours if not each.upstream and not each.will_be_repeated]
-        if not notices:
-            raise Unreached("reach", f"the request could not be sent to {watch.profile.sut.address}")
-        for notice in notices:
-            watch.await_owed(notice, 0)
-        return notices
+        mark = recording.latest
+        recording.run(
+            at_once([self._host.send_cancel(recipient, info, form) for recipient in self.recipients])
+        )
+        ours = recording.since(mark, "INVITE", "MESSAGE")
+        notifications = [each for each in ours if not each.upstream and not each.will_be_repeated]
+        if not notifications:
+            raise Unreached("reach", f"the request could not be sent to {recording.profile.sut.address}")
+        for notification in notifications:
+            recording.await_owed(notification, 0)
+        return notifications
 
     def settle_call(self, keep: bool) -> None:
         if not keep:
-            self._watch.run(self._host.hang_up())
+            self._recording.run(self._host.hang_up())
         elif not self._in_call():
             raise Unreached("call", "the IWF has left the call")
 
 
 class IwfBody:
-    def __init__(self, watch: Watch, subject: Subject, preamble: IwfPreamble) -> None:
-        self._watch, self._subject, self._preamble = watch, subject, preamble
-        self.notices: list[Transaction] = []
+    def __init__(self, recording: Recording, purpose: Purpose, preamble: IwfPreamble) -> None:
+        self._recording, self._purpose, self._preamble = recording, purpose, preamble
+        self.notifications: list[Transaction] = []
 
     def send_cancel(self, state: State, by_message: bool, rows: dict[str, str], form: Form) -> None:
         if state is not State.IMMINENT_PERIL:
             raise BadStep("an IWF is tested with imminent peril alone")
-        if bool(self._watch.group(self._preamble.group).legs) == by_message:
+        if bool(self._recording.group(self._preamble.group).legs) == by_message:
             raise Unreached(
                 "call", f"the IWF is in {'a' if by_message else 'no'} call, which changes the route"
             )
@@ -153,43 +155,45 @@ class IwfBody:
             raise BadStep("an imminent peril cancel has no Alert indicator")
         emergency = False if rows["emergency-ind"] == "false" else None
         rounds = 2 if rows["Sent"] == "twice" else 1
-        self.notices = [
-            notice for _ in range(rounds) for notice in self._preamble.send_cancels(emergency, form)
+        self.notifications = [
+            notification
+            for _ in range(rounds)
+            for notification in self._preamble.send_cancels(emergency, form)
         ]
-        for notice in self.notices:
-            self._subject.is_about(notice)
+        for notification in self.notifications:
+            self._purpose.is_about(notification)
 
 
 class IwfExpectations:
-    def __init__(self, watch: Watch, subject: Subject, preamble: IwfPreamble, body: IwfBody) -> None:
-        self._watch, self._subject, self._preamble, self._body = watch, subject, preamble, body
+    def __init__(self, recording: Recording, purpose: Purpose, preamble: IwfPreamble, body: IwfBody) -> None:
+        self._recording, self._purpose, self._preamble, self._body = recording, purpose, preamble, body
 
     def user(self, name: str) -> str:
-        return user_named(self._watch.story.facts, name)
+        return user_named(self._recording.trace.config, name)
 
     def group(self, name: str) -> str:
-        return group_named(self._watch.profile, name, self._preamble.group)
+        return group_named(self._recording.profile, name, self._preamble.group)
 
     def response(self, state: State, elements: list[tuple[Topic, Hashable]]) -> None:
-        if state is not State.IMMINENT_PERIL or not self._body.notices:
+        if state is not State.IMMINENT_PERIL or not self._body.notifications:
             raise BadStep("the server has sent no such request")
-        self._watch.quiet_window()
-        for notice in self._body.notices:
-            self._subject.claim(notice, Topic.ANSWERED)
-            self._subject.claim(notice, Topic.ACCEPTS, optional=True)
+        self._recording.quiet_window()
+        for notification in self._body.notifications:
+            self._purpose.claim(notification, Topic.ANSWERED)
+            self._purpose.claim(notification, Topic.ACCEPTS, optional=True)
             for topic, value in elements:
-                self._subject.claim(notice, topic, value=value, optional=notice.final is None)
+                self._purpose.claim(notification, topic, value=value, optional=notification.final is None)
 
     def that_always(self, topic: Topic) -> None:
-        self._subject.claim(WHOLE_TRACE, topic)
+        self._purpose.claim(WHOLE_TRACE, topic)
 
 
 class IwfTester(Tester):
-    def __init__(self, campaign: Campaign, subject: Subject) -> None:
-        super().__init__(campaign, subject)
-        self.preamble: IwfPreamble = IwfPreamble(campaign, self.watch)
-        self.body: IwfBody = IwfBody(self.watch, subject, self.preamble)
-        self.expect: IwfExpectations = IwfExpectations(self.watch, subject, self.preamble, self.body)
+    def __init__(self, campaign: Campaign, purpose: Purpose) -> None:
+        super().__init__(campaign, purpose)
+        self.preamble: IwfPreamble = IwfPreamble(campaign, self.recording)
+        self.body: IwfBody = IwfBody(self.recording, purpose, self.preamble)
+        self.expect: IwfExpectations = IwfExpectations(self.recording, purpose, self.preamble, self.body)
 
     @staticmethod
     def await_system(campaign: Campaign) -> str:

@@ -3,7 +3,7 @@
 import re
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.facts import Facts
+from mcptt_conformance.judge.config import Config
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.sip.fields import identity
 
@@ -13,8 +13,8 @@ def split_names(listed: str) -> list[str]:
     return re.split(r", | and ", listed)
 
 
-def user_named(facts: Facts, name: str) -> str:
-    users = [user for user, known in facts.names.items() if known == name]
+def user_named(config: Config, name: str) -> str:
+    users = [user for user, known in config.names.items() if known == name]
     if not users:
         raise BadStep(f"no user is called {name!r}")
     return users[0]

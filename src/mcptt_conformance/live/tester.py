@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.subject import Subject
-from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.live.purpose import Purpose
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.peers.unreached import Unreached
 
 
@@ -16,11 +16,11 @@ class Tester(ABC):
     expect: object
     """What the Then steps use."""
 
-    def __init__(self, campaign: Campaign, subject: Subject) -> None:
+    def __init__(self, campaign: Campaign, purpose: Purpose) -> None:
         if not campaign.has_come:
             campaign.has_come = True
             campaign.absent = self.await_system(campaign)
-        self.campaign, self.subject, self.watch = campaign, subject, Watch(campaign)
+        self.campaign, self.purpose, self.recording = campaign, purpose, Recording(campaign)
         self.body_end = 0
         """How many packets came before the controls and the postamble."""
 
@@ -43,7 +43,7 @@ class Tester(ABC):
     def finish(self) -> None:
         """After the last step. A role then gets the controls that its passes lack."""
         self.observe()
-        self.body_end = len(self.watch.recorder.packets)
+        self.body_end = len(self.recording.recorder.packets)
 
     @abstractmethod
     def clean_up(self) -> None:

@@ -3,9 +3,9 @@
 import re
 
 from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.observed.groups import Raise
+from mcptt_conformance.judge.observed.transactions import Seen
 from mcptt_conformance.judge.procedures import STRUCTURE
-from mcptt_conformance.judge.story.groups import Raise
-from mcptt_conformance.judge.story.transactions import Seen
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import EMPTY
 from mcptt_conformance.trace.packet import Packet

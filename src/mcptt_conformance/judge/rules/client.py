@@ -2,12 +2,12 @@
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Check, Findings, Outcome
+from mcptt_conformance.judge.observed.actions import Action
+from mcptt_conformance.judge.observed.client_states import GROUP_MACHINE
+from mcptt_conformance.judge.observed.trace import Trace
+from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.judge.procedures import Procedure
 from mcptt_conformance.judge.rules import responses
-from mcptt_conformance.judge.story.actions import Action
-from mcptt_conformance.judge.story.beliefs import GROUP_MACHINE
-from mcptt_conformance.judge.story.story import Story
-from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.sip.fields import identity
@@ -17,13 +17,13 @@ def _cancels(action: Action, state: State) -> list[Transaction]:
     return [each for each in action.requests if flows.indicator(each.info, state) is False]
 
 
-def sends_cancel(story: Story, procedure: Procedure, action: Action, state: State) -> Findings:
+def sends_cancel(trace: Trace, procedure: Procedure, action: Action, state: State) -> Findings:
     requirements = [
         procedure.user_starts,
         procedure.sends_request,
         f"{procedure.request_flow}/client-to-server",
     ]
-    breach: Outcome = "fail" if action.belief[GROUP_MACHINE[state]].sure else "warning"
+    breach: Outcome = "fail" if action.client_state[GROUP_MACHINE[state]].sure else "warning"
     claim = "The user's cancel becomes a request"
     check = Check(requirements, claim, f"a request with {state.element}=false", breach)
     for cancel in _cancels(action, state):
@@ -33,7 +33,7 @@ def sends_cancel(story: Story, procedure: Procedure, action: Action, state: Stat
             return check.give("inconclusive", f"the {other} has {other.info.hidden_by}", other.packet)
         return check._replace(requirements=requirements[1:]).judge(False, f"only a {other}", other.packet)
     seen = "the client declined the action" if action.declined else ""
-    return story.evidence.missing(check, action.mark, action.user, seen, from_user=True)
+    return trace.evidence.missing(check, action.mark, action.user, seen, from_user=True)
 
 
 def sends_once(procedure: Procedure, action: Action, state: State) -> Findings:
@@ -53,22 +53,22 @@ def no_cancel_pending(procedure: Procedure, request: Transaction, pending: bool)
     )
 
 
-def silent(story: Story, check: Check, action: Action) -> Findings:
+def silent(trace: Trace, check: Check, action: Action) -> Findings:
     """For a request that must not follow the action. Only a client that was still running can have withheld it."""
     if not action.watched_until:
         return []
-    is_alive = action.declined or story.evidence.last_heard.get((action.user, True), 0) > action.watched_until
-    return story.evidence.silent(
+    is_alive = action.declined or trace.evidence.last_heard.get((action.user, True), 0) > action.watched_until
+    return trace.evidence.silent(
         check, action.mark, action.user, action.mark if is_alive else None, from_user=True
     )
 
 
-def sends_no_cancel(story: Story, requirement: str, action: Action, state: State) -> Findings:
+def sends_no_cancel(trace: Trace, requirement: str, action: Action, state: State) -> Findings:
     check = Check([requirement], "No cancel is sent unless the user asks for it", "no cancel request")
     for request in action.requests:
         if request.cancels is state:
             return check.judge(False, str(request), request.packet)
-    return silent(story, check, action)
+    return silent(trace, check, action)
 
 
 def carried_by(procedure: Procedure, request: Transaction, method: str) -> Findings:
@@ -76,8 +76,8 @@ def carried_by(procedure: Procedure, request: Transaction, method: str) -> Findi
     return check.judge(request.message.summary == method, str(request), request.packet)
 
 
-def has_priority(story: Story, procedure: Procedure, request: Transaction, state: State) -> Findings:
-    value, values = story.facts.priorities[state], flows.priorities_of(request.message)
+def has_priority(trace: Trace, procedure: Procedure, request: Transaction, state: State) -> Findings:
+    value, values = trace.config.priorities[state], flows.priorities_of(request.message)
     claim = f"The request has {state.value} priority"
     # No source speaks of the header on a MESSAGE.
     breach: Outcome = "warning" if request.method == "MESSAGE" else "fail"
@@ -89,18 +89,18 @@ def has_priority(story: Story, procedure: Procedure, request: Transaction, state
     return check.judge(value in values, seen, request.packet)
 
 
-def sent_as(story: Story, procedure: Procedure, request: Transaction, user: str) -> Findings:
+def sent_as(trace: Trace, procedure: Procedure, request: Transaction, user: str) -> Findings:
     """A user may have several SIP identities, so one of those preferred must be theirs, and none another's."""
-    preferred = {story.parties.user(uri) for uri in request.message.items("p-preferred-identity")}
+    preferred = {trace.parties.user(uri) for uri in request.message.items("p-preferred-identity")}
     named = (preferred - {""}) | {request.user}
     if canceller := flows.canceller_named(request.info):
-        known = story.parties.user(canceller)
-        if not known and user not in story.parties.bound:
+        known = trace.parties.user(canceller)
+        if not known and user not in trace.parties.bound:
             return []  # It may be the user's own MCPTT ID, which the traffic has not shown.
         named.add(known or canceller)
     claim = "The request is sent as the client's own user"
-    check = Check([f"{procedure.request_flow}/mcptt-id"], claim, story.name(user))
-    seen = f"{' and '.join(sorted(map(story.name, named)))} in the {request}"
+    check = Check([f"{procedure.request_flow}/mcptt-id"], claim, trace.name(user))
+    seen = f"{' and '.join(sorted(map(trace.name, named)))} in the {request}"
     return check.judge(named == {user}, seen, request.packet)
 
 
@@ -138,40 +138,48 @@ def names_alert_owner(request: Transaction, owner: str) -> Findings:
     return check.judge(holds, f"{named or 'no originated-by'} in the {request}", request.packet)
 
 
-def acknowledges(story: Story, procedure: Procedure, notice: Transaction) -> Findings:
+def acknowledges(trace: Trace, procedure: Procedure, notification: Transaction) -> Findings:
     requirements = [procedure.acknowledges, f"{procedure.response_flow}/client-to-server"]
-    return responses.answered_once(story, notice, requirements, "The client answers the cancel request once")
-
-
-def accepts(story: Story, procedure: Procedure, notice: Transaction) -> Findings:
-    """A refusal shows that the cancel has not taken effect. A 200 does not show that it has."""
-    if notice.final is None or story.transactions.meddler(notice):
-        return []
-    no_effect = [] if notice.succeeded else [f"{procedure.request_flow}/server-to-client"]
-    check = Check(
-        [procedure.acknowledges, *no_effect], "The client takes the cancel request", f"200 to the {notice}"
+    return responses.answered_once(
+        trace, notification, requirements, "The client answers the cancel request once"
     )
-    return check.judge(notice.succeeded, str(notice.final), notice.final.packet, notice.packet)
 
 
-def takes_response(story: Story, procedure: Procedure, request: Transaction) -> Findings:
+def accepts(trace: Trace, procedure: Procedure, notification: Transaction) -> Findings:
+    """A refusal shows that the cancel has not taken effect. A 200 does not show that it has."""
+    if notification.final is None or trace.transactions.proxy_interference(notification):
+        return []
+    no_effect = [] if notification.succeeded else [f"{procedure.request_flow}/server-to-client"]
+    check = Check(
+        [procedure.acknowledges, *no_effect],
+        "The client takes the cancel request",
+        f"200 to the {notification}",
+    )
+    return check.judge(
+        notification.succeeded, str(notification.final), notification.final.packet, notification.packet
+    )
+
+
+def takes_response(trace: Trace, procedure: Procedure, request: Transaction) -> Findings:
     check = Check(
         [f"{procedure.response_flow}/server-to-client"], "The client acknowledges the response", "an ACK"
     )
     if request.final is None:
         return check.give("inconclusive", "there was no response to take", request.packet)
     if request.ack is None:
-        return story.evidence.unacknowledged(check, request, request.final)
+        return trace.evidence.unacknowledged(check, request, request.final)
     return check.judge(True, str(request.ack), request.ack.packet)
 
 
-def tells_user(procedure: Procedure, told: bool | None, notice: Transaction) -> Findings:
+def tells_user(procedure: Procedure, told: bool | None, notification: Transaction) -> Findings:
     check = Check([procedure.tells_user], "The user is told of the cancel", "a notice to the user")
     if told is None:
         return check.give(
-            "inconclusive", "not observable: the client cannot report its notices", notice.packet
+            "inconclusive", "not observable: the client cannot report its notices", notification.packet
         )
-    return check.judge(told, "the user was told" if told else f"nothing after the {notice}", notice.packet)
+    return check.judge(
+        told, "the user was told" if told else f"nothing after the {notification}", notification.packet
+    )
 
 
 def mixes_indicators_legally(request: Transaction) -> Findings:

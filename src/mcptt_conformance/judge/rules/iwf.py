@@ -5,32 +5,32 @@ from collections.abc import Iterator
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.observed.trace import Trace
+from mcptt_conformance.judge.observed.transactions import Seen, Transaction
 from mcptt_conformance.judge.rules import responses
-from mcptt_conformance.judge.story.story import Story
-from mcptt_conformance.judge.story.transactions import Seen, Transaction
 from mcptt_conformance.mcptt import documents
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.multipart import find_part
 
 
-def responds(story: Story, notice: Transaction, in_peril: bool) -> Findings:
+def responds(trace: Trace, notification: Transaction, in_peril: bool) -> Findings:
     """`in_peril` is whether the IWF had accepted an imminent peril call on the group."""
     requirements = [procedures.IWF_RESPONDS, f"{procedures.IWF_RESPONSE}/iwf-to-server"]
     taken = f"{procedures.IWF_REQUEST}/server-to-iwf"
     if not in_peril:
         requirements.append(procedures.IWF_WITHOUT_PERIL)
-    if len(notice.answers) < 2:
+    if len(notification.answers) < 2:
         requirements.append(taken)
-    claim = f"The IWF gives one response for {story.name(notice.user)}"
-    return responses.answered_once(story, notice, requirements, claim)
+    claim = f"The IWF gives one response for {trace.name(notification.user)}"
+    return responses.answered_once(trace, notification, requirements, claim)
 
 
-def accepts(notice: Transaction) -> Findings:
-    if notice.final is None or notice.succeeded:
+def accepts(notification: Transaction) -> Findings:
+    if notification.final is None or notification.succeeded:
         return []
     requirement = f"{procedures.IWF_REQUEST}/server-to-iwf"
-    check = Check([requirement], "The IWF accepts the request", f"200 to the {notice}", "warning")
-    return check.judge(False, str(notice.final), notice.final.packet)
+    check = Check([requirement], "The IWF accepts the request", f"200 to the {notification}", "warning")
+    return check.judge(False, str(notification.final), notification.final.packet)
 
 
 def _own_identities(seen: Seen) -> Iterator[tuple[str, str]]:
@@ -56,20 +56,20 @@ def _other_identities(seen: Seen) -> dict[str, list[str]]:
     }
 
 
-def shows_only_mapped_identities(story: Story, sent: list[Seen]) -> Findings:
-    facts = story.facts
+def shows_only_mapped_identities(trace: Trace, sent: list[Seen]) -> Findings:
+    config = trace.config
     check = Check(
         [procedures.IWF_IDENTITIES], "Only mapped MCPTT identities appear", "identities from iwf.users"
     )
     # An LMR ID may be part of the MCPTT ID that it is mapped to, so only another URI counts as a leak.
-    leak = re.compile(rf"(?:^|:)\+?(?:{'|'.join(map(re.escape, sorted(facts.lmr_ids)))})(?:@|$)")
+    leak = re.compile(rf"(?:^|:)\+?(?:{'|'.join(map(re.escape, sorted(config.lmr_ids)))})(?:@|$)")
     for seen in sent:
         for place, uri in _own_identities(seen):
-            if identity(uri) not in facts.iwf_identities:
+            if identity(uri) not in config.iwf_identities:
                 return check.judge(False, f"{uri} in the {place} of {seen}", seen.packet)
         for place, values in _other_identities(seen).items():
             for uri in map(identity, filter(None, values)):
-                if uri not in facts.iwf_identities and leak.search(uri):
+                if uri not in config.iwf_identities and leak.search(uri):
                     return check.judge(False, f"the LMR identity {uri} in the {place} of {seen}", seen.packet)
     if not sent:
         return check.give("inconclusive", "the IWF sent nothing")

@@ -1,9 +1,9 @@
 """What a multicast bearer shows of a cancel, and that nobody answers it. One source describes this, so all warns."""
 
 from mcptt_conformance.judge.findings import Check, Findings, earned
-from mcptt_conformance.judge.story.groups import Cancel
-from mcptt_conformance.judge.story.legs import BearerEnd
-from mcptt_conformance.judge.story.story import Story
+from mcptt_conformance.judge.observed.groups import Cancel
+from mcptt_conformance.judge.observed.legs import BearerEnd
+from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.mcptt.control import GroupNotify, summary
 from mcptt_conformance.mcptt.floor import FloorMessage
 from mcptt_conformance.mcptt.flows import FLOOR_INDICATORS, State
@@ -38,7 +38,7 @@ def end_notified(cancel: Cancel) -> Packet | None:
     )
 
 
-def shows_end(story: Story, cancel: Cancel, state: State) -> Findings:
+def shows_end(trace: Trace, cancel: Cancel, state: State) -> Findings:
     """Nothing, if the bearer never showed the state."""
     before, final = cancel.broadcast, cancel.request.final
     if before is None or final is None:
@@ -48,19 +48,19 @@ def shows_end(story: Story, cancel: Cancel, state: State) -> Findings:
         [cancel.procedure.multicast], claim, "a Notify with no Status, and ordinary floor messages", "warning"
     )
     notify = end_notified(cancel)
-    since = min(final.packet.time + story.facts.tolerance, notify.time if notify else float("inf"))
+    since = min(final.packet.time + trace.config.tolerance, notify.time if notify else float("inf"))
     for packet, message in cancel.broadcasts:
         if _shows(message, state) and packet.time > since:
             return check.judge(False, _named(packet, message), packet)
     if before.notified is state and not notify:
-        return story.evidence.missing(check, final.packet, cancel.user, "no such Notify")
+        return trace.evidence.missing(check, final.packet, cancel.user, "no such Notify")
     has_shown = before.notified is state or before.indicator & FLOOR_INDICATORS[state]
     plain = (each for each in cancel.broadcasts if has_shown and not _shows(each[1], state))
     return next((check.judge(True, _named(*each), each[0]) for each in plain), [])
 
 
-def acknowledges_nothing(story: Story, end: BearerEnd) -> Findings:
-    leg, procedure = end.leg, story.cancels.procedure(story.groups[end.leg.group], end.state)
+def acknowledges_nothing(trace: Trace, end: BearerEnd) -> Findings:
+    leg, procedure = end.leg, trace.cancels.procedure(trace.groups[end.leg.group], end.state)
     check = Check(
         [procedure.acknowledges], "The client acknowledges nothing on the bearer", "no answer", "warning"
     )
@@ -68,7 +68,7 @@ def acknowledges_nothing(story: Story, end: BearerEnd) -> Findings:
         return check.judge(
             False, f"an acknowledgement that no unicast message asked for (message {ack.frame})", ack
         )
-    silent = story.evidence.silent(check, end.notify, leg.user, leg.listens, from_user=True)
+    silent = trace.evidence.silent(check, end.notify, leg.user, leg.listens, from_user=True)
     return earned(
         silent, leg.has_acked, "the client has not been seen to acknowledge a unicast floor message"
     )

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.observed.groups import Cancel
+from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.judge.rules import members, state
-from mcptt_conformance.judge.story.groups import Cancel
-from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.trace.packet import Packet
 
@@ -22,33 +22,33 @@ class Span(NamedTuple):
     not_after: Packet | None = None
 
 
-def _span(story: Story, cancel: Cancel, step: str) -> Span:
+def _span(trace: Trace, cancel: Cancel, step: str) -> Span:
     if step == STATE_RESET:
         # No message shows the reset. A probe that finds the state raised was sent before it; any other, after.
-        reset = state.reset_of(story, cancel, cancel.state or State.EMERGENCY)
+        reset = state.reset_of(trace, cancel, cancel.state or State.EMERGENCY)
         if not reset.changed:
             return Span()  # A state that never ends is a fault of the reset step, and not of the order.
         return Span(
             reset.stale[-1].trigger.packet if reset.stale else None,
             reset.done.trigger.packet if reset.done else None,
         )
-    first = min(_messages(story, cancel, step), default=None)
+    first = min(_messages(trace, cancel, step), default=None)
     return Span(first, first)
 
 
-def _messages(story: Story, cancel: Cancel, step: str) -> list[Packet]:
+def _messages(trace: Trace, cancel: Cancel, step: str) -> list[Packet]:
     if step == BEARER_CHANGE:
         return sorted(cancel.lowered_bearers.values())
     if step == RESPONSE:
         return [cancel.request.final.packet] if cancel.request.final and cancel.request.succeeded else []
     return [
-        notice.packet
-        for notice in cancel.all_notices()
-        if members.is_for_iwf(story, cancel, notice.user) == (step == IWF_TOLD)
+        notification.packet
+        for notification in cancel.all_notifications()
+        if members.is_for_iwf(trace, cancel, notification.user) == (step == IWF_TOLD)
     ]
 
 
-def _ahead_of_bearers(story: Story, cancel: Cancel, step: str) -> tuple[Packet, Packet] | None:
+def _ahead_of_bearers(trace: Trace, cancel: Cancel, step: str) -> tuple[Packet, Packet] | None:
     """A message of `step` that took a leg past the cancel before its bearer was lowered, and that lowering.
 
     A server may work leg by leg. Bearers whose flows do not say whose they are, are matched by count.
@@ -56,21 +56,21 @@ def _ahead_of_bearers(story: Story, cancel: Cancel, step: str) -> tuple[Packet, 
     passed = {
         user: told[0].packet
         for user in cancel.in_call.keys() - {cancel.user}
-        if (told := cancel.notices(user))
+        if (told := cancel.notifications(user))
     }
     if cancel.procedure.response_awaits_bearer:
-        passed.update(zip([cancel.user], _messages(story, cancel, RESPONSE), strict=False))
+        passed.update(zip([cancel.user], _messages(trace, cancel, RESPONSE), strict=False))
     lowerings = sorted(
         (packet, cancel.raised_bearers[session]) for session, packet in cancel.lowered_bearers.items()
     )
     pairs = [(passed[user], packet) for packet, user in lowerings if user in passed]
     untied = sorted(packet for user, packet in passed.items() if user not in cancel.raised_bearers.values())
     pairs += zip(untied, (packet for packet, user in lowerings if not user), strict=False)
-    own = _messages(story, cancel, step)
+    own = _messages(trace, cancel, step)
     late = (
         each
         for each in sorted(pairs)
-        if each[0] in own and each[1].time - each[0].time > story.facts.tolerance
+        if each[0] in own and each[1].time - each[0].time > trace.config.tolerance
     )
     return next(late, None)
 
@@ -84,22 +84,22 @@ def bounds_of(cancel: Cancel) -> list[tuple[str, str]]:
     ]
 
 
-def comes_after(story: Story, cancel: Cancel, step: str, earlier: str) -> Findings:
+def comes_after(trace: Trace, cancel: Cancel, step: str, earlier: str) -> Findings:
     procedure = cancel.procedure
     requirement = procedure.response_order if step == RESPONSE else procedure.members_order
     if earlier == BEARER_CHANGE and procedure is not procedures.INTERWORKING:
         requirement = procedure.bearer
-    tolerance = story.facts.tolerance
+    tolerance = trace.config.tolerance
     claim = f"{step[0].upper()}{step[1:]} comes after {earlier}"
     check = Check([requirement], claim, f"{earlier} first, within {tolerance * 1000:g} ms", cancel.breach)
-    later, first = _span(story, cancel, step), _span(story, cancel, earlier)
-    if earlier == BEARER_CHANGE and (ahead := _ahead_of_bearers(story, cancel, step)):
+    later, first = _span(trace, cancel, step), _span(trace, cancel, earlier)
+    if earlier == BEARER_CHANGE and (ahead := _ahead_of_bearers(trace, cancel, step)):
         later, first = (Span(packet, packet) for packet in ahead)
     if later.not_after and first.not_before:
         lead = first.not_before.time - later.not_after.time
         # A probe that we sent after seeing a message cannot have overtaken it, so it needs no tolerance.
         certain = (
-            earlier == STATE_RESET and story.facts.live and first.not_before.frame > later.not_after.frame
+            earlier == STATE_RESET and trace.config.live and first.not_before.frame > later.not_after.frame
         )
         if lead > tolerance or certain:
             what = "a probe still found the state raised" if earlier == STATE_RESET else f"{earlier} came"
@@ -109,7 +109,7 @@ def comes_after(story: Story, cancel: Cancel, step: str, earlier: str) -> Findin
     if later.not_before is None:
         return check.give("inconclusive", f"{step} was not seen", cancel.request.packet)
     if first.not_after is None or first.not_after.time > later.not_before.time + max(
-        tolerance, _probe_delay(story, earlier)
+        tolerance, _probe_delay(trace, earlier)
     ):
         return check.give(
             "inconclusive", f"nothing shows whether {earlier} had taken place by then", later.not_before
@@ -118,6 +118,6 @@ def comes_after(story: Story, cancel: Cancel, step: str, earlier: str) -> Findin
     return check.judge(True, seen, later.not_before, first.not_after)
 
 
-def _probe_delay(story: Story, earlier: str) -> float:
+def _probe_delay(trace: Trace, earlier: str) -> float:
     """The suite sends its probe in the same turn as it reads the message, however busy the machine is."""
-    return story.facts.patience if earlier == STATE_RESET and story.facts.live else 0.0
+    return trace.config.patience if earlier == STATE_RESET and trace.config.live else 0.0

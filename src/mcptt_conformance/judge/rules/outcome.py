@@ -2,10 +2,10 @@
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Check, Findings, Outcome, earned, weakest
+from mcptt_conformance.judge.observed.groups import Cancel
+from mcptt_conformance.judge.observed.trace import Trace
+from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.judge.rules import responses
-from mcptt_conformance.judge.story.groups import Cancel
-from mcptt_conformance.judge.story.story import Story
-from mcptt_conformance.judge.story.transactions import Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.sip.fields import main_value
@@ -20,7 +20,7 @@ _TAKEN_AND_CONFIRMED = "An authorised cancel is taken and confirmed"
 def unless_refused(cancel: Cancel, check: Check) -> Findings:
     """A refusal has a finding of its own. What should have followed an accepted cancel is then not judged."""
     request = cancel.request
-    if request.status < 300 or cancel.all_notices():
+    if request.status < 300 or cancel.all_notifications():
         return []
     return check.give("inconclusive", f"the cancel was not taken: {request.final}", request.packet)
 
@@ -30,22 +30,22 @@ def follows_promptly(cancel: Cancel, packet: Packet) -> bool:
     return packet.time < cancel.request.packet.time + _PROMPT_SECONDS
 
 
-def may_hide_another_cancel(story: Story, cancel: Cancel, request: Transaction) -> bool:
+def may_hide_another_cancel(trace: Trace, cancel: Cancel, request: Transaction) -> bool:
     """Whether a capture has a gap after `cancel` that could explain `request`. Its sign may come just after it."""
     until = request.packet.time + _PROMPT_SECONDS
-    return not story.facts.live and story.evidence.gap_between(cancel.request.packet, until) is not None
+    return not trace.config.live and trace.evidence.gap_between(cancel.request.packet, until) is not None
 
 
-def is_caused_by(story: Story, cancel: Cancel, request: Transaction) -> bool:
+def is_caused_by(trace: Trace, cancel: Cancel, request: Transaction) -> bool:
     """In a capture, a request of the server's may be due to a user or a timer that is out of sight."""
-    if story.facts.live:
+    if trace.config.live:
         return True
-    named = story.parties.user(request.info.calling_user)
-    names_canceller = named == cancel.user or (not named and cancel.user not in story.parties.bound)
+    named = trace.parties.user(request.info.calling_user)
+    names_canceller = named == cancel.user or (not named and cancel.user not in trace.parties.bound)
     return (
         names_canceller
         and follows_promptly(cancel, request.packet)
-        and not may_hide_another_cancel(story, cancel, request)
+        and not may_hide_another_cancel(trace, cancel, request)
     )
 
 
@@ -80,7 +80,7 @@ def _between_servers(cancel: Cancel, flow: str) -> list[str]:
     return [f"{flow}/server-to-server"] if cancel.request.relayed and cancel.state is State.EMERGENCY else []
 
 
-def answered(story: Story, cancel: Cancel) -> Findings:
+def answered(trace: Trace, cancel: Cancel) -> Findings:
     procedure = cancel.procedure
     requirements = _between_servers(cancel, procedure.response_flow) or [
         f"{procedure.response_flow}/server-to-client"
@@ -88,13 +88,13 @@ def answered(story: Story, cancel: Cancel) -> Findings:
     if cancel.request.final is None:
         requirements.append(procedure.confirms)
     return responses.answered_once(
-        story, cancel.request, requirements, "The canceller gets one final response"
+        trace, cancel.request, requirements, "The canceller gets one final response"
     )
 
 
-def accepted(story: Story, cancel: Cancel) -> Findings:
+def accepted(trace: Trace, cancel: Cancel) -> Findings:
     request, procedure = cancel.request, cancel.procedure
-    if request.final is None or story.transactions.meddler(request):
+    if request.final is None or trace.transactions.proxy_interference(request):
         return []
     taken = _between_servers(cancel, procedure.request_flow) or [procedure.takes_request]
     grounds = acceptance_grounds(cancel)
@@ -113,13 +113,13 @@ def accepted(story: Story, cancel: Cancel) -> Findings:
             procedure.confirms,
             *_between_servers(cancel, procedure.response_flow),
         ]
-    elif any(is_caused_by(story, cancel, notice) for notice in cancel.all_notices()):
+    elif any(is_caused_by(trace, cancel, notification) for notification in cancel.all_notifications()):
         requirements = [procedure.confirms]
     elif request.status == 403:
         requirements = grounds or [*taken, procedure.authorisation]
     else:
         requirements = taken
-    expected = f"200 to {story.name(cancel.user)}'s {request}"
+    expected = f"200 to {trace.name(cancel.user)}'s {request}"
     check = Check(requirements or taken, _TAKEN_AND_CONFIRMED, expected, cancel.form_breach)
     if flows.warning_codes(request.final.message) & flows.PROTECTION_WARNINGS:
         return check.give("inconclusive", f"{request.final}: {flows.PROTECTION_ADVICE}", request.final.packet)
@@ -146,7 +146,7 @@ def not_taken(cancel: Cancel) -> Findings:
     )
 
 
-def _refusal_check(story: Story, cancel: Cancel) -> Check:
+def _refusal_check(trace: Trace, cancel: Cancel) -> Check:
     procedure, ground = cancel.procedure, refusal_ground(cancel)
     claim = {
         procedures.INDICATOR_MIX: "A forbidden mix of indicators is refused",
@@ -156,18 +156,18 @@ def _refusal_check(story: Story, cancel: Cancel) -> Check:
     status = "403" if cancel.names_known_group else "a refusal"
     breach = cancel.stage3_breach if ground == procedures.INDICATOR_MIX else cancel.breach
     requirements = [ground, *_between_servers(cancel, procedure.response_flow)]
-    return Check(requirements, claim, f"{status} to {story.name(cancel.user)}'s {cancel.request}", breach)
+    return Check(requirements, claim, f"{status} to {trace.name(cancel.user)}'s {cancel.request}", breach)
 
 
-def refused(story: Story, cancel: Cancel) -> Findings:
-    request, check = cancel.request, _refusal_check(story, cancel)
+def refused(trace: Trace, cancel: Cancel) -> Findings:
+    request, check = cancel.request, _refusal_check(trace, cancel)
     final, talk = request.final, cancel.blocking_talk
     assert final
     if request.status in NOT_TAKEN and cancel.names_known_group:
         return check.give("inconclusive", f"it was not taken: {final}", final.packet)
     seen = str(final)
     if talk:
-        seen += f", while {story.name(talk.user)} had held the floor since message {talk.granted.frame}"
+        seen += f", while {trace.name(talk.user)} had held the floor since message {talk.granted.frame}"
     evidence = (final.packet, request.packet, *((talk.granted, talk.speech) if talk else ()))
     if request.status < 400 or not cancel.names_known_group:
         findings = check.judge(request.status >= 400, seen, *evidence)
@@ -177,7 +177,7 @@ def refused(story: Story, cancel: Cancel) -> Findings:
         findings = check.judge(request.status == 403, seen, *evidence)
     # Warning 150 names its ground. Any other refusal might have come whoever asked, and whenever.
     whose = cancel.user if refusal_ground(cancel) == procedures.TALKER else ""
-    accepts = story.controls.has_given(("accepted", cancel.state, request.method, whose))
+    accepts = trace.controls.has_given(("accepted", cancel.state, request.method, whose))
     lack = f"no such cancel{' of that user' if whose else ''} has been seen to be accepted"
     return earned(findings, accepts or cancel.is_forbidden_mix, lack)
 
@@ -208,13 +208,13 @@ def carries_warning(cancel: Cancel, code: int) -> Findings:
     return check.judge(code in codes, f"{seen} in {final}", final.packet)
 
 
-def info_follows(story: Story, cancel: Cancel, alert: bool) -> Findings:
+def info_follows(trace: Trace, cancel: Cancel, alert: bool) -> Findings:
     expected = f"an INFO of package {flows.INFO_PACKAGE} with alert-ind={str(alert).lower()}"
     claim = "An INFO tells the canceller what became of the alert"
     check = Check([procedures.INFO_AFTER_WARNING], claim, expected, cancel.stage3_breach)
     infos = [each for each in cancel.infos if each.info.alert is not None] or cancel.infos
     if not infos:
-        return unless_refused(cancel, check) or story.evidence.missing(
+        return unless_refused(cancel, check) or trace.evidence.missing(
             check, cancel.request.packet, cancel.user
         )
     package = main_value(infos[0].message.get("info-package"))
@@ -224,7 +224,7 @@ def info_follows(story: Story, cancel: Cancel, alert: bool) -> Findings:
     return check.judge(infos[0].info.alert is alert and package == flows.INFO_PACKAGE, seen, infos[0].packet)
 
 
-def receipt_follows(story: Story, cancel: Cancel, element: str) -> Findings:
+def receipt_follows(trace: Trace, cancel: Cancel, element: str) -> Findings:
     """`element` is emergency-ind-rcvd or alert-ind-rcvd. The receipt of an alert cancel rests on one source."""
     for_alert = element == "alert-ind-rcvd"
     breach = weakest(cancel.form_breach, "warning" if for_alert else "fail")
@@ -232,7 +232,7 @@ def receipt_follows(story: Story, cancel: Cancel, element: str) -> Findings:
         [procedures.RECEIPT], "A cancel by MESSAGE gets a receipt", f"a MESSAGE with {element}=true", breach
     )
     if not cancel.receipts:
-        return unless_refused(cancel, check) or story.evidence.missing(
+        return unless_refused(cancel, check) or trace.evidence.missing(
             check, cancel.request.packet, cancel.user
         )
     receipt = cancel.receipts[0]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.findings import Check, Findings, earned
+from mcptt_conformance.judge.observed.groups import CallEnd, Cancel, Cause, Expiry, Group, Probe, Raise
+from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.judge.rules import outcome
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Cause, Expiry, Group, Probe, Raise
-from mcptt_conformance.judge.story.story import Story
 from mcptt_conformance.mcptt.flows import State
 
 
@@ -23,13 +23,13 @@ class Reset(NamedTuple):
     """The state has ended, or at least no longer shows as it did."""
 
 
-def answers(story: Story, cause: Cause, group: Group, state: State) -> list[tuple[Probe, bool]]:
+def answers(trace: Trace, cause: Cause, group: Group, state: State) -> list[tuple[Probe, bool]]:
     probes = (probe for probe in cause.probes if probe.group is group)
-    return [(probe, answer) for probe in probes if (answer := story.probes.answer(probe, state)) is not None]
+    return [(probe, answer) for probe in probes if (answer := trace.probes.answer(probe, state)) is not None]
 
 
-def reset_of(story: Story, cancel: Cancel, state: State) -> Reset:
-    given = answers(story, cancel, cancel.group, state)
+def reset_of(trace: Trace, cancel: Cancel, state: State) -> Reset:
+    given = answers(trace, cancel, cancel.group, state)
     first = next((place for place, (_, raised) in enumerate(given) if not raised), len(given))
     answered = [each for each in cancel.probes if each.group is cancel.group and each.answer]
     return Reset(
@@ -64,41 +64,41 @@ def _unread(check: Check, cause: Cause, group: Group, state: State) -> Findings:
 
 
 def _first_answer(
-    story: Story, check: Check, cause: Cause, group: Group, state: State, holds: bool
+    trace: Trace, check: Check, cause: Cause, group: Group, state: State, holds: bool
 ) -> Findings:
-    for probe, raised in answers(story, cause, group, state):
+    for probe, raised in answers(trace, cause, group, state):
         return _found(check, probe, raised == holds)
     return _unread(check, cause, group, state)
 
 
-def stays(story: Story, cancel: Cancel, state: State) -> Findings:
+def stays(trace: Trace, cancel: Cancel, state: State) -> Findings:
     """After a request that must leave this state alone."""
     ground = outcome.refusal_ground(cancel)
     breach = cancel.stage3_breach if ground == procedures.INDICATOR_MIX else cancel.breach
     claim = f"The {state.value} state stays"
     check = Check([ground or cancel.procedure.reset], claim, _expectation(state, True), breach)
-    return _first_answer(story, check, cancel, cancel.group, state, holds=True)
+    return _first_answer(trace, check, cancel, cancel.group, state, holds=True)
 
 
-def other_stays(story: Story, cancel: Cancel, state: State) -> Findings:
+def other_stays(trace: Trace, cancel: Cancel, state: State) -> Findings:
     """After a cancel of the state that the group is not in. Each ends only by its own procedure."""
-    requirement = story.cancels.procedure(cancel.group, state).outlives_call
+    requirement = trace.cancels.procedure(cancel.group, state).outlives_call
     check = Check([requirement], f"The {state.value} state stays", _expectation(state, True))
-    findings = _first_answer(story, check, cancel, cancel.group, state, holds=True)
+    findings = _first_answer(trace, check, cancel, cancel.group, state, holds=True)
     return [
-        each._replace(outcome="inconclusive") if cancel.presumed and each.outcome == "fail" else each
+        each._replace(outcome="inconclusive") if cancel.call_ended_since and each.outcome == "fail" else each
         for each in findings
     ]
 
 
-def outlasts_cancel(story: Story, raised: Raise, earlier: Cancel) -> Findings:
+def outlasts_cancel(trace: Trace, raised: Raise, earlier: Cancel) -> Findings:
     """A state that was raised after a cancel, and that a probe has found, must not fall to that cancel."""
     state, group = raised.state, earlier.group
-    requirements = [earlier.procedure.reset, story.cancels.procedure(group, state).outlives_call]
+    requirements = [earlier.procedure.reset, trace.cancels.procedure(group, state).outlives_call]
     check = Check(
         requirements, f"A new {state.value} outlasts the cancel before it", _expectation(state, True)
     )
-    given = answers(story, raised, group, state)
+    given = answers(trace, raised, group, state)
     for place, (probe, holds) in enumerate(given):
         if not holds and any(found and each.method == probe.method for each, found in given[:place]):
             return _found(check, probe, False)
@@ -107,11 +107,11 @@ def outlasts_cancel(story: Story, raised: Raise, earlier: Cancel) -> Findings:
     )
 
 
-def bystander_stays(story: Story, cancel: Cancel, group: Group) -> Findings:
-    state = cancel.bystanders[group]
+def bystander_stays(trace: Trace, cancel: Cancel, group: Group) -> Findings:
+    state = cancel.other_groups[group]
     claim = "A cancel changes no group but the one it names"
     check = Check([f"{cancel.procedure.request_flow}/group-id"], claim, _expectation(state, True))
-    return _first_answer(story, check, cancel, group, state, holds=True)
+    return _first_answer(trace, check, cancel, group, state, holds=True)
 
 
 def _reset_check(cancel: Cancel, state: State) -> Check:
@@ -128,8 +128,8 @@ def _after_response(cancel: Cancel, probes: list[Probe]) -> Probe | None:
     return next((each for each in probes[::-1] if not final or each.trigger.packet > final.packet), None)
 
 
-def is_reset(story: Story, cancel: Cancel, state: State) -> Findings:
-    check, reset = _reset_check(cancel, state), reset_of(story, cancel, state)
+def is_reset(trace: Trace, cancel: Cancel, state: State) -> Findings:
+    check, reset = _reset_check(cancel, state), reset_of(trace, cancel, state)
     if reset.done is None:
         stale = None if reset.changed else _after_response(cancel, reset.stale)
         unmet = _found(check, stale, False) if stale else _unread(check, cancel, cancel.group, state)
@@ -137,7 +137,7 @@ def is_reset(story: Story, cancel: Cancel, state: State) -> Findings:
     if reset.relapse:
         gone = f", although it had gone by message {reset.done.trigger.packet.frame}"
         return [each._replace(seen=each.seen + gone) for each in _found(check, reset.relapse, False)]
-    unexplained = cancel.follows_call and not cancel.all_notices() and not reset.stale
+    unexplained = cancel.follows_call and not cancel.all_notifications() and not reset.stale
     return earned(
         _found(check, reset.done, True),
         not unexplained,
@@ -145,17 +145,17 @@ def is_reset(story: Story, cancel: Cancel, state: State) -> Findings:
     )
 
 
-def does_not_return(story: Story, cancel: Cancel, state: State) -> Findings:
+def does_not_return(trace: Trace, cancel: Cancel, state: State) -> Findings:
     """For the imminent peril that an emergency replaced."""
     check = _reset_check(cancel, state)
     return outcome.unless_refused(cancel, check) or _first_answer(
-        story, check, cancel, cancel.group, state, False
+        trace, check, cancel, cancel.group, state, False
     )
 
 
-def result_is_true(story: Story, cancel: Cancel, state: State) -> Findings:
+def result_is_true(trace: Trace, cancel: Cancel, state: State) -> Findings:
     """Success only when the state was reset, and failure only when it stays."""
-    request, reset = cancel.request, reset_of(story, cancel, state)
+    request, reset = cancel.request, reset_of(trace, cancel, state)
     probe = (reset.done if request.succeeded or not reset.stale else None) or _after_response(
         cancel, reset.stale
     )
@@ -174,33 +174,33 @@ def result_is_true(story: Story, cancel: Cancel, state: State) -> Findings:
     return check.judge(request.succeeded == was_reset, seen, request.final.packet, probe.answer)
 
 
-def outlives_call(story: Story, end: CallEnd) -> Findings:
+def outlives_call(trace: Trace, end: CallEnd) -> Findings:
     claim = f"The {end.state.value} state outlives the call"
     check = Check([end.procedure.outlives_call], claim, _expectation(end.state, True))
     # A server may keep the state, and not show it on the invitations to an ordinary call.
-    for probe, raised in answers(story, end, end.group, end.state):
+    for probe, raised in answers(trace, end, end.group, end.state):
         if raised:
             return _found(check, probe, True)
-    return _first_answer(story, check, end, end.group, end.state, holds=True)
+    return _first_answer(trace, check, end, end.group, end.state, holds=True)
 
 
-def ends_with_timer(story: Story, expiry: Expiry) -> Findings:
+def ends_with_timer(trace: Trace, expiry: Expiry) -> Findings:
     state = State.EMERGENCY
     check = Check([procedures.TNG2], "The emergency ends when TNG2 runs out", _expectation(state, False))
-    given = answers(story, expiry, expiry.group, state)
+    given = answers(trace, expiry, expiry.group, state)
     # The timer's value is only roughly known, so a state is late only once its end has been announced or is overdue.
-    overdue = expiry.due + story.facts.patience
+    overdue = expiry.due + trace.config.patience
     for probe, raised in given:
-        if not raised or expiry.notices or probe.trigger.packet.time > overdue:
+        if not raised or expiry.notifications or probe.trigger.packet.time > overdue:
             return _found(check, probe, not raised)
     return _unread(check, expiry, expiry.group, state)
 
 
-def alert_stays(story: Story, question: Cancel) -> Findings:
+def alert_stays(trace: Trace, question: Cancel) -> Findings:
     """`question` is a cancel of the state and of its sender's alert, by a user who may not cancel the state."""
-    claim = f"The alert of {story.name(question.user)} is still outstanding"
+    claim = f"The alert of {trace.name(question.user)} is still outstanding"
     check = Check([procedures.ALERT_INDICATOR], claim, "a 403 with alert-ind=true")
-    final, controls = question.request.final, story.controls
+    final, controls = question.request.final, trace.controls
     if final is None or question.request.status != 403:
         return check.give("inconclusive", f"the {question.request} was not refused", question.request.packet)
     if not question.alert_was_shown:
@@ -210,15 +210,15 @@ def alert_stays(story: Story, question: Cancel) -> Findings:
     return earned(findings, controls.has_given(("alert in a refusal", False), False), lack)
 
 
-def alert_is_gone(story: Story, question: Cancel) -> Findings:
+def alert_is_gone(trace: Trace, question: Cancel) -> Findings:
     """The same question, after the server has confirmed another user's cancel of that alert."""
-    claim = f"The alert of {story.name(question.user)} has ended"
+    claim = f"The alert of {trace.name(question.user)} has ended"
     check = Check(
         [procedures.ANOTHER_USERS_ALERT, procedures.ALERT_INDICATOR], claim, "a 403 with no alert-ind=true"
     )
     final = question.request.final
     if final is None or question.request.status != 403 or not question.alert_was_shown:
         return check.give("inconclusive", "no refusal has shown the alert", question.request.packet)
-    if not story.controls.has_given(("alert in a refusal", False), False):
+    if not trace.controls.has_given(("alert in a refusal", False), False):
         return check.give("inconclusive", "a refusal to a user with no alert has it too", final.packet)
     return check.judge(final.body.info.alert is not True, str(final), final.packet, question.request.packet)

@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 
+from mcptt_conformance.judge.evidence import UNSEEN_MESSAGE
 from mcptt_conformance.judge.findings import Check, Findings
 from mcptt_conformance.judge.procedures import STRUCTURE
-from mcptt_conformance.judge.story.evidence import UNSEEN_MESSAGE
 from mcptt_conformance.trace.packet import ONE_FILE_ENDS, UNKNOWN, UNOPENED, Address, Packet
 
 _MAX_ADDRESSES = 100_000
@@ -26,7 +26,7 @@ class UnreadTally:
         self._hubs: set[str] = set()
         """The hosts of servers and cores, with which anybody's signalling may be."""
 
-    def watch(self, request: Packet, from_user: bool) -> None:
+    def recording(self, request: Packet, from_user: bool) -> None:
         """Both ends of this request speak MCPTT."""
         if len(self._addresses) < _MAX_ADDRESSES:
             self._addresses.update((request.source, request.destination))

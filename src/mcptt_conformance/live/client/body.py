@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from mcptt_conformance.judge.story import actions
-from mcptt_conformance.judge.story.beliefs import GROUP_MACHINE
-from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.judge.observed import actions
+from mcptt_conformance.judge.observed.client_states import GROUP_MACHINE
+from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.preamble import Preamble
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.subject import NotApplicable, Subject
+from mcptt_conformance.live.purpose import NotApplicable, Purpose
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.host import Form
@@ -18,11 +18,11 @@ from mcptt_conformance.peers.unreached import Unreached
 
 class Body:
     def __init__(
-        self, campaign: Campaign, subject: Subject, calls: Calls, user: User, preamble: Preamble
+        self, campaign: Campaign, purpose: Purpose, calls: Calls, user: User, preamble: Preamble
     ) -> None:
         self.cancels: list[Transaction] = []
         """Those of the server's latest step."""
-        self._subject, self._calls, self._user, self._preamble = subject, calls, user, preamble
+        self._purpose, self._calls, self._user, self._preamble = purpose, calls, user, preamble
         self._profile = campaign.profile
 
     def act(self, name: str, others_alert: bool = False) -> None:
@@ -34,12 +34,12 @@ class Body:
         if state and not self._calls.is_up():
             self._require(f"{state.slug}-cancel-no-call")
         action = self._user.act(name, self._profile.users.client2.mcptt_id if others_alert else "")
-        if state and not action.sent and not action.belief[GROUP_MACHINE[state]].sure:
+        if state and not action.sent and not action.client_state[GROUP_MACHINE[state]].sure:
             raise NotApplicable("the client takes a state only from the first INVITE of a call")
         if action.declined:
-            self._subject.note(f"The client declined the action '{name}'.")
+            self._purpose.note(f"The client declined the action '{name}'.")
         for exchange in (action, *action.requests):
-            self._subject.is_about(exchange)
+            self._purpose.is_about(exchange)
 
     def _require(self, capability: str) -> None:
         if not self._profile.claims(capability):
@@ -63,7 +63,7 @@ class Body:
         info = replace(info, emergency=False) if rows["emergency-ind"] == "false" else info
         self.cancels = [calls.send_cancel(info, form) for _ in range(2 if rows["Sent"] == "twice" else 1)]
         for cancel in self.cancels:
-            self._subject.is_about(cancel)
+            self._purpose.is_about(cancel)
 
     def flush_queue(self) -> None:
         """A client may only have queued its request. The server gives the answer that keeps the guard closed."""

@@ -2,10 +2,10 @@
 
 import time
 
-from mcptt_conformance.judge.story.beliefs import Belief
-from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.judge.observed.client_states import ClientState
+from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -17,28 +17,28 @@ _BUSY = 486
 
 
 class Calls:
-    def __init__(self, campaign: Campaign, watch: Watch) -> None:
+    def __init__(self, campaign: Campaign, recording: Recording) -> None:
         assert campaign.host
         self.user = identity(campaign.profile.users.client1.mcptt_id)
         self.group = campaign.profile.groups.prearranged
         """The group that the scenario calls "the group"."""
-        self._campaign, self._host, self._watch = campaign, campaign.host, watch
+        self._campaign, self._host, self._recording = campaign, campaign.host, recording
         self._profile = campaign.profile
 
-    def belief(self, group: str = "") -> Belief:
-        self._watch.catch_up()
-        return self._watch.story.beliefs.of(self.user, identity(group or self.group))
+    def client_state(self, group: str = "") -> ClientState:
+        self._recording.catch_up()
+        return self._recording.trace.client_states.of(self.user, identity(group or self.group))
 
     def is_up(self, group: str = "") -> bool:
-        return bool(self._watch.group(group or self.group).legs)
+        return bool(self._recording.group(group or self.group).legs)
 
     @property
     def unanswered(self) -> list[Transaction]:
         """The client's requests whose answer is being held back."""
         # Asked on the peers' thread, as the trace has a request before the server has dealt with it.
         is_holding = self._campaign.loop.call(lambda: bool(self._host.held))
-        self._watch.catch_up()
-        requests = (each for each in self._watch.requests if each.method in ("INVITE", "MESSAGE"))
+        self._recording.catch_up()
+        requests = (each for each in self._recording.requests if each.method in ("INVITE", "MESSAGE"))
         return [each for each in requests if each.upstream and not each.final] if is_holding else []
 
     def recipient(self) -> Recipient:
@@ -46,7 +46,10 @@ class Calls:
         sip = identity(user.sip)
         # It may be between de-registering and registering anew.
         with self._campaign.breaker.guard("registered"):
-            if not self._watch.wait(lambda: bindings.of(sip)) or (binding := bindings.way_to(sip)) is None:
+            if (
+                not self._recording.wait(lambda: bindings.of(sip))
+                or (binding := bindings.way_to(sip)) is None
+            ):
                 raise Unreached("register", "the client has de-registered", waited=True)
         return Recipient(user.mcptt_id, *binding, user.sip)
 
@@ -55,24 +58,24 @@ class Calls:
 
     def await_settled(self) -> None:
         """A client may finish hanging up some time after the BYE's transaction."""
-        habits = self._campaign.habits
-        self._watch.catch_up()
-        if habits.call_ended:
-            self._watch.quiet_window(
-                max(habits.call_ended + self._watch.timeouts.quiet - time.monotonic(), 0)
+        learned = self._campaign.learned
+        self._recording.catch_up()
+        if learned.call_ended:
+            self._recording.quiet_window(
+                max(learned.call_ended + self._recording.timeouts.quiet - time.monotonic(), 0)
             )
-            habits.call_ended = 0.0
+            learned.call_ended = 0.0
 
     def invite(self, state: State = State.NORMAL, alert: bool = False, group: str = "") -> None:
         """Into a call in that state; in a call that is up, by re-INVITE."""
         self.await_settled()
         info, what = flows.raising(self.from_other_member(group), state, alert), f"our {state.value} INVITE"
         # A handset's operator may have to pick up.
-        patience = self._watch.timeouts.registration if self._campaign.user.source == "operator" else None
+        patience = self._recording.timeouts.registration if self._campaign.user.source == "operator" else None
 
         def attempt() -> None:
             inviting = self._host.invite(self.recipient(), info, state, patience)
-            self._watch.run(expect_success("call" if state is State.NORMAL else "raise", what, inviting))
+            self._recording.run(expect_success("call" if state is State.NORMAL else "raise", what, inviting))
 
         with self._campaign.breaker.guard("invite", state.value):
             try:
@@ -81,26 +84,28 @@ class Calls:
                 # Busy with no call: on a loaded machine, it may still be finishing the last one.
                 if not (refusal.response and refusal.response.status == _BUSY) or self._host.calls:
                     raise
-                self._watch.quiet_window()
+                self._recording.quiet_window()
                 attempt()
 
     def tell_by_message(self, state: State, alert: bool, group: str = "") -> None:
         self.await_settled()
         info = flows.raising(self.from_other_member(group), state, alert)
         with self._campaign.breaker.guard("tell by MESSAGE"):
-            self._watch.run(
+            self._recording.run(
                 expect_success("raise", "our MESSAGE", self._host.message(self.recipient(), info))
             )
 
     def send_cancel(self, info: Info, form: Form = PLAIN) -> Transaction:
-        watch = self._watch
+        recording = self._recording
         self.await_settled()
-        mark = watch.latest
-        watch.run(self._host.send_cancel(self.recipient(), info, form))
-        ours = [each for each in watch.since(mark, "INVITE", "MESSAGE") if not each.upstream and each.cancels]
+        mark = recording.latest
+        recording.run(self._host.send_cancel(self.recipient(), info, form))
+        ours = [
+            each for each in recording.since(mark, "INVITE", "MESSAGE") if not each.upstream and each.cancels
+        ]
         if not ours:
             raise Unreached("reach", "the request could not be sent to the client")
-        watch.await_owed(ours[-1], 0)
+        recording.await_owed(ours[-1], 0)
         return ours[-1]
 
     def treat_next_request(self, treatment: Treatment) -> None:
@@ -114,11 +119,11 @@ class Calls:
 
     def await_completion(self, request: Transaction) -> None:
         """Until the client has the answer, and whatever the server sends after it."""
-        watch = self._watch
+        recording = self._recording
 
         def is_complete() -> bool:
             follow_ups = [
-                each for each in watch.since(request.packet, "MESSAGE", "INFO") if not each.upstream
+                each for each in recording.since(request.packet, "MESSAGE", "INFO") if not each.upstream
             ]
             receipt_due = request.method == "MESSAGE" and request.info.imminent_peril is None
             expects_one = request.succeeded and (receipt_due or request.info_pending)
@@ -127,8 +132,8 @@ class Calls:
                 is_taken and all(each.final for each in follow_ups) and (follow_ups or not expects_one)
             )
 
-        watch.wait(is_complete, watch.timeouts.response + watch.timeouts.slow_answer)
-        watch.await_owed(request, 0)
+        recording.wait(is_complete, recording.timeouts.response + recording.timeouts.slow_answer)
+        recording.await_owed(request, 0)
         if request.method == "INVITE" and not request.in_dialog and not request.succeeded:
             self.note_end()
 
@@ -136,14 +141,14 @@ class Calls:
         """Every call. A request that is still held back is refused."""
         had_call = self._campaign.loop.call(lambda: bool(self._host.calls))
         self.answer_held(accept=False)
-        self._watch.run(self._host.hang_up())
+        self._recording.run(self._host.hang_up())
         if had_call:
             self.note_end()
 
     def release_session(self) -> None:
         if self._host.takes_session:
-            self._watch.run(self._host.release_session())
+            self._recording.run(self._host.release_session())
             self.note_end()
 
     def note_end(self) -> None:
-        self._campaign.habits.call_ended = time.monotonic()
+        self._campaign.learned.call_ended = time.monotonic()

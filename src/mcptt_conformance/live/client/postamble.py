@@ -1,38 +1,38 @@
 """Brings a client to rest: over the wire as far as that goes, and by its user where that cannot be confirmed."""
 
+from mcptt_conformance.judge.observed.client_states import GROUP_MACHINE
 from mcptt_conformance.judge.rulings import Ruling, Topic
-from mcptt_conformance.judge.story.beliefs import GROUP_MACHINE
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 
 
 class Postamble:
-    def __init__(self, campaign: Campaign, watch: Watch, calls: Calls, user: User) -> None:
-        self._campaign, self._habits, self._watch = campaign, campaign.habits, watch
+    def __init__(self, campaign: Campaign, recording: Recording, calls: Calls, user: User) -> None:
+        self._campaign, self._learned, self._recording = campaign, campaign.learned, recording
         self._calls, self._user = calls, user
 
     def come_to_rest(self, raises_own_emergency: bool = False) -> None:
         """Before a scenario or a twin. One that sets the user's own emergency status need not have it cleared."""
-        habits = self._habits
-        must_clear_status = habits.own_emergency_is_set and not raises_own_emergency
-        if self._campaign.user.source == "command" or must_clear_status or not habits.is_at_rest:
+        learned = self._learned
+        must_clear_status = learned.own_emergency_is_set and not raises_own_emergency
+        if self._campaign.user.source == "command" or must_clear_status or not learned.is_at_rest:
             self._user.reset()
-            habits.is_at_rest, habits.own_emergency_is_set = True, False
+            learned.is_at_rest, learned.own_emergency_is_set = True, False
         self._user.idle()
 
     def run(self) -> None:
         """A 200 does not show that a state has ended, so it counts only for a client that was seen to act on one."""
-        calls, habits, groups = self._calls, self._habits, self._campaign.profile.groups
-        was_at_rest, habits.is_at_rest = habits.is_at_rest, False
+        calls, learned, groups = self._calls, self._learned, self._campaign.profile.groups
+        was_at_rest, learned.is_at_rest = learned.is_at_rest, False
         calls.answer_held(accept=False)
         calls.treat_next_request("accept")
         self._user.idle()
         used = dict.fromkeys([calls.group, groups.prearranged, groups.second])
-        habits.own_emergency_is_set |= any(calls.belief(group)["MES"].value for group in used)
+        learned.own_emergency_is_set |= any(calls.client_state(group)["MES"].value for group in used)
         try:
             confirmed = [self._cancel_states(group) for group in used]
         finally:
@@ -40,27 +40,27 @@ class Postamble:
             calls.release_session()
         breaches = (
             ruling.is_breached
-            for each in self._watch.judgements()
+            for each in self._recording.judgements()
             for ruling in each.rulings
             if _is_on_state(ruling)
         )
-        habits.is_at_rest = was_at_rest and all(confirmed) and not any(breaches)
+        learned.is_at_rest = was_at_rest and all(confirmed) and not any(breaches)
 
     def _cancel_states(self, group: str) -> bool:
-        calls, story, never_sends = self._calls, self._watch.story, self._habits.never_sends
-        raised = [state for state in RAISED if calls.belief(group)[GROUP_MACHINE[state]].value != 1]
+        calls, trace, never_sends = self._calls, self._recording.trace, self._learned.never_sends
+        raised = [state for state in RAISED if calls.client_state(group)[GROUP_MACHINE[state]].value != 1]
         for state in (each for each in raised if ("answer", each) not in never_sends):
             if not calls.is_up(group):
                 calls.end()
                 calls.invite(state, group=group)
             if calls.send_cancel(flows.cancelling(calls.from_other_member(group), state)).final is None:
                 never_sends.add(("answer", state))
-        if any(calls.belief(group)[GROUP_MACHINE[state]].value != 1 for state in raised):
+        if any(calls.client_state(group)[GROUP_MACHINE[state]].value != 1 for state in raised):
             # An ordinary invitation shows a reader of the capture that the state is over.
             calls.end()
             calls.invite(State.NORMAL, group=group)
             return False
-        return all(story.actions.leaves_on_reinvite(calls.user, state) for state in raised)
+        return all(trace.actions.leaves_on_reinvite(calls.user, state) for state in raised)
 
 
 def _is_on_state(ruling: Ruling) -> bool:

@@ -2,14 +2,14 @@
 
 from typing import Literal, cast
 
-from mcptt_conformance.judge.story import actions
-from mcptt_conformance.judge.story.controls import ClientControl
+from mcptt_conformance.judge.controls import ClientControl
+from mcptt_conformance.judge.observed import actions
 from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.client.call_modes import CallModes
 from mcptt_conformance.live.client.calls import Calls
-from mcptt_conformance.live.client.carriers import Carriers
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.subject import NotApplicable
-from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.live.purpose import NotApplicable
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
@@ -32,18 +32,18 @@ def _is_what_was_asked(action: str, info: Info) -> bool:
 class Preamble:
     role: Role = "client"
 
-    def __init__(self, campaign: Campaign, watch: Watch, calls: Calls, user: User) -> None:
-        self._campaign, self._watch, self._calls, self._user = campaign, watch, calls, user
-        self._carriers = Carriers(campaign, watch, calls, user)
+    def __init__(self, campaign: Campaign, recording: Recording, calls: Calls, user: User) -> None:
+        self._campaign, self._recording, self._calls, self._user = campaign, recording, calls, user
+        self._call_modes = CallModes(campaign, recording, calls, user)
 
     def set_up_session(self) -> None:
-        self._carriers.set_up_session()
+        self._call_modes.set_up_session()
 
     def require_in_session(self) -> None:
-        self._carriers.require_in_session()
+        self._call_modes.require_in_session()
 
     def move_to_bearer(self) -> None:
-        self._carriers.move_to_bearer()
+        self._call_modes.move_to_bearer()
 
     def choose_group(self, key: str) -> None:
         self._calls.group = getattr(self._campaign.profile.groups, key)
@@ -71,7 +71,7 @@ class Preamble:
                 "call" if name == actions.CALL else "raise",
                 f"for '{name}' the client {sent}",
                 waited=request is None and not action.declined,
-                defect=self._watch.defect_in(action),
+                defect=self._recording.defect_in(action),
             )
 
     def clear_the_way(self) -> None:
@@ -80,7 +80,12 @@ class Preamble:
         can_upgrade = self._user.has_shown(ClientControl.ASKS_IN_CALL)
         if not calls.is_up() and not calls.unanswered:
             calls.end()  # On another group: a handset may take one call at a time.
-        if not can_upgrade and calls.is_up() and not calls.unanswered and calls.belief()["MIGC"].value == 1:
+        if (
+            not can_upgrade
+            and calls.is_up()
+            and not calls.unanswered
+            and calls.client_state()["MIGC"].value == 1
+        ):
             calls.end()
 
     def tell_of_state(
@@ -110,7 +115,7 @@ class Preamble:
         except Unreached as refusal:
             if refusal.waited:
                 raise
-        self._watch.quiet_window()
+        self._recording.quiet_window()
         if not (calls.is_up() and calls.is_up(second)):
             raise NotApplicable("the client takes one call at a time")
 
@@ -171,6 +176,6 @@ class Preamble:
         if meg in (3, 4):
             calls.treat_next_request("hold")
             self.have_user("cancel-emergency" if meg == 3 else "emergency-call")
-        reached = {machine: calls.belief()[machine].value for machine in ("MIGC", "MIG", "MEG")}
+        reached = {machine: calls.client_state()[machine].value for machine in ("MIGC", "MIG", "MEG")}
         if reached != {"MIGC": migc, "MIG": mig, "MEG": meg}:
             raise Unreached("raise", f"what the client has sent and been told leads to {reached}")

@@ -1,16 +1,16 @@
 """Puts a client's preamble, test body and postamble together."""
 
-from mcptt_conformance.judge.story.controls import ClientControl
+from mcptt_conformance.judge.controls import ClientControl
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client import order
 from mcptt_conformance.live.client.body import Body
 from mcptt_conformance.live.client.calls import Calls
+from mcptt_conformance.live.client.control_runs import ControlRuns
 from mcptt_conformance.live.client.expectations import Expectations
 from mcptt_conformance.live.client.postamble import Postamble
 from mcptt_conformance.live.client.preamble import Preamble
-from mcptt_conformance.live.client.twins import Twins
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.tester import Tester
 from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import NEEDS_IPSEC, Unreached
@@ -18,16 +18,16 @@ from mcptt_conformance.sip.fields import identity
 
 
 class ClientTester(Tester):
-    def __init__(self, campaign: Campaign, subject: Subject) -> None:
-        super().__init__(campaign, subject)
-        watch = self.watch
-        calls = self.calls = Calls(campaign, watch)
-        user = self.user = User(campaign, watch, calls)
-        self.preamble: Preamble = Preamble(campaign, watch, calls, user)
-        self.body: Body = Body(campaign, subject, calls, user, self.preamble)
-        self.expect: Expectations = Expectations(watch, subject, calls, user, self.body)
-        self.postamble = Postamble(campaign, watch, calls, user)
-        self.twins = Twins(campaign, watch, calls, user, self.preamble, self.postamble)
+    def __init__(self, campaign: Campaign, purpose: Purpose) -> None:
+        super().__init__(campaign, purpose)
+        recording = self.recording
+        calls = self.calls = Calls(campaign, recording)
+        user = self.user = User(campaign, recording, calls)
+        self.preamble: Preamble = Preamble(campaign, recording, calls, user)
+        self.body: Body = Body(campaign, purpose, calls, user, self.preamble)
+        self.expect: Expectations = Expectations(recording, purpose, calls, user, self.body)
+        self.postamble = Postamble(campaign, recording, calls, user)
+        self.control_runs = ControlRuns(campaign, recording, calls, user, self.preamble, self.postamble)
 
     @staticmethod
     def await_system(campaign: Campaign) -> str:
@@ -81,12 +81,12 @@ class ClientTester(Tester):
 
     def begin(self) -> None:
         super().begin()
-        steps, upgrade = self.subject.steps, ClientControl.ASKS_IN_CALL
+        steps, upgrade = self.purpose.steps, ClientControl.ASKS_IN_CALL
         if self.campaign.user.source == "operator":
-            self.subject.note("An operator performed the user's actions.")
+            self.purpose.note("An operator performed the user's actions.")
         # Whether it can upgrade decides if a call must end before its user asks.
-        if order.asks_for_peril(steps) and upgrade not in self.campaign.habits.client_twins:
-            self.twins.make(upgrade)
+        if order.asks_for_peril(steps) and upgrade not in self.campaign.learned.client_control_runs:
+            self.control_runs.make(upgrade)
             self.postamble.run()
         self.postamble.come_to_rest(order.starts_own_emergency(steps))
 
@@ -94,7 +94,7 @@ class ClientTester(Tester):
         self.body.flush_queue()
         super().finish()
         self.postamble.run()
-        self.twins.get_controls(self.subject)
+        self.control_runs.get_controls(self.purpose)
 
     def clean_up(self) -> None:
         if self.campaign.absent:
@@ -102,4 +102,4 @@ class ClientTester(Tester):
         try:
             self.postamble.run()
         except Unreached as error:
-            self.subject.note(f"The clean-up was not finished: {error}")
+            self.purpose.note(f"The clean-up was not finished: {error}")

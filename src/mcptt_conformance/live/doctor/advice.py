@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from mcptt_conformance.judge.story.transactions import ABOUT_BEARER
-from mcptt_conformance.live.doctor.walks import BARE_ONLY, MCPTT_ID, Misfit
+from mcptt_conformance.judge.observed.transactions import ABOUT_BEARER
+from mcptt_conformance.live.doctor.walks import BARE_ONLY, MCPTT_ID, WrongSetting
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.tester import Tester
-from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.peers.unreached import NEEDS_IPSEC, Stage, Unreached
 from mcptt_conformance.profile.model import Profile
@@ -57,7 +57,7 @@ def _out_of_band(profile: Profile) -> dict[str, bool]:
 def worth_a_try(profile: Profile, problem: Unreached) -> Iterator[Settings]:
     """For a server. Each changes only what the suite itself sends or expects."""
     setup, stage = profile.setup, problem.stage
-    if isinstance(problem, Misfit):
+    if isinstance(problem, WrongSetting):
         yield {problem.key: problem.value}
     if stage in ("call", "raise", "probe"):
         for key, is_on in _out_of_band(profile).items():
@@ -93,11 +93,13 @@ def _other_protection(profile: Profile, problem: Unreached) -> Iterator[Settings
 
 
 def advice(tester: Tester, problem: Unreached) -> str:
-    watch = tester.watch
-    response, setup = problem.response, watch.profile.setup
+    recording = tester.recording
+    response, setup = problem.response, recording.profile.setup
     codes, status = (flows.warning_codes(response), response.status) if response else (set(), 0)
-    declared = set(watch.story.facts.priorities.values())
-    theirs = {value for seen in watch.from_system for value in flows.priorities_of(seen.message)} - declared
+    declared = set(recording.trace.config.priorities.values())
+    theirs = {
+        value for seen in recording.from_system for value in flows.priorities_of(seen.message)
+    } - declared
     theirs |= set(response.items("accept-resource-priority") if response else ())
     if problem.stage in ("sign-in", "keys") or re.search(
         r" expired at |\bprotection\.(conf|floor)", problem.cause
@@ -106,8 +108,12 @@ def advice(tester: Tester, problem: Unreached) -> str:
     progress = tester.campaign.client_progress
     if progress and problem.stage in ("register", "protect") and (progress.refusal or progress.done):
         return "the one named above, or what the handset was given: see `init --sheet` and docs/protection.md"
-    if problem.stage == "protect" or watch.review.tallies.saw_encryption or codes & flows.PROTECTION_WARNINGS:
-        source = "[services]" if watch.profile.sut.role == "client" else "protection.kms"
+    if (
+        problem.stage == "protect"
+        or recording.judge.tallies.saw_encryption
+        or codes & flows.PROTECTION_WARNINGS
+    ):
+        source = "[services]" if recording.profile.sut.role == "client" else "protection.kms"
         return f"protection.keys, or {source}, for encrypted XML and signatures; then protection.forms"
     if NEEDS_IPSEC in problem.cause:
         return f"none: the system {NEEDS_IPSEC}. Switch IPsec off for these users; AKA, digest and TLS work without it"
@@ -134,8 +140,8 @@ def advice(tester: Tester, problem: Unreached) -> str:
         return "users.client1.mcptt_id, and likewise the other users'"
     if problem.cause.startswith("client.command"):
         return "client.command"
-    usual = _ADVICE[watch.profile.sut.role].get(problem.stage, "see docs/profile.md")
-    if watch.profile.sut.role != "server":
+    usual = _ADVICE[recording.profile.sut.role].get(problem.stage, "see docs/profile.md")
+    if recording.profile.sut.role != "server":
         return usual
     if problem.stage == "call" and (not setup.settings or 146 in codes):
         return "setup.settings = true: a server may invite nobody who has not sent the poc-settings PUBLISH"
@@ -146,15 +152,15 @@ def advice(tester: Tester, problem: Unreached) -> str:
     return "".join(suspects if problem.stage != "reach" else ()) + usual
 
 
-def exchange_behind(watch: Watch, problem: Unreached) -> list[Packet]:
+def exchange_behind(recording: Recording, problem: Unreached) -> list[Packet]:
     """The request that went wrong, with its response."""
-    watch.catch_up()
-    if problem.stage == "protect" and watch.onlooker.problem:
-        return [watch.packets[watch.onlooker.problem.frame - 1]]
+    recording.catch_up()
+    if problem.stage == "protect" and recording.decryptor.problem:
+        return [recording.packets[recording.decryptor.problem.frame - 1]]
     wanted = problem.response
     candidates = [
         each
-        for each in watch.requests
+        for each in recording.requests
         if wanted and each.message.call_id == wanted.call_id and each.message.cseq == wanted.cseq
     ]
     methods = {
@@ -164,9 +170,11 @@ def exchange_behind(watch: Watch, problem: Unreached) -> list[Packet]:
         "probe": ("INVITE",),
         "carry": ("INVITE", ABOUT_BEARER),
     }
-    of_stage = [each for each in watch.requests if each.method in methods.get(problem.stage, (each.method,))]
+    of_stage = [
+        each for each in recording.requests if each.method in methods.get(problem.stage, (each.method,))
+    ]
     if problem.stage == "raise":
         of_stage = [each for each in of_stage if each.upstream and each.info.indicators][:1]
     candidates = candidates or [each for each in of_stage if each.final is None][:1] or of_stage[-1:]
-    nonsense = [packet for packet, _ in watch.story.evidence.nonsense][:1]
-    return [seen.packet for each in candidates[-1:] for seen in (each.hops[0], *each.answers)] + nonsense
+    malformed = [packet for packet, _ in recording.trace.evidence.malformed][:1]
+    return [seen.packet for each in candidates[-1:] for seen in (each.hops[0], *each.answers)] + malformed

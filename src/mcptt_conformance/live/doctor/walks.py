@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator
 from typing import get_args
 
-from mcptt_conformance.judge.story import actions
-from mcptt_conformance.judge.story.actions import Action
-from mcptt_conformance.judge.story.groups import ProbeMethod
-from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.judge.observed import actions
+from mcptt_conformance.judge.observed.actions import Action
+from mcptt_conformance.judge.observed.groups import ProbeMethod
+from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.live.client.tester import ClientTester
 from mcptt_conformance.live.iwf import IwfTester
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.parts import Parts
-from mcptt_conformance.live.server.states import Setting
+from mcptt_conformance.live.server.states import RaisedState
 from mcptt_conformance.live.server.tester import ServerTester
 from mcptt_conformance.live.tester import Tester
-from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.member import Member
@@ -44,7 +44,7 @@ Walk = Iterator[str]
 """One item for each point that is passed; an empty one where there is nothing to tell."""
 
 
-class Misfit(Unreached):
+class WrongSetting(Unreached):
     """The system has shown the value that a setting should have."""
 
     def __init__(
@@ -60,7 +60,7 @@ def walk(tester: Tester) -> Walk:
     elif isinstance(tester, ClientTester):
         yield from _client(tester)
     elif isinstance(tester, IwfTester):
-        claims = tester.watch.profile.claims
+        claims = tester.recording.profile.claims
         tester.preamble.await_affiliation(claims("single-affiliation"))
         if claims("single-affiliation") and claims("group-affiliation"):
             tester.preamble.await_affiliation(singly=False)
@@ -69,7 +69,7 @@ def walk(tester: Tester) -> Walk:
 
 
 def _client(tester: ClientTester) -> Walk:
-    watch, calls, user = tester.watch, tester.calls, tester.user
+    recording, calls, user = tester.recording, tester.calls, tester.user
     tester.preamble.have_user(actions.CALL)
     _require_group(user.action)
     calls.end()
@@ -82,13 +82,13 @@ def _client(tester: ClientTester) -> Walk:
     tester.postamble.come_to_rest()
     tester.preamble.have_user("emergency-call")
     _require_group(user.action)
-    _compare_priorities(watch)
+    _compare_priorities(recording)
     yield _ability("cancel an emergency in a call", lambda: user.act("cancel-emergency"), State.EMERGENCY)
-    yield from _client_carriers(tester)
+    yield from _client_call_modes(tester)
 
 
-def _client_carriers(tester: ClientTester) -> Walk:
-    claims, calls = tester.watch.profile.claims, tester.calls
+def _client_call_modes(tester: ClientTester) -> Walk:
+    claims, calls = tester.recording.profile.claims, tester.calls
     try:
         if claims("pre-established"):
             tester.preamble.set_up_session()
@@ -124,7 +124,7 @@ def _ability(what: str, attempt: Callable[[], Action], state: State) -> str:
 
 
 def _server(parts: Parts) -> Walk:
-    watch, groups, group = parts.watch, parts.campaign.profile.groups, parts.group
+    recording, groups, group = parts.recording, parts.campaign.profile.groups, parts.group
     members = parts.members.listed("client 1, client 2 and client 3")
     parts.members.listed("client 4 and the outsider")
     caller = members[0]
@@ -132,38 +132,38 @@ def _server(parts: Parts) -> Walk:
     for each in (groups.second, groups.chat, group):
         parts.members.affiliate(members, each)
     yield ""
-    mark = watch.latest
+    mark = recording.latest
     parts.calls.start(caller, group)
-    if watch.review.tallies.saw_encryption:
+    if recording.judge.tallies.saw_encryption:
         raise Unreached("call", ENCRYPTED)
     yield f"An ordinary call reaches {_reached(parts, mark, members[1])}."
-    _compare_identities(watch, caller)
+    _compare_identities(recording, caller)
     yield ""
-    _compare_priorities(watch)
+    _compare_priorities(recording)
     parts.calls.end(group)
     yield ""
     members[2].declines_calls = True
     yield from _emergency(parts, members)
     # A server that cannot cancel is for `run` to report. Until it can, no imminent peril can be raised.
     if parts.states.restore(group) is None:
-        parts.states.request(Setting(group, State.IMMINENT_PERIL, caller))
-        _compare_priorities(watch, State.IMMINENT_PERIL, watch.group(group).raising)
+        parts.states.request(RaisedState(group, State.IMMINENT_PERIL, caller))
+        _compare_priorities(recording, State.IMMINENT_PERIL, recording.group(group).raising)
         if parts.states.restore(group) is None:
             members[2].declines_calls = False
             yield from _probes(parts, caller)
-            yield from _carriers(parts, members)
+            yield from _call_modes(parts, members)
 
 
-def _carriers(parts: Parts, members: list[Member]) -> Walk:
-    watch, group, caller, claims = parts.watch, parts.group, members[0], parts.campaign.profile.claims
+def _call_modes(parts: Parts, members: list[Member]) -> Walk:
+    recording, group, caller, claims = parts.recording, parts.group, members[0], parts.campaign.profile.claims
     if claims("n5"):
-        values, pcf = watch.story.bearers.values_on_n5, parts.campaign.pcf
+        values, pcf = recording.trace.bearers.values_on_n5, parts.campaign.pcf
         assert pcf
         if not values:
             raise Unreached(
                 "carry", f"no request to {pcf.url} gave a resPrio{f'; {pcf.problem}' if pcf.problem else ''}"
             )
-        declared = watch.profile.n5.by_state()
+        declared = recording.profile.n5.by_state()
         found = f"On N5 the server uses {', '.join(sorted(values))}; n5.normal is {declared[State.NORMAL]}"
         # A server that lowers a bearer by removing its value shows only those of the two states.
         if declared[State.NORMAL] not in values and len(values | set(declared.values())) > len(State):
@@ -172,12 +172,12 @@ def _carriers(parts: Parts, members: list[Member]) -> Walk:
     try:
         if claims("mbms"):
             parts.calls.start(caller, group)
-            parts.carriers.move_to_bearer(group, caller)
+            parts.call_modes.move_to_bearer(group, caller)
             parts.calls.end(group)
             yield "The members hear a call on the multicast bearer."
         if claims("pre-established"):
-            parts.carriers.set_up_sessions(members)
-            mark = watch.latest
+            parts.call_modes.set_up_sessions(members)
+            mark = recording.latest
             parts.calls.start(caller, group)
             yield f"A call from a pre-established session reaches {_reached(parts, mark, members[1])}."
     except Unreached as problem:
@@ -185,24 +185,24 @@ def _carriers(parts: Parts, members: list[Member]) -> Walk:
 
 
 def _emergency(parts: Parts, members: list[Member]) -> Walk:
-    watch, group, (caller, inside, outside) = parts.watch, parts.group, members
+    recording, group, (caller, inside, outside) = parts.recording, parts.group, members
     if not caller.bare_booleans:
         parts.states.try_both_forms(caller, group)
-        if parts.campaign.habits.ignores_schema_form:
-            raise Misfit("raise", BARE_ONLY, None, "concessions.bare_booleans", True)
+        if parts.campaign.learned.ignores_schema_form:
+            raise WrongSetting("raise", BARE_ONLY, None, "concessions.bare_booleans", True)
         parts.states.restore(group)
     yield ""
     # By the first INVITE, as there any server shows the priority.
-    parts.states.request(Setting(group, State.EMERGENCY, caller))
-    _compare_priorities(watch, State.EMERGENCY, watch.group(group).raising)
+    parts.states.request(RaisedState(group, State.EMERGENCY, caller))
+    _compare_priorities(recording, State.EMERGENCY, recording.group(group).raising)
     yield ""
     parts.states.restore(group)
-    parts.states.bring_about(Setting(group, State.EMERGENCY, caller, by_reinvite=True))
-    raising = watch.group(group).raising
-    _compare_priorities(watch)
+    parts.states.bring_about(RaisedState(group, State.EMERGENCY, caller, by_reinvite=True))
+    raising = recording.group(group).raising
+    _compare_priorities(recording)
     for what, mark in (
         ("An upgrade to emergency", raising.packet if raising else None),
-        ("Its cancel", watch.latest),
+        ("Its cancel", recording.latest),
     ):
         if what == "Its cancel":
             parts.states.cancel_as_it_stands(group)
@@ -212,13 +212,13 @@ def _emergency(parts: Parts, members: list[Member]) -> Walk:
 
 
 def _reached(parts: Parts, mark: Packet, member: Member) -> str:
-    requests = parts.watch.since(mark, "INVITE", "MESSAGE")
+    requests = parts.recording.since(mark, "INVITE", "MESSAGE")
     first = next((each for each in requests if not each.upstream and each.user == member.id), None)
     return f"a member by {first.message.summary}" if first else "nobody"
 
 
 def _probes(parts: Parts, caller: Member) -> Walk:
-    groups, trials = parts.campaign.profile.groups, parts.campaign.habits.trials
+    groups, trials = parts.campaign.profile.groups, parts.campaign.learned.trials
     for kind, group in (("prearranged", groups.prearranged), ("chat", groups.chat)):
         for method in get_args(ProbeMethod):
             is_chat = parts.calls.is_chat(group)
@@ -229,19 +229,21 @@ def _probes(parts: Parts, caller: Member) -> Walk:
             yield f"In a {kind} call the probe {method} {works}, and {trial.breaks or 'breaks nothing'}."
 
 
-def _compare_identities(watch: Watch, caller: Member) -> None:
+def _compare_identities(recording: Recording, caller: Member) -> None:
     """A server that gives the SIP identity has a fault. Any other name points to the profile."""
-    for invitation in watch.from_system:
+    for invitation in recording.from_system:
         named = flows.canceller_named(invitation.body.info)
-        if invitation.message.method == "INVITE" and named and not watch.story.parties.user(named):
+        if invitation.message.method == "INVITE" and named and not recording.trace.parties.user(named):
             cause = f"the server's {invitation} calls {caller.name} {named}; the profile has the {MCPTT_ID} {caller.id}"
-            raise Misfit("call", cause, invitation.message, "users.client1.mcptt_id", named)
+            raise WrongSetting("call", cause, invitation.message, "users.client1.mcptt_id", named)
 
 
-def _compare_priorities(watch: Watch, asked: State | None = None, raising: Transaction | None = None) -> None:
+def _compare_priorities(
+    recording: Recording, asked: State | None = None, raising: Transaction | None = None
+) -> None:
     """An invitation that follows `raising` should have the priority of the state `asked` for."""
-    declared = watch.story.facts.priorities
-    for seen in watch.from_system:
+    declared = recording.trace.config.priorities
+    for seen in recording.from_system:
         values, state = flows.priorities_of(seen.message), flows.raised_state(seen.body.info)
         if raising and seen.packet.frame > raising.packet.frame:
             state = state or asked
@@ -249,4 +251,4 @@ def _compare_priorities(watch: Watch, asked: State | None = None, raising: Trans
         if seen.message.method and values and not set(values) & set(expected):
             cause = f"the system's {seen} has Resource-Priority {values[0]}; the profile has {' or '.join(expected)}"
             key = f"priorities.{(state or State.NORMAL).name.lower()}"
-            raise Misfit("raise", cause, seen.message, key, values[0])
+            raise WrongSetting("raise", cause, seen.message, key, values[0])

@@ -1,11 +1,11 @@
 """Raises and ends emergency alerts, and asks a server whether one is outstanding."""
 
-from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.observed.groups import Cancel
 from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import Calls
 from mcptt_conformance.live.server.cancelling import Cancelling
 from mcptt_conformance.live.server.members import OBSERVER, Members
-from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -16,15 +16,15 @@ from mcptt_conformance.trace.packet import Packet
 
 class Alerts:
     def __init__(
-        self, campaign: Campaign, watch: Watch, members: Members, calls: Calls, cancelling: Cancelling
+        self, campaign: Campaign, recording: Recording, members: Members, calls: Calls, cancelling: Cancelling
     ) -> None:
-        self._breaker, self._watch = campaign.breaker, watch
+        self._breaker, self._recording = campaign.breaker, recording
         self._members, self._calls, self._cancelling = members, calls, cancelling
 
     def raise_by_message(self, member: Member, group: str) -> None:
-        watch = self._watch
-        mark, others = watch.latest, self._members.others(group, member)
-        watch.run(
+        recording = self._recording
+        mark, others = recording.latest, self._members.others(group, member)
+        recording.run(
             expect_success(
                 "raise", f"{member.name}'s alert", member.message(Info(request_uri=group, alert=True))
             )
@@ -36,7 +36,7 @@ class Alerts:
 
     def make_sure_of_all(self, group: str) -> None:
         """An alert that came with an INVITE, and that the server has not shown, may never have reached it."""
-        seen = self._watch.group(group)
+        seen = self._recording.group(group)
         for owner in [each for each in self._members.all if each.id in seen.alerts - seen.shown_alerts]:
             self.raise_by_message(owner, group)
 
@@ -57,10 +57,12 @@ class Alerts:
 
     def end_all(self, group: str) -> None:
         """Also one whose cancel was accepted, and whose end nobody was told of."""
-        seen, facts = self._watch.group(group), self._watch.story.facts
+        seen, config = self._recording.group(group), self._recording.trace.config
         for owner in [each for each in self._members.all if each.id in seen.alerts | seen.shown_alerts]:
             entitled = [
-                each for each in (owner, *self._members.affiliated(group)) if facts.may_cancel_alerts(each.id)
+                each
+                for each in (owner, *self._members.affiliated(group))
+                if config.may_cancel_alerts(each.id)
             ]
             for canceller in dict.fromkeys([*entitled[:1], owner]):
                 alert_of = "" if canceller is owner else owner.presence.user.mcptt_id
@@ -71,10 +73,10 @@ class Alerts:
                     break
 
     def _await_receipt(self, member: Member, mark: Packet) -> None:
-        watch = self._watch
-        watch.wait(
+        recording = self._recording
+        recording.wait(
             lambda: any(
-                each.info.is_receipt and each.user == member.id for each in watch.since(mark, "MESSAGE")
+                each.info.is_receipt and each.user == member.id for each in recording.since(mark, "MESSAGE")
             ),
-            watch.timeouts.quiet,
+            recording.timeouts.quiet,
         )

@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.story.groups import CallEnd, Raise
+from mcptt_conformance.judge.observed.groups import CallEnd, Raise
 from mcptt_conformance.judge.tallies import WHOLE_TRACE
 from mcptt_conformance.live.names import user_named
+from mcptt_conformance.live.purpose import NotApplicable, Purpose
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.preamble import Preamble
-from mcptt_conformance.live.subject import NotApplicable, Subject
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -26,7 +26,7 @@ class CancelRequest(NamedTuple):
     alert_of: str = ""
     group: str = "the group"
     twice: bool = False
-    rival: str = ""
+    other_member: str = ""
     """Who cancels the state at the same moment."""
     probed_at_once: bool = False
     respelt: bool = False
@@ -34,15 +34,15 @@ class CancelRequest(NamedTuple):
 
 class Body:
     def __init__(
-        self, parts: Parts, subject: Subject, preamble: Preamble, observations: Observations
+        self, parts: Parts, purpose: Purpose, preamble: Preamble, observations: Observations
     ) -> None:
-        self._parts, self._subject, self._preamble, self._observations = (
+        self._parts, self._purpose, self._preamble, self._observations = (
             parts,
-            subject,
+            purpose,
             preamble,
             observations,
         )
-        self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
+        self._recording, self._members, self._profile = parts.recording, parts.members, parts.campaign.profile
 
     def cancel(self, who: str, request: CancelRequest) -> None:
         group, member = self._parts.group, self._members.named(who)
@@ -77,24 +77,30 @@ class Body:
         self._check_route(member, request)
         self._preamble.verify(member, state)
         prober = self._observations.prepare_race(state or State.EMERGENCY) if request.probed_at_once else None
-        seen, rival = (
-            self._watch.group(parts.group),
-            self._members.named(request.rival) if request.rival else None,
+        seen, other_member = (
+            self._recording.group(parts.group),
+            self._members.named(request.other_member) if request.other_member else None,
         )
         is_about_route = (
-            self._watch.story.cancels.procedure(seen, state).takes_request in self._subject.requirements
+            self._recording.trace.cancels.procedure(seen, state).takes_request in self._purpose.requirements
         )
         attempts = parts.cancelling.send(
-            member, parts.group, info, by_message, prober.fire if prober else None, not is_about_route, rival
+            member,
+            parts.group,
+            info,
+            by_message,
+            prober.fire if prober else None,
+            not is_about_route,
+            other_member,
         )
         judged = attempts[-1]
         if request.twice:
             attempts += parts.cancelling.send(member, parts.group, info, by_message)
-            judged = attempts[-1] if attempts[-1].met else judged
+            judged = attempts[-1] if attempts[-1].shown_state else judged
         if seen.state is State.NORMAL:
             parts.states.cancelled.add(parts.group)
         for attempt in attempts:
-            self._subject.is_about(attempt)
+            self._purpose.is_about(attempt)
         self._observations.follow(judged)
         if judged.comes_from_outside and judged.authorised and judged.request.status >= 300:
             raise NotApplicable("the server takes no cancel from outside a call that goes on, and need not")
@@ -114,34 +120,34 @@ class Body:
     def end_call(self) -> None:
         parts = self._parts
         self._preamble.verify()
-        if parts.group not in parts.states.settings or not self._preamble.has_call():
+        if parts.group not in parts.states.raised or not self._preamble.has_call():
             raise BadStep("there is no call to end")
         parts.calls.end(parts.group)
-        parts.states.settings[parts.group] = replace(parts.states.settings[parts.group], in_call=False)
-        self._watch.quiet_window()
+        parts.states.raised[parts.group] = replace(parts.states.raised[parts.group], in_call=False)
+        self._recording.quiet_window()
         if parts.group in parts.states.cancelled:
             return
-        end = self._watch.group(parts.group).cause
+        end = self._recording.group(parts.group).cause
         if not isinstance(end, CallEnd):
             raise Unreached("call", f"the call on {parts.group} could not be ended")
         self._about(end)
 
     def let_time_pass(self) -> None:
         """As long as a message may take before it counts as not sent."""
-        self._watch.quiet_window(self._watch.timeouts.response)
-        if isinstance(raised := self._watch.group(self._parts.group).cause, Raise):
+        self._recording.quiet_window(self._recording.timeouts.response)
+        if isinstance(raised := self._recording.group(self._parts.group).cause, Raise):
             self._about(raised)
 
     def let_half_of_tng2_pass(self) -> None:
-        self._watch.quiet_window(self._watch.timeouts.tng2 / 2)
+        self._recording.quiet_window(self._recording.timeouts.tng2 / 2)
 
     def await_tng2(self) -> None:
-        watch = self._watch
-        expiry = watch.group(self._parts.group).expiry
+        recording = self._recording
+        expiry = recording.group(self._parts.group).expiry
         if expiry is None or not expiry.due:
             raise Unreached("raise", "no emergency has started the timer")
-        watch.quiet_window(expiry.due - watch.recorder.now(), unless=lambda: expiry.notices)
-        watch.await_owed(expiry)
+        recording.quiet_window(expiry.due - recording.recorder.now(), unless=lambda: expiry.notifications)
+        recording.await_owed(expiry)
         self._about(expiry)
 
     def ask_in_schema_form(self, who: str) -> None:
@@ -149,22 +155,26 @@ class Body:
         self._observations.follow(WHOLE_TRACE)
 
     def cancel_from_partner(self, recipient: str, canceller: str, alert: bool) -> None:
-        campaign, watch, member = self._parts.campaign, self._watch, self._members.named(recipient)
+        campaign, recording, member = self._parts.campaign, self._recording, self._members.named(recipient)
         assert campaign.host
         self._preamble.verify()
-        info = Info(calling_user=user_named(watch.story.facts, canceller), calling_group=self._parts.group)
-        partner, mark = self._profile.partner, watch.latest
+        info = Info(
+            calling_user=user_named(recording.trace.config, canceller), calling_group=self._parts.group
+        )
+        partner, mark = self._profile.partner, recording.latest
         psi = partner.server_psi or self._profile.sut.psi
         to = Recipient(member.presence.user.mcptt_id, campaign.site.hop_of(partner), psi, psi)
-        watch.run(campaign.host.send_cancel(to, flows.cancelling(info, State.EMERGENCY, alert)))
+        recording.run(campaign.host.send_cancel(to, flows.cancelling(info, State.EMERGENCY, alert)))
         ours = [
-            each for each in watch.since(mark, "INVITE", "MESSAGE") if each.relayed and each.user == member.id
+            each
+            for each in recording.since(mark, "INVITE", "MESSAGE")
+            if each.relayed and each.user == member.id
         ]
         if not ours:
             raise Unreached("reach", "the partner's request could not be sent")
-        watch.await_owed(ours[-1], None if ours[-1].succeeded else 0)
+        recording.await_owed(ours[-1], None if ours[-1].succeeded else 0)
         self._about(ours[-1])
 
     def _about(self, exchange: object) -> None:
-        self._subject.is_about(exchange)
+        self._purpose.is_about(exchange)
         self._observations.follow(exchange)

@@ -3,10 +3,10 @@
 import contextlib
 from collections.abc import Callable, Hashable, Iterable
 
-from mcptt_conformance.judge.story.transactions import Transaction
+from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.members import Members
-from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
@@ -21,19 +21,19 @@ NO_SUCH_CALL = 481
 
 
 class Calls:
-    def __init__(self, campaign: Campaign, watch: Watch, members: Members) -> None:
-        self._campaign, self._watch, self._members = campaign, watch, members
+    def __init__(self, campaign: Campaign, recording: Recording, members: Members) -> None:
+        self._campaign, self._recording, self._members = campaign, recording, members
         self._groups = campaign.profile.groups
 
     def is_up(self, group: str) -> bool:
-        return bool(self._watch.group(group).legs)
+        return bool(self._recording.group(group).legs)
 
     def is_chat(self, group: str) -> bool:
         return group == self._groups.chat
 
     def absent(self, group: str) -> list[Member]:
         """The affiliated members who take calls, and are not in this one."""
-        present = {leg.user for leg in self._watch.group(group).legs}
+        present = {leg.user for leg in self._recording.group(group).legs}
         joiners = (member for member in self._members.affiliated(group) if not member.declines_calls)
         return [member for member in joiners if member.id not in present or not member.call_on(group)]
 
@@ -41,12 +41,12 @@ class Calls:
         """An INVITE or re-INVITE that must succeed."""
         stage: Stage = "raise" if priority else "call"
         what = f"{member.name}'s {f'{priority.value} request' if priority else 'call'} on {group}"
-        mark = self._watch.latest
+        mark = self._recording.latest
         try:
-            self._watch.run(expect_success(stage, what, member.invite(group, info, priority)))
+            self._recording.run(expect_success(stage, what, member.invite(group, info, priority)))
         except Unreached as error:
             if member.has_session:
-                hint = self._watch.story.evidence.nonsense_since(mark.time)
+                hint = self._recording.trace.evidence.malformed_since(mark.time)
                 raise Unreached(
                     stage, f"in a pre-established session, {error.cause}{hint}", error.response, error.waited
                 ) from None
@@ -57,7 +57,7 @@ class Calls:
         for member in (each for each in self._members.all if each.keeps_session and not each.has_session):
             if not member.calls:
                 with self._campaign.breaker.guard("session"):
-                    self._watch.run(member.set_up_session())
+                    self._recording.run(member.set_up_session())
 
     def start(
         self, caller: Member, group: str, info: Info | None = None, priority: State | None = None
@@ -65,7 +65,7 @@ class Calls:
         """Returns when every affiliated member who takes calls is in it."""
         self.renew_sessions()
         with self._campaign.breaker.guard("call", group):
-            mark = self._watch.latest
+            mark = self._recording.latest
             self.invite(caller, group, info or Info(request_uri=group), priority)
             if self.is_chat(group):
                 if priority:
@@ -75,10 +75,10 @@ class Calls:
                     self.invite(member, group, Info(request_uri=group))
             if group == self._groups.partner_hosted:
                 return
-            if not self._watch.wait(lambda: not self.absent(group)):
+            if not self._recording.wait(lambda: not self.absent(group)):
                 cause = f"the server did not bring {self.absent(group)[0].name} into the call on {group}"
                 raise Unreached(
-                    "call", cause + self._watch.story.evidence.nonsense_since(mark.time), waited=True
+                    "call", cause + self._recording.trace.evidence.malformed_since(mark.time), waited=True
                 )
             self.await_invitations(group, mark, caller)
 
@@ -92,53 +92,55 @@ class Calls:
         group: str,
         mark: Packet,
         users: set[str],
-        habit: Hashable = None,
+        kind: Hashable = None,
         counts: Callable[[Transaction], object] = lambda request: True,
     ) -> bool:
         """For requests that no rule asks for, and that would confuse a later step if they were still on their way.
 
-        With no `habit`, or one that the server has shown itself not to have, the first must come within a quiet window.
+        With no `kind`, or one that the server has shown itself not to have, the first must come within a quiet window.
         """
-        watch, never_sends, key = self._watch, self._campaign.habits.never_sends, identity(group)
+        recording, never_sends, key = self._recording, self._campaign.learned.never_sends, identity(group)
 
         def reached() -> set[str]:
             sent = (
-                each for each in watch.since(mark, "INVITE", "MESSAGE") if not each.upstream and each.final
+                each
+                for each in recording.since(mark, "INVITE", "MESSAGE")
+                if not each.upstream and each.final
             )
             return users & {each.user for each in sent if each.group in (key, "") and counts(each)}
 
-        if users and (habit is None or habit in never_sends):
-            watch.quiet_window(unless=reached)
+        if users and (kind is None or kind in never_sends):
+            recording.quiet_window(unless=reached)
             if not reached():
                 return False
-        complete = watch.wait(lambda: reached() == users)
-        if habit and not complete and not reached():
-            never_sends.add(habit)
+        complete = recording.wait(lambda: reached() == users)
+        if kind and not complete and not reached():
+            never_sends.add(kind)
         return complete
 
     def dial_in(
         self, member: Member, group: str, info: Info | None = None, priority: State | None = None
     ) -> None:
         """Leaves the call if need be, and joins it by a call of its own."""
-        watch = self._watch
+        recording = self._recording
         self.leave([member], group)
         self.renew_sessions()
         mark, invited = (
-            watch.latest,
+            recording.latest,
             [call for call in self._calls(self._members.all, group) if not call.is_caller],
         )
         self.invite(member, group, info or Info(request_uri=group), priority)
-        if any(not each.upstream and not each.in_dialog for each in watch.since(mark, "INVITE")):
+        if any(not each.upstream and not each.in_dialog for each in recording.since(mark, "INVITE")):
             # The server takes it as a new call: it invites the members again, and may drop their old legs.
             self.await_invitations(group, mark, member)
-            watch.wait(lambda: not any(call.is_up for call in invited), watch.timeouts.quiet)
-            watch.pause()
+            recording.wait(lambda: not any(call.is_up for call in invited), recording.timeouts.quiet)
+            recording.pause()
         self.bring_back(group)
 
     def bring_back(self, group: str) -> None:
         """Those whom the server has put out of the call because another has left."""
-        if self.is_up(group) and not self._watch.wait(
-            lambda: not self.absent(group), self._watch.timeouts.quiet
+        if self.is_up(group) and not self._recording.wait(
+            lambda: not self.absent(group), self._recording.timeouts.quiet
         ):
             for member in self.absent(group):
                 if not member.call_on(group):
@@ -146,16 +148,16 @@ class Calls:
 
     def talk(self, talker: Member, group: str) -> bool:
         """One talk burst, until all the others have heard it. Gives whether anybody has."""
-        watch, mark = self._watch, self._watch.latest
-        others = [leg for leg in watch.group(group).legs if leg.user != talker.id and not leg.relayed]
+        recording, mark = self._recording, self._recording.latest
+        others = [leg for leg in recording.group(group).legs if leg.user != talker.id and not leg.relayed]
 
-        def hearers() -> int:
+        def speech_receivers() -> int:
             return sum(bool(leg.heard and leg.heard.frame > mark.frame) for leg in others)
 
-        watch.run(talker.start_talking(group, in_emergency=False))
-        watch.wait(lambda: hearers() == len(others))
-        watch.run(talker.release_floor())
-        return bool(hearers())
+        recording.run(talker.start_talking(group, in_emergency=False))
+        recording.wait(lambda: speech_receivers() == len(others))
+        recording.run(talker.release_floor())
+        return bool(speech_receivers())
 
     @staticmethod
     def was_invited(member: Member, group: str) -> bool:
@@ -163,7 +165,7 @@ class Calls:
         return call is not None and not call.is_caller
 
     def leave(self, members: Iterable[Member], group: str = "") -> None:
-        calls, trials = self._calls(members, group), self._campaign.habits.trials
+        calls, trials = self._calls(members, group), self._campaign.learned.trials
         self._hang_up(calls)
         breaks = any(trial.breaks for (is_chat, _), trial in trials.items() if is_chat == self.is_chat(group))
         if group and breaks and any(call.is_caller for call in calls):
@@ -171,7 +173,7 @@ class Calls:
 
     def end(self, group: str, callers_first: bool = False) -> None:
         """By default those who were invited leave first, as the server may hang up on them when a caller does."""
-        calls, mark = self._calls(self._members.all, group), self._watch.latest
+        calls, mark = self._calls(self._members.all, group), self._recording.latest
         invited, dialled = (
             [each for each in calls if not each.is_caller],
             [each for each in calls if each.is_caller],
@@ -179,7 +181,7 @@ class Calls:
         self._hang_up([] if callers_first else invited)
         for place, call in enumerate(dialled):
             if place and not self.is_chat(group):
-                self._watch.pause()
+                self._recording.pause()
             self._hang_up([call])
         self._hang_up(self._calls(self._members.all, group))
         self._await_teardown(mark, group)
@@ -187,37 +189,39 @@ class Calls:
 
     def _await_slow_server(self, mark: Packet) -> None:
         """One that was slow to answer a BYE may be as slow to act on it, and would then hit the next call."""
-        watch = self._watch
-        byes = (each for each in watch.since(mark, "BYE") if each.upstream)
+        recording = self._recording
+        byes = (each for each in recording.since(mark, "BYE") if each.upstream)
         delay = max((each.final.packet.time - each.packet.time for each in byes if each.final), default=0.0)
-        if delay > watch.timeouts.order_tolerance:
-            watch.quiet_window(min(delay, watch.timeouts.response))
+        if delay > recording.timeouts.order_tolerance:
+            recording.quiet_window(min(delay, recording.timeouts.response))
 
     def _await_teardown(self, mark: Packet, group: str) -> None:
         """A server that does not take a BYE hangs up on that leg later. A new call must not overtake that."""
-        watch, habits, habit = self._watch, self._campaign.habits, ("late BYE", self.is_chat(group))
+        recording, learned, kind = self._recording, self._campaign.learned, ("late BYE", self.is_chat(group))
 
         def left_to_the_server() -> set[str]:
-            byes = watch.since(mark, "BYE")
+            byes = recording.since(mark, "BYE")
             untaken = {each.message.call_id for each in byes if each.upstream and each.status == NO_SUCH_CALL}
             return untaken - {each.message.call_id for each in byes if not each.upstream}
 
-        if habit not in habits.never_sends and left_to_the_server():
-            if watch.wait(lambda: not left_to_the_server(), watch.timeouts.quiet):
-                habits.controls.note(habit)
-            elif not habits.controls.has_given(habit):
-                habits.never_sends.add(habit)
-            watch.pause()
-        watch.wait(lambda: all(each.final for each in watch.since(mark, "BYE")), watch.timeouts.quiet)
+        if kind not in learned.never_sends and left_to_the_server():
+            if recording.wait(lambda: not left_to_the_server(), recording.timeouts.quiet):
+                learned.controls.note(kind)
+            elif not learned.controls.has_given(kind):
+                learned.never_sends.add(kind)
+            recording.pause()
+        recording.wait(
+            lambda: all(each.final for each in recording.since(mark, "BYE")), recording.timeouts.quiet
+        )
 
     def _await_dismissals(self, group: str) -> None:
         """For a server that hangs up on the invited members when somebody who dialled in has left."""
-        watch = self._watch
-        watch.wait(
+        recording = self._recording
+        recording.wait(
             lambda: all(each.is_caller for each in self._calls(self._members.all, group)),
-            watch.timeouts.quiet,
+            recording.timeouts.quiet,
         )
-        watch.pause()
+        recording.pause()
 
     @staticmethod
     def _calls(members: Iterable[Member], group: str) -> list[Call]:
@@ -232,4 +236,4 @@ class Calls:
                 await call.hang_up()
 
         with contextlib.suppress(NoAnswer):
-            self._watch.run(one_by_one())
+            self._recording.run(one_by_one())

@@ -6,10 +6,10 @@ from collections.abc import Callable, Coroutine
 from dataclasses import replace
 from typing import Any
 
-from mcptt_conformance.judge.story.groups import Cancel
+from mcptt_conformance.judge.observed.groups import Cancel
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import NO_SUCH_CALL, Calls
 from mcptt_conformance.live.server.members import Members
-from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.endpoint import NoAnswer
@@ -20,10 +20,10 @@ AtFirstSign = Callable[[], Coroutine[Any, Any, None]]
 
 
 class Cancelling:
-    def __init__(self, watch: Watch, members: Members, calls: Calls) -> None:
+    def __init__(self, recording: Recording, members: Members, calls: Calls) -> None:
         self.quiet_since = 0.0
         """When the latest cancel had brought the last message that it should bring."""
-        self._watch, self._members, self._calls = watch, members, calls
+        self._recording, self._members, self._calls = recording, members, calls
 
     def send(
         self,
@@ -33,18 +33,18 @@ class Cancelling:
         by_message: bool,
         at_first_sign: AtFirstSign | None = None,
         may_dial_in: bool = True,
-        rival: Member | None = None,
+        other_member: Member | None = None,
     ) -> list[Cancel]:
         """Gives each attempt. An invited member whose re-INVITE is not taken dials in, and tries once more."""
         was_invited = may_dial_in and not by_message and Calls.was_invited(member, group)
-        attempts = [self._attempt(member, group, info, by_message, at_first_sign, rival)]
+        attempts = [self._attempt(member, group, info, by_message, at_first_sign, other_member)]
         if (
             was_invited
             and attempts[0].request.status == NO_SUCH_CALL
-            and not (at_first_sign or attempts[0].is_outrun)
+            and not (at_first_sign or attempts[0].is_superseded)
         ):
             self._calls.dial_in(member, group)
-            attempts.append(self._attempt(member, group, info, by_message, None, rival))
+            attempts.append(self._attempt(member, group, info, by_message, None, other_member))
         return attempts
 
     def _attempt(
@@ -54,30 +54,37 @@ class Cancelling:
         info: Info,
         by_message: bool,
         at_first_sign: AtFirstSign | None,
-        rival: Member | None,
+        other_member: Member | None,
     ) -> Cancel:
-        watch, known = self._watch, len(self._watch.cancels)
+        recording, known = self._recording, len(self._recording.cancels)
         ringing = [each for each in self._members.all if each.is_ringing]
         slowest = max(each.cancel_delay or 0 for each in self._members.all)
-        slowest = max(slowest, watch.timeouts.slow_answer if ringing else 0)
-        patience = watch.timeouts.response + slowest
-        watch.run(
-            self._exchange([member, *filter(None, [rival])], group, info, by_message, patience, at_first_sign)
+        slowest = max(slowest, recording.timeouts.slow_answer if ringing else 0)
+        patience = recording.timeouts.response + slowest
+        recording.run(
+            self._exchange(
+                [member, *filter(None, [other_member])], group, info, by_message, patience, at_first_sign
+            )
         )
         if ringing:
-            watch.wait(lambda: not watch.group(group).ringing)
-        own = [cancel for cancel in watch.cancels[known:] if cancel.user == member.id]
+            recording.wait(lambda: not recording.group(group).ringing)
+        own = [cancel for cancel in recording.cancels[known:] if cancel.user == member.id]
         if not own:
             raise Unreached("call", f"{member.name} could not send the request: its call had ended")
         cancel = own[-1]
-        watch.waited += min(slowest, watch.recorder.now() - cancel.request.packet.time)
-        for crossing in (each for each in watch.cancels[known:] if rival and each.user == rival.id):
-            watch.await_owed(crossing, 0)
+        recording.waited += min(slowest, recording.recorder.now() - cancel.request.packet.time)
+        for crossing in (
+            each for each in recording.cancels[known:] if other_member and each.user == other_member.id
+        ):
+            recording.await_owed(crossing, 0)
             if crossing.request.succeeded and not cancel.request.succeeded:
-                watch.quiet_window(unless=lambda: cancel.is_outrun)
-        watch.await_owed(cancel, patience if cancel.request.final else 0)
+                recording.quiet_window(unless=lambda: cancel.is_superseded)
+        recording.await_owed(cancel, patience if cancel.request.final else 0)
         self.quiet_since = max(packet.time for packet in cancel.packets())
-        if cancel.request.succeeded and watch.recorder.now() < self.quiet_since + watch.timeouts.quiet:
+        if (
+            cancel.request.succeeded
+            and recording.recorder.now() < self.quiet_since + recording.timeouts.quiet
+        ):
             # A cancel that should have been refused, or an alert's, is passed on although no rule asks for that.
             others = self._members.others(group, member) & cancel.members
             self._calls.await_reached(group, cancel.request.packet, others - cancel.requests.keys())
@@ -102,7 +109,7 @@ class Cancelling:
             each.on_cancel = on_first_sign
             # Not after the response: a server may keep that back until the member can be told in the call.
             if each.is_ringing:
-                asyncio.get_running_loop().call_later(self._watch.timeouts.slow_answer, each.pick_up)
+                asyncio.get_running_loop().call_later(self._recording.timeouts.slow_answer, each.pick_up)
 
         async def send(member: Member, info: Info) -> None:
             with contextlib.suppress(NoAnswer):
@@ -111,7 +118,9 @@ class Cancelling:
                 elif member.call_on(group):
                     await member.invite(group, info, State.NORMAL, patience)
 
-        of_rival = replace(info, alert=None, originated_by="")
-        await asyncio.gather(send(senders[0], info), *(send(rival, of_rival) for rival in senders[1:]))
+        other_info = replace(info, alert=None, originated_by="")
+        await asyncio.gather(
+            send(senders[0], info), *(send(other_member, other_info) for other_member in senders[1:])
+        )
         on_first_sign()
         await asyncio.gather(*fired)

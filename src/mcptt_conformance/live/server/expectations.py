@@ -8,12 +8,12 @@ from mcptt_conformance.judge.rules import order, timing
 from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.judge.tallies import WHOLE_TRACE
 from mcptt_conformance.live.names import group_named, split_names, user_named
+from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.server.members import CROWD, OBSERVER
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.preamble import NO_RX
-from mcptt_conformance.live.server.states import Setting
-from mcptt_conformance.live.subject import Subject
+from mcptt_conformance.live.server.states import RaisedState
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.profile.model import User
@@ -26,14 +26,14 @@ _NO_BEARER_TIME = (
 
 
 class Expectations:
-    def __init__(self, parts: Parts, subject: Subject, observations: Observations) -> None:
-        self._parts, self._subject, self._observations = parts, subject, observations
-        self._facts, self._profile = parts.watch.story.facts, parts.campaign.profile
+    def __init__(self, parts: Parts, purpose: Purpose, observations: Observations) -> None:
+        self._parts, self._purpose, self._observations = parts, purpose, observations
+        self._config, self._profile = parts.recording.trace.config, parts.campaign.profile
 
     # The features' names
 
     def user(self, name: str) -> str:
-        return user_named(self._facts, name)
+        return user_named(self._config, name)
 
     def users(self, who: str) -> list[str]:
         crowd = (
@@ -63,16 +63,16 @@ class Expectations:
     def that(
         self, topic: Topic, party: Hashable = "", value: Hashable = None, optional: bool = False
     ) -> None:
-        self._subject.claim(self._observations.exchange, topic, party, value, optional)
+        self._purpose.claim(self._observations.exchange, topic, party, value, optional)
         if topic is Topic.CANCELLER and any(identity(user.sip) == value for user in self._local_users()):
-            self._subject.note(_SHARED_IDENTITY)
+            self._purpose.note(_SHARED_IDENTITY)
 
     def _local_users(self) -> list[User]:
         return [user for key, user in self._profile.named_users().items() if key.startswith("client")]
 
     def that_always(self, topic: Topic) -> None:
         """For what is judged once for the whole trace."""
-        self._subject.claim(WHOLE_TRACE, topic)
+        self._purpose.claim(WHOLE_TRACE, topic)
 
     def silence(self) -> None:
         self._observations.await_silence()
@@ -104,28 +104,28 @@ class Expectations:
         if not lowered:
             self.silence()
         if not self._profile.controls_bearers:
-            self._subject.note(NO_RX)
+            self._purpose.note(NO_RX)
         self.that(Topic.BEARERS, value=lowered)
 
     def in_order(self, step: str, earlier: str) -> None:
         if not {step, earlier} <= set(order.STEPS):
             raise BadStep(f"the steps are {', '.join(order.STEPS)}")
         if order.BEARER_CHANGE in (step, earlier) and not self._profile.controls_bearers:
-            self._subject.note(_NO_BEARER_TIME)
+            self._purpose.note(_NO_BEARER_TIME)
         else:
             self.that(Topic.ORDER, (step, earlier))
 
     def in_time(self) -> None:
-        self._subject.measurements |= timing.spread(self._observations.cancel)
+        self._purpose.measurements |= timing.spread(self._observations.cancel)
         self.that(Topic.IN_TIME, optional=self._profile.large_group.limit is None)
 
     def alert(self, owner: str, outstanding: bool) -> None:
         """An alert shows only in the refusal of its owner's cancel, so this raises a new emergency to ask in."""
-        parts, canceller = self._parts, self._facts.name(self._observations.cancel.user)
+        parts, canceller = self._parts, self._config.name(self._observations.cancel.user)
         self._observations.make_pending()
         parts.states.bring_about(
-            Setting(parts.group, State.EMERGENCY, parts.members.named(canceller), by_reinvite=True)
+            RaisedState(parts.group, State.EMERGENCY, parts.members.named(canceller), by_reinvite=True)
         )
         question = parts.alerts.ask_after(parts.members.named(owner), parts.group)
-        self._subject.claim(question, Topic.ALERT_STAYS, self.user(owner), outstanding)
+        self._purpose.claim(question, Topic.ALERT_STAYS, self.user(owner), outstanding)
         parts.alerts.ask_after_none(parts.group)

@@ -9,10 +9,10 @@ from typing import Any
 from mcptt_conformance.access.errors import AccessError
 from mcptt_conformance.access.wallet import Authorisation
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.facts import IWF_AS_A_WHOLE, party_name
+from mcptt_conformance.judge.config import IWF_AS_A_WHOLE, party_name
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.names import split_names
-from mcptt_conformance.live.watch import Watch
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.roster import Roster
@@ -45,8 +45,8 @@ async def _together(coroutines: Iterable[Coroutine[Any, Any, Any]]) -> None:
 
 
 class Members:
-    def __init__(self, campaign: Campaign, watch: Watch) -> None:
-        self._campaign, self._watch, self._profile = campaign, watch, campaign.profile
+    def __init__(self, campaign: Campaign, recording: Recording) -> None:
+        self._campaign, self._recording, self._profile = campaign, recording, campaign.profile
         self._roster = Roster(campaign.site, campaign.secrets)
         self._users = {party_name(key): user for key, user in self._profile.named_users().items()}
 
@@ -59,20 +59,20 @@ class Members:
 
     def listed(self, names: str) -> list[Member]:
         """The members behind a list such as "client 1, client 2 and the IWF", signed on at first mention."""
-        known, story = self._roster.members, self._watch.story
+        known, trace = self._roster.members, self._recording.trace
         wanted: dict[str, Callable[[], Coroutine[Any, Any, Member]]] = {}
         for name in split_names(names):
             crowd = self._profile.large_group.members() if name == CROWD else []
             for number, user in enumerate(crowd):
                 unit = f"member {number + 1}"
-                story.facts.add_user(user.sip, user.mcptt_id, unit)
-                story.parties.bind(identity(user.sip), identity(user.mcptt_id))
+                trace.config.add_user(user.sip, user.mcptt_id, unit)
+                trace.parties.bind(identity(user.sip), identity(user.mcptt_id))
                 wanted[unit] = partial(self._add_client, unit, user, number)
             if not crowd:
                 wanted[name] = partial(self._add, name)
-        new = [self._watch.run(add()) for name, add in wanted.items() if name not in known]
+        new = [self._recording.run(add()) for name, add in wanted.items() if name not in known]
         if new:
-            self._watch.recorder.limit += _PACKETS_PER_MEMBER * len(new)
+            self._recording.recorder.limit += _PACKETS_PER_MEMBER * len(new)
             self._sign_on(new)
         return [known[name] for name in wanted]
 
@@ -87,15 +87,15 @@ class Members:
         if holder and group != self._profile.groups.unknown and self._campaign.wallet.lacks_key_of(group):
             self._fetch_group_key(holder, group)
         with self._campaign.breaker.guard("affiliate", group):
-            self._watch.run(
+            self._recording.run(
                 _together(each.presence.affiliate(each.presence.groups | {group}) for each in members)
             )
         for member in members if not self._profile.setup.affiliate else ():
-            self._watch.group(group).affiliate(member.id)
+            self._recording.group(group).affiliate(member.id)
 
     def deaffiliate(self, members: list[Member], group: str) -> None:
         with self._campaign.breaker.guard("de-affiliate"):
-            self._watch.run(
+            self._recording.run(
                 _together(each.presence.affiliate(each.presence.groups - {group}) for each in members)
             )
 
@@ -130,8 +130,10 @@ class Members:
         """Only speech needs it, so a scenario goes on without."""
         wallet, presence = self._campaign.wallet, member.presence
         try:
-            notice = self._watch.run(presence.fetch_group_key(self._profile.protection.gms or "", group))
-            wallet.take_group_key(presence.user, group, notice)
+            notification = self._recording.run(
+                presence.fetch_group_key(self._profile.protection.gms or "", group)
+            )
+            wallet.take_group_key(presence.user, group, notification)
         except AccessError as error:
             wallet.without_key[group] = str(error)
 
@@ -156,12 +158,14 @@ class Members:
         )
 
     def _sign_on(self, members: list[Member]) -> None:
-        watch = self._watch
+        recording = self._recording
         with self._campaign.breaker.guard("sign on"):
             try:
-                watch.run(_together(member.presence.sign_on() for member in members))
+                recording.run(_together(member.presence.sign_on() for member in members))
             except Unreached as error:
-                if not error.waited or watch.from_system:
+                if not error.waited or recording.from_system:
                     raise
-                cause = f"the system does not answer: {error.cause}{watch.story.evidence.nonsense_since(0)}"
+                cause = (
+                    f"the system does not answer: {error.cause}{recording.trace.evidence.malformed_since(0)}"
+                )
                 raise Unreached("reach", cause, waited=True) from None

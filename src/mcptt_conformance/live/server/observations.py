@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from mcptt_conformance.errors import BadStep
+from mcptt_conformance.judge.observed.groups import CallEnd, Cancel, Probe
 from mcptt_conformance.judge.rules import members as member_rules
 from mcptt_conformance.judge.rules.state import answers
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel, Probe
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.probing import Prober
 from mcptt_conformance.mcptt.flows import State
@@ -21,7 +21,7 @@ class _Question(NamedTuple):
 
 class Observations:
     def __init__(self, parts: Parts) -> None:
-        self._parts, self._watch = parts, parts.watch
+        self._parts, self._recording = parts, parts.recording
         self._exchange: object = None
         self._pending: list[_Question] = []
         self._denials: list[tuple[Probe, _Question]] = []
@@ -45,25 +45,38 @@ class Observations:
     def await_silence(self) -> None:
         """Gives the server time for a second copy, or for a request that it must not send. All steps share it."""
         if not self._is_quiet:
-            watch = self._watch
-            watch.quiet_window(
-                max(self._parts.cancelling.quiet_since + watch.timeouts.quiet - watch.recorder.now(), 0)
+            recording = self._recording
+            recording.quiet_window(
+                max(
+                    self._parts.cancelling.quiet_since + recording.timeouts.quiet - recording.recorder.now(),
+                    0,
+                )
             )
             self._is_quiet = True
 
     def await_repeats(self, users: list[str]) -> None:
-        watch, t1 = self._watch, self._watch.timeouts.retransmit
-        notices = [notice for user in users for notice in self.cancel.notices(user)[:1]]
-        watch.wait(lambda: all(each.final and (each.ack or each.method != "INVITE") for each in notices))
+        recording, t1 = self._recording, self._recording.timeouts.retransmit
+        notifications = [
+            notification for user in users for notification in self.cancel.notifications(user)[:1]
+        ]
+        recording.wait(
+            lambda: all(each.final and (each.ack or each.method != "INVITE") for each in notifications)
+        )
 
         def repeats() -> int:
-            return max((member_rules.repeats_after_answer(notice, t1) for notice in notices), default=0)
+            return max(
+                (member_rules.repeats_after_answer(notification, t1) for notification in notifications),
+                default=0,
+            )
 
         # Each copy that comes calls for a longer wait, as the gaps between copies double.
         seen = -1
         while seen < repeats() < member_rules.PERSISTENT_REPEATS:
-            seen, copies = repeats(), max((len(notice.repeats) for notice in notices), default=0)
-            watch.quiet_window(1.3 * t1 * min(2**copies, T2_OVER_T1), unless=lambda: repeats() > seen)  # noqa: B023
+            seen, copies = (
+                repeats(),
+                max((len(notification.repeats) for notification in notifications), default=0),
+            )
+            recording.quiet_window(1.3 * t1 * min(2**copies, T2_OVER_T1), unless=lambda: repeats() > seen)  # noqa: B023
 
     def ask_later(self, group: str, state: State) -> None:
         self._pending.append(_Question(group, state, self._parts.calls.is_up(group)))
@@ -84,13 +97,13 @@ class Observations:
             probe = question.race.finish() if question.race else self._ask(question)
             if probe and probe.says(question.state) and self._was_announced(question):
                 # It may only be late, which is another fault than never.
-                self._watch.quiet_window()
+                self._recording.quiet_window()
                 probe = self._ask(question)
             if not probe or probe.says(question.state) is not False:
                 continue
             if not isinstance(end := self._exchange, CallEnd):
                 self._denials.append((probe, question))
-            elif probe.cause is end and not answers(self._watch.story, end, end.group, end.state):
+            elif probe.cause is end and not answers(self._recording.trace, end, end.group, end.state):
                 # A twin with no call would lose the state too, so this one keeps its call.
                 self._denials.append((end.probes[-1], question._replace(in_call=True)))
 
@@ -101,12 +114,12 @@ class Observations:
 
     def _was_announced(self, question: _Question) -> bool:
         cancel = self._exchange
-        is_its_own = isinstance(cancel, Cancel) and cancel.group is self._watch.group(question.group)
+        is_its_own = isinstance(cancel, Cancel) and cancel.group is self._recording.group(question.group)
         return (
             isinstance(cancel, Cancel)
             and is_its_own
             and cancel.state is question.state
-            and bool(cancel.all_notices())
+            and bool(cancel.all_notifications())
         )
 
     def _ask(self, question: _Question) -> Probe | None:

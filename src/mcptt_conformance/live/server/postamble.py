@@ -3,17 +3,17 @@
 import asyncio
 import contextlib
 
+from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.server.parts import Parts
-from mcptt_conformance.live.subject import Subject
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.sip.message import Message
 
 
 class Postamble:
-    def __init__(self, parts: Parts, subject: Subject) -> None:
-        self._parts, self._subject = parts, subject
-        self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
+    def __init__(self, parts: Parts, purpose: Purpose) -> None:
+        self._parts, self._purpose = parts, purpose
+        self._recording, self._members, self._profile = parts.recording, parts.members, parts.campaign.profile
 
     def let_go(self) -> None:
         """Members who held back an answer give it, and a talker stops."""
@@ -23,7 +23,7 @@ class Postamble:
         for member in self._members.all:
             if member.holds_floor:
                 with contextlib.suppress(Unreached):
-                    self._watch.run(member.release_floor())
+                    self._recording.run(member.release_floor())
 
     def run(self) -> None:
         try:
@@ -33,7 +33,7 @@ class Postamble:
             else:
                 self._parts.campaign.loop.run(self._hang_up_unheard())
         except (Unreached, NoAnswer) as error:
-            self._subject.note(f"The clean-up was not finished: {error}")
+            self._purpose.note(f"The clean-up was not finished: {error}")
         finally:
             self._members.close()
 
@@ -41,11 +41,11 @@ class Postamble:
         parts = self._parts
         try:
             self.let_go()
-            for group in list(parts.states.settings):
+            for group in list(parts.states.raised):
                 if self._profile.setup.reset_command:
                     parts.states.cancel_as_it_stands(group)
                 elif left := parts.states.restore(group):
-                    self._subject.note(f"{group} could not be reset: {left[1]}")
+                    self._purpose.note(f"{group} could not be reset: {left[1]}")
             if parts.group != self._profile.groups.partner_hosted:
                 parts.alerts.end_all(parts.group)
         finally:
@@ -53,17 +53,17 @@ class Postamble:
             self._members.sign_off()
 
     def _is_responsive(self) -> bool:
-        watch = self._watch
-        watch.catch_up()
-        ours = [each for each in watch.requests if each.packet.source in watch.recorder.names]
+        recording = self._recording
+        recording.catch_up()
+        ours = [each for each in recording.requests if each.packet.source in recording.recorder.names]
         overdue = (
             ours
             and ours[-1].final is None
-            and watch.recorder.now() > ours[-1].packet.time + watch.timeouts.response
+            and recording.recorder.now() > ours[-1].packet.time + recording.timeouts.response
         )
         return (
-            bool(watch.from_system)
-            and not watch.recorder.overflowed
+            bool(recording.from_system)
+            and not recording.recorder.overflowed
             and not (overdue and not self._answers_ping())
         )
 
@@ -73,7 +73,7 @@ class Postamble:
             return await agent.send(agent.new_request("OPTIONS", self._profile.sut.psi, []))
 
         try:
-            return bool(self._watch.run(ping()))
+            return bool(self._recording.run(ping()))
         except NoAnswer:
             return False
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Literal
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.story.calls import Calls
-from mcptt_conformance.judge.story.groups import CallEnd, Cancel
+from mcptt_conformance.judge.observed.calls import Calls
+from mcptt_conformance.judge.observed.groups import CallEnd, Cancel
+from mcptt_conformance.live.purpose import NotApplicable, Purpose
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
-from mcptt_conformance.live.server.states import Setting
-from mcptt_conformance.live.subject import NotApplicable, Subject
+from mcptt_conformance.live.server.states import RaisedState
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -29,9 +29,9 @@ _SPEECH_SECONDS = 0.05
 class Preamble:
     role: Role = "server"
 
-    def __init__(self, parts: Parts, subject: Subject, observations: Observations) -> None:
-        self._parts, self._subject, self._observations = parts, subject, observations
-        self._watch, self._members, self._profile = parts.watch, parts.members, parts.campaign.profile
+    def __init__(self, parts: Parts, purpose: Purpose, observations: Observations) -> None:
+        self._parts, self._purpose, self._observations = parts, purpose, observations
+        self._recording, self._members, self._profile = parts.recording, parts.members, parts.campaign.profile
         self._assumed_rights: dict[tuple[str, State], bool] = {}
         self._talker: Member | None = None
         self._in_partner_call = False
@@ -42,34 +42,34 @@ class Preamble:
         group = self._parts.group = getattr(self._profile.groups, group_key)
         self._members.affiliate(self._members.listed(who), group)
         if group_key.startswith("interworking"):
-            seen = self._watch.group(group)
-            seen.unaffiliated |= self._watch.story.facts.iwf_identities - seen.affiliated
+            seen = self._recording.group(group)
+            seen.unaffiliated |= self._recording.trace.config.iwf_identities - seen.affiliated
 
     def register_only(self, who: str, asks_in_vain: bool = False) -> None:
         for member in self._members.listed(who):
             if asks_in_vain:
                 with contextlib.suppress(Unreached):
-                    self._watch.run(member.presence.affiliate({self._parts.group}, confirm=False))
+                    self._recording.run(member.presence.affiliate({self._parts.group}, confirm=False))
                 member.presence.groups = set()
-            self._watch.group(self._parts.group).unaffiliated.add(member.id)
+            self._recording.group(self._parts.group).unaffiliated.add(member.id)
 
     def deaffiliate(self, who: str) -> None:
         if not self._profile.setup.affiliate:
             raise Unreached("affiliate", "nobody can de-affiliate while affiliation is done out of band")
         self._parts.calls.leave(self._members.listed(who), self._parts.group)
         self._members.deaffiliate(self._members.listed(who), self._parts.group)
-        self._watch.pause()
+        self._recording.pause()
 
     def require_right(self, who: str, state: State, has_it: bool) -> None:
         member = self._members.named(who)
-        if self._watch.story.facts.may_cancel(member.id, state, raised_it=has_it) != has_it:
+        if self._recording.trace.config.may_cancel(member.id, state, raised_it=has_it) != has_it:
             raise Unreached(
                 "profile", f"the scenario needs {who} {_to(has_it)} have the right to cancel {state.value}"
             )
         self._assumed_rights[member.id, state] = has_it
 
     def require_alert_right(self, who: str, has_it: bool) -> None:
-        if self._watch.story.facts.may_cancel_alerts(self._members.named(who).id) != has_it:
+        if self._recording.trace.config.may_cancel_alerts(self._members.named(who).id) != has_it:
             raise Unreached("profile", f"the scenario needs {who} {_to(has_it)} have the right cancel-alert")
 
     def keep_out_of_calls(self, who: str) -> None:
@@ -80,7 +80,7 @@ class Preamble:
         self._talker = None if self._talker in self._members.listed(who) else self._talker
         self.keep_out_of_calls(who)
         self._parts.calls.leave(self._members.listed(who), self._parts.group)
-        self._watch.pause()
+        self._recording.pause()
         self._parts.calls.bring_back(self._parts.group)
 
     def affiliate_elsewhere(self, who: str) -> None:
@@ -99,7 +99,7 @@ class Preamble:
             member.declines_calls, member.lets_ring = False, rings
         self.affiliate_too(who)
         if calls.is_up(group):
-            self._watch.quiet_window(unless=lambda: not calls.absent(group) or members[0].is_ringing)
+            self._recording.quiet_window(unless=lambda: not calls.absent(group) or members[0].is_ringing)
             for member in (each for each in calls.absent(group) if each in members):
                 member.declines_calls = True
 
@@ -108,26 +108,31 @@ class Preamble:
             assert self._parts.campaign.host
             self._parts.campaign.host.treatment = "refuse" if manner == "refusing" else "accept"
             return
-        delays = {"at once": 0.0, "slowly": self._watch.timeouts.slow_answer, "never": None, "refusing": 0.0}
+        delays = {
+            "at once": 0.0,
+            "slowly": self._recording.timeouts.slow_answer,
+            "never": None,
+            "refusing": 0.0,
+        }
         for member in self._members.listed(who):
             member.refuses_cancels, member.cancel_delay = manner == "refusing", delays[manner]
 
     # What carries the call
 
     def set_up_sessions(self, who: str) -> None:
-        self._parts.carriers.set_up_sessions(self._members.listed(who))
+        self._parts.call_modes.set_up_sessions(self._members.listed(who))
 
     def require_in_session(self, who: str) -> None:
-        self._parts.carriers.require_in_session(self._members.listed(who), self._parts.group)
+        self._parts.call_modes.require_in_session(self._members.listed(who), self._parts.group)
 
     def have_call_on_second_group(self, who: str) -> None:
         members = self._members.affiliated(self._parts.group)
-        self._parts.carriers.have_call_on(self._profile.groups.second, self._members.named(who), members)
+        self._parts.call_modes.have_call_on(self._profile.groups.second, self._members.named(who), members)
 
     def move_to_bearer(self, who: str) -> None:
         if not self.has_call() or self._talker:
             raise BadStep("the bearer is taken up in a call in which nobody talks")
-        self._parts.carriers.move_to_bearer(self._parts.group, self._members.named(who))
+        self._parts.call_modes.move_to_bearer(self._parts.group, self._members.named(who))
 
     # The group's state and call
 
@@ -137,27 +142,27 @@ class Preamble:
         group = self._profile.groups.second if second else self._parts.group
         if second:
             self._members.affiliate(self._members.affiliated(self._parts.group), group)
-        setting = Setting(group, state, self._members.named(who), by_reinvite, alert)
-        if setting.raiser.declines_calls or group not in setting.raiser.presence.groups:
+        raised = RaisedState(group, state, self._members.named(who), by_reinvite, alert)
+        if raised.raiser.declines_calls or group not in raised.raiser.presence.groups:
             raise BadStep(f"{who} is not affiliated, or stays out of calls")
-        if isinstance(self._watch.group(group).cause, CallEnd):
+        if isinstance(self._recording.group(group).cause, CallEnd):
             self._require_state(group)
         if by_reinvite is False and self._parts.calls.is_up(group):
             self._parts.calls.end(group)
-            self._watch.pause()
+            self._recording.pause()
         if group == self._profile.groups.partner_hosted:
-            self._join_partner_call(setting)
+            self._join_partner_call(raised)
         elif group == self._profile.groups.timed and state is State.EMERGENCY:
-            self._start_timer(setting)
+            self._start_timer(raised)
         else:
-            self._parts.states.bring_about(setting)
+            self._parts.states.bring_about(raised)
 
     def _cancel(self, member: Member) -> Cancel:
         group = self._parts.group
-        seen = self._watch.group(group)
+        seen = self._recording.group(group)
         if seen.state not in flows.RAISED:
             raise Unreached(
-                "raise", f"{group} is in no state to cancel", defect=self._watch.defect_in(seen.cause)
+                "raise", f"{group} is in no state to cancel", defect=self._recording.defect_in(seen.cause)
             )
         info = flows.cancelling(Info(request_uri=group), seen.state)
         return self._parts.cancelling.send(member, group, info, by_message=not member.call_on(group))[-1]
@@ -166,40 +171,40 @@ class Preamble:
         cancel = self._cancel(self._members.named(who))
         if not cancel.request.succeeded:
             cause = f"{who}'s cancel got {cancel.request.final or 'no final response'}"
-            raise Unreached("raise", cause, defect=self._watch.defect_in(cancel))
+            raise Unreached("raise", cause, defect=self._recording.defect_in(cancel))
         self._parts.states.cancelled.add(self._parts.group)
 
-    def _start_timer(self, setting: Setting) -> None:
+    def _start_timer(self, raised: RaisedState) -> None:
         """With no probe, which could take longer than a short TNG2."""
-        self._parts.states.request(setting)
-        seen = self._watch.group(self._parts.group)
-        if not seen.confirmed and not (seen.expiry and seen.expiry.notices):
+        self._parts.states.request(raised)
+        seen = self._recording.group(self._parts.group)
+        if not seen.confirmed and not (seen.expiry and seen.expiry.notifications):
             raise Unreached("raise", "the members' invitations do not show the emergency")
 
     def be_refused(self, who: str) -> None:
         """If the server accepts it, that is a defect which `verify` names."""
-        member, seen = self._members.named(who), self._watch.group(self._parts.group)
+        member, seen = self._members.named(who), self._recording.group(self._parts.group)
         self._check_policy(member, seen.state or State.EMERGENCY, has_right=False)
         self._cancel(member)
 
     def start_ordinary_call(self, who: str) -> None:
         parts = self._parts
-        if parts.group not in parts.states.settings or self.has_call():
+        if parts.group not in parts.states.raised or self.has_call():
             raise BadStep("an ordinary call is started once the call of a raised state has ended")
         parts.calls.start(self._members.named(who), parts.group)
-        parts.states.settings[parts.group] = replace(parts.states.settings[parts.group], in_call=True)
+        parts.states.raised[parts.group] = replace(parts.states.raised[parts.group], in_call=True)
 
     def require_notified(self) -> None:
-        seen = self._watch.group(self._parts.group)
+        seen = self._recording.group(self._parts.group)
         for member in self._members.affiliated(self._parts.group):
-            if member.id not in seen.raisers and member.id not in seen.told_of_raise:
+            if member.id not in seen.raisers and member.id not in seen.raise_notifications:
                 raise Unreached("raise", f"{member.name} was not notified of the state")
 
     def rejoin(self, who: str) -> None:
         self._parts.calls.dial_in(self._members.named(who), self._parts.group)
 
     def end_call(self) -> None:
-        if self._parts.group not in self._parts.states.settings.keys() - self._parts.states.cancelled:
+        if self._parts.group not in self._parts.states.raised.keys() - self._parts.states.cancelled:
             raise BadStep("the group is in no state whose call could have ended")
         self._parts.states.outlive_call(self._parts.group)
 
@@ -211,21 +216,21 @@ class Preamble:
         final = question.request.final
         if final is None or question.request.status != 403:
             cause = f"{who}'s cancel was not refused: {final or 'no final response'}"
-            raise Unreached("probe", cause, defect=self._watch.defect_in(question))
+            raise Unreached("probe", cause, defect=self._recording.defect_in(question))
         if not final.body.info.alert:
             raise NotApplicable(f"not observable: the {final} says nothing of an outstanding alert")
 
     def start_talking(self, who: str, in_emergency: bool) -> None:
-        member, group, watch = self._members.named(who), self._parts.group, self._watch
-        seen = watch.group(group)
+        member, group, recording = self._members.named(who), self._parts.group, self._recording
+        seen = recording.group(group)
         if in_emergency and member.id not in seen.raisers:
-            mark = watch.latest
-            self._parts.states.upgrade(Setting(group, State.EMERGENCY, member))
+            mark = recording.latest
+            self._parts.states.upgrade(RaisedState(group, State.EMERGENCY, member))
             self._parts.calls.await_reached(group, mark, self._members.others(group, member), "second raiser")
         with self._parts.campaign.breaker.guard("floor"):
-            watch.run(member.start_talking(group, in_emergency))
-        self._talker, mark = member, watch.latest
-        watch.wait(
+            recording.run(member.start_talking(group, in_emergency))
+        self._talker, mark = member, recording.latest
+        recording.wait(
             lambda: any(leg.speech and leg.speech.time > mark.time + _SPEECH_SECONDS for leg in seen.legs)
         )
         if member.id in seen.raisers and seen.state is State.EMERGENCY:
@@ -236,7 +241,7 @@ class Preamble:
         """A server that drops the speech may rightly hold that nobody is transmitting."""
         cause = f"{talker.name}'s speech reached no other member ({_MEDIA_SETTINGS})"
         with self._parts.campaign.breaker.guard("speech"):
-            if not self._watch.wait(is_heard):
+            if not self._recording.wait(is_heard):
                 self._try_spare_addresses(cause)
                 raise Unreached("floor", cause, waited=True)
 
@@ -259,34 +264,34 @@ class Preamble:
     def ask_for_floor_in_vain(self, who: str) -> None:
         """A server that grants it has ended the other's talk, which `verify` then finds."""
         with contextlib.suppress(Unreached):
-            self._watch.run(self._members.named(who).take_floor(self._parts.group))
+            self._recording.run(self._members.named(who).take_floor(self._parts.group))
 
     def stop_talking(self, who: str) -> None:
         self._talker = None
-        self._watch.run(self._members.named(who).release_floor())
+        self._recording.run(self._members.named(who).release_floor())
 
     def require_prioritised_bearers(self) -> None:
-        watch, policy_function, pcf = (
-            self._watch,
+        recording, policy_function, pcf = (
+            self._recording,
             self._parts.campaign.policy_function,
             self._parts.campaign.pcf,
         )
-        seen = watch.group(self._parts.group)
+        seen = recording.group(self._parts.group)
         if not self._profile.controls_bearers:
             told, priorities = (
-                [each.message for each in seen.told_of_raise.values()],
-                watch.story.facts.priorities,
+                [each.message for each in seen.raise_notifications.values()],
+                recording.trace.config.priorities,
             )
             if not any(seen.state in flows.states_with_priority(each, priorities) for each in told):
                 raise Unreached(
                     "raise", "no request to a member had the state's Resource-Priority ([priorities])"
                 )
-            self._subject.note(NO_RX)
+            self._purpose.note(NO_RX)
             return
         if policy_function and not pcf and not policy_function.connected.is_set():
             raise Unreached("reach", f"the server has not connected to Rx at tcp://{policy_function.address}")
         with self._parts.campaign.breaker.guard("bearers"):
-            if not watch.wait(lambda: watch.story.bearers.raised):
+            if not recording.wait(lambda: recording.trace.bearers.raised):
                 places = ["AA-Request on Rx"] * bool(policy_function) + (
                     [f"request to {pcf.url}"] if pcf else []
                 )
@@ -295,49 +300,51 @@ class Preamble:
                     "raise", f"{cause}; {pcf.problem}" if pcf and pcf.problem else cause, waited=True
                 )
         # A context may still be in the making, and the probe's own may still be ending.
-        watch.pause()
-        watch.wait(lambda: len(watch.story.bearers.raised) <= len(seen.legs), watch.timeouts.quiet)
+        recording.pause()
+        recording.wait(
+            lambda: len(recording.trace.bearers.raised) <= len(seen.legs), recording.timeouts.quiet
+        )
 
     # A group that the partner hosts
 
-    def _join_partner_call(self, setting: Setting) -> None:
-        info = flows.raising(Info(request_uri=setting.group), setting.state, setting.alert)
-        self._parts.calls.start(setting.raiser, setting.group, info, setting.state)
+    def _join_partner_call(self, raised: RaisedState) -> None:
+        info = flows.raising(Info(request_uri=raised.group), raised.state, raised.alert)
+        self._parts.calls.start(raised.raiser, raised.group, info, raised.state)
         self._in_partner_call = True
 
     # When the test body begins
 
     def has_call(self) -> bool:
         """As the scenario has it, whatever the server has done since."""
-        setting = self._parts.states.settings.get(self._parts.group)
-        return setting.in_call if setting else self._in_partner_call
+        raised = self._parts.states.raised.get(self._parts.group)
+        return raised.in_call if raised else self._in_partner_call
 
     def verify(self, actor: Member | None = None, cancels: State | None = None) -> None:
-        group, watch = self._parts.group, self._watch
-        seen = watch.group(group)
+        group, recording = self._parts.group, self._recording
+        seen = recording.group(group)
         self._require_state(group)
         if self.has_call() and (absent := self._parts.calls.absent(group)):
             raise Unreached("call", f"the server has put {absent[0].name} out of the call on {group}")
         if not self.has_call() and self._parts.calls.is_up(group):
             raise Unreached("call", f"the server has set up a call on {group} unasked")
-        talk = Calls.talk_in(seen, watch.recorder.now())
+        talk = Calls.talk_in(seen, recording.recorder.now())
         if self._talker and (talk is None or talk.user != self._talker.id):
             raise Unreached("floor", f"{self._talker.name} has lost the floor")
         if actor and cancels and (assumed := self._assumed_rights.get((actor.id, cancels))) is not None:
             self._check_policy(actor, cancels, assumed)
 
     def _require_state(self, group: str) -> None:
-        seen, setting = self._watch.group(group), self._parts.states.settings.get(group)
-        is_raised = setting and group not in self._parts.states.cancelled
-        if setting and is_raised and (seen.state is not setting.state or not seen.confirmed):
-            event, cause = seen.cause, f"{group} is no longer found in the {setting.state.value} state"
+        seen, raised = self._recording.group(group), self._parts.states.raised.get(group)
+        is_raised = raised and group not in self._parts.states.cancelled
+        if raised and is_raised and (seen.state is not raised.state or not seen.confirmed):
+            event, cause = seen.cause, f"{group} is no longer found in the {raised.state.value} state"
             if isinstance(event, CallEnd):
                 self._observations.get_controls()
-            raise Unreached("raise", cause, defect=self._watch.defect_in(event))
+            raise Unreached("raise", cause, defect=self._recording.defect_in(event))
 
     def _check_policy(self, member: Member, state: State, has_right: bool) -> None:
-        raised_it = member.id in self._watch.group(self._parts.group).raisers
-        if self._watch.story.facts.may_cancel(member.id, state, raised_it) != has_right:
+        raised_it = member.id in self._recording.group(self._parts.group).raisers
+        if self._recording.trace.config.may_cancel(member.id, state, raised_it) != has_right:
             did = "did" if raised_it else "did not"
             raise self._ruled_out(
                 f"{member.name} may cancel only a state that it raised, and {did} raise this one"

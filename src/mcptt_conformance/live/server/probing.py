@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Coroutine
 from typing import Any
 
-from mcptt_conformance.judge.story.groups import Probe, ProbeMethod
-from mcptt_conformance.judge.story.legs import Leg
+from mcptt_conformance.judge.observed.groups import Probe, ProbeMethod
+from mcptt_conformance.judge.observed.legs import Leg
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.habits import ProbeTrial
+from mcptt_conformance.live.learned import ProbeTrial
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import Calls
 from mcptt_conformance.live.server.members import OBSERVER, Members
-from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
@@ -25,14 +25,14 @@ class Prober:
 
     def __init__(
         self,
-        watch: Watch,
+        recording: Recording,
         members: Members,
         calls: Calls,
         group: str,
         state: State,
         method: ProbeMethod,
     ) -> None:
-        self._watch, self._members, self._calls = watch, members, calls
+        self._recording, self._members, self._calls = recording, members, calls
         self._group, self._state, self._method = group, state, method
         self._had_call = calls.is_up(group)
         self._places_call = method == "invitation" and not self._had_call
@@ -49,7 +49,7 @@ class Prober:
             members.affiliate([self._member], group)
         if method == "unauthorised-cancel":
             calls.dial_in(self._member, group) if self._had_call else calls.start(self._member, group)
-        self._known = len(watch.probes)
+        self._known = len(recording.probes)
 
     def _caller(self) -> Member:
         local = [
@@ -75,16 +75,16 @@ class Prober:
 
     def finish(self) -> Probe | None:
         """Waits for the answer, and puts everything back as far as it can."""
-        watch, group = self._watch, self._group
+        recording, group = self._recording, self._group
 
         def own() -> Probe | None:
-            fired = (each for each in watch.probes[self._known :] if each.trigger.user == self._member.id)
+            fired = (each for each in recording.probes[self._known :] if each.trigger.user == self._member.id)
             return next(
                 (each for each in fired if each.method == self._method and not each.trigger.will_be_repeated),
                 None,
             )
 
-        watch.wait(lambda: (probe := own()) and (probe.answer or not probe.trigger.succeeded))
+        recording.wait(lambda: (probe := own()) and (probe.answer or not probe.trigger.succeeded))
         probe = own()
         if self._had_call:
             self._calls.leave([self._member], group)
@@ -98,9 +98,9 @@ class Prober:
 
 
 class Probing:
-    def __init__(self, campaign: Campaign, watch: Watch, members: Members, calls: Calls) -> None:
-        self._campaign, self._watch, self._members, self._calls = campaign, watch, members, calls
-        self._setup, self._trials = campaign.profile.setup, campaign.habits.trials
+    def __init__(self, campaign: Campaign, recording: Recording, members: Members, calls: Calls) -> None:
+        self._campaign, self._recording, self._members, self._calls = campaign, recording, members, calls
+        self._setup, self._trials = campaign.profile.setup, campaign.learned.trials
         self._proven: dict[tuple[str, State, bool], ProbeMethod] = {}
         """By group, state and whether a call was up: the probe that has found that state in this scenario."""
 
@@ -113,7 +113,7 @@ class Probing:
 
     def methods(self, group: str, state: State) -> list[ProbeMethod]:
         """Those that can work as things stand, the harmless ones first."""
-        in_call, priorities = self._calls.is_up(group), self._watch.story.facts.priorities
+        in_call, priorities = self._calls.is_up(group), self._recording.trace.config.priorities
         usable = [
             method
             for method in self.candidates(group, in_call)
@@ -148,11 +148,11 @@ class Probing:
         return self._proven.get((group, state, in_call)) == method
 
     def prepare(self, group: str, state: State, method: ProbeMethod) -> Prober:
-        return Prober(self._watch, self._members, self._calls, group, state, method)
+        return Prober(self._recording, self._members, self._calls, group, state, method)
 
     def ask(self, group: str, state: State, method: ProbeMethod) -> Probe | None:
         prober = self.prepare(group, state, method)
-        self._watch.run(prober.fire())
+        self._recording.run(prober.fire())
         probe = prober.finish()
         if probe and probe.shows and probe.says(state) is None and state is State.IMMINENT_PERIL:
             # The lower priority was admitted, as it may be in an emergency too. Rule that out, and ask again.
@@ -160,17 +160,17 @@ class Probing:
             if higher is None or higher.says(State.EMERGENCY) is not False:
                 return higher
             prober = self.prepare(group, state, method)
-            self._watch.run(prober.fire())
+            self._recording.run(prober.fire())
             return prober.finish()
         return probe
 
     def finds(self, group: str, state: State, method: ProbeMethod) -> bool:
         """As a pre-condition. A probe that finds the state is the control of its own later answers."""
-        in_call, legs = self._calls.is_up(group), list(self._watch.group(group).legs)
+        in_call, legs = self._calls.is_up(group), list(self._recording.group(group).legs)
         probe = self.ask(group, state, method)
         if in_call and (damage := self._damage(legs)):
             self._trials[self._calls.is_chat(group), method] = ProbeTrial(True, damage)
-        if probe is None or not self._watch.story.probes.answer(probe, state):
+        if probe is None or not self._recording.trace.probes.answer(probe, state):
             return False
         if not in_call or not self.breaks(group, method):
             self._proven[group, state, in_call] = method
@@ -212,11 +212,11 @@ class Probing:
             self._trials[self._calls.is_chat(group), method] = self.try_one(caller, group, method)
 
     def try_one(self, caller: Member, group: str, method: ProbeMethod) -> ProbeTrial:
-        watch, calls = self._watch, self._calls
+        recording, calls = self._recording, self._calls
         if method == "unauthorised-cancel":
-            watch.story.facts.prober = self._members.named(OBSERVER).id
+            recording.trace.config.prober = self._members.named(OBSERVER).id
         calls.start(caller, group)
-        legs, priorities = list(watch.group(group).legs), watch.story.facts.priorities
+        legs, priorities = list(recording.group(group).legs), recording.trace.config.priorities
         states = RAISED if method == "priority-join" else RAISED[:1]
         probes = [
             self.ask(group, state, method)
@@ -232,13 +232,13 @@ class Probing:
             calls.leave([observer], group)
             self._members.deaffiliate([observer], group)
         answers = any(probe and probe.shows for probe in probes)
-        watch.quiet_window(watch.timeouts.quiet if answers else 0, unless=lambda: self._damage(legs))
+        recording.quiet_window(recording.timeouts.quiet if answers else 0, unless=lambda: self._damage(legs))
         if damage := self._damage(legs):
-            watch.pause()
+            recording.pause()
         calls.end(group)
         return ProbeTrial(answers, damage)
 
     def _damage(self, legs: list[Leg]) -> str:
-        self._watch.catch_up()
-        dropped = [self._watch.story.name(leg.user) for leg in legs if leg.bye and not leg.bye.upstream]
+        self._recording.catch_up()
+        dropped = [self._recording.trace.name(leg.user) for leg in legs if leg.bye and not leg.bye.upstream]
         return f"the server hangs up on {' and '.join(dropped[:3])}" if dropped else ""

@@ -4,15 +4,15 @@ import contextlib
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
+from mcptt_conformance.judge.observed.groups import Cancel, Probe
 from mcptt_conformance.judge.rules.outcome import refusal_ground
 from mcptt_conformance.judge.rulings import Topic
-from mcptt_conformance.judge.story.groups import Cancel, Probe
 from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import NO_SUCH_CALL, Calls
 from mcptt_conformance.live.server.cancelling import Cancelling
 from mcptt_conformance.live.server.members import Members
 from mcptt_conformance.live.server.probing import Probing
-from mcptt_conformance.live.watch import Watch
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -23,7 +23,7 @@ _OTHERS_TO_TRY = 3
 
 
 @dataclass(frozen=True)
-class Setting:
+class RaisedState:
     """How a group has been brought to its state."""
 
     group: str
@@ -48,47 +48,47 @@ class States:
     def __init__(
         self,
         campaign: Campaign,
-        watch: Watch,
+        recording: Recording,
         members: Members,
         calls: Calls,
         probing: Probing,
         cancelling: Cancelling,
     ) -> None:
-        self.settings: dict[str, Setting] = {}
+        self.raised: dict[str, RaisedState] = {}
         """For each group that may not be normal."""
         self.cancelled: set[str] = set()
         """Those whose state the scenario has had ended since."""
-        self._campaign, self._habits, self._watch = campaign, campaign.habits, watch
+        self._campaign, self._learned, self._recording = campaign, campaign.learned, recording
         self._members, self._calls, self._probing, self._cancelling = members, calls, probing, cancelling
 
-    def _kind(self, setting: Setting) -> Hashable:
-        return self._calls.is_chat(setting.group), setting.state, bool(setting.by_reinvite), setting.in_call
+    def _kind(self, raised: RaisedState) -> Hashable:
+        return self._calls.is_chat(raised.group), raised.state, bool(raised.by_reinvite), raised.in_call
 
     # Raising
 
-    def request(self, setting: Setting) -> bool:
+    def request(self, raised: RaisedState) -> bool:
         """Gives whether the other members were told."""
-        group, state, member, calls = setting.group, setting.state, setting.raiser, self._calls
-        if group not in self.settings:
-            self._start_from_normal(setting)
-        self.settings[group] = setting
+        group, state, member, calls = raised.group, raised.state, raised.raiser, self._calls
+        if group not in self.raised:
+            self._start_from_normal(raised)
+        self.raised[group] = raised
         self.cancelled.discard(group)
-        if setting.by_reinvite and not calls.is_up(group):
+        if raised.by_reinvite and not calls.is_up(group):
             calls.start(member, group)
-        mark, again = self._watch.latest, self._watch.group(group).state is state
+        mark, again = self._recording.latest, self._recording.group(group).state is state
         if not calls.is_up(group):
-            calls.start(member, group, flows.raising(Info(request_uri=group), state, setting.alert), state)
+            calls.start(member, group, flows.raising(Info(request_uri=group), state, raised.alert), state)
             return True
-        self.upgrade(setting)
-        habit = ("raise", calls.is_chat(group), again, member.bare_booleans)
+        self.upgrade(raised)
+        kind = ("raise", calls.is_chat(group), again, member.bare_booleans)
         others = self._members.others(group, member)
-        return calls.await_reached(group, mark, others, habit, lambda each: not each.cancels)
+        return calls.await_reached(group, mark, others, kind, lambda each: not each.cancels)
 
-    def upgrade(self, setting: Setting) -> None:
+    def upgrade(self, raised: RaisedState) -> None:
         """In a call that is up. A member whose re-INVITE the server does not take dials in."""
-        group, state, member = setting.group, setting.state, setting.raiser
+        group, state, member = raised.group, raised.state, raised.raiser
         info, was_invited = (
-            flows.raising(Info(request_uri=group), state, setting.alert),
+            flows.raising(Info(request_uri=group), state, raised.alert),
             Calls.was_invited(member, group),
         )
         with self._campaign.breaker.guard("raise", group):
@@ -97,195 +97,195 @@ class States:
             except Unreached as error:
                 if not was_invited or error.response is None or error.response.status != NO_SUCH_CALL:
                     raise
-                if setting.by_reinvite:
+                if raised.by_reinvite:
                     self._calls.dial_in(member, group)
                     self._calls.invite(member, group, info, state)
                 else:
                     self._calls.dial_in(member, group, info, state)
 
-    def bring_about(self, setting: Setting) -> None:
+    def bring_about(self, raised: RaisedState) -> None:
         with self._campaign.breaker.guard(
-            "confirm", setting.group, setting.state.value, str(setting.by_reinvite)
+            "confirm", raised.group, raised.state.value, str(raised.by_reinvite)
         ):
-            told = self.request(setting)
-            if not self._is_confirmed(setting):
+            told = self.request(raised)
+            if not self._is_confirmed(raised):
                 how = next(
-                    (each.how for each in self._watch.probes[::-1] if each.how), "no probe got an answer"
+                    (each.how for each in self._recording.probes[::-1] if each.how), "no probe got an answer"
                 )
-                cause = f"the probe does not find {setting.group} in the {setting.state.value} state: {how}"
-                raise Unreached("raise", cause, waited=not told, defect=self._blame_form(setting))
+                cause = f"the probe does not find {raised.group} in the {raised.state.value} state: {how}"
+                raise Unreached("raise", cause, waited=not told, defect=self._blame_form(raised))
 
-    def _is_confirmed(self, setting: Setting) -> bool:
+    def _is_confirmed(self, raised: RaisedState) -> bool:
         """By what the server sends of itself, by harmless probes, and only then by a twin."""
-        group, state, probing = setting.group, setting.state, self._probing
-        seen, methods = self._watch.group(group), probing.methods(group, state)
+        group, state, probing = raised.group, raised.state, self._probing
+        seen, methods = self._recording.group(group), probing.methods(group, state)
         for method in (each for each in methods if not probing.breaks(group, each)):
             found = probing.finds(group, state, method)
             if probing.breaks(group, method):
-                self._raise_again(setting)
+                self._raise_again(raised)
             elif found:
                 return True
         if not seen.confirmed:
-            self._look_at_floor(setting)
+            self._look_at_floor(raised)
         disturbing = [each for each in methods if probing.breaks(group, each)]
         if seen.state is state and not seen.confirmed and disturbing:
-            key = (self._kind(setting), disturbing[0])
-            if key not in self._habits.twins:
-                self._habits.twins[key] = probing.finds(group, state, disturbing[0])
-                self._raise_again(setting)
-            if self._habits.twins[key]:
+            key = (self._kind(raised), disturbing[0])
+            if key not in self._learned.control_runs:
+                self._learned.control_runs[key] = probing.finds(group, state, disturbing[0])
+                self._raise_again(raised)
+            if self._learned.control_runs[key]:
                 seen.observe(state)
         return seen.state is state and seen.confirmed
 
-    def _look_at_floor(self, setting: Setting) -> None:
+    def _look_at_floor(self, raised: RaisedState) -> None:
         with contextlib.suppress(Unreached), self._campaign.breaker.guard("floor indicator"):
-            self._watch.run(setting.raiser.take_floor(setting.group))
-            self._watch.run(setting.raiser.release_floor())
+            self._recording.run(raised.raiser.take_floor(raised.group))
+            self._recording.run(raised.raiser.release_floor())
 
-    def _raise_again(self, setting: Setting, callers_first: bool = False) -> None:
-        self._calls.end(setting.group)
-        self.request(replace(setting, in_call=True))
-        if not setting.in_call:
-            self._is_confirmed(replace(setting, in_call=True))
-            self._end_call(setting, callers_first)
+    def _raise_again(self, raised: RaisedState, callers_first: bool = False) -> None:
+        self._calls.end(raised.group)
+        self.request(replace(raised, in_call=True))
+        if not raised.in_call:
+            self._is_confirmed(replace(raised, in_call=True))
+            self._end_call(raised, callers_first)
 
-    def _blame_form(self, setting: Setting) -> str:
-        if self._habits.ignores_schema_form is None and not setting.raiser.bare_booleans:
-            self.try_both_forms(setting.raiser, setting.group)
+    def _blame_form(self, raised: RaisedState) -> str:
+        if self._learned.ignores_schema_form is None and not raised.raiser.bare_booleans:
+            self.try_both_forms(raised.raiser, raised.group)
         return (
             Topic.SCHEMA_FORM.value
-            if self._habits.ignores_schema_form and not setting.raiser.bare_booleans
+            if self._learned.ignores_schema_form and not raised.raiser.bare_booleans
             else ""
         )
 
     def try_both_forms(self, member: Member, group: str) -> None:
         """Asks for an emergency in the form of annex F.1; if that does nothing, in bare text."""
-        setting = Setting(group, State.EMERGENCY, member, by_reinvite=True)
+        raised = RaisedState(group, State.EMERGENCY, member, by_reinvite=True)
 
         def takes_effect(bare: bool) -> bool:
             try:
                 with _form_of(member, bare):
-                    self.request(setting)
+                    self.request(raised)
             except Unreached as error:
                 if error.stage != "raise" or error.response is None:
                     raise
-            seen = self._watch.group(group)
+            seen = self._recording.group(group)
             shown = seen.state is State.EMERGENCY and seen.confirmed
             return shown or self._probing.finds(
                 group, State.EMERGENCY, self._probing.best(group, State.EMERGENCY)
             )
 
-        self._habits.ignores_schema_form = not takes_effect(bare=False) and takes_effect(bare=True)
+        self._learned.ignores_schema_form = not takes_effect(bare=False) and takes_effect(bare=True)
 
     # A state with no call
 
     def outlive_call(self, group: str) -> None:
-        setting, seen = replace(self.settings[group], in_call=False), self._watch.group(group)
-        survives, kind, defect = self._habits.survives_probe, self._kind(setting), ""
-        self._end_call(setting)
+        raised, seen = replace(self.raised[group], in_call=False), self._recording.group(group)
+        survives, kind, defect = self._learned.survives_probe, self._kind(raised), ""
+        self._end_call(raised)
         for last_try in (False, True):
             end = seen.cause
             if survives.get(kind) is False:
                 return
-            if self._finds_with_no_call(setting):
+            if self._finds_with_no_call(raised):
                 if kind not in survives:
-                    self._watch.quiet_window()
+                    self._recording.quiet_window()
                 # The probe was a call too, and whether the state outlives that can differ from time to time.
-                survives[kind] = self._finds_with_no_call(setting)
+                survives[kind] = self._finds_with_no_call(raised)
                 if not survives[kind]:
-                    self._raise_again(setting)
+                    self._raise_again(raised)
                 return
-            defect = defect or self._watch.defect_in(end)
+            defect = defect or self._recording.defect_in(end)
             if not last_try:
-                self._raise_again(setting, callers_first=True)
-        cause = f"once the call has ended, the probe does not find {group} in the {setting.state.value} state"
+                self._raise_again(raised, callers_first=True)
+        cause = f"once the call has ended, the probe does not find {group} in the {raised.state.value} state"
         raise Unreached("raise", cause, defect=defect)
 
-    def _end_call(self, setting: Setting, callers_first: bool = False) -> None:
-        self.settings[setting.group] = setting
-        self._calls.end(setting.group, callers_first)
-        self._watch.pause()
+    def _end_call(self, raised: RaisedState, callers_first: bool = False) -> None:
+        self.raised[raised.group] = raised
+        self._calls.end(raised.group, callers_first)
+        self._recording.pause()
 
-    def _finds_with_no_call(self, setting: Setting) -> bool:
-        group, state = setting.group, setting.state
+    def _finds_with_no_call(self, raised: RaisedState) -> bool:
+        group, state = raised.group, raised.state
         found = any(
             self._probing.finds(group, state, method) for method in self._probing.methods(group, state)
         )
-        self._watch.pause()
+        self._recording.pause()
         return found
 
     # Controls
 
     def get_control(self, probe: Probe, group: str, state: State, in_call: bool) -> None:
         """For a probe that found no state: in a twin with no cancel it must find it, or its answer means nothing."""
-        if group not in self.settings or self._probing.has_proven(group, state, probe.method, in_call):
+        if group not in self.raised or self._probing.has_proven(group, state, probe.method, in_call):
             return
-        twin = replace(self.settings[group], state=state, alert=False, in_call=in_call)
-        key = (self._kind(twin), probe.method)
-        if key not in self._habits.twins:
+        control_run = replace(self.raised[group], state=state, alert=False, in_call=in_call)
+        key = (self._kind(control_run), probe.method)
+        if key not in self._learned.control_runs:
             self.restore(group)
             if group == self._campaign.profile.groups.timed:
                 # Its timer could run out before the probe.
-                twin = replace(twin, group=self._campaign.profile.groups.second)
-                self._members.affiliate(self._members.affiliated(group), twin.group)
-            self.request(replace(twin, in_call=True))
+                control_run = replace(control_run, group=self._campaign.profile.groups.second)
+                self._members.affiliate(self._members.affiliated(group), control_run.group)
+            self.request(replace(control_run, in_call=True))
             if not in_call:
-                self._end_call(twin)
-            self._habits.twins[key] = self._probing.finds(twin.group, state, probe.method)
-        if not self._habits.twins[key]:
+                self._end_call(control_run)
+            self._learned.control_runs[key] = self._probing.finds(control_run.group, state, probe.method)
+        if not self._learned.control_runs[key]:
             probe.doubt = "with no cancel, the same probe did not find the state either"
 
     # Back to normal
 
-    def _start_from_normal(self, setting: Setting) -> None:
-        group = setting.group
-        if left := self._probing.raised_state(group, self._of_interest(setting)):
-            self.settings[group] = replace(setting, state=left[0])
+    def _start_from_normal(self, raised: RaisedState) -> None:
+        group = raised.group
+        if left := self._probing.raised_state(group, self._of_interest(raised)):
+            self.raised[group] = replace(raised, state=left[0])
             left = self.restore(group, left)
-            del self.settings[group]
+            del self.raised[group]
         if left:
             cause = f"{group} is not in the normal state to begin with, and could not be reset: {left[1]}"
-            defects = (self._watch.defect_in(cancel) for cancel in self._watch.cancels)
+            defects = (self._recording.defect_in(cancel) for cancel in self._recording.cancels)
             raise Unreached("probe", cause, defect=next(filter(None, defects), ""))
-        self._probing.try_all(setting.raiser, group)
+        self._probing.try_all(raised.raiser, group)
 
     @staticmethod
-    def _of_interest(setting: Setting) -> tuple[State, ...]:
+    def _of_interest(raised: RaisedState) -> tuple[State, ...]:
         """An emergency replaces an imminent peril, and keeps one from being raised."""
-        return tuple(dict.fromkeys([State.EMERGENCY, setting.state]))
+        return tuple(dict.fromkeys([State.EMERGENCY, raised.state]))
 
     def cancel_as_it_stands(self, group: str) -> None:
         """By the route that the scenario took, which also shows that a refusal on it was not the only answer."""
-        setting, seen = self.settings[group], self._watch.group(group)
-        messages = (each for each in self._watch.cancels if each.by_message and each.state)
+        raised, seen = self.raised[group], self._recording.group(group)
+        messages = (each for each in self._recording.cancels if each.by_message and each.state)
         refused = any(each.request.status >= 300 and refusal_ground(each) for each in messages)
         if seen.state in flows.RAISED and (refused or self._calls.is_up(group)):
-            self._cancel(setting, seen.state, by_message=refused)
+            self._cancel(raised, seen.state, by_message=refused)
 
     def restore(self, group: str, left: tuple[State, str] | None = None) -> tuple[State, str] | None:
         """Leaves the group with no call, and checks that it is normal then. Gives the state that is left, if any."""
-        setting = self.settings[group]
+        raised = self.raised[group]
         if left is None:
             self.cancel_as_it_stands(group)
-            left = self._left_after_call(setting)
+            left = self._left_after_call(raised)
         # A call that the canceller places itself is the one route that every release and server has.
         for by_message in (False, True):
             if left and (not by_message or self._campaign.profile.claims(f"{left[0].slug}-cancel-no-call")):
-                self._cancel(setting, left[0], by_message)
-                left = self._left_after_call(setting)
+                self._cancel(raised, left[0], by_message)
+                left = self._left_after_call(raised)
         return left
 
-    def _left_after_call(self, setting: Setting) -> tuple[State, str] | None:
-        if self._calls.is_up(setting.group):
-            self._calls.end(setting.group)
-            self._watch.pause()
-        return self._probing.raised_state(setting.group, self._of_interest(setting))
+    def _left_after_call(self, raised: RaisedState) -> tuple[State, str] | None:
+        if self._calls.is_up(raised.group):
+            self._calls.end(raised.group)
+            self._recording.pause()
+        return self._probing.raised_state(raised.group, self._of_interest(raised))
 
-    def _cancel(self, setting: Setting, state: State, by_message: bool) -> None:
-        group, facts = setting.group, self._watch.story.facts
+    def _cancel(self, raised: RaisedState, state: State, by_message: bool) -> None:
+        group, config = raised.group, self._recording.trace.config
         members = self._members.affiliated(group)
-        candidates = sorted(members, key=lambda each: each is not setting.raiser) or [setting.raiser]
-        entitled = (each for each in candidates if facts.may_cancel(each.id, state, each is setting.raiser))
+        candidates = sorted(members, key=lambda each: each is not raised.raiser) or [raised.raiser]
+        entitled = (each for each in candidates if config.may_cancel(each.id, state, each is raised.raiser))
         canceller = next(entitled, candidates[0])
         if self._cancel_by(canceller, group, state, by_message).request.status != 403 or by_message:
             return
@@ -302,5 +302,5 @@ class States:
             )
         info = flows.cancelling(Info(request_uri=group), state)
         # A state that only bare text could raise must not be left behind.
-        with _form_of(canceller, canceller.bare_booleans or bool(self._habits.ignores_schema_form)):
+        with _form_of(canceller, canceller.bare_booleans or bool(self._learned.ignores_schema_form)):
             return self._cancelling.send(canceller, group, info, by_message)[-1]

@@ -1,0 +1,94 @@
+"""Packets and all that can be read from each alone, as plain data, so that another process can do the reading."""
+
+import dataclasses
+import pickle
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from operator import attrgetter
+from typing import Any
+
+from mcptt_conformance.judge.observed.affiliations import listed_groups
+from mcptt_conformance.judge.observed.transactions import PROVISIONAL, Gist, Seen, key_in
+from mcptt_conformance.mcptt.flows import NO_BODY, Body, read_body
+from mcptt_conformance.mcptt.info import EMPTY, Info
+from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.message import Message, parse
+from mcptt_conformance.sip.multipart import Part
+from mcptt_conformance.trace.packet import Address, Packet, new_packet
+
+Digest = list[Any]
+"""By column, so that most of the loops over it are Python's own."""
+
+
+@dataclasses.dataclass(slots=True)
+class _Worked(Message):
+    """With its properties worked out beforehand."""
+
+    call_id: str = ""
+    cseq: tuple[int, str] = (0, "")
+    branch: str = ""
+    from_tag: str = ""
+    to_tag: str = ""
+
+
+_message_fields = attrgetter(*(each.name for each in dataclasses.fields(_Worked)))
+_info_fields = attrgetter(*(each.name for each in dataclasses.fields(Info)))
+# These take half the time of the constructors.
+_new_part: Callable[[tuple[Any, ...]], Part] = partial(tuple.__new__, Part)
+_new_body: Callable[[tuple[Any, ...]], Body] = partial(tuple.__new__, Body)
+_new_seen: Callable[[tuple[Any, ...]], Seen] = partial(tuple.__new__, Seen)
+
+
+def digest_of(packets: list[Packet]) -> Digest:
+    needed = [each for each in packets if each.gap or not each.payload.startswith(PROVISIONAL)] or packets
+    frames, times, sources, destinations, transports, payloads, gaps, decrypted = zip(*needed, strict=True)
+    routes, gists = list(map(_flat_route, sources, destinations)), list(map(_gist_of, payloads, gaps))
+    return [frames, times, routes, gists, transports, payloads, gaps, decrypted]
+
+
+def restored(digest: Digest) -> Iterator[tuple[Packet, Gist | None]]:
+    frames, times, routes, gists, *rest = digest
+    sources, destinations = zip(*map(_route, routes), strict=True)
+    packets = list(map(new_packet, zip(frames, times, sources, destinations, *rest, strict=True)))
+    for place, gist in enumerate(gists):
+        if type(gist) is list:
+            fields, parts, info, groups = gist
+            body = _new_body((list(map(_new_part, parts)), _info(info))) if parts or info else NO_BODY
+            gists[place] = _new_seen((packets[place], _Worked(*fields), body, groups))
+    return zip(packets, gists, strict=True)
+
+
+def _gist_of(payload: bytes, gap: str) -> object:
+    """None for what the story must look at itself."""
+    if gap or not payload[:1].isalpha() or payload.startswith(PROVISIONAL):
+        return None
+    if key := key_in(payload):
+        return key
+    try:
+        message = parse(payload)
+    except SipError:
+        return None
+    body = read_body(message)
+    info = None if body.info is EMPTY else _flat_info(body.info)
+    return [_message_fields(message), list(map(tuple, body.parts)), info, listed_groups(message, body)]
+
+
+@lru_cache(maxsize=8192)
+def _flat_route(source: Address, destination: Address) -> str:
+    return f"{source.host} {source.port} {destination.host} {destination.port}"
+
+
+@lru_cache(maxsize=8192)
+def _route(flat: str) -> tuple[Address, Address]:
+    words = flat.split(" ")
+    return Address(words[0], int(words[1])), Address(words[2], int(words[3]))
+
+
+@lru_cache(maxsize=8192)
+def _flat_info(info: Info) -> bytes:
+    return pickle.dumps(_info_fields(info))
+
+
+@lru_cache(maxsize=8192)
+def _info(flat: bytes | None) -> Info:
+    return Info(*pickle.loads(flat)) if flat else EMPTY

@@ -1,0 +1,388 @@
+"""Follows each group's state through raises and cancels, and gives each later message to its cancel."""
+
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.controls import Controls
+from mcptt_conformance.judge.evidence import OVERTAKEN_SECONDS
+from mcptt_conformance.judge.observed.bearers import Bearers, Lowering
+from mcptt_conformance.judge.observed.calls import Calls
+from mcptt_conformance.judge.observed.groups import CallEnd, Cancel, Expiry, Group, Groups, Raise
+from mcptt_conformance.judge.observed.legs import Leg
+from mcptt_conformance.judge.observed.parties import Parties
+from mcptt_conformance.judge.observed.transactions import Seen, Transaction
+from mcptt_conformance.judge.procedures import Procedure, procedure_for
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import RAISED, State
+from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.trace.packet import Packet
+
+OPEN_SECONDS = 32.0
+"""How long after a cancel a message can still belong to it: the life of a SIP transaction."""
+TALKER_RULE_FROM_RELEASE = 18
+_BEARER_SECONDS = 2.0
+_MAX_CALL_CHANGES = 8
+_TIMER_ACCURACY = 0.9
+
+
+class Cancels:
+    def __init__(
+        self,
+        config: Config,
+        parties: Parties,
+        groups: Groups,
+        calls: Calls,
+        bearers: Bearers,
+        controls: Controls,
+    ) -> None:
+        self.latest: Cancel | None = None
+        self.by_user: dict[str, Cancel] = {}
+        self._config = config
+        self._parties = parties
+        self._groups = groups
+        self._calls = calls
+        self._bearers = bearers
+        self._controls = controls
+        self._unanswered: dict[Transaction, Cancel] = {}
+
+    def procedure(self, group: Group, state: State | None) -> Procedure:
+        declared = group.id in self._config.interworking_groups
+        return procedure_for(state, declared or any(map(self._parties.is_iwf, group.affiliated)))
+
+    def on_cancel(self, request: Transaction, group: Group) -> Cancel | None:
+        """Gives the new cancel, or None when this request is an earlier one on its way to the group's host."""
+        earlier = self.by_user.get(request.user)
+
+        def awaits_host(own: Cancel | None) -> bool:
+            """Where the suite is the host, it also knows a request that the home server has confirmed beforehand."""
+            if own is None or own.request.relayed:
+                return False
+            return own.request.final is None or (
+                group.id == self._config.partner_hosted_group and not own.forwarded
+            )
+
+        if request.relayed and not awaits_host(earlier):
+            # The home server may have dropped or changed the canceller's ID; that is for a rule to find.
+            earlier = group.latest_cancel if self._config.live and awaits_host(group.latest_cancel) else None
+        if request.relayed and earlier:
+            earlier.forwarded = request
+            return None
+        cancel = self._describe(request, group)
+        if (first := group.latest_cancel) and self._crosses(cancel, first):
+            # Whichever the server takes first, the members are told once, so all that follows goes to one of them.
+            first.concurrent.append(cancel)
+            cancel.was_raised, cancel.shown_state = False, None
+            self.by_user[request.user] = self._unanswered[request] = cancel
+            return cancel
+        if (
+            self.latest
+            and self.latest.group is not group
+            and self._is_open(self.latest, request.packet, _BEARER_SECONDS)
+        ):
+            self.latest.bearers_ambiguous = cancel.bearers_ambiguous = True
+        self.latest = group.latest_cancel = self.by_user[request.user] = self._unanswered[request] = cancel
+        group.open_probe, group.recent_cancels = None, [*group.recent_cancels[-_MAX_CALL_CHANGES:], cancel]
+        if cancel.authorised is not False and not cancel.blocking_talk:
+            self._stop_timer(cancel)
+        if cancel.shown_state or (cancel.state and cancel.was_raised is None):
+            group.cause = cancel
+        if self._config.live:
+            self._note_other_groups(cancel)
+        return cancel
+
+    @staticmethod
+    def _stop_timer(cancel: Cancel) -> None:
+        expiry = cancel.group.expiry
+        if expiry and cancel.request.packet.time < expiry.due and cancel.state is State.EMERGENCY:
+            expiry.overtaken, cancel.group.expiry = True, None
+
+    def _crosses(self, cancel: Cancel, first: Cancel) -> bool:
+        is_pending = first.request.final is None and not first.request.given_up
+        is_same = first.state is cancel.state and first.user != cancel.user and first.authorised is not False
+        # In a capture, the first one's response may only have been lost.
+        window = OPEN_SECONDS if self._config.live else OVERTAKEN_SECONDS
+        return is_pending and is_same and self._is_open(first, cancel.request.packet, window)
+
+    def _note_other_groups(self, cancel: Cancel) -> None:
+        """In a capture, anything out of sight could end another group's state."""
+        for other in self._groups.values():
+            if other is not cancel.group and other.state in RAISED:
+                cancel.bearers_ambiguous = True
+                if other.confirmed and not other.may_have_lost_state:
+                    other.cause, cancel.other_groups[other] = cancel, other.state
+                    cancel.other_group_members[other] = set(other.affiliated)
+
+    def on_final(self, request: Transaction, final: Seen) -> None:
+        if cancel := self._unanswered.pop(request, None):
+            self._on_cancel_answered(cancel, final)
+            self._follow_concurrent(cancel.group)
+
+    @staticmethod
+    def _follow_concurrent(group: Group) -> None:
+        if (first := group.latest_cancel) and first.concurrent and first.is_superseded:
+            group.enter(State.NORMAL)
+
+    def on_raise(self, request: Transaction, group: Group, state: State) -> Raise:
+        self.on_call_change(request, group)
+        group.recent_cancels.clear()
+        group.raising, group.open_probe, group.latest_cancel = request, None, None
+        if state is not group.state:
+            group.raise_notifications.clear()
+            group.expiry = None
+        group.may_be.add(state)
+        group.cause = Raise(request, state, group.accepted_cancel)
+        return group.cause
+
+    def on_raise_accepted(self, request: Transaction, group: Group, state: State) -> Expiry | None:
+        """Gives the expiry that this raise makes due, if the group's timer is known."""
+        if state is State.IMMINENT_PERIL and group.state is State.EMERGENCY:
+            return None
+        group.enter(state)
+        group.raisers.add(request.user)
+        group.raised_priorities.update(flows.priorities_of(request.message))
+        seconds = self._config.tng2.get(group.id)
+        if state is not State.EMERGENCY or not seconds or group.expiry:
+            return None
+        start = request.packet.time
+        earliest = start + seconds * _TIMER_ACCURACY - self._config.tolerance
+        group.expiry = Expiry(request, group, start + seconds, earliest)
+        return group.expiry
+
+    def follow_timers(self, time: float) -> None:
+        for group in (self._groups[each] for each in self._config.tng2 if each in self._groups):
+            if (expiry := group.expiry) and time < expiry.due and not expiry.notifications:
+                in_call = {leg.user for leg in group.legs}
+                expiry.in_call = {user: user in in_call for user in group.affiliated | in_call}
+
+    def on_call_change(self, request: Transaction, group: Group) -> None:
+        """A user joins or leaves the group's call, or raises a state in it."""
+        for cancel in group.recent_cancels:
+            if len(cancel.call_changes) < _MAX_CALL_CHANGES or flows.raised_state(request.info):
+                cancel.call_changes.append(request)
+
+    def on_call_end(self, bye: Packet, group: Group) -> None:
+        cause = group.cause
+        # Members were told of its end, so the state that is left is no longer one that should outlive a call.
+        announced = isinstance(cause, Cancel) and cause is group.accepted_cancel and cause.all_notifications()
+        if isinstance(cause, CallEnd) and any(probe.confirms for probe in cause.probes):
+            group.outlived_call.add(cause.state)
+        elif isinstance(cause, CallEnd) and cause.probes and group.call_ended_since:
+            return  # The call was a probe's that left the question open, so another probe may yet answer it.
+        if group.state in RAISED and group.confirmed and not announced:
+            group.call_ended_since = True
+            group.cause = CallEnd(bye, group, group.state, self.procedure(group, group.state))
+
+    def on_state_shown(self, request: Transaction, group: Group, states: tuple[State, ...]) -> None:
+        """The server sent a member an INVITE or MESSAGE that shows one of `states`."""
+        asked = flows.raised_state(group.raising.info) if group.raising else None
+        if asked and group.raising and not states and not group.raising.in_dialog:
+            # With no declared priorities, the raise's own priority on an invitation still confirms it.
+            priorities = flows.priorities_of(request.message)
+            states = (
+                (asked,) if priorities and priorities == flows.priorities_of(group.raising.message) else ()
+            )
+        state = asked if asked in states else group.state if group.state in states else None
+        if group.state is None and not state and states:
+            state = states[0]
+        if state in RAISED:
+            group.confirm_raise(state, request.packet)
+            group.raise_notifications[request.user] = request
+
+    def on_alert_shown(self, request: Transaction, group: Group) -> None:
+        info = request.info
+        owner = self._parties.user(info.originated_by or info.calling_user)
+        if info.alert and not info.is_receipt:
+            group.shown_alerts.add(owner)
+        elif info.alert is False and not flows.raised_state(info):
+            group.shown_alerts.discard(owner)
+            self._controls.note("tells of an alert's end", not info.is_receipt)
+
+    def on_member_request(self, request: Transaction, group: Group) -> None:
+        """A re-INVITE, MESSAGE or INFO from the server."""
+        if request.info.is_receipt or request.method == "INFO":
+            own = self.by_user.get(request.user)
+            if own and self._is_open(own, request.packet):
+                (own.infos if request.method == "INFO" else own.receipts).append(request)
+            return
+        ended = flows.cancelled_state(request.info)
+        cancel = self._owner(request, group, ended)
+        if cancel:
+            request.user = request.user or self._next_behind_gateway(request, cancel)
+            cancel.requests.setdefault(request.user, []).append(request)
+            if ended:
+                self._controls.note(("told", ended))
+                self._controls.note("lowers by re-INVITE", request.method == "INVITE")
+            if cancel.group is group and ended and cancel.state is ended and cancel.request.succeeded:
+                self._accept(cancel)
+            self._follow_concurrent(group)
+        elif ended:
+            group.cause = group.expiry = group.expiry or Expiry(group.raising, group)
+            group.expiry.notifications.setdefault(request.user, request)
+            group.enter(State.NORMAL)
+
+    def on_bearer_lowered(self, lowering: Lowering, packet: Packet) -> None:
+        session, leg = lowering.session, self._leg_of_bearer(lowering.session)
+        cancel = self._groups[leg.group].latest_cancel if leg and leg.group else self.latest
+        if cancel is None or session not in cancel.raised_bearers or not self._is_open(cancel, packet):
+            return
+        if lowering.ends_session and cancel.call_changed_before(packet):
+            return
+        self._controls.note("lowers a bearer")
+        # A SIP core lowers bearers on seeing the server's requests, so its order is not the server's.
+        if self._config.live or packet.source.host == cancel.request.hops[-1].packet.destination.host:
+            cancel.lowered_bearers.setdefault(session, packet)
+
+    def _is_open(self, cancel: Cancel, packet: Packet, seconds: float = OPEN_SECONDS) -> bool:
+        expiry = cancel.group.expiry
+        if expiry and expiry.due and cancel.request.packet.time < expiry.earliest < packet.time:
+            return False  # The timer has outlasted that cancel, and explains what comes now.
+        return packet.time < cancel.request.packet.time + seconds or (
+            self._config.live and seconds == OPEN_SECONDS
+        )
+
+    def _owner(self, request: Transaction, group: Group, ended: State | None) -> Cancel | None:
+        accepted, user = group.accepted_cancel, request.user
+        still_owed = accepted and ended and user in accepted.members and not accepted.notifications(user)
+        still_owed = still_owed and not self._is_ended_by_later_cancel(group, request)
+        candidates = [accepted if still_owed else None, group.latest_cancel]
+        if ended and group.latest_cancel is None:
+            # It names another group or none: it still belongs to the cancel of the user whom it names.
+            named = self.by_user.get(self._parties.user(request.info.calling_user))
+            stray = named or (self.latest if not group.id else None)
+            if stray and (not group.raising or group.raising.packet < stray.request.packet):
+                candidates.append(
+                    stray if self._is_open(stray, request.packet, self._config.patience) else None
+                )
+        return next((each for each in candidates if each and self._is_open(each, request.packet)), None)
+
+    def _is_ended_by_later_cancel(self, group: Group, notification: Transaction) -> bool:
+        """Whether a later cancel than the accepted one is what has really ended the state."""
+        accepted, latest = group.accepted_cancel, group.latest_cancel
+        if accepted is None or latest is None or latest is accepted:
+            return False
+        names_latest = self._parties.user(notification.info.calling_user) == latest.user != accepted.user
+        overdue = latest.request.packet.time > accepted.request.packet.time + OVERTAKEN_SECONDS
+        return bool(latest.was_raised) or names_latest or (overdue and not accepted.requests)
+
+    def _next_behind_gateway(self, request: Transaction, cancel: Cancel) -> str:
+        """A request to an IWF that names no recipient counts for the first of its users who has had none."""
+        gateway = identity(request.message.get("to"))
+        users = sorted(user for user in cancel.members if self._parties.gateways.get(user) == gateway)
+        return min(users, key=lambda user: len(cancel.notifications(user)), default="")
+
+    def _describe(self, request: Transaction, group: Group) -> Cancel:
+        user, config = request.user, self._config
+        state = flows.cancelled_state(request.info)
+        if request.method == "INVITE" and flows.is_forbidden_mix(request.info):
+            state = group.state if group.state in RAISED else State.EMERGENCY
+        was_raised: bool | None = None
+        if request.method == "INVITE":
+            group.may_be.update(filter(None, [flows.raised_state(request.info)]))
+        if group.state and (group.confirmed or group.state is not state):
+            was_raised = group.state is state
+        if state is State.EMERGENCY and group.expiry and 0 < group.expiry.due < request.packet.time:
+            # TNG2 should have ended it. If the server said nothing then, that is the timer's finding.
+            group.enter(State.NORMAL)
+            was_raised = False
+        talk = Calls.talk_in(group, request.packet.time)
+        blocks = talk and state is State.EMERGENCY and talk.user != user and talk.user in group.raisers
+        # An alert's cancel is another procedure, of which NOTE 6 does not speak.
+        is_unruled = bool(blocks) and request.method == "MESSAGE" and request.info.alert is False
+        too_early = blocks and (config.release or TALKER_RULE_FROM_RELEASE) < TALKER_RULE_FROM_RELEASE
+        in_call = {leg.user: leg for leg in group.legs}
+        return Cancel(
+            request=request,
+            group=group,
+            state=state,
+            procedure=self.procedure(group, state),
+            was_raised=was_raised,
+            shown_state=group.state if group.confirmed and group.state in RAISED else None,
+            call_ended_since=group.may_have_lost_state,
+            follows_expiry=self._follows_expiry(request, group),
+            follows_call=group.call_ended_since,
+            replaced_peril=group.replaced_peril,
+            raisers=frozenset(group.raisers),
+            raised_priorities=frozenset(group.raised_priorities),
+            raise_notifications=dict(group.raise_notifications),
+            members=frozenset((group.affiliated | in_call.keys()) - {user}),
+            unconfirmed=frozenset(group.unconfirmed - in_call.keys() - {user}),
+            unaffiliated=group.unaffiliated - in_call.keys() - {user},
+            in_call=in_call,
+            ringing=frozenset(group.ringing),
+            alerts=frozenset(group.alerts),
+            shown_alerts=frozenset(group.shown_alerts),
+            alert_was_shown=self._controls.has_given(("alert in a refusal", True)),
+            authorised=config.may_cancel(user, state, user in group.raisers) if state else None,
+            alert_authorised=config.may_cancel_alerts(user),
+            names_known_group=group.id not in ("", config.unknown_group),
+            blocking_talk=talk if blocks else None,
+            other_talk=state is State.EMERGENCY and not blocks and bool(group.talkers - {user}),
+            own_talk=talk is not None and (talk.user == user or is_unruled),
+            unseen_talk=state is State.EMERGENCY and Calls.may_hide_talk(group, user),
+            breach="warning" if too_early else "fail",
+            raised_bearers=self._raised_bearers(group),
+            listeners=frozenset(leg.user for leg in group.legs if leg.listens),
+            broadcast=group.broadcast,
+            ended_alerts=frozenset(group.ended_alerts - group.alerts),
+            speech_receivers=frozenset(leg.user for leg in group.legs if leg.heard),
+        )
+
+    def _leg_of_bearer(self, session: str) -> Leg | None:
+        """By its flow descriptions."""
+        legs = set(filter(None, map(self._calls.leg_at, self._bearers.flows.get(session, ()))))
+        return legs.pop() if len(legs) == 1 else None
+
+    def _raised_bearers(self, group: Group) -> dict[str, str]:
+        legs = {
+            session: self._leg_of_bearer(session) for session in (self._bearers.raised if group.legs else ())
+        }
+        return {
+            session: leg.user if leg else "" for session, leg in legs.items() if not leg or leg in group.legs
+        }
+
+    @staticmethod
+    def _follows_expiry(request: Transaction, group: Group) -> bool:
+        cause, since = group.cause, request.packet.time - OPEN_SECONDS
+        return (
+            isinstance(cause, Expiry)
+            and not cause.due
+            and any(it.packet.time > since for it in cause.notifications.values())
+        )
+
+    def _on_cancel_answered(self, cancel: Cancel, final: Seen) -> None:
+        group = cancel.group
+        if not final.message.succeeded:
+            if (
+                cancel.state
+                and flows.indicator(final.body.info, cancel.state)
+                and group.state is cancel.state
+            ):
+                group.observe(cancel.state)
+            if cancel.cancels_alert and final.message.status == 403 and cancel.authorised is False:
+                outstanding, shown = cancel.user in cancel.alerts, final.body.info.alert is True
+                self._controls.note(("alert in a refusal", outstanding), shown)
+            if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
+                cancel.own_talk = True  # The talk ended meanwhile, so neither outcome is wrong.
+            return
+        if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
+            cancel.blocking_talk = None
+        if cancel.cancels_alert and not cancel.request.info_pending:
+            owner = self._parties.user(cancel.request.info.originated_by) or cancel.user
+            group.ended_alerts |= {owner} & group.alerts
+            group.alerts.discard(owner)
+        if cancel.state is None or cancel.was_raised is False:
+            return
+        if cancel.authorised is not False and cancel.names_known_group:
+            for whose in ("", cancel.user):
+                self._controls.note(("accepted", cancel.state, cancel.request.method, whose))
+        alert_alone = cancel.by_message and cancel.cancels_alert and not cancel.authorised
+        if (alert_alone or cancel.is_forbidden_mix) and not cancel.all_notifications():
+            group.enter(None)
+        else:
+            self._accept(cancel)
+
+    @staticmethod
+    def _accept(cancel: Cancel) -> None:
+        group = cancel.group
+        if group.latest_cancel is cancel and cancel.was_raised is not False:
+            Cancels._stop_timer(cancel)
+            group.enter(State.NORMAL)
+            group.cause = group.accepted_cancel = cancel

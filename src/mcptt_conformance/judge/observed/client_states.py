@@ -1,0 +1,219 @@
+"""What each client should believe, from what it has sent and been told (TS 24.379 6.2.8.1, annex G)."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.observed.transactions import Transaction
+from mcptt_conformance.judge.procedures import EMERGENCY, IMMINENT_PERIL
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.trace.packet import ONE_FILE_ENDS, UNKNOWN, Address, Packet
+
+GUARD = "24.379/6.2.8.1.9/step-1"
+INDICATOR_SENT = "24.379/6.2.8.1.9/step-1a"
+CONFIRM_PENDING = "24.379/6.2.8.1.9/step-1b"
+ORDINARY_CALL = "24.379/6.2.8.1.9/note"
+MIGC = {value: f"24.379/G.8/migc-{value}" for value in (1, 2, 3)}
+CANCEL_PENDING = 3
+
+
+class MachineState(NamedTuple):
+    value: int
+    because: tuple[str, ...] = ()
+    """The requirements that put the client there, and that it breaks by acting otherwise."""
+    sure: bool = True
+    """False when no source confirms the transition that led here."""
+
+
+ClientState = Mapping[str, MachineState]
+"""MEG, MIG and MIGC by their numbers in annex G, and MES as 0 (clear) or 1 (set)."""
+INITIAL: ClientState = {
+    "MEG": MachineState(1),
+    "MIG": MachineState(1),
+    "MIGC": MachineState(1),
+    "MES": MachineState(0),
+}
+
+
+GROUP_MACHINE = {State.EMERGENCY: "MEG", State.IMMINENT_PERIL: "MIG"}
+GUARDED = ("MIGC", "MEG")
+
+
+def guard_holds(client_state: ClientState) -> bool:
+    return all(client_state[machine].value == 1 for machine in GUARDED)
+
+
+class Change(NamedTuple):
+    machine: str
+    to: int | None
+    """None leaves the value, and only adds a reason for it."""
+    because: tuple[str, ...] = ()
+    only_from: tuple[int, ...] = (0, 1, 2, 3, 4)
+    sure: bool = True
+
+
+_EMERGENCY_RESPONSE = (procedures.RESULT, f"{EMERGENCY.response_flow}/server-to-client")
+_PERIL_RESPONSE = (f"{IMMINENT_PERIL.response_flow}/server-to-client",)
+_TOLD_OF_PERIL_CANCEL = (f"{IMMINENT_PERIL.request_flow}/server-to-client",)
+_EMERGENCY_TAKES_OVER = [Change("MEG", 2), Change("MIG", 1), Change("MIGC", 1, (MIGC[1],), (2, 3))]
+
+TRANSITIONS: dict[str, list[Change]] = {
+    "emergency sent": [Change("MES", 1), Change("MEG", 4, only_from=(1, 3))],
+    "emergency accepted": _EMERGENCY_TAKES_OVER,
+    "emergency refused": [Change("MEG", 1, only_from=(4,))],
+    "emergency told": _EMERGENCY_TAKES_OVER,
+    # One source alone says what a client makes of a state that it learns of after the first INVITE.
+    "emergency told late": [
+        Change("MEG", 2, only_from=(1, 3, 4), sure=False),
+        Change("MIG", 1, only_from=(2, 3, 4), sure=False),
+        Change("MIGC", 1, only_from=(2, 3), sure=False),
+    ],
+    "imminent peril told late": [Change("MIG", 2, only_from=(1, 3, 4), sure=False)],
+    "emergency told by INFO": [Change("MEG", 2, only_from=(1,), sure=False)],
+    "emergency cancel sent": [Change("MEG", 3)],
+    "emergency cancel accepted": [Change("MEG", 1, _EMERGENCY_RESPONSE)],
+    "emergency cancel refused": [Change("MEG", 2, _EMERGENCY_RESPONSE)],
+    "emergency cancel told": [
+        Change("MEG", 1, (f"{EMERGENCY.request_flow}/server-to-client",)),
+        Change("MES", None, (procedures.ANOTHER_USERS_ALERT,), only_from=(1,)),
+    ],
+    "own alert cancelled": [Change("MES", 0, (EMERGENCY.confirms, procedures.OWN_ALERT))],
+    "imminent peril sent": [
+        Change("MIGC", 2, (INDICATOR_SENT, MIGC[2])),
+        Change("MIG", 2, (CONFIRM_PENDING, MIGC[2]), only_from=(2,)),
+        Change("MIG", 4, (CONFIRM_PENDING, MIGC[2]), only_from=(1, 3)),
+    ],
+    "imminent peril accepted": [Change("MIGC", 3, (MIGC[3],), (2,)), Change("MIG", 2, (MIGC[3],), (2, 4))],
+    "imminent peril refused": [Change("MIGC", 1, (MIGC[1],)), Change("MIG", 1, (MIGC[1],), only_from=(4,))],
+    "imminent peril told": [Change("MIG", 2)],
+    "imminent peril cancel sent": [Change("MIG", 3)],
+    "imminent peril cancel accepted": [Change("MIG", 1, _PERIL_RESPONSE), Change("MIGC", 1, (MIGC[1],))],
+    "imminent peril cancel refused": [Change("MIG", 2, _PERIL_RESPONSE)],
+    "imminent peril cancel told": [Change("MIG", 1, _TOLD_OF_PERIL_CANCEL), Change("MIGC", 1, (MIGC[1],))],
+    "ordinary call accepted in MIG 2": [
+        Change("MIG", None, (ORDINARY_CALL,)),
+        Change("MIGC", None, (ORDINARY_CALL,), only_from=(1,)),
+    ],
+    "alert sent": [Change("MES", 1)],
+    "call ended": [
+        Change("MEG", None, (EMERGENCY.outlives_call,), only_from=(2,)),
+        Change("MIG", None, (IMMINENT_PERIL.outlives_call,), only_from=(2,)),
+        Change("MIGC", 1, (MIGC[1],), only_from=(2, 3)),
+    ],
+}
+
+
+def _asked_for(transaction: Transaction) -> str:
+    if raised := flows.raised_state(transaction.info):
+        return raised.value
+    return f"{transaction.cancels.value} cancel" if transaction.cancels else ""
+
+
+def cancel_notified(notification: Transaction, client_state: ClientState) -> State | None:
+    """With both indicators false, it is the emergency that ends for a client that knows of one."""
+    ends_emergency = (
+        notification.cancels and notification.info.emergency is False and client_state["MEG"].value != 1
+    )
+    return State.EMERGENCY if ends_emergency else notification.cancels
+
+
+class ClientStates:
+    def __init__(self, live: bool) -> None:
+        self._live = live
+        self._held: dict[str, dict[str, ClientState]] = {}
+        self._registrations: dict[str, str] = {}
+        self._users_at: dict[Address, set[str]] = {}
+
+    def of(self, user: str, group: str) -> ClientState:
+        return self._held.get(user, {}).get(group, INITIAL)
+
+    def on_request(self, transaction: Transaction) -> None:
+        user = transaction.user
+        if transaction.method == "REGISTER":
+            # A new Call-ID may mean a restart (RFC 3261 10.2.4). A live run knows when it has asked for one.
+            if not self._live and self._registrations.get(user) != transaction.message.call_id:
+                self._registrations[user] = transaction.message.call_id
+                self.forget(user)
+        elif transaction.method == "BYE":
+            self._apply(transaction, "call ended")
+        elif transaction.upstream and transaction.method in ("INVITE", "MESSAGE") and _asked_for(transaction):
+            self._apply(transaction, f"{_asked_for(transaction)} sent")
+        elif transaction.upstream and transaction.method == "MESSAGE" and transaction.info.alert:
+            self._apply(transaction, "alert sent")
+
+    def forget(self, user: str) -> None:
+        self._held.pop(user, None)
+
+    def on_gap(self, gap: Packet) -> None:
+        """What a client was told in an unreadable message is unknown, so it is held to nothing."""
+        if gap.source == UNKNOWN and gap.gap != ONE_FILE_ENDS:
+            self._held.clear()
+        for address in (gap.source, gap.destination):
+            for user in self._users_at.pop(address, ()):
+                self.forget(user)
+
+    def on_final(self, transaction: Transaction) -> None:
+        """What a client is told counts once it has answered, so that a crossing request is not blamed."""
+        if transaction.method not in ("INVITE", "MESSAGE", "INFO"):
+            return
+        asked = _asked_for(transaction)
+        if transaction.upstream:
+            self._on_answer(transaction, asked)
+        elif not transaction.succeeded or transaction.info.is_receipt:
+            return
+        elif transaction.method == "INFO":
+            if transaction.info.emergency:
+                self._apply(transaction, "emergency told by INFO")
+        elif asked:
+            if told := cancel_notified(transaction, self.of(transaction.user, transaction.group)):
+                asked = f"{told.value} cancel"
+            is_late = not told and (transaction.in_dialog or transaction.method == "MESSAGE")
+            self._apply(transaction, f"{asked} told{' late' if is_late else ''}")
+        elif transaction.method == "INVITE" and not transaction.in_dialog:
+            # An invitation with no indicator leaves open what the client should now believe.
+            self._held.get(transaction.user, {}).pop(transaction.group, None)
+
+    def _on_answer(self, transaction: Transaction, asked: str) -> None:
+        partly = transaction.info_pending
+        if asked:
+            granted = transaction.succeeded and not (partly and asked == State.IMMINENT_PERIL.value)
+            self._apply(transaction, f"{asked} {'accepted' if granted else 'refused'}")
+            own_alert = transaction.info.alert is False and not transaction.info.originated_by
+            if granted and own_alert and not partly and asked.endswith("cancel"):
+                self._apply(transaction, "own alert cancelled")
+        elif transaction.succeeded and transaction.method == "INVITE" and not transaction.in_dialog:
+            in_peril = self.of(transaction.user, transaction.group)["MIG"].value == 2
+            if in_peril:
+                self._apply(transaction, "ordinary call accepted in MIG 2")
+
+    def _apply(self, transaction: Transaction, event: str) -> None:
+        before = self.of(transaction.user, transaction.group)
+        after = dict(before)
+        for change in TRANSITIONS[event]:
+            held = before[change.machine]
+            if held.value in change.only_from:
+                reasons = tuple(dict.fromkeys(held.because + change.because))
+                after[change.machine] = (
+                    held._replace(because=reasons)
+                    if change.to is None
+                    else MachineState(change.to, change.because, change.sure)
+                )
+        groups = self._held.setdefault(transaction.user, {})
+        groups[transaction.group] = after
+        if transaction.cancels and event.endswith(("cancel told", "cancel accepted")):
+            self._leave_alone(groups, transaction.group, transaction.cancels)
+        own = transaction.packet.source if transaction.upstream else transaction.hops[-1].packet.destination
+        self._users_at.setdefault(own, set()).add(transaction.user)
+
+    @staticmethod
+    def _leave_alone(groups: dict[str, ClientState], cancelled: str, state: State) -> None:
+        """A cancel names one group, so a client that ends the state of another has not read its ID."""
+        machine, reason = GROUP_MACHINE[state], f"{procedures.procedure_for(state).request_flow}/group-id"
+        for group, client_state in groups.items():
+            if (
+                group != cancelled
+                and (held := client_state[machine]).value == 2
+                and reason not in held.because
+            ):
+                groups[group] = {**client_state, machine: held._replace(because=(*held.because, reason))}

@@ -1,0 +1,129 @@
+"""Reads a group's state from how the server treats other requests."""
+
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.controls import Controls
+from mcptt_conformance.judge.observed.groups import CallEnd, Group, Probe, ProbeMethod
+from mcptt_conformance.judge.observed.transactions import CONNECT, Seen, Transaction
+from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.flows import RAISED, State
+
+_MAX_PROBES = 16
+
+
+class Probes:
+    def __init__(self, config: Config, controls: Controls) -> None:
+        self._config = config
+        self._controls = controls
+        self._pending: dict[Transaction, Probe] = {}
+
+    def answer(self, probe: Probe, state: State) -> bool | None:
+        """Whether the group is in `state`; None unless the probe says so and has been seen to say otherwise."""
+        says = probe.says(state)
+        if says is None or probe.doubt:
+            return None
+        if probe.method != "invitation":
+            # Its status answers one question, so that is what must have had the other answer too.
+            asked = probe.asks[0]
+            return says if self._controls.has_given((probe.method, asked), not probe.finds_raised) else None
+        # An indicator or a raised priority on an invitation speaks for itself.
+        if says or self._controls.has_given((probe.method, state)):
+            return says
+        # Invitations that showed the state while its call lasted, and do so no more, are enough to miss it.
+        lost = isinstance(probe.cause, CallEnd)
+        return False if lost and self._controls.has_given(("invited", state)) else None
+
+    def states_in(self, transaction: Transaction) -> tuple[State, ...]:
+        """The state that a server's INVITE or MESSAGE shows, by its indicator or its priority."""
+        if state := flows.raised_state(transaction.info):
+            return (state,)
+        if transaction.info.encrypted or transaction.info.unreadable:
+            return ()
+        if not flows.priorities_of(transaction.message):
+            return (State.NORMAL,)
+        states = flows.states_with_priority(transaction.message, self._config.priorities)
+        return (State.NORMAL,) if State.NORMAL in states else tuple(states)
+
+    def on_plain_call(self, transaction: Transaction, group: Group) -> Probe:
+        states = flows.states_with_priority(transaction.message, self._config.priorities)
+        # The 200 to a REFER admits nothing.
+        if states and State.NORMAL not in states and transaction.message.method != "REFER":
+            return self.by_response(transaction, group, "priority-join", tuple(states))
+        return self.by_invitation(transaction, group)
+
+    def by_invitation(self, transaction: Transaction, group: Group) -> Probe:
+        group.open_probe = self._start(transaction, group, "invitation", RAISED)
+        return group.open_probe
+
+    def by_response(
+        self, transaction: Transaction, group: Group, method: ProbeMethod, asks: tuple[State, ...]
+    ) -> Probe:
+        probe = self._pending[transaction] = self._start(transaction, group, method, asks)
+        return probe
+
+    def on_invitation(self, transaction: Transaction, group: Group) -> bool:
+        """Whether a probe asked for this invitation."""
+        probe = group.open_probe
+        if probe is None or transaction.packet.time > probe.trigger.packet.time + self._config.patience:
+            return False
+        if probe.trigger.method == "PUBLISH" and transaction.user != probe.trigger.user:
+            return False
+        if probe.answer is None and transaction.message.method != CONNECT:
+            priority = ", ".join(flows.priorities_of(transaction.message)) or "none"
+            probe.answer, probe.how = transaction.packet, f"{transaction} at priority {priority}"
+            self._conclude(probe, self.states_in(transaction))
+        return True
+
+    def on_state_invited_to(self, state: State) -> None:
+        self._controls.note(("invited", state))
+
+    def on_final(self, transaction: Transaction, final: Seen) -> None:
+        probe = self._pending.pop(transaction, None)
+        if probe is None or transaction.will_be_repeated:
+            return
+        asks = probe.asks
+        probe.answer, probe.how = final.packet, f"{final} to the {probe.method} probe"
+        if not final.message.succeeded and transaction.status != 403:
+            return
+        if final.message.succeeded != (probe.method == "priority-join"):
+            self._conclude(probe, tuple(state for state in State if state not in asks))
+        elif probe.method == "priority-join" and State.EMERGENCY not in asks:
+            # A group in emergency may admit the lower priority too.
+            self._conclude(probe, (*asks, State.EMERGENCY))
+        else:
+            self._conclude(probe, asks)
+
+    def _start(
+        self, transaction: Transaction, group: Group, method: ProbeMethod, asks: tuple[State, ...]
+    ) -> Probe:
+        expiry = group.expiry
+        if expiry and expiry.due and transaction.packet.time > expiry.earliest:
+            group.cause = expiry
+        probe = Probe(transaction, group, method, asks, group.cause)
+        if group.cause and len(group.cause.probes) < _MAX_PROBES:
+            group.cause.probes.append(probe)
+        return probe
+
+    def _conclude(self, probe: Probe, shows: tuple[State, ...]) -> None:
+        group = probe.group
+        probe.finds_raised = bool(shows) and State.NORMAL not in shows
+        if probe.finds_raised and len(shows) > 1:
+            shows = tuple(state for state in shows if state in group.may_be) or shows[:1]
+        probe.shows = shows
+        for state in probe.asks if shows else ():
+            self._controls.note(
+                (probe.method, state), probe.finds_raised and (state in shows or probe.method != "invitation")
+            )
+        for state in RAISED:
+            answer = self.answer(probe, state)
+            if answer:
+                probe.confirms = True
+                group.observe(state)
+            elif answer is False:
+                group.may_be.discard(state)
+                if group.state is state:
+                    group.observe(State.NORMAL)
+            elif group.state is state and group.may_have_lost_state and probe.says(state) is False:
+                # Its control may come only later. Until then no cancel may be blamed for meeting no state.
+                group.confirmed = False
+        if group.state is None and shows == (State.NORMAL,) and not group.may_be:
+            group.observe(State.NORMAL)

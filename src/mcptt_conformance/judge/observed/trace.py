@@ -1,0 +1,369 @@
+"""Takes packets in order, from a live run or a capture alike, and keeps what they mean."""
+
+from functools import lru_cache
+from typing import Protocol
+
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.controls import Controls
+from mcptt_conformance.judge.evidence import UNSEEN_MESSAGE, Evidence
+from mcptt_conformance.judge.observed.actions import Actions
+from mcptt_conformance.judge.observed.affiliations import Affiliations, listed_in
+from mcptt_conformance.judge.observed.bearers import Bearers
+from mcptt_conformance.judge.observed.calls import Calls
+from mcptt_conformance.judge.observed.cancels import Cancels
+from mcptt_conformance.judge.observed.causes import Causes
+from mcptt_conformance.judge.observed.client_states import ClientStates
+from mcptt_conformance.judge.observed.groups import Cancel, Expiry, Group, Groups, Probe, Raise
+from mcptt_conformance.judge.observed.legs import BearerEnd, Leg
+from mcptt_conformance.judge.observed.multicast import Multicast
+from mcptt_conformance.judge.observed.parties import Parties
+from mcptt_conformance.judge.observed.probes import Probes
+from mcptt_conformance.judge.observed.sessions import Sessions
+from mcptt_conformance.judge.observed.transactions import (
+    ABOUT_BEARER,
+    PROVISIONAL,
+    Gist,
+    Key,
+    Seen,
+    Transaction,
+    Transactions,
+    key_in,
+)
+from mcptt_conformance.mcptt import control, diameter, floor, flows, http2, mbms
+from mcptt_conformance.mcptt.flows import RAISED, State
+from mcptt_conformance.mcptt.info import NO_KEY
+from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.message import Message, looks_like_sip, parse
+from mcptt_conformance.trace.packet import PROTECTED_FLOOR, UNOPENED, Packet
+
+_WITH_MCPTT_INFO = ("INVITE", "MESSAGE", "INFO")
+_RECEIPT = Message(status=200, reason="OK", headers={"via": [""]})
+_ACK = Message("ACK")
+_TELLING = {"emergency-ind", "imminentperil-ind", "mcptt-calling-group-id", "mcptt-request-uri"}
+
+
+@lru_cache(maxsize=32_768)
+def _shared(*values: str) -> list[str]:
+    """A live run keeps every message, and changes none. In a large group most of their headers are alike."""
+    return list(values)
+
+
+class Listener(Protocol):
+    """Told of each thing as it begins. The story keeps only what is current, so a listener keeps the rest."""
+
+    def on_request(self, transaction: Transaction) -> None: ...
+    def on_final(self, transaction: Transaction, final: Seen) -> None: ...
+    def on_raise(self, raised: Raise) -> None: ...
+    def on_cancel(self, cancel: Cancel) -> None: ...
+    def on_timer(self, expiry: Expiry) -> None: ...
+    def on_probe(self, probe: Probe) -> None: ...
+    def on_bearer_end(self, end: BearerEnd) -> None: ...
+    def on_gap(self, gap: Packet) -> None: ...
+
+
+class Trace:
+    def __init__(self, config: Config, listener: Listener, run_controls: Controls | None = None) -> None:
+        """A live run keeps `run_controls` from scenario to scenario."""
+        self.config = config
+        self.controls = Controls()
+        self.evidence = Evidence(config)
+        self.transactions = Transactions(config.live, config.has_proxy)
+        self.causes = Causes()
+        self.parties = Parties(config)
+        self.groups = Groups()
+        self.calls = Calls(self.groups, config.live)
+        self.bearers = Bearers(config)
+        self.client_states = ClientStates(config.live)
+        run_controls = run_controls or Controls()
+        self.actions = Actions(config, run_controls)
+        self.cancels = Cancels(config, self.parties, self.groups, self.calls, self.bearers, self.controls)
+        self.probes = Probes(config, run_controls)
+        self._affiliations = Affiliations(config, self.groups)
+        self.multicast = Multicast(self.groups, self.calls, listener.on_bearer_end)
+        self._sessions = Sessions(
+            self.calls, self.parties, self.client_states, self._on_request, self._on_final
+        )
+        self._listener = listener
+
+    def name(self, user: str) -> str:
+        return self.config.name(user)
+
+    def add(self, packet: Packet, gist: Gist | None = None) -> None:
+        """`gist` is what has been read of the packet beforehand, if anything."""
+        payload = packet.payload
+        self.evidence.end = packet.time
+        if isinstance(gist, Seen):
+            self._add_message(gist)
+        elif gist:
+            self._add_by_key(packet, gist)
+        elif packet.gap:
+            self._on_gap(packet)
+        elif payload and payload[0] >> 6 == 2:
+            self._on_media(packet)
+        elif (
+            (payload[:1] == b"\0" or payload == http2.PREFACE)
+            and packet.transport != "udp"
+            and http2.is_frame(payload)
+        ):
+            self._on_http2(packet)
+        elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
+            if lowering := self.bearers.add(packet):
+                self.cancels.on_bearer_lowered(lowering, packet)
+        elif payload.startswith(PROVISIONAL) or not payload.strip(b"\r\n\0 "):
+            pass  # The other is a keep-alive.
+        elif key := None if self.config.live else key_in(payload):
+            self._add_by_key(packet, key)
+        else:
+            self._parse(packet)
+
+    def _parse(self, packet: Packet) -> None:
+        try:
+            message = parse(packet.payload)
+        except SipError as error:
+            self.evidence.malformed.append((packet, f"SIP: {error}"))
+            if not self.config.live and looks_like_sip(packet.payload):
+                self._on_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
+        else:
+            if self.config.live:
+                message.headers = {name: _shared(*values) for name, values in message.headers.items()}
+            self._add_message(Seen(packet, message, flows.read_body(message)))
+
+    def _on_media(self, packet: Packet) -> None:
+        if group := self.multicast.subchannels.get(packet.destination):
+            self.multicast.on_media(packet, group)
+        else:
+            self.calls.on_media(packet)
+        if floor.is_rtp(packet.payload):
+            return
+        messages = control.read(packet.payload)
+        self.multicast.follow_acknowledgements(packet, messages)
+        for message in messages:
+            if isinstance(message, control.Damaged):
+                self._on_damaged(packet, message.name, message.problem)
+            self._sessions.on_control(packet, message)
+            self.multicast.on_control(packet, message)
+
+    def _on_http2(self, packet: Packet) -> None:
+        try:
+            if lowering := self.bearers.add_http2(packet):
+                self.cancels.on_bearer_lowered(lowering, packet)
+        except ValueError as error:
+            self._on_damaged(packet, "N5", str(error))
+
+    def _on_damaged(self, packet: Packet, form: str, problem: str) -> None:
+        self.evidence.malformed.append((packet, f"{form}: {problem}"))
+        self._on_gap(packet._replace(payload=b"", gap=f"an {form} message cannot be read: {problem}"))
+
+    def _add_by_key(self, packet: Packet, key: Key) -> None:
+        if len(key) == 2 and (transaction := self.transactions.unanswered(key)):
+            transaction.final = Seen(packet, _RECEIPT, flows.NO_BODY)
+            transaction.answers.append(transaction.final)
+            self.evidence.last_heard[transaction.user, not transaction.upstream] = packet.time
+            self._affiliations.on_success(transaction)
+            self.transactions.settle(transaction, key)
+        elif len(key) == 4 and (transaction := self.transactions.answered_invite(key)):
+            transaction.ack = transaction.ack or Seen(packet, _ACK, flows.NO_BODY)
+        else:
+            self._parse(packet)
+
+    def _on_gap(self, gap: Packet) -> None:
+        self.evidence.note_gap(gap)
+        self._listener.on_gap(gap)
+        if gap.gap.startswith(PROTECTED_FLOOR):
+            self.calls.on_unread_floor(gap)
+        if not self.config.live:
+            self.client_states.on_gap(gap)
+
+    def _on_hidden(self, seen: Seen) -> None:
+        """The message is there, and may be the very one that seems to be missing."""
+        info = seen.body.info
+        if info.unread or not (self.config.live or _TELLING.isdisjoint(info.encrypted)):
+            start = "a message is not read" if info.unread not in ("", NO_KEY) else UNOPENED
+            self._on_gap(
+                seen.packet._replace(gap=f"{start}: the {seen.message.summary} has {info.hidden_by}")
+            )
+
+    def _add_message(self, seen: Seen) -> None:
+        packet, message, _, _ = seen
+        if self.causes.wants_messages and not self.config.live:
+            self.causes.on_message(packet, message)
+        if message.method:
+            if transaction := self.transactions.add_request(seen):
+                if transaction.message is message:
+                    self._on_request(transaction)
+                else:
+                    self.calls.on_further_hop(transaction, message)
+            elif not self.config.live and self.transactions.acknowledges_unseen(message):
+                self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} an ACK and not the response before it"))
+        elif transaction := self.transactions.answered_by(message):
+            if message.status >= 200 and self.transactions.add_final(transaction, seen):
+                self._on_final(transaction, transaction.answers[0])
+        elif not self.config.live and message.cseq[1] in _WITH_MCPTT_INFO:
+            self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} a response and not its request"))
+        if self.config.tng2:
+            self.cancels.follow_timers(packet.time)
+
+    def _place(self, transaction: Transaction) -> None:
+        if transaction.method == "REFER":
+            self._sessions.on_refer(transaction)
+        if leg := self.calls.leg_of(transaction):
+            self._place_in(leg, transaction)
+            return
+        self.parties.place(transaction)
+        if transaction.method in _WITH_MCPTT_INFO:
+            transaction.group = flows.group_named(transaction.info, transaction.upstream)
+            asked = identity(transaction.info.request_uri)
+            if not transaction.group and asked in self.groups:
+                transaction.group = asked
+
+    def _place_in(self, leg: Leg, transaction: Transaction) -> None:
+        tag, is_user_s = leg.sides[transaction.message.call_id]
+        if tag or not leg.session:
+            transaction.upstream = (transaction.message.from_tag == tag) == is_user_s
+        else:
+            self.parties.place(transaction)
+        transaction.user, transaction.group, transaction.relayed = leg.user, leg.group, leg.relayed
+        if transaction.method == "INVITE" and (leg.session or leg.began_unseen or not leg.group):
+            named = flows.group_named(transaction.info, transaction.upstream)
+            if named not in ("", leg.group) and self._sessions.moves_to(transaction, leg, named):
+                transaction.group = named
+
+    def _is_about_bearer(self, transaction: Transaction) -> bool:
+        """An announcement or a listening report, which says nothing of a group."""
+        usage = mbms.read(transaction.hops[0].body.parts)
+        if isinstance(usage, mbms.Listening):
+            transaction.user = self.parties.user(transaction.info.request_uri) or transaction.user
+            transaction.upstream, transaction.relayed, transaction.group = True, False, ""
+            self.multicast.on_report(transaction, usage)
+        return usage is not None
+
+    def _on_request(self, transaction: Transaction) -> None:
+        self._place(transaction)
+        if transaction.method == "MESSAGE" and self._is_about_bearer(transaction):
+            transaction.method = ABOUT_BEARER
+        method, user = transaction.method, transaction.user
+        self.evidence.last_heard[user, transaction.upstream] = transaction.packet.time
+        self._listener.on_request(transaction)
+        if transaction.info.encrypted:
+            self._on_hidden(transaction.hops[0])
+        if not transaction.relayed:
+            self.client_states.on_request(transaction)
+        if method in _WITH_MCPTT_INFO:
+            self.causes.on_request(transaction)
+            group = self.groups[transaction.group]
+            group.is_chat |= transaction.info.session_type == "chat"
+            if transaction.upstream:
+                self._on_user_request(transaction, group)
+            else:
+                self._on_server_request(transaction, group)
+            if method == "INVITE":
+                self.calls.on_invite(transaction)
+        elif method == "BYE":
+            self._on_bye(transaction)
+        elif method in ("PUBLISH", "NOTIFY") and (listed := listed_in(transaction)) is not None:
+            for group in map(self.groups.__getitem__, listed if method == "PUBLISH" else ()):
+                if group.legs and user not in group.affiliated:
+                    self._listener.on_probe(self.probes.by_invitation(transaction, group))
+            if listed:
+                self.parties.keep_name(user)
+            self._affiliations.on_request(transaction, listed)
+
+    def _on_user_request(self, transaction: Transaction, group: Group) -> None:
+        info = transaction.info
+        is_call = transaction.method == "INVITE"
+        starts_call = is_call and not transaction.in_dialog
+        cancelled = flows.cancelled_state(info)
+        if starts_call:
+            self.cancels.on_call_change(transaction, group)
+        is_probe = transaction.user == self.config.prober and info.alert is None
+        if is_call and transaction.in_dialog and cancelled and is_probe:
+            self._listener.on_probe(
+                self.probes.by_response(transaction, group, "unauthorised-cancel", (cancelled,))
+            )
+        elif self._is_cancel(transaction, group):
+            if cancel := self.cancels.on_cancel(transaction, group):
+                self._listener.on_cancel(cancel)
+        elif is_call and (raised := flows.raised_state(info)):
+            self._listener.on_raise(self.cancels.on_raise(transaction, group, raised))
+        elif starts_call and group.id and not info.encrypted and not info.unreadable:
+            self._listener.on_probe(self.probes.on_plain_call(transaction, group))
+
+    @staticmethod
+    def _is_cancel(transaction: Transaction, group: Group) -> bool:
+        """A forbidden mix during a raised state counts too: like a refused cancel, it must change nothing."""
+        info = transaction.info
+        if transaction.method == "MESSAGE":
+            return bool(flows.cancelled_state(info)) or info.alert is False
+        threatens_state = group.state in RAISED and flows.is_forbidden_mix(info)
+        return (
+            transaction.method == "INVITE"
+            and transaction.in_dialog
+            and bool(flows.cancelled_state(info) or threatens_state)
+        )
+
+    def _on_server_request(self, transaction: Transaction, group: Group) -> None:
+        invitation = transaction.method == "INVITE" and not transaction.in_dialog
+        if not transaction.info.is_receipt and not flows.cancelled_state(transaction.info):
+            self._affiliations.on_served(transaction.user, group)
+        if transaction.info.alert is not None and transaction.method != "INFO":
+            self.cancels.on_alert_shown(transaction, group)
+        if invitation and self.probes.on_invitation(transaction, group):
+            return
+        if not flows.cancelled_state(transaction.info) and not transaction.info.is_receipt:
+            self.cancels.on_state_shown(transaction, group, self.probes.states_in(transaction))
+        if invitation and group.state and group.raise_notifications.get(transaction.user) is transaction:
+            self.probes.on_state_invited_to(group.state)
+        if not invitation:
+            self.cancels.on_member_request(transaction, group)
+        elif (cancel := group.latest_cancel) and not cancel.call_changes and not cancel.probes:
+            cancel.invitations.append(transaction)
+
+    def _on_bye(self, transaction: Transaction) -> None:
+        group, leg = self.groups[transaction.group], self.calls.leg_of(transaction)
+        if leg and leg.is_other_fork(transaction.message):
+            return
+        cancel = group.latest_cancel
+        if cancel and transaction.upstream and cancel.in_call.get(transaction.user) is leg:
+            cancel.on_departure(transaction.user, transaction.packet)
+        if transaction.upstream:
+            self.cancels.on_call_change(transaction, group)
+        if self.calls.on_bye(transaction):
+            self.cancels.on_call_end(transaction.packet, group)
+
+    def _on_final(self, transaction: Transaction, final: Seen) -> None:
+        self.evidence.last_heard[transaction.user, not transaction.upstream] = final.packet.time
+        self._listener.on_final(transaction, final)
+        if final.body.info.encrypted:
+            self._on_hidden(final)
+        if transaction.method not in _WITH_MCPTT_INFO:
+            if final.message.succeeded:
+                if transaction.method == "REGISTER":
+                    self.parties.on_registered(transaction, final.message)
+                self._affiliations.on_success(transaction)
+            return
+        if transaction.method == "INVITE":
+            self.calls.on_invite_answered(transaction, final)
+            if transaction.in_dialog and not transaction.upstream:
+                self._sessions.on_reinvite_answered(transaction, final)
+        if not transaction.relayed and not self._sessions.defers(transaction):
+            self.client_states.on_final(transaction)
+        if transaction.upstream:
+            self.cancels.on_final(transaction, final)
+            self.probes.on_final(transaction, final)
+            if final.message.succeeded:
+                self._on_user_request_accepted(transaction, self.groups[transaction.group])
+
+    def _on_user_request_accepted(self, transaction: Transaction, group: Group) -> None:
+        info = transaction.info
+        state = flows.raised_state(info) if transaction.method == "INVITE" else None
+        stands = state and group.raising and group.latest_cancel is None
+        if state and stands and (expiry := self.cancels.on_raise_accepted(transaction, group, state)):
+            self._listener.on_timer(expiry)
+        if transaction.method == "INVITE":
+            self._affiliations.on_served(transaction.user, group)
+        if info.alert:
+            group.alerts.add(transaction.user)
+        joins_chat = group.is_chat and transaction.method == "INVITE" and not transaction.in_dialog
+        if info.alert or joins_chat or state in (State.EMERGENCY, State.IMMINENT_PERIL):
+            self._affiliations.implicitly(transaction.user, group.id)

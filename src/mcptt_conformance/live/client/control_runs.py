@@ -1,0 +1,136 @@
+"""Gets the controls that a scenario's passes lack. Each has a short twin, made at most once a run."""
+
+from collections.abc import Callable
+from functools import partial
+
+from mcptt_conformance.judge.controls import ClientControl
+from mcptt_conformance.judge.observed import actions
+from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.client.calls import Calls
+from mcptt_conformance.live.client.postamble import Postamble
+from mcptt_conformance.live.client.preamble import Preamble
+from mcptt_conformance.live.client.user import User
+from mcptt_conformance.live.purpose import Purpose
+from mcptt_conformance.live.recording import Recording
+from mcptt_conformance.mcptt.flows import RAISED, State
+from mcptt_conformance.peers.unreached import Unreached
+
+_OWN_EMERGENCY = (ClientControl.OWN_EMERGENCY, ClientControl.CANCELS_ALERT)
+
+
+class ControlRuns:
+    def __init__(
+        self,
+        campaign: Campaign,
+        recording: Recording,
+        calls: Calls,
+        user: User,
+        preamble: Preamble,
+        postamble: Postamble,
+    ) -> None:
+        self._campaign, self._tried, self._recording = (
+            campaign,
+            campaign.learned.client_control_runs,
+            recording,
+        )
+        self._calls, self._user, self._preamble, self._postamble = calls, user, preamble, postamble
+        self._control_runs: dict[ClientControl, Callable[[], object]] = {
+            ClientControl.ASKS: partial(user.act, actions.PERIL_CALL),
+            ClientControl.ASKS_IN_CALL: partial(self._after_telling, State.NORMAL, actions.PERIL_CALL),
+            ClientControl.ASKS_WHILE_BUSY: self._ask_while_busy,
+            ClientControl.WITHHOLDS_IN_EMERGENCY: partial(
+                self._after_call, State.EMERGENCY, actions.PERIL_CALL
+            ),
+            ClientControl.WITHHOLDS_IN_EMERGENCY_CALL: partial(
+                self._after_telling, State.EMERGENCY, actions.PERIL_CALL
+            ),
+            ClientControl.WITHHOLDS_IN_OWN_CALL: partial(
+                self._after_own, actions.PERIL_CALL, actions.PERIL_CALL
+            ),
+            ClientControl.PLAIN_CALL: partial(user.act, actions.CALL),
+            ClientControl.PERIL_PRIORITY: partial(self._after_call, State.IMMINENT_PERIL, actions.CALL),
+            ClientControl.OWN_EMERGENCY: partial(self._after_own, "emergency-call-with-alert", actions.CALL),
+            ClientControl.CANCELS_EMERGENCY: partial(
+                self._after_telling, State.EMERGENCY, "cancel-emergency"
+            ),
+            ClientControl.CANCELS_PERIL: partial(
+                self._after_own, actions.PERIL_CALL, "cancel-imminent-peril"
+            ),
+            ClientControl.CANCELS_ALERT: partial(
+                self._after_own, "emergency-call-with-alert", actions.CANCEL_WITH_ALERT
+            ),
+            ClientControl.NO_NOTICE: self._look_before_cancel,
+            ClientControl.REPORTS_REST: partial(user.read_states, ()),
+            ClientControl.REPORTS_PERIL: self._report_in_peril,
+            ClientControl.REPORTS_EMERGENCY: self._report_in_emergency,
+        }
+
+    def get_controls(self, purpose: Purpose) -> None:
+        while True:
+            needs = [
+                each for ruling in purpose.claimed(self._recording.judgements()) for each in ruling.needs[:1]
+            ]
+            untried = next((each for each in needs if each not in self._tried), None)
+            if untried is None:
+                break
+            self._postamble.run()
+            self.make(untried)
+        purpose.blocker = next(filter(None, map(self._tried.get, needs)), "")
+
+    def make(self, control: ClientControl) -> None:
+        """From a client with no call. Leaves the twin's call and states for the postamble."""
+        recording, user = self._recording, self._calls.user
+        self._postamble.come_to_rest(control in _OWN_EMERGENCY)
+        self._tried[control] = ""
+        try:
+            with self._campaign.user.aside(f"Does the client {control.value}?"):
+                self._control_runs[control]()
+        except Unreached as error:
+            self._tried[control] = error.defect
+            return
+        except BaseException:
+            del self._tried[control]
+            raise
+        action = self._user.action
+        self._user.idle()
+        self._tried[control] = next(filter(None, map(recording.defect_in, [action, *action.requests])), "")
+        recording.trace.actions.note(user, control, shown=False)
+
+    def _after_telling(self, state: State, action: str) -> None:
+        self._calls.invite(state)
+        self._user.act(action)
+
+    def _after_call(self, state: State, action: str) -> None:
+        self._calls.invite(state)
+        self._calls.end()
+        self._user.act(action)
+
+    def _after_own(self, first: str, action: str) -> None:
+        self._preamble.have_user(first)
+        if action == actions.CALL:
+            self._calls.end()
+        self._user.act(action)
+
+    def _ask_while_busy(self) -> None:
+        self._calls.treat_next_request("hold")
+        self._preamble.have_user(actions.CALL)
+        action = self._user.act(actions.PERIL_CALL)
+        self._calls.answer_held(accept=True)
+        if not action.sent:
+            self._user.await_request()
+
+    def _look_before_cancel(self) -> None:
+        for state in reversed(RAISED):
+            self._preamble.tell_of_state(state)
+            if self._user.is_told(state) is False:
+                self._recording.trace.actions.note(
+                    self._calls.user, ClientControl.NO_NOTICE, detail=state.value
+                )
+
+    def _report_in_peril(self) -> None:
+        self._preamble.have_user(actions.PERIL_CALL)
+        self._user.read_states(("MIG", "MIGC"))
+
+    def _report_in_emergency(self) -> None:
+        self._calls.invite(State.EMERGENCY)
+        self._user.read_states(("MEG",))

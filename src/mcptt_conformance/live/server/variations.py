@@ -1,0 +1,73 @@
+"""A whole setting at once, out of the preamble's single steps. The rows are those of `settings.ROWS`."""
+
+from collections.abc import Callable
+
+from mcptt_conformance.live.purpose import NotApplicable
+from mcptt_conformance.live.server.preamble import Preamble
+from mcptt_conformance.mcptt.flows import RAISED, State
+
+
+class VariationPreamble(Preamble):
+    _is_variation = False
+
+    def _ruled_out(self, reason: str) -> Exception:
+        """A setting that the declared policy rules out cannot occur on this system."""
+        return NotApplicable(reason) if self._is_variation else super()._ruled_out(reason)
+
+    def arrange(self, state: State, rows: dict[str, str]) -> None:
+        member, place, talker = rows["Member"], rows["Place"], rows["Talking"]
+        self._is_variation = True
+        if place not in ("came late", "ringing"):
+            self.affiliate_too(member)
+        if place == "declined":
+            self.keep_out_of_calls(member)
+        if rows["Alert"] != "nobody":
+            self.raise_alert(rows["Alert"])
+        if rows["Carried"] == "in pre-established sessions":
+            self._members.listed(member)
+            self._parts.call_modes.set_up_sessions(self._parts.call_modes.clients)
+        self._raise_after(rows["Before"], rows["Raised by"], state, rows["Raised with"] == "re-INVITE")
+        if rows["Carried"] == "on a multicast bearer":
+            self.move_to_bearer("client 1")
+        self._move(member, place)
+        if rows["Call"] == "ended":
+            self.end_call()
+        if talker != "nobody":
+            self.start_talking(talker.removesuffix(", in emergency"), talker.endswith("in emergency"))
+        if place in ("slow", "refusing"):
+            self.set_manner(member, "slowly" if place == "slow" else "refusing")
+        if place == "ringing":
+            self.affiliate_late(member, rings=True)
+
+    def _raise_after(self, before: str, raisers: str, state: State, is_upgrade: bool) -> None:
+        """What went before is the other user's doing, so that a stale record of it shows."""
+        raiser, _, second_raiser = raisers.partition(", then ")
+        other = "client 3" if raiser == "client 1" else "client 1"
+        earlier = {"a cycle": state, "the other state": RAISED[RAISED.index(state) - 1]}.get(before)
+        if earlier:
+            has_right = self._recording.trace.config.may_cancel(
+                self._members.named("client 1").id, earlier, False
+            )
+            self.raise_state(other if has_right else "client 1", earlier, False, alert=False, second=False)
+        # An emergency replaces an imminent peril.
+        if earlier in (state, State.EMERGENCY):
+            self.cancel_state("client 1")
+        self.raise_state(raiser, state, is_upgrade, alert=False, second=False)
+        if second_raiser:
+            self.raise_state(second_raiser, state, True, alert=False, second=False)
+        if before == "a refusal":
+            self.be_refused("client 3")
+        elif before == "another call":
+            self.end_call()
+            self.start_ordinary_call(other)
+
+    def _move(self, member: str, place: str) -> None:
+        moves: dict[str, list[Callable[[str], None]]] = {
+            "left": [self.leave_call],
+            "rejoined": [self.rejoin],
+            "came late": [self.affiliate_late],
+            "de-affiliated": [self.deaffiliate],
+            "re-affiliated": [self.deaffiliate, self.affiliate_late],
+        }
+        for move in moves.get(place, ()):
+            move(member)
