@@ -1,3 +1,3 @@
 """Conformance tests for cancelling MCPTT emergency and imminent peril group states."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -68,10 +68,10 @@ WRAPPINGS = {
 def test_the_innermost_packet_is_read(read, name):
     link, wrap = WRAPPINGS[name]
     frames = [wrap(udp(payload)) for payload in (sip(), RTP, RTP, FLOOR, RTP)]
-    reading = read(pcap(frames, link, times=[0, 1, 1.0625, 1.0625, 2]))
+    reading = read(pcap(frames, link, times=[0, 1, 1.0625, 1.0625, 1.125]))
     assert reading.packets == [
         Packet(number, START + time, CLIENT, SERVER, "udp", payload)
-        for number, time, payload in [(1, 0, sip()), (2, 1, RTP), (4, 1.0625, FLOOR), (5, 2, RTP)]
+        for number, time, payload in [(1, 0, sip()), (2, 1, RTP), (4, 1.0625, FLOOR), (5, 1.125, RTP)]
     ]
     assert (
         reading.reader.frames,

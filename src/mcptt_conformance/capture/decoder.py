@@ -2,7 +2,6 @@
 
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 from mcptt_conformance.capture import exported, links, losses, suspicion, tcp, tunnels
@@ -11,13 +10,11 @@ from mcptt_conformance.capture.leftovers import Leftovers
 from mcptt_conformance.capture.losses import FRAGMENTS_MISSING, SNAPPED, Loss
 from mcptt_conformance.capture.messages import add_hep, without_proxy_header
 from mcptt_conformance.capture.suspicion import FIRST_USER_PORT, has_trace_of_sip, shows_signalling
-from mcptt_conformance.capture.timeline import MAX_FLOWS, NOWHERE, Route, Stamp, Timeline, route_of
+from mcptt_conformance.capture.timeline import NOWHERE, Route, Stamp, Timeline, route_of
 from mcptt_conformance.capture.tunnels import IP_IN_IP, IPV6_IN_IP, TCP, UDP
 from mcptt_conformance.mcptt import control, floor
 from mcptt_conformance.sip.message import looks_like_sip
-from mcptt_conformance.trace.packet import PROTECTED_FLOOR, Address
-
-RTP_INTERVAL = 0.1
+from mcptt_conformance.trace.packet import PROTECTED_FLOOR
 
 _FRAGMENT, _GRE, _ESP, _AUTHENTICATION, _SCTP, _MPLS = 44, 47, 50, 51, 132, 137
 _ICMP = (1, 58)
@@ -32,18 +29,10 @@ _NO_PORTS = bytes(4)
 _link_name = cache(links.name_of)
 
 
-@dataclass(slots=True)
-class RtpFlow:
-    source: Address
-    destination: Address
-    last_kept: float
-
-
 class Decoder:
     """In each method, `size` is the length on the wire; if `data` is shorter, `cut` says why."""
 
     def __init__(self, timeline: Timeline, leftovers: Leftovers) -> None:
-        self.rtp_flows: dict[bytes, RtpFlow] = {}
         self.foreign_frames = 0
         """Of a link type in which nothing was found."""
         self._timeline, self._leftovers = timeline, leftovers
@@ -200,7 +189,8 @@ class Decoder:
         elif floor.is_rtp(data) and not shows_signalling(data):
             # A quarter of all DNS messages start as RTP does.
             if min(ports) >= FIRST_USER_PORT:
-                self._add_rtp(stamp, flow, route, data)
+                speech = self._timeline.speech
+                speech.add(speech.flow(flow, route.source, route.destination), *stamp, data)
         elif is_cut and suspicion.may_be_cut_signalling(data, ports):
             self._timeline.add_gap(
                 stamp, route if looks_like_sip(data) or len(data) < 64 else NOWHERE, cut, data
@@ -218,15 +208,6 @@ class Decoder:
             self._timeline.add_lasting_gap(stamp, route, losses.SIGCOMP)
         elif port >= FIRST_USER_PORT or shows_signalling(data):
             self._add_unknown(stamp, route, data, depth, lambda: f"UDP on port {port}")
-
-    def _add_rtp(self, stamp: Stamp, flow: bytes, route: Route, data: bytes) -> None:
-        known = self.rtp_flows.get(flow)
-        if known and abs(stamp[1] - known.last_kept) < RTP_INTERVAL:
-            return
-        if len(self.rtp_flows) >= MAX_FLOWS:
-            self.rtp_flows.clear()
-        self.rtp_flows[flow] = RtpFlow(route.source, route.destination, stamp[1])
-        self._timeline.add(stamp, route, data)
 
     def _add_sctp(self, stamp: Stamp, flow: bytes, data: bytes, cut: Loss) -> None:
         if tunnels.sctp_may_carry_signalling(data) and (cut or not self._leftovers.hand_over(stamp, flow)):

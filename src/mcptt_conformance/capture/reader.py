@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from mcptt_conformance.capture import links
-from mcptt_conformance.capture.decoder import RTP_INTERVAL, Decoder
+from mcptt_conformance.capture.decoder import Decoder
 from mcptt_conformance.capture.errors import CaptureError
 from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.leftovers import Leftovers
@@ -13,7 +13,7 @@ from mcptt_conformance.capture.losses import FILE_BROKEN
 from mcptt_conformance.capture.merge import Merge
 from mcptt_conformance.capture.timeline import NOWHERE, Timeline, route_of
 from mcptt_conformance.sip.message import looks_like_sip
-from mcptt_conformance.trace.packet import Packet, new_packet
+from mcptt_conformance.trace.packet import Packet
 
 _RELEASE_SECONDS = 1.0
 _RELEASE_BYTES = 2 << 20
@@ -51,7 +51,7 @@ class CaptureReader:
     def __iter__(self) -> Iterator[Packet]:
         timeline = self.timeline
         decoder = Decoder(timeline, Leftovers(timeline, self.merge.locate))
-        keep, find_flow = timeline.held.append, decoder.rtp_flows.get
+        add_speech, find_flow = timeline.speech.add, timeline.speech.flows.get
         peeked_link, peek, peek_size = -1, links.UDP_PEEKS[links.ETHERNET].unpack_from, 0
         number, latest, release_time, kept_bytes = 0, 0.0, 0.0, 0
         for time, link, data in self.merge.frames():
@@ -80,15 +80,9 @@ class CaptureReader:
                             kept_bytes += size + _PACKET_OVERHEAD
                             continue
                     elif (flow := find_flow(flow_key)) and first < 0xC0 and (second < 192 or second > 223):
-                        if abs(time - flow.last_kept) >= RTP_INTERVAL and size >= 20:
-                            flow.last_kept = time
-                            payload = data[payload_at : payload_at + size - 8]
-                            keep(
-                                new_packet(
-                                    (number, time, flow.source, flow.destination, "udp", payload, "", False)
-                                )
-                            )
-                            kept_bytes += size + _PACKET_OVERHEAD
+                        if size >= 20:
+                            add_speech(flow, number, time, data[payload_at : payload_at + size - 8])
+                            kept_bytes += size + _PACKET_OVERHEAD if flow.skipped is None else 0
                         continue
             decoder.add_frame((number, time), link, data)
             kept_bytes += len(data) + _PACKET_OVERHEAD

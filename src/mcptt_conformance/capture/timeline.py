@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from mcptt_conformance.capture.losses import Loss
+from mcptt_conformance.capture.speech import SpeechFilter
 from mcptt_conformance.trace.packet import UNKNOWN, Address, Packet, Transport, new_packet
 
 Stamp = tuple[int, float]
@@ -50,6 +51,7 @@ class Timeline:
         self.opens_floor = opens_floor
         """Whether the reader has keys, and so a use for protected floor control."""
         self.held: list[Packet] = []
+        self.speech = SpeechFilter(self.held)
         self.sip_messages = 0
         self.undecoded = 0
         self._remarks: dict[str, tuple[int, int]] = {}
@@ -59,6 +61,8 @@ class Timeline:
 
     def add(self, stamp: Stamp, route: Route, payload: bytes, is_sip: bool = False) -> None:
         self.sip_messages += is_sip
+        if self.speech.flows:
+            self.speech.on_message_to(route.destination.host)
         self.held.append(new_packet((*stamp, *route, payload, "", False)))
 
     def add_gap(self, stamp: Stamp, route: Route, loss: Loss, payload: bytes = b"") -> None:
@@ -99,6 +103,7 @@ class Timeline:
 
     def release(self, horizon: float) -> list[Packet]:
         held = self.held
+        self.speech.expire(horizon)
         held.sort(key=_time)
         count = bisect_left(held, horizon + 1e-6, key=_time)
         released = held[:count]

@@ -1,4 +1,4 @@
-"""Packets and all that can be read from each alone, as plain data, so that another process can do the reading."""
+"""Packets and their parsed SIP messages as plain data, so that another process can do the parsing."""
 
 import dataclasses
 import pickle
@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any
 
 from mcptt_conformance.judge.observed.affiliations import listed_groups
-from mcptt_conformance.judge.observed.transactions import PROVISIONAL, Gist, Seen, key_in
+from mcptt_conformance.judge.observed.transactions import Seen
 from mcptt_conformance.mcptt.flows import NO_BODY, Body, read_body
 from mcptt_conformance.mcptt.info import EMPTY, Info
 from mcptt_conformance.sip.errors import SipError
@@ -16,12 +16,12 @@ from mcptt_conformance.sip.message import Message, parse
 from mcptt_conformance.sip.multipart import Part
 from mcptt_conformance.trace.packet import Address, Packet, new_packet
 
-Digest = list[Any]
+Columns = list[Any]
 """By column, so that most of the loops over it are Python's own."""
 
 
 @dataclasses.dataclass(slots=True)
-class _Worked(Message):
+class _ParsedMessage(Message):
     """With its properties worked out beforehand."""
 
     call_id: str = ""
@@ -31,7 +31,7 @@ class _Worked(Message):
     to_tag: str = ""
 
 
-_message_fields = attrgetter(*(each.name for each in dataclasses.fields(_Worked)))
+_message_fields = attrgetter(*(each.name for each in dataclasses.fields(_ParsedMessage)))
 _info_fields = attrgetter(*(each.name for each in dataclasses.fields(Info)))
 # These take half the time of the constructors.
 _new_part: Callable[[tuple[Any, ...]], Part] = partial(tuple.__new__, Part)
@@ -39,31 +39,28 @@ _new_body: Callable[[tuple[Any, ...]], Body] = partial(tuple.__new__, Body)
 _new_seen: Callable[[tuple[Any, ...]], Seen] = partial(tuple.__new__, Seen)
 
 
-def digest_of(packets: list[Packet]) -> Digest:
-    needed = [each for each in packets if each.gap or not each.payload.startswith(PROVISIONAL)] or packets
-    frames, times, sources, destinations, transports, payloads, gaps, decrypted = zip(*needed, strict=True)
-    routes, gists = list(map(_flat_route, sources, destinations)), list(map(_gist_of, payloads, gaps))
-    return [frames, times, routes, gists, transports, payloads, gaps, decrypted]
+def flattened(packets: list[Packet]) -> Columns:
+    frames, times, sources, destinations, transports, payloads, gaps, decrypted = zip(*packets, strict=True)
+    routes, messages = list(map(_flat_route, sources, destinations)), list(map(_flat_message, payloads, gaps))
+    return [frames, times, routes, messages, transports, payloads, gaps, decrypted]
 
 
-def restored(digest: Digest) -> Iterator[tuple[Packet, Gist | None]]:
-    frames, times, routes, gists, *rest = digest
+def restored(columns: Columns) -> Iterator[tuple[Packet, Seen | None]]:
+    frames, times, routes, messages, *rest = columns
     sources, destinations = zip(*map(_route, routes), strict=True)
     packets = list(map(new_packet, zip(frames, times, sources, destinations, *rest, strict=True)))
-    for place, gist in enumerate(gists):
-        if type(gist) is list:
-            fields, parts, info, groups = gist
+    for place, message in enumerate(messages):
+        if message:
+            fields, parts, info, groups = message
             body = _new_body((list(map(_new_part, parts)), _info(info))) if parts or info else NO_BODY
-            gists[place] = _new_seen((packets[place], _Worked(*fields), body, groups))
-    return zip(packets, gists, strict=True)
+            messages[place] = _new_seen((packets[place], _ParsedMessage(*fields), body, groups))
+    return zip(packets, messages, strict=True)
 
 
-def _gist_of(payload: bytes, gap: str) -> object:
-    """None for what the story must look at itself."""
-    if gap or not payload[:1].isalpha() or payload.startswith(PROVISIONAL):
+def _flat_message(payload: bytes, gap: str) -> object:
+    """None for a packet that is no readable SIP message. The judge looks at those itself."""
+    if gap or not payload[:1].isalpha():
         return None
-    if key := key_in(payload):
-        return key
     try:
         message = parse(payload)
     except SipError:

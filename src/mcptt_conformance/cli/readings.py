@@ -9,10 +9,10 @@ from typing import NamedTuple
 from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.cli.aside import Send, done_aside
-from mcptt_conformance.cli.parsed_packets import digest_of, restored
+from mcptt_conformance.cli.parsed_packets import flattened, restored
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.judge import Judge, Judgement
-from mcptt_conformance.judge.observed.transactions import Gist
+from mcptt_conformance.judge.observed.transactions import Seen
 from mcptt_conformance.judge.offline.clocks import Clocks, Offsets, link_of
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.secrets import Secrets
@@ -24,7 +24,7 @@ from mcptt_conformance.trace.packet import Packet
 
 BYTES_WORTH_A_PROCESS = 2 << 20
 _BATCH = 100
-_Batch = Iterable[tuple[Packet, Gist | None]]
+_Batch = Iterable[tuple[Packet, Seen | None]]
 
 
 def decryptor_for(profile: Profile | None, keys: Sequence[Key]) -> Decryptor | None:
@@ -112,7 +112,7 @@ class Reading:
 
     def _read_aside(self) -> Iterator[_Batch]:
         """A second process reads and parses, while this one judges."""
-        for item in done_aside(self._send_digests):
+        for item in done_aside(self._send_parsed):
             if isinstance(item, list):
                 yield restored(item)
             else:
@@ -121,7 +121,7 @@ class Reading:
                 self._reader.merge.files.frombytes(files)
                 self._count_read(size)
 
-    def _send_digests(self, send: Send) -> None:
+    def _send_parsed(self, send: Send) -> None:
         files, sent = self._reader.merge.files, 0
 
         def report(size: int) -> None:
@@ -131,7 +131,7 @@ class Reading:
 
         self._on_read = report
         for batch in _in_batches(self._packets()):
-            send(digest_of(batch))
+            send(flattened(batch))
         report(0)
 
     def _count_read(self, size: int) -> None:

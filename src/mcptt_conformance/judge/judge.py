@@ -17,7 +17,7 @@ from mcptt_conformance.judge.observed.client_states import ClientState, cancel_n
 from mcptt_conformance.judge.observed.groups import CallEnd, Cancel, Cause, Expiry, Probe, Raise
 from mcptt_conformance.judge.observed.legs import BearerEnd
 from mcptt_conformance.judge.observed.trace import Trace
-from mcptt_conformance.judge.observed.transactions import Gist, Seen, Transaction
+from mcptt_conformance.judge.observed.transactions import Seen, Transaction
 from mcptt_conformance.judge.offline.cancel_count import CancelCount
 from mcptt_conformance.judge.rules import multicast
 from mcptt_conformance.judge.rulings import Ruling, Rulings, Topic, findings_of
@@ -87,15 +87,15 @@ class Judge:
         return self.judge_read(zip(packets, repeat(None)), end)
 
     def judge_read(
-        self, packets: Iterable[tuple[Packet, Gist | None]], end: Callable[[], float]
+        self, packets: Iterable[tuple[Packet, Seen | None]], end: Callable[[], float]
     ) -> Iterator[Judgement]:
         """Streams: an exchange is judged and dropped once nothing more can belong to it.
 
         `end` gives the time of the capture's last frame, which may be later than its last signalling.
         """
         due, add = self._due, self.trace.add
-        for packet, gist in packets:
-            add(packet, gist)
+        for packet, parsed in packets:
+            add(packet, parsed)
             while due and due[0].time < packet.time:
                 yield from self._worth_telling([due.popleft().judge()])
         self.trace.evidence.end = max(self.trace.evidence.end, end())
@@ -178,6 +178,9 @@ class Judge:
 
     def on_final(self, transaction: Transaction, final: Seen) -> None:
         self.tallies.add_message(transaction, final, not transaction.upstream)
+
+    def on_message(self, transaction: Transaction, seen: Seen) -> None:
+        self.tallies.add_message(transaction, seen, transaction.upstream == bool(seen.message.method))
 
     def on_raise(self, raised: Raise) -> None:
         self.tallies.forms.add(raised)

@@ -11,6 +11,7 @@ from mcptt_conformance.trace.packet import Address, Packet
 
 # Well below the silence after which a floor control server ends a talk burst.
 SPEECH_PAUSE_SECONDS = 1.0
+_MAX_UNREAD_BODIES = 16
 _ENDS_GRANT = (Kind.IDLE, Kind.REVOKE, Kind.TAKEN, Kind.RELEASE)
 
 
@@ -79,7 +80,7 @@ class Calls:
         if not transaction.upstream:
             self._learn_media(leg, final)
         elif (
-            b"mc_granted" in final.message.body
+            any(b"mc_granted" in part.content for part in final.body.parts)
             and (answer := final.body.sdp)
             and "mc_granted" in answer.floor_parameters
         ):
@@ -186,7 +187,9 @@ class Calls:
         """The SDP is read once there is media. Many captures have none."""
         if not leg.relayed and seen.message.method != "REFER":
             bodies = self._undescribed.setdefault(leg.dialog_leg, [])
-            bodies[:] = [*bodies[-3:], seen.body]
+            bodies.append(seen.body)
+            if len(bodies) > _MAX_UNREAD_BODIES:
+                self._read_descriptions()
 
     def _read_descriptions(self) -> None:
         for leg, bodies in self._undescribed.items():

@@ -21,25 +21,19 @@ from mcptt_conformance.judge.observed.probes import Probes
 from mcptt_conformance.judge.observed.sessions import Sessions
 from mcptt_conformance.judge.observed.transactions import (
     ABOUT_BEARER,
-    PROVISIONAL,
-    Gist,
-    Key,
     Seen,
     Transaction,
     Transactions,
-    key_in,
 )
 from mcptt_conformance.mcptt import control, diameter, floor, flows, http2, mbms
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import NO_KEY
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.fields import identity
-from mcptt_conformance.sip.message import Message, looks_like_sip, parse
-from mcptt_conformance.trace.packet import PROTECTED_FLOOR, UNOPENED, Packet
+from mcptt_conformance.sip.message import looks_like_sip, parse
+from mcptt_conformance.trace.packet import PROTECTED_FLOOR, UNKNOWN, UNOPENED, Packet
 
 _WITH_MCPTT_INFO = ("INVITE", "MESSAGE", "INFO")
-_RECEIPT = Message(status=200, reason="OK", headers={"via": [""]})
-_ACK = Message("ACK")
 _TELLING = {"emergency-ind", "imminentperil-ind", "mcptt-calling-group-id", "mcptt-request-uri"}
 
 
@@ -54,6 +48,7 @@ class Listener(Protocol):
 
     def on_request(self, transaction: Transaction) -> None: ...
     def on_final(self, transaction: Transaction, final: Seen) -> None: ...
+    def on_message(self, transaction: Transaction, seen: Seen) -> None: ...
     def on_raise(self, raised: Raise) -> None: ...
     def on_cancel(self, cancel: Cancel) -> None: ...
     def on_timer(self, expiry: Expiry) -> None: ...
@@ -66,6 +61,7 @@ class Trace:
     def __init__(self, config: Config, listener: Listener, run_controls: Controls | None = None) -> None:
         """A live run keeps `run_controls` from scenario to scenario."""
         self.config = config
+        self.latest = Packet(0, 0.0, UNKNOWN, UNKNOWN, "udp", b"")
         self.controls = Controls()
         self.evidence = Evidence(config)
         self.transactions = Transactions(config.live, config.has_proxy)
@@ -89,14 +85,12 @@ class Trace:
     def name(self, user: str) -> str:
         return self.config.name(user)
 
-    def add(self, packet: Packet, gist: Gist | None = None) -> None:
-        """`gist` is what has been read of the packet beforehand, if anything."""
-        payload = packet.payload
+    def add(self, packet: Packet, parsed: Seen | None = None) -> None:
+        """`parsed` is the packet's SIP message, if another process has parsed it."""
+        payload, self.latest = packet.payload, packet
         self.evidence.end = packet.time
-        if isinstance(gist, Seen):
-            self._add_message(gist)
-        elif gist:
-            self._add_by_key(packet, gist)
+        if parsed:
+            self._add_message(parsed)
         elif packet.gap:
             self._on_gap(packet)
         elif payload and payload[0] >> 6 == 2:
@@ -110,11 +104,7 @@ class Trace:
         elif payload[:1] == b"\x01" and diameter.looks_like_diameter(payload):
             if lowering := self.bearers.add(packet):
                 self.cancels.on_bearer_lowered(lowering, packet)
-        elif payload.startswith(PROVISIONAL) or not payload.strip(b"\r\n\0 "):
-            pass  # The other is a keep-alive.
-        elif key := None if self.config.live else key_in(payload):
-            self._add_by_key(packet, key)
-        else:
+        elif payload.strip(b"\r\n\0 "):  # Otherwise it is a keep-alive.
             self._parse(packet)
 
     def _parse(self, packet: Packet) -> None:
@@ -155,18 +145,6 @@ class Trace:
         self.evidence.malformed.append((packet, f"{form}: {problem}"))
         self._on_gap(packet._replace(payload=b"", gap=f"an {form} message cannot be read: {problem}"))
 
-    def _add_by_key(self, packet: Packet, key: Key) -> None:
-        if len(key) == 2 and (transaction := self.transactions.unanswered(key)):
-            transaction.final = Seen(packet, _RECEIPT, flows.NO_BODY)
-            transaction.answers.append(transaction.final)
-            self.evidence.last_heard[transaction.user, not transaction.upstream] = packet.time
-            self._affiliations.on_success(transaction)
-            self.transactions.settle(transaction, key)
-        elif len(key) == 4 and (transaction := self.transactions.answered_invite(key)):
-            transaction.ack = transaction.ack or Seen(packet, _ACK, flows.NO_BODY)
-        else:
-            self._parse(packet)
-
     def _on_gap(self, gap: Packet) -> None:
         self.evidence.note_gap(gap)
         self._listener.on_gap(gap)
@@ -185,24 +163,45 @@ class Trace:
             )
 
     def _add_message(self, seen: Seen) -> None:
-        packet, message, _, _ = seen
-        if self.causes.wants_messages and not self.config.live:
-            self.causes.on_message(packet, message)
-        if message.method:
-            if transaction := self.transactions.add_request(seen):
-                if transaction.message is message:
-                    self._on_request(transaction)
-                else:
-                    self.calls.on_further_hop(transaction, message)
-            elif not self.config.live and self.transactions.acknowledges_unseen(message):
-                self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} an ACK and not the response before it"))
-        elif transaction := self.transactions.answered_by(message):
-            if message.status >= 200 and self.transactions.add_final(transaction, seen):
-                self._on_final(transaction, transaction.answers[0])
-        elif not self.config.live and message.cseq[1] in _WITH_MCPTT_INFO:
-            self._on_gap(packet._replace(gap=f"{UNSEEN_MESSAGE} a response and not its request"))
+        if self.causes.wants_messages and not self.config.live and not seen.is_provisional:
+            self.causes.on_message(seen.packet, seen.message)
+        if seen.message.method:
+            self._add_request(seen)
+        else:
+            self._add_response(seen)
         if self.config.tng2:
-            self.cancels.follow_timers(packet.time)
+            self.cancels.follow_timers(seen.packet.time)
+
+    def _add_request(self, seen: Seen) -> None:
+        message = seen.message
+        if message.method == "ACK":
+            self._add_ack(seen)
+        elif transaction := self.transactions.add_request(seen):
+            if transaction.message is message:
+                self._on_request(transaction)
+            else:
+                self.calls.on_further_hop(transaction, message)
+
+    def _add_ack(self, seen: Seen) -> None:
+        if (invite := self.transactions.acknowledged_by(seen.message)) is None:
+            return
+        if invite.ack is None:
+            invite.ack = seen
+            self._listener.on_message(invite, seen)
+        if invite.final is None and not self.config.live:
+            self._on_gap(seen.packet._replace(gap=f"{UNSEEN_MESSAGE} an ACK and not the response before it"))
+
+    def _add_response(self, seen: Seen) -> None:
+        transaction = self.transactions.answered_by(seen.message)
+        if transaction is None:
+            if not (self.config.live or seen.is_provisional) and seen.message.cseq[1] in _WITH_MCPTT_INFO:
+                self._on_gap(seen.packet._replace(gap=f"{UNSEEN_MESSAGE} a response and not its request"))
+        elif seen.is_provisional:
+            self._listener.on_message(transaction, seen)
+        elif self.transactions.add_final(transaction, seen):
+            self._on_final(transaction, seen)
+        elif transaction.answers and transaction.answers[-1] is seen:
+            self._listener.on_message(transaction, seen)
 
     def _place(self, transaction: Transaction) -> None:
         if transaction.method == "REFER":

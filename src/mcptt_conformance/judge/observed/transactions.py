@@ -1,31 +1,19 @@
 """Folds retransmissions and proxy hops into one transaction for each request."""
 
-import re
 from collections import deque
 from typing import NamedTuple
 
 from mcptt_conformance.judge.observed.back_to_back import PAIRED_METHODS, BackToBack
-from mcptt_conformance.mcptt.flows import INFO_PENDING, NO_BODY, Body, State, cancelled_state, warning_codes
+from mcptt_conformance.mcptt.flows import INFO_PENDING, Body, State, cancelled_state, warning_codes
 from mcptt_conformance.mcptt.info import EMPTY, Info
 from mcptt_conformance.sip.message import ABOUT_THE_PATH, REDIRECTS, Message, via_branch
-from mcptt_conformance.trace.packet import UNKNOWN, Address, Packet
+from mcptt_conformance.trace.packet import Address, Packet
 
 CONNECT = "MCPC Connect"
 """In place of a method, for an invitation that has no SIP."""
 ABOUT_BEARER = "MESSAGE about a multicast bearer"
-PROVISIONAL = b"SIP/2.0 1"
-"""How a response starts that no rule needs."""
 REMEMBERED_SECONDS = 64.0
 _MAX_SIGHTINGS = 32
-_CALL_ID, _FROM_TAG = (
-    re.compile(rb"\nCall-ID: ([!-~]++)\r"),
-    re.compile(rb"\nFrom: [^\r>]*+>;tag=([\w.-]++)\r"),
-)
-_ACK_NUMBER = re.compile(rb"\nCSeq: ([0-9]{1,10}) ACK\r")
-_RECEIPT = re.compile(
-    rb"SIP/2\.0 200 OK\r\nVia: [^\r,]*?;branch=([\w.-]++)[;,\r][^\n]*+\n"
-    rb"(?:[^\r][^\n]*+\n)*?CSeq: [0-9]++ (NOTIFY|BYE|PUBLISH|SUBSCRIBE)\r"
-)
 
 
 class Seen(NamedTuple):
@@ -35,26 +23,13 @@ class Seen(NamedTuple):
     groups: set[str] | None = None
     """Those that it lists as affiliated, if that has been read beforehand."""
 
+    @property
+    def is_provisional(self) -> bool:
+        return 0 < self.message.status < 200
+
     def __str__(self) -> str:
         indicators = self.body.info.indicators
         return f"{self.message.summary}{f' with {indicators}' if indicators else ''} (message {self.packet.frame})"
-
-
-Key = tuple[str, str] | tuple[str, str, int, str]
-"""A receipt's branch and method, or an ACK's Call-ID, From tag, and the CSeq of its INVITE."""
-Gist = Seen | Key
-"""What has been read of a message."""
-
-
-def key_in(payload: bytes) -> Key | None:
-    """Of two in five messages of a capture, all that matters is that they came. They need not be parsed."""
-    if not payload.startswith(b"ACK "):
-        found = _RECEIPT.match(payload)
-        return (found[1].decode(), found[2].decode()) if found else None
-    call_id, tag, count = _CALL_ID.search(payload), _FROM_TAG.search(payload), _ACK_NUMBER.search(payload)
-    return (
-        (call_id[1].decode(), tag[1].decode(), int(count[1]), "INVITE") if call_id and tag and count else None
-    )
 
 
 class Transaction:
@@ -125,13 +100,6 @@ class Transaction:
         return [seen.packet for seen in sightings] + self.repeats
 
 
-_SETTLED = Transaction(
-    Seen(Packet(0, 0.0, UNKNOWN, UNKNOWN, "udp", b""), Message(headers={"to": [""]}), NO_BODY)
-)
-"""Stands for each request of which only the copies are still to be known."""
-_SETTLED.given_up, _SETTLED.final = True, _SETTLED.hops[0]
-
-
 def origin_branch(message: Message) -> str:
     return via_branch(message.headers["via"][-1].rpartition(",")[2])
 
@@ -154,12 +122,8 @@ class Transactions:
         """Gives the transaction if this request starts one, or is a further hop of one."""
         packet, message, _, _ = seen
         count, method = message.cseq
-        sequence = (message.call_id, message.from_tag, count, "INVITE" if method == "ACK" else method)
+        sequence = (message.call_id, message.from_tag, count, method)
         known = self._by_sequence.get(sequence)
-        if method == "ACK":
-            if known and known.ack is None:
-                known.ack = seen
-            return None
         branch = (message.branch or str(sequence), method)
         if known and self._by_branch.get(branch) is known:
             if packet.destination == known.packet.destination and len(known.repeats) < _MAX_SIGHTINGS:
@@ -176,7 +140,7 @@ class Transactions:
             )
         if len(message.headers["via"]) > 1 or "," in message.headers["via"][0]:
             self.proxies.add(packet.source)
-        if known is _SETTLED or not (known and self._is_next_hop(known, seen)):
+        if not (known and self._is_next_hop(known, seen)):
             pairs = self._back_to_back if method in PAIRED_METHODS else None
             known = pairs.continued_by(new) if pairs else None
         if known:
@@ -186,35 +150,14 @@ class Transactions:
         transaction = self._by_sequence[sequence] = self._by_branch[branch] = known or new
         return transaction
 
-    def acknowledges_unseen(self, message: Message) -> bool:
-        """Whether this is the ACK of a known INVITE whose final response is not in the trace."""
-        if message.method != "ACK":
-            return False
-        invite = self._by_sequence.get((message.call_id, message.from_tag, message.cseq[0], "INVITE"))
-        return invite is not None and invite.final is None
+    def acknowledged_by(self, ack: Message) -> Transaction | None:
+        return self._by_sequence.get((ack.call_id, ack.from_tag, ack.cseq[0], "INVITE"))
 
     def answered_by(self, message: Message) -> Transaction | None:
         count, method = message.cseq
         return self._by_branch.get(
             (message.branch or str((message.call_id, message.from_tag, count, method)), method)
         )
-
-    def unanswered(self, branch: tuple[str, str]) -> Transaction | None:
-        transaction = self._by_branch.get(branch)
-        return transaction if transaction and transaction.final is None else None
-
-    def settle(self, transaction: Transaction, branch: tuple[str, str]) -> None:
-        """After its receipt."""
-        if len(transaction.hops) == 1 and transaction.method not in PAIRED_METHODS:
-            message = transaction.message
-            sequence = (message.call_id, message.from_tag, *message.cseq)
-            if self._by_sequence.get(sequence) is transaction:
-                self._by_sequence[sequence] = self._by_branch[branch] = _SETTLED
-
-    def answered_invite(self, sequence: tuple[str, str, int, str]) -> Transaction | None:
-        """Unless it is a cancel, whose ACK a rule may read."""
-        invite = self._by_sequence.get(sequence)
-        return invite if invite and invite.final and not invite.cancels else None
 
     def add_final(self, transaction: Transaction, seen: Seen) -> bool:
         """Whether this is the transaction's first final response."""
