@@ -4,7 +4,6 @@ from pytest_bdd import given, then, when
 
 from mcptt_conformance import settings
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.live.client.body import Body
 from mcptt_conformance.live.client.expectations import Expectations
 from mcptt_conformance.live.client.preamble import Preamble
@@ -21,9 +20,9 @@ CANCEL_ROWS = {
     "Sent": ("once", "twice"),
 }
 QUALITIES = {
-    "the structure of annex F.1": Topic.STRUCTURE,
-    "only indicators that may stand together": Topic.MIX,
-    "only identities that the mapping declares": Topic.IDENTITIES,
+    "the structure of annex F.1": "body-structure",
+    "only indicators that may stand together": "indicator-mix",
+    "only identities that the mapping declares": "mapped-identities",
 }
 
 
@@ -57,7 +56,7 @@ def every_message(expect: Expectations, quality: str) -> None:
 )
 def sends_response(expect: Expectations, state: State, datatable: Table | None = None) -> None:
     elements = {
-        "MCPTT ID": (Topic.RESPONSE_USER, expect.user),
-        "MCPTT group ID": (Topic.RESPONSE_GROUP, expect.group),
+        "MCPTT ID": ("response-user", expect.user),
+        "MCPTT group ID": ("response-group", expect.group),
     }
     expect.response(state, read_elements(datatable, elements))

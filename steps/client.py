@@ -4,7 +4,6 @@ from collections.abc import Callable, Hashable
 
 from pytest_bdd import given, then, when
 
-from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.live.client.body import Body
 from mcptt_conformance.live.client.expectations import Expectations
 from mcptt_conformance.live.client.preamble import Means, Preamble
@@ -43,7 +42,7 @@ CARRIERS: dict[str, Callable[[Preamble], None]] = {
     "the call is in that session": Preamble.require_in_session,
     "the server has put the call on a multicast bearer": Preamble.move_to_bearer,
 }
-MARKS = {"imminent peril priority": Topic.CALL_PRIORITY, "the emergency indicator": Topic.OWN_EMERGENCY}
+MARKS = {"imminent peril priority": "peril-priority", "the emergency indicator": "own-emergency"}
 
 
 @given(sentence(rf"the user has chosen {one_of('which', GROUPS)} group"))
@@ -107,13 +106,16 @@ def server_answers(body: Body, answer: str) -> None:
 
 @then(sentence(r"the client sends (?P<count>one|no) {state} cancel request(?: with:)?"), converters=AS_STATE)
 def sends_cancel(expect: Expectations, count: str, state: State, datatable: Table | None = None) -> None:
-    elements: dict[str, tuple[Topic, Callable[[str], Hashable]]] = {
-        "MCPTT ID": (Topic.SENT_AS, expect.user),
-        "MCPTT group ID": (Topic.SENT_FOR, expect.group),
-        "Alert indicator": (Topic.ALERT_SENT, lambda value: choice(value, "present", "absent")),
-        "Originated by": (Topic.OWNER_SENT, lambda value: "" if value == "absent" else expect.user(value)),
-        "Carried by": (Topic.SENT_BY, str),
-        "Priority": (Topic.SENT_AT, as_state),
+    elements: dict[str, tuple[str, Callable[[str], Hashable]]] = {
+        "MCPTT ID": ("cancel-user", expect.user),
+        "MCPTT group ID": ("cancel-group", expect.group),
+        "Alert indicator": ("cancel-alert-indicator", lambda value: choice(value, "present", "absent")),
+        "Originated by": (
+            "cancel-alert-owner",
+            lambda value: "" if value == "absent" else expect.user(value),
+        ),
+        "Carried by": ("cancel-method", str),
+        "Priority": ("cancel-priority", as_state),
     }
     expected = read_elements(datatable, elements if count == "one" else {})
     expect.one_cancel(state, expected) if count == "one" else expect.no_cancel(state)
@@ -121,7 +123,7 @@ def sends_cancel(expect: Expectations, count: str, state: State, datatable: Tabl
 
 @then("the client acknowledges the response")
 def acknowledges_response(expect: Expectations) -> None:
-    expect.of_request(Topic.ACKNOWLEDGED)
+    expect.of_request("response-acknowledged")
 
 
 @then("the client acknowledges nothing that it gets on the multicast bearer")
@@ -131,7 +133,7 @@ def acknowledges_nothing(expect: Expectations) -> None:
 
 @then(sentence(r"the user is told of the {state} cancel"), converters=AS_STATE)
 def user_is_told(expect: Expectations, state: State) -> None:
-    expect.user_is_told(state)
+    expect.user_is_notified(state)
 
 
 @then(sentence(r"the client (?P<verb>sends|withholds) the imminent peril indicator"))

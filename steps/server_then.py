@@ -6,51 +6,56 @@ from functools import partial
 from pytest_bdd import then
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.expectations.server import ON_BEARER
-from mcptt_conformance.judge.rulings import Topic
+from mcptt_conformance.judge.judge import ON_BEARER
 from mcptt_conformance.live.server.expectations import Expectations
 from mcptt_conformance.mcptt.flows import State
 from steps.words import AS_STATE, Table, as_state, choice, number, one_of, read_elements, rows, sentence
 
 EVERYONE = "the other affiliated members, and nobody else,"
 SEQUELS: dict[str, Callable[[Expectations], None]] = {
-    "the call stays up": partial(Expectations.after_silence, topic=Topic.CALL_STAYS),
-    "no call is set up": partial(Expectations.after_silence, topic=Topic.NO_CALL),
+    "the call stays up": partial(Expectations.after_silence, topic="call-stays-up"),
+    "no call is set up": partial(Expectations.after_silence, topic="no-call-set-up"),
     "every bearer returns to normal priority": partial(Expectations.bearers, lowered=True),
     "no bearer returns to normal priority": partial(Expectations.bearers, lowered=False),
     "the next talk burst reaches the call's members": partial(
-        Expectations.after_next_burst, topic=Topic.SPEECH
+        Expectations.after_next_burst, topic="speech-heard"
     ),
     "the next Floor Granted shows an ordinary call": partial(
-        Expectations.after_next_burst, topic=Topic.FLOOR_INDICATOR
+        Expectations.after_next_burst, topic="floor-indicator"
     ),
     "the multicast bearer shows an ordinary call": partial(
-        Expectations.after_next_burst, topic=Topic.BROADCAST
+        Expectations.after_next_burst, topic="bearer-shows-end"
     ),
     "the server acts on that form, and needs no other": partial(
-        Expectations.that_always, topic=Topic.SCHEMA_FORM
+        Expectations.that_always, topic="schema-form-read"
     ),
 }
 
 
 @then(sentence(r"the request is (?P<result>accepted|refused)(?: by a response with:)?"))
 def request_is(expect: Expectations, result: str, datatable: Table | None = None) -> None:
-    elements: dict[str, tuple[Topic, Callable[[str], Hashable]]] = {
-        "MCPTT ID": (Topic.RESPONSE_USER, expect.user),
-        "MCPTT group ID": (Topic.RESPONSE_GROUP, expect.group),
-        "Result": (Topic.RESULT, str),
-        "Warning": (Topic.WARNING, number),
-        "Other final responses": (Topic.ANSWERED, lambda value: choice(value, "none") and None),
-        "Members' answers before it": (Topic.MULTICAST, lambda value: choice(value, "none") and None),
-        "Acknowledged on the bearer": (Topic.MULTICAST, lambda value: choice(value, "nothing") and ON_BEARER),
+    elements: dict[str, tuple[str, Callable[[str], Hashable]]] = {
+        "MCPTT ID": ("response-user", expect.user),
+        "MCPTT group ID": ("response-group", expect.group),
+        "Result": ("result", str),
+        "Warning": ("warning-code", number),
+        "Other final responses": ("canceller-answered", lambda value: choice(value, "none") and None),
+        "Members' answers before it": (
+            "completed-unacknowledged",
+            lambda value: choice(value, "none") and None,
+        ),
+        "Acknowledged on the bearer": (
+            "completed-unacknowledged",
+            lambda value: choice(value, "nothing") and ON_BEARER,
+        ),
     }
     expected = read_elements(datatable, elements)
-    if (Topic.ANSWERED, None) in expected:
+    if ("canceller-answered", None) in expected:
         expect.silence()
-    outcome = (Topic.RESULT, "success" if result == "accepted" else "failure")
-    for topic, value in dict.fromkeys([(Topic.ANSWERED, None), outcome, *expected]):
+    outcome = ("result", "success" if result == "accepted" else "failure")
+    for topic, value in dict.fromkeys([("canceller-answered", None), outcome, *expected]):
         expect.that(topic, value=value)
-    expect.that(Topic.REFUSAL_FORM, optional=True)
+    expect.that("refusal-shows-state", optional=True)
 
 
 @then(
@@ -60,9 +65,7 @@ def request_is(expect: Expectations, result: str, datatable: Table | None = None
 )
 def receives_follow_up(expect: Expectations, who: str, what: str) -> None:
     expect.is_canceller(who)
-    expect.that(Topic.INFO, value=True) if "INFO" in what else expect.that(
-        Topic.RECEIPT, value=what.split()[-1]
-    )
+    expect.that("info-follows") if "INFO" in what else expect.that("receipt", value=what.split()[-1])
 
 
 @then(
@@ -72,45 +75,45 @@ def receives_follow_up(expect: Expectations, who: str, what: str) -> None:
 def receive_request(
     expect: Expectations, who: str | None, state: State, datatable: Table | None = None
 ) -> None:
-    elements: dict[str, tuple[Topic, Callable[[str], Hashable]]] = {
-        "MCPTT ID": (Topic.CANCELLER, expect.user),
-        "MCPTT group ID": (Topic.GROUP, expect.group),
-        "Alert indicator": (Topic.ALERT, lambda value: choice(value, "present", "absent")),
-        "Originated by": (Topic.ALERT_OWNER, expect.user),
-        "Carried by": (Topic.ROUTE, str),
-        "Priority": (Topic.PRIORITY, as_state),
+    elements: dict[str, tuple[str, Callable[[str], Hashable]]] = {
+        "MCPTT ID": ("names-canceller", expect.user),
+        "MCPTT group ID": ("names-group", expect.group),
+        "Alert indicator": ("alert-end", lambda value: choice(value, "present", "absent")),
+        "Originated by": ("names-alert-owner", expect.user),
+        "Carried by": ("route", str),
+        "Priority": ("leg-priority", as_state),
     }
     expect.silence()
     for user in expect.users(who) if who else expect.other_members():
-        expect.that(Topic.TOLD, user, (state, True))
-        expect.that(Topic.TOLD_ONCE, user, optional=not who)
+        expect.that("member-notified", user, state)
+        expect.that("notified-once", user, optional=not who)
         for topic, value in read_elements(datatable, elements):
             expect.that(topic, user, value, optional=not who)
             if value == "MESSAGE":
-                expect.that(Topic.HEADERS, user, optional=True)
+                expect.that("message-headers", user, optional=True)
     for user in () if who else expect.non_members():
-        expect.that(Topic.TOLD, user, (state, False))
+        expect.that("member-not-notified", user, state)
 
 
 @then(sentence(r"(?:{who} receives? no|no member receives an) {state} cancel request"), converters=AS_STATE)
 def receive_nothing(expect: Expectations, who: str | None, state: State) -> None:
     expect.silence()
     for user in expect.users(who) if who else expect.other_members():
-        expect.that(Topic.TOLD, user, (state, False))
+        expect.that("member-not-notified", user, state)
 
 
 @then(sentence(r"the IWF's address receives (?P<count>\d+) such requests? in all"), converters={"count": int})
 def iwf_total(expect: Expectations, count: int) -> None:
     expect.silence()
-    expect.that(Topic.IWF_COUNT, value=count)
+    expect.that("iwf-count", value=count)
 
 
 @then(sentence(r"{who} (?:is|are) told that (?:the emergency|{owner}'s alert) has ended"))
 def told_of_end(expect: Expectations, who: str, owner: str | None) -> None:
     for user in expect.users(who):
-        expect.that(Topic.ALERT, user, True) if owner else expect.that(Topic.EXPIRY, user)
+        expect.that("alert-end", user, True) if owner else expect.that("expiry-notified", user)
         if owner:
-            expect.that(Topic.ALERT_OWNER, user, expect.user(owner))
+            expect.that("names-alert-owner", user, expect.user(owner))
 
 
 @then(
@@ -159,8 +162,8 @@ def passes_on(expect: Expectations, datatable: Table) -> None:
         "Alert indicator": str,
     }
     expected = rows(datatable, [*readers, "Result passed back"])
-    expect.that(Topic.PASSED_ON)
+    expect.that("passed-on")
     if result := expected.pop("Result passed back", ""):
-        expect.that(Topic.PASSED_BACK, value=result)
+        expect.that("result-passed-back", value=result)
     for element, value in expected.items():
-        expect.that(Topic.PASSED_ON, element, readers[element](value))
+        expect.that("passed-on", element, readers[element](value))

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, S
 from pytest_bdd import parsers
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.rulings import Topic
 from mcptt_conformance.mcptt.flows import State
 
 Table = list[list[str]]
@@ -47,8 +46,8 @@ def rows(table: Table | None, known: Collection[str]) -> dict[str, str]:
 
 
 def read_elements(
-    table: Table | None, readers: Mapping[str, tuple[Topic, Callable[[str], Hashable]]]
-) -> list[tuple[Topic, Hashable]]:
+    table: Table | None, readers: Mapping[str, tuple[str, Callable[[str], Hashable]]]
+) -> list[tuple[str, Hashable]]:
     """Each row as the topic of a ruling, and the value that the step expects of it."""
     return [(readers[name][0], readers[name][1](value)) for name, value in rows(table, readers).items()]
 

@@ -13,14 +13,9 @@ from pytest_bdd.parser import Feature, ScenarioTemplate, render_string
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES
 from mcptt_conformance.profile.model import Role
+from mcptt_conformance.trace.record import RecordedScenario, ScenarioStep
 
-
-class Step(NamedTuple):
-    keyword: str
-    text: str
-    table: list[list[str]]
-    kind: str
-    """given, when or then."""
+Step = ScenarioStep
 
 
 class Scenario(NamedTuple):
@@ -42,6 +37,10 @@ class Scenario(NamedTuple):
     @property
     def rule(self) -> str:
         return self.template.rule.name if self.template and self.template.rule else ""
+
+    @property
+    def recorded(self) -> RecordedScenario:
+        return RecordedScenario(self.id, self.name, self.feature, self.rule, self.requirements, self.steps)
 
 
 def features(folder: Path = FEATURES) -> list[Feature]:

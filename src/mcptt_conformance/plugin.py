@@ -18,10 +18,13 @@ from mcptt_conformance.live.campaigns import Campaigns
 from mcptt_conformance.live.client import order
 from mcptt_conformance.live.launcher import end_idle
 from mcptt_conformance.live.plan import Plan, plan_for
-from mcptt_conformance.live.scenario import Attempt, Conclusion, blank_result, unclaimed
+from mcptt_conformance.live.scenario import Attempt, Conclusion, FinishedAttempt, unclaimed
 from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import TryAgain
 from mcptt_conformance.protection import key_file
+from mcptt_conformance.reference.switches import all_switches
+from mcptt_conformance.report.index import is_caught
+from mcptt_conformance.report.result import blank_result
 from mcptt_conformance.report.terminal import explain
 
 PLANS = pytest.StashKey[list[Plan]]()
@@ -32,7 +35,7 @@ _ASSIGNMENT = pytest.StashKey[tuple[Plan, Scenario]]()
 _OVER = pytest.StashKey[set[str]]()
 _WORKERS = pytest.StashKey[int]()
 _ATTEMPT = pytest.StashKey[Attempt]()
-PLAN_NAME, RESULTS, CAPTURE, INPUT_ERROR = "mcptt-plan", "mcptt-results", "mcptt-capture", "mcptt-input-error"
+PLAN_NAME, RESULTS, FILES, INPUT_ERROR = "mcptt-plan", "mcptt-results", "mcptt-files", "mcptt-input-error"
 KEYS = "mcptt-keys"
 """The names of a test report's properties. They travel with it from a worker."""
 
@@ -159,7 +162,8 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     plan, scenario = item.stash[_ASSIGNMENT]
     is_over = plan.name in item.config.stash[_OVER]
     if reason := "the fault has been caught" if is_over else unclaimed(scenario, plan.profile(scenario.role)):
-        _hand_over(item, plan, Conclusion(blank_result(scenario, "not-applicable", reason), [], b""))
+        skipped = blank_result(scenario.recorded, scenario.role, "not-applicable", reason)
+        _hand_over(item, plan, Conclusion([skipped], {}))
     try:
         campaign = item.config.stash[_CAMPAIGNS].of(plan, scenario)
     except InputError as problem:
@@ -179,8 +183,9 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
         attempt.tester.finish()
     except (Exception, KeyboardInterrupt) as stopped:
         error = stopped
+    finished: list[FinishedAttempt] = []
     while isinstance(error, Repeat | TryAgain):
-        attempt.conclude(error)
+        finished.append(attempt.finish(error, repeated_as=len(finished) + 1))
         # What the operator did by mistake may have left the handset in any state.
         campaign.learned.is_at_rest = False
         attempt = Attempt(scenario, campaign)
@@ -188,7 +193,7 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     if isinstance(error, KeyboardInterrupt):
         item.session.shouldstop = "interrupted"
     del item.stash[_ATTEMPT]
-    conclusion = attempt.conclude(error)
+    conclusion = Conclusion.of([*finished, attempt.finish(error)])
     if plan.hands_over_keys:
         item.user_properties.append((KEYS, key_file.write(campaign.site.guard.ring.with_readings())))
     _hand_over(item, plan, conclusion)
@@ -196,21 +201,18 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
 
 
 def pytest_runtest_teardown(item: pytest.Item) -> None:
-    """The report of the call has its own copy, and the item would keep its pcap to the end of the run."""
+    """The report of the call has its own copy, and the item would keep its files to the end of the run."""
     if _ASSIGNMENT in item.stash:
         item.user_properties.clear()
 
 
 def _hand_over(item: pytest.Item, plan: Plan, conclusion: Conclusion) -> None:
-    result, results = conclusion.result, [conclusion.result, *conclusion.sightings]
-    failed = {
-        finding.requirement for each in results for finding in each.findings if finding.outcome == "fail"
-    }
-    if plan.until_failure_of in failed:
+    result, results = conclusion.results[0], conclusion.results
+    if plan.until_caught and is_caught(all_switches()[plan.faults[0]], results):
         item.config.stash[_OVER].add(plan.name)
     if plan.collects_results:
         as_json = [each.model_dump_json() for each in results]
-        item.user_properties += [(PLAN_NAME, plan.name), (RESULTS, as_json), (CAPTURE, conclusion.pcap)]
+        item.user_properties += [(PLAN_NAME, plan.name), (RESULTS, as_json), (FILES, conclusion.files)]
     # Plain pytest has no result for a defect off the subject, so there it fails the scenario that showed it.
     if troubled := [each for each in results if each.verdict not in ("pass", "not-applicable")]:
         pytest.fail("\n".join(map(explain, troubled)), pytrace=False)

@@ -2,10 +2,10 @@
 
 import pytest
 
+from mcptt_conformance.judge.checks.iwf import identity_checks
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judge
 from mcptt_conformance.judge.observed.transactions import Seen
-from mcptt_conformance.judge.rules.iwf import shows_only_mapped_identities
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.mcptt import documents, flows
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import Message
@@ -28,6 +28,6 @@ def test_an_lmr_id_may_show_only_inside_its_mapped_identity(place, uri, outcome)
     message = Message("PUBLISH", headers=headers)
     write_parts(message, parts)
     seen = Seen(Packet(1, 0, SERVER, SERVER, "udp", b""), message, flows.read_body(message))
-    trace = Judge(Config(iwf_identities={MAPPED}, lmr_ids={"2621001"})).trace
-    (finding,) = shows_only_mapped_identities(trace, [seen])
+    trace = CaptureJudge(Config(iwf_identities={MAPPED}, lmr_ids={"2621001"})).trace
+    (finding,) = identity_checks.run(trace, [seen])
     assert finding.outcome == outcome and (place in finding.seen) == (outcome == "fail")

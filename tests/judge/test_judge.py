@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judge
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import parse
@@ -91,7 +91,7 @@ def test_a_proxy_that_rejects_the_cancel_is_named():
 def test_interleaved_groups_are_judged_apart():
     right = raised(group="fire", users="abc").cancel().hang_up()
     wrong = raised(group="rescue", users="def", time=0.005).cancel(told="e").hang_up()
-    assert {finding.claim for _, finding in not_passed(judge(right.packets + wrong.packets))} == {
+    assert {finding.title for _, finding in not_passed(judge(right.packets + wrong.packets))} == {
         f"The request reaches {uri('f')}"
     }
 
@@ -189,7 +189,7 @@ def test_with_no_profile_the_raise_and_the_cancel_show_the_priorities(told_at, o
     traffic.from_user("a", headers=[("resource-priority", "mcpttq.1")], emergency=False)
     info = Info(request_uri=uri("b"), calling_user=uri("a"), calling_group=traffic.group, emergency=False)
     traffic.exchange("b", False, "INVITE", info, headers=[("resource-priority", told_at)])
-    found = [each.outcome for _, each in judge(traffic.hang_up().packets) if "normal priority" in each.claim]
+    found = [each.outcome for _, each in judge(traffic.hang_up().packets) if "normal priority" in each.title]
     assert found == ([outcome] if outcome else [])
 
 
@@ -280,6 +280,6 @@ def test_a_late_copy_of_an_answered_publish_undoes_no_later_one():
         "c", True, "PUBLISH", Info(request_uri=uri("c")), headers=[("event", "presence"), ("expires", "0")]
     )
     traffic.emit(first.source, first.destination, first.payload)
-    review = Judge(Config())
+    review = CaptureJudge(Config())
     list(review.judge(traffic.packets))
     assert review.trace.groups[traffic.group].unaffiliated == {uri("c")}

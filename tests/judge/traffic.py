@@ -3,7 +3,7 @@
 import itertools
 
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judge
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.mcptt import documents, flows
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.sip.message import Message, parse, response_to
@@ -125,7 +125,7 @@ def judge(packets, facts=None):
         packet._replace(frame=frame)
         for frame, packet in enumerate(sorted(packets, key=lambda each: each.time), 1)
     ]
-    judgements = Judge(facts or Config()).judge(numbered, lambda: numbered[-1].time)
+    judgements = CaptureJudge(facts or Config()).judge(numbered, lambda: numbered[-1].time)
     return [(judgement.role, finding) for judgement in judgements for finding in judgement.findings]
 
 

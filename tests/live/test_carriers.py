@@ -7,7 +7,7 @@ import pytest
 
 from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judge
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.mcptt import control
 from mcptt_conformance.net import multicast
@@ -189,7 +189,7 @@ def test_no_lost_frame_and_no_early_end_fails_a_cancel_on_a_bearer(tmp_path):
         for trace in (packets[:place], packets[:place] + packets[place + 1 :]):
             found = (
                 each
-                for it in Judge(Config.declared_in(profile, live=False)).judge(trace)
+                for it in CaptureJudge(Config.declared_in(profile, live=False)).judge(trace)
                 for each in it.findings
             )
             assert [each for each in found if each.outcome == "fail"] == [], place

@@ -9,7 +9,7 @@ import pytest
 from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.home import FIXTURES, HOME
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judge
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.requirements import requirements
 from tests.support import (
@@ -64,7 +64,7 @@ def test_strict_references_pass_every_requirement_in_any_order_and_check_agrees(
         blamed, judged = [], set()
         for result in run.results.values():
             packets = packets_of(tmp_path / result["capture"])
-            for judgement in Judge(facts).judge(packets):
+            for judgement in CaptureJudge(facts).judge(packets):
                 own = judgement.findings if judgement.role == result["role"] else []
                 judged |= {finding.requirement for finding in own}
                 blamed += [(result["id"], each) for each in own if each.outcome in ("fail", "warning")]

@@ -12,7 +12,7 @@ from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.cli.readings import decryptor_for
 from mcptt_conformance.cli.run_keys import read_keys
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judge
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.mcptt import floor
 from mcptt_conformance.reference.faults.server_field import NeverUsesItsKeys
 from mcptt_conformance.reference.server.server import Server
@@ -124,7 +124,7 @@ def test_whatever_cannot_be_opened_a_right_server_neither_fails_nor_passes(tmp_p
         )
         found = [
             finding
-            for each in Judge(Config()).judge(trace)
+            for each in CaptureJudge(Config()).judge(trace)
             for finding in each.findings
             if finding.outcome != "pass"
         ]

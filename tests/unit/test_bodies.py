@@ -6,8 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mcptt_conformance.judge.checks.bodies import body_checks
+from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.observed.summaries import Bodies
 from mcptt_conformance.judge.observed.transactions import Seen
-from mcptt_conformance.judge.rules.bodies import BodyTally
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.mcptt import diameter, documents, floor, flows, info, sdp
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.mcptt.xml import MAX_DEPTH
@@ -31,9 +34,10 @@ PLAIN = info.write(Info(request_uri="sip:g@x.example", emergency=False))
 
 def findings_for(body, release):
     message = Message("MESSAGE", headers={"content-type": [info.MEDIA_TYPE]}, body=body)
-    tally = BodyTally(release)
-    tally.add(Seen(Packet(1, 0, HERE, HERE, "udp", b""), message, flows.read_body(message)))
-    return tally.findings()
+    seen = Seen(Packet(1, 0, HERE, HERE, "udp", b""), message, flows.read_body(message))
+    bodies = Bodies(seen.packet)
+    bodies.add(seen, release)
+    return body_checks.run(CaptureJudge(Config()).trace, bodies)
 
 
 @pytest.fixture(scope="module")

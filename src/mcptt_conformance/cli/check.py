@@ -21,8 +21,8 @@ from mcptt_conformance.cli.readings import Reading, decryptor_for
 from mcptt_conformance.cli.run_keys import read_keys
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judgement
-from mcptt_conformance.judge.offline.cancel_count import CancelCount
+from mcptt_conformance.judge.findings import Judgement
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.judge.offline.clock_doubts import ClockDoubts
 from mcptt_conformance.judge.offline.clocks import Clock, Offsets
 from mcptt_conformance.profile.load import read_table, with_settings
@@ -85,7 +85,9 @@ class _Ledger:
         result.name, result.findings = one_line(judgement.name), findings
         result.requirements = sorted({finding.requirement for finding in findings})
         if result.verdict == "inconclusive":
-            result.reason = next(finding.message for finding in findings if finding.outcome == "inconclusive")
+            result.reason = next(
+                f"{it.title}: not judged, {it.seen}" for it in findings if it.outcome == "inconclusive"
+            )
         if in_full:
             evidence = {
                 frame for finding in findings if finding.outcome != "pass" for frame in finding.frames
@@ -143,14 +145,14 @@ def _clock_name(clock: Clock, inputs: Inputs) -> str:
     return one_line(inputs.sources[int(str(clock))].name)
 
 
-def _lack_of_cancels(cancels: CancelCount, has_unread: bool) -> list[str]:
-    if cancels.is_enough_for_a_pass:
+def _lack_of_cancels(judge: CaptureJudge, has_unread: bool) -> list[str]:
+    if judge.is_enough_for_a_pass:
         return []
-    if cancels.requests:
+    if judge.cancel_requests:
         return [
-            f"Of {counted(cancels.requests, 'cancel')}, none shows who was told, so the capture cannot pass."
+            f"Of {counted(judge.cancel_requests, 'cancel')}, none shows who was told, so the capture cannot pass."
         ]
-    if cancels.answers:
+    if judge.answers:
         return [
             "Members are told of a state's end, and no user's cancel is in the capture, so it cannot pass."
         ]
@@ -162,26 +164,26 @@ def _lack_of_cancels(cancels: CancelCount, has_unread: bool) -> list[str]:
 
 
 def _summary(ledger: _Ledger, inputs: Inputs, offsets: Offsets, captures: Sequence[str]) -> CaptureSummary:
-    account, cancels = ledger.reading.account, ledger.reading.judge.cancel_count
-    tallies = ledger.reading.judge.tallies
-    has_unread = bool(tallies.unread.packets) or tallies.saw_encryption
+    account, judge = ledger.reading.account, ledger.reading.judge
+    summaries = judge.summaries
+    has_unread = bool(summaries.unread.by_cause()) or summaries.saw_encryption
     named = {_clock_name(clock, inputs): round(offset, 3) for clock, offset in offsets.items()}
     clock_notes = [
         f"The clock of {name} is about {abs(offset):g} s {'behind' if offset > 0 else 'ahead'}, and was corrected."
         for name, offset in named.items()
     ]
-    unverified = ["XML signatures were not verified, as no key was given."] * tallies.saw_signatures
+    unverified = ["XML signatures were not verified, as no key was given."] * summaries.saw_signatures
     return CaptureSummary(
         frames=account.frames,
         sip_messages=account.sip_messages,
         undecoded=account.undecoded,
-        cancels=cancels.seen,
+        cancels=judge.cancel_requests or (judge.answers if judge.is_enough_for_a_pass else 0),
         clock_offsets=named,
         protection=account.protection,
         files=[one_line(capture) for capture in captures],
         notes=[
             one_line(note)
-            for note in (*account.notes, *clock_notes, *unverified, *_lack_of_cancels(cancels, has_unread))
+            for note in (*account.notes, *clock_notes, *unverified, *_lack_of_cancels(judge, has_unread))
         ],
         unlisted_passes=ledger.unlisted_passes,
         unlisted_findings={role: dict(counts) for role, counts in ledger.unlisted_findings.items()},
@@ -235,7 +237,7 @@ def check(
         results=ledger.results,
     )
     results.gate = decide(results)
-    if results.gate == "pass" and not ledger.reading.judge.cancel_count.is_enough_for_a_pass:
+    if results.gate == "pass" and not ledger.reading.judge.is_enough_for_a_pass:
         results.gate = "incomplete"
     gc.freeze()  # Or the exit would search all of the judge's memory for cycles.
     return conclude(results, out, console)

@@ -1,4 +1,4 @@
-"""How `run` and `check` both end: the files, the summary and the exit code."""
+"""How `run`, `replay` and `check` end: the files, the summary and the exit code."""
 
 from pathlib import Path
 
@@ -9,6 +9,9 @@ from mcptt_conformance.report.model import EXIT_CODES, Results
 from mcptt_conformance.report.publish import publish
 from mcptt_conformance.report.terminal import show_summary
 from mcptt_conformance.report.text import one_line, printable
+
+BASELINE_COPY = "captures/baseline.json"
+"""`replay` needs the baseline as it was during the run."""
 
 
 def conclude(results: Results, out: Path, console: Console) -> int:

@@ -11,9 +11,8 @@ from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.doctor import advice, walks
 from mcptt_conformance.live.doctor.advice import Settings
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.live.purpose import Purpose
-from mcptt_conformance.live.security import protection_notes, protection_seen, with_security_cause
-from mcptt_conformance.live.testers import tester_for
+from mcptt_conformance.live.scenario import TESTERS
+from mcptt_conformance.live.security import protection_notes, protection_seen, true_cause
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import Unreached
@@ -21,6 +20,7 @@ from mcptt_conformance.profile.load import with_settings
 from mcptt_conformance.report import records, terminal
 from mcptt_conformance.report.model import MessageRecord
 from mcptt_conformance.report.text import Redactor, one_line
+from mcptt_conformance.trace.record import RecordedScenario
 
 _MAX_TRIES = 10
 
@@ -42,7 +42,7 @@ class _Visit:
 def _visit(plan: Plan) -> _Visit:
     role, visit = next(iter(plan.tables)), _Visit()
     with contextlib.closing(Campaign(plan, role)) as campaign:
-        tester, redact = tester_for(campaign, Purpose([], [])), Redactor(campaign.secrets.values)
+        tester, redact = TESTERS[role](campaign, RecordedScenario()), Redactor(campaign.secrets.values)
         try:
             tester.begin()
             for line in walks.walk(tester):
@@ -50,8 +50,8 @@ def _visit(plan: Plan) -> _Visit:
         except Repeat:
             raise InputError("`doctor` has no scenario to repeat; start it again") from None
         except Unreached as stopped:
-            problem = with_security_cause([], stopped, tester.recording, campaign)[1]
-            assert isinstance(problem, Unreached)
+            problem = true_cause(stopped, tester.recording, campaign).problem
+            assert problem
             redact = Redactor(campaign.secrets.values)
             names, packets = (
                 tester.recording.recorder.names,

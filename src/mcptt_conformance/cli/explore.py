@@ -1,7 +1,6 @@
 """`explore`: shares the time among the roles, and writes what was found as features and as a report."""
 
 import contextlib
-import re
 import shlex
 import sys
 import time
@@ -20,6 +19,7 @@ from mcptt_conformance.reference import switches
 from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, write_atomically
 from mcptt_conformance.report.model import Result, Verdict
+from mcptt_conformance.report.released import defect_id
 from mcptt_conformance.report.text import Redactor, counted, one_line
 
 _SHARES: dict[Role, int] = {"iwf": 1, "client": 4, "server": 10}
@@ -56,19 +56,19 @@ def _summary(role: Role, search: Search, seed: int) -> Result:
 
 def _written(defect: str, witness: Witness, seed: int, out: Path) -> list[Result]:
     """Writes the feature and the pcap. Gives the walk's result, and the defect's own if it is off the subject."""
-    result, sightings, pcap = witness.conclusion
-    name = f"{result.role}-found-{'-'.join(re.findall('[a-z0-9]+', defect.lower()))}"[:150]
+    (result, *sightings), files = witness.conclusion
+    name = f"{result.role}-found-{defect_id(defect)}"[:150]
     own = [each for each in result.findings if each.defect == defect]
     changes = {"capture": f"captures/{name}.pcap"}
     found = result.model_copy(
-        update=changes | {"id": name, "name": defect, "feature": f"found/{name}.feature"}
+        update=changes | {"id": name, "name": defect, "feature": f"found/{name}.feature", "attempts": []}
     )
     found.requirements = sorted({each.requirement for each in own})
     tags = "".join(f" @req:{each}" for each in found.requirements)
     head = f"@{result.role}\nFeature: Found by explore with seed {seed}\n\n"
     head += f"  @id:{name}{tags}\n  Scenario: {one_line(defect)}\n"
     write_atomically(out / found.feature, head + as_gherkin(witness.steps, "    "))
-    write_atomically(out / changes["capture"], pcap)
+    write_atomically(out / changes["capture"], files[result.capture or ""])
     return [found, *(each.model_copy(update=changes | {"seen_in": [name]}) for each in sightings)]
 
 

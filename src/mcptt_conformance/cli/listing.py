@@ -1,14 +1,17 @@
-"""`list`: the requirements with their scenarios and the sentences, or the references' faults and variants."""
+"""`list`: the requirements with their scenarios and the sentences; or the checks; or the faults and variants."""
 
+import inspect
 import json
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import get_args
+from pathlib import Path
+from typing import Any, get_args
 
 from mcptt_conformance import catalogue, sentences
 from mcptt_conformance.errors import InputError
+from mcptt_conformance.judge.judge import DEFINITIONS
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.reference.switches import Kind, Switch, all_switches
 from mcptt_conformance.report.index import Coverage, coverage
@@ -62,19 +65,65 @@ def _chosen_switches(select: Sequence[str], roles: list[Role]) -> dict[str, list
     return {f"{kind}s": [each for each in chosen if each.kind == kind] for kind in get_args(Kind)}
 
 
-def _switch_record(switch: Switch) -> dict[str, str]:
-    record = {"name": switch.name, "role": switch.role, "description": " ".join(switch.description.split())}
-    return record | ({"requirement": switch.requirement} if switch.requirement else {})
+def _switch_record(switch: Switch) -> dict[str, object]:
+    record: dict[str, object] = {
+        "name": switch.name,
+        "role": switch.role,
+        "description": " ".join(switch.description.split()),
+    }
+    return record | (
+        {"requirement": switch.requirement, "checks": switch.checks} if switch.requirement else {}
+    )
 
 
 def _switch_lines(kinds: dict[str, list[Switch]]) -> Iterator[str]:
     for switches in kinds.values():
         for switch in switches:
-            breaks = f"; breaks {switch.requirement}" if switch.requirement else ""
+            breaks = (
+                f"; breaks {switch.requirement}; caught by {', '.join(switch.checks)}"
+                if switch.requirement
+                else ""
+            )
             yield f"--{switch.kind} {switch.name}  ({switch.role}{breaks})"
             yield f"    {_switch_record(switch)['description']}"
     yield ""
     yield " ".join(f"{kind.capitalize()}: {len(switches)}." for kind, switches in kinds.items())
+
+
+def _check_records(select: Sequence[str], roles: list[Role]) -> list[dict[str, Any]]:
+    records: dict[str, dict[str, Any]] = {}
+    for each in (each for each in DEFINITIONS if set(each.roles) & set(roles)):
+        file = Path(inspect.getfile(each.function))
+        place = {
+            "file": str(file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file),
+            "line": each.function.__code__.co_firstlineno,
+        }
+        faults = [it.name for it in all_switches().values() if each.name.id in it.checks]
+        about = {"title": each.name.title, "topic": each.name.topic, "roles": each.roles}
+        first = {
+            "id": each.name.id,
+            **about,
+            "requirements": each.requirements[None],
+            **place,
+            "faults": faults,
+        }
+        if (record := records.setdefault(each.name.id, first | {"cases": []}))["line"] != place["line"]:
+            record["cases"].append({"title": each.name.title, **place})
+    for pattern in select:
+        if not any(_matches([pattern], each["id"], *each["requirements"]) for each in records.values()):
+            raise InputError(f"--select {pattern}: matches no check or requirement ID")
+    return [each for each in records.values() if _matches(select, each["id"], *each["requirements"])]
+
+
+def _check_lines(records: list[dict[str, Any]]) -> Iterator[str]:
+    for each in records:
+        yield f"{each['id']}  ({', '.join(each['roles'])})  {each['file']}:{each['line']}"
+        yield f"  {each['title']}"
+        yield from (f"    case         {it['file']}:{it['line']}  {it['title']}" for it in each["cases"])
+        yield from (f"    requirement  {requirement}" for requirement in each["requirements"])
+        yield from (f"    fault        {fault}" for fault in each["faults"])
+        yield ""
+    yield f"Checks: {len(records)}."
 
 
 def _sentence_lines(found: list[Sentence]) -> Iterator[str]:
@@ -95,10 +144,17 @@ def _print(lines: Iterable[str]) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def show(select: Sequence[str], role: str | None, faults: bool, only_sentences: bool, as_json: bool) -> None:
+def show(
+    select: Sequence[str], role: str | None, faults: bool, only_sentences: bool, checks: bool, as_json: bool
+) -> None:
     roles: list[Role] = [each for each in get_args(Role) if role in (None, each)]
     document: dict[str, object]
-    if faults:
+    if checks and (faults or only_sentences):
+        raise InputError("--checks cannot go with --faults or --sentences")
+    if checks:
+        records = _check_records(select, roles)
+        document, lines = {"checks": records}, _check_lines(records)
+    elif faults:
         kinds = _chosen_switches(select, roles)
         document = {kind: [_switch_record(each) for each in switches] for kind, switches in kinds.items()}
         lines = _switch_lines(kinds)

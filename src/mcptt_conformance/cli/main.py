@@ -117,6 +117,20 @@ def run(
 
 
 @app.command()
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a finished run.")],
+    settings: Settings = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the results. DIR/replay by default.")
+    ] = None,
+) -> None:
+    """Judge a finished run again from its records. No system is needed, and no command is run."""
+    from mcptt_conformance.cli import replay as command
+
+    raise typer.Exit(command.replay(folder, settings or [], out))
+
+
+@app.command()
 def explore(
     profile: Annotated[
         Path | None, typer.Argument(help="The system under test. Without it, the references.")
@@ -279,12 +293,16 @@ def list_scenarios(
     sentences: Annotated[
         bool, typer.Option("--sentences", help="List only the sentences that a feature may use.")
     ] = False,
+    checks: Annotated[
+        bool,
+        typer.Option("--checks", help="List the checks instead, each with its requirements, file and line."),
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show every requirement with its scenarios, and the sentences that they are made of."""
     from mcptt_conformance.cli import listing as command
 
-    command.show(select or [], role.value if role else None, faults, sentences, as_json)
+    command.show(select or [], role.value if role else None, faults, sentences, checks, as_json)
 
 
 @app.command()

@@ -11,8 +11,9 @@ from mcptt_conformance.capture.reader import CaptureReader
 from mcptt_conformance.cli.aside import Send, done_aside
 from mcptt_conformance.cli.parsed_packets import flattened, restored
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judge, Judgement
+from mcptt_conformance.judge.findings import Judgement
 from mcptt_conformance.judge.observed.transactions import Seen
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.judge.offline.clocks import Clocks, Offsets, link_of
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.profile.secrets import Secrets
@@ -66,7 +67,7 @@ class Reading:
         offsets: Offsets | None = None,
     ) -> None:
         self._inputs, self._progress, self._offsets = inputs, progress, offsets
-        self.judge, self._decryptor = Judge(config), decryptor
+        self.judge, self._decryptor = CaptureJudge(config), decryptor
         self._reported: Account | None = None
         self._on_read: Callable[[int], None] = self._count_read
         self._reader = CaptureReader(
@@ -90,7 +91,7 @@ class Reading:
     def judgements(self) -> Iterator[Judgement]:
         is_large = self._inputs.stored_bytes > BYTES_WORTH_A_PROCESS and (os.cpu_count() or 1) > 1
         batches = self._read_aside() if is_large and not self._offsets else self._read_here()
-        return self.judge.judge_read(
+        return self.judge.judge_parsed(
             chain.from_iterable(map(self._within_memory, batches)),
             lambda: 0.0 if self._offsets else self.account.last_time,
         )

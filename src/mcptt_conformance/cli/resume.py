@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,18 +10,18 @@ from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.cli.session import results_of
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.live.scenario import INTERRUPTED, blank_result
 from mcptt_conformance.report.defects import merged_sightings
-from mcptt_conformance.report.files import read_results, write_atomically
+from mcptt_conformance.report.files import UNFINISHED, read_results, write_atomically
 from mcptt_conformance.report.model import Result, Results
 from mcptt_conformance.report.publish import as_json
+from mcptt_conformance.report.result import INTERRUPTED, blank_result
+from mcptt_conformance.report.stored import replayed
 
-UNFINISHED = "unfinished.json"
 _SAVING_SHARE = 0.02
-"""The most of a run's time that goes into saving its progress."""
+"""The largest part of a run's time that goes into saving its progress."""
 
 
-def read_earlier(out: Path, plan: Plan, option: str) -> Results:
+def _read_earlier(out: Path, plan: Plan, option: str) -> Results:
     file = next((each for each in (out / UNFINISHED, out / "results.json") if each.exists()), None)
     if file is None:
         raise InputError(f"{option}: {out} holds no results.json to go on from; name the earlier run's --out")
@@ -38,61 +38,78 @@ def read_earlier(out: Path, plan: Plan, option: str) -> Results:
     return earlier
 
 
-def to_run_again(earlier: Results, plan: Plan, failed: bool, strict: bool) -> list[Scenario]:
-    """A defect off the subject is gone only once every scenario that showed it has run again."""
+class EarlierRun:
+    """What is kept is judged again from its records, so that `replay` gives the same results afterwards."""
 
-    def did_not_pass(result: Result) -> bool:
-        warned = strict and any(each.outcome == "warning" for each in result.findings)
-        return warned or result.verdict not in ("pass", "not-applicable")
+    def __init__(self, out: Path, plan: Plan, option: str) -> None:
+        self._run = run = _read_earlier(out, plan, option)
+        scenarios = [each for each in run.results if not each.seen_in]
+        for each in run.results:
+            each.earlier = each.earlier or run.started
+        self._found = {each.id: [each] for each in scenarios}
+        recorded = [each for each in scenarios if each.attempts]
+        replays = dict(zip((each.id for each in recorded), replayed(out, recorded), strict=True))
+        self._found |= {name: each.results for name, each in replays.items() if not each.problems}
+        self._damaged = {name for name, each in replays.items() if each.problems}
+        self._rejudged = replays.keys() - self._damaged
 
-    again = [
-        each for each in earlier.results if (did_not_pass(each) if failed else each.reason == INTERRUPTED)
-    ]
-    ids = {scenario for each in again for scenario in each.seen_in or [each.id]}
-    return [each for each in plan.scenarios() if each.id in ids]
+    def to_run_again(self, plan: Plan, failed: bool, strict: bool) -> list[Scenario]:
+        """A defect outside a test purpose is gone only when every scenario that showed it has run again."""
 
+        def did_not_pass(result: Result) -> bool:
+            warned = strict and any(each.outcome == "warning" for each in result.findings)
+            return warned or result.verdict not in ("pass", "not-applicable")
 
-def joined(earlier: Results, later: Results) -> Results:
-    """A scenario that was interrupted this time keeps what it had."""
-    new = {each.id: each for each in later.results if not each.seen_in}
-    fresh = {key: each for key, each in new.items() if each.reason != INTERRUPTED}
+        results = [*(it for each in self._found.values() for it in each), *self._unrecorded_defects(set())]
+        again = [each for each in results if (did_not_pass(each) if failed else each.reason == INTERRUPTED)]
+        ids = self._damaged.union(*(each.seen_in or [each.id] for each in again))
+        # A whole run of an earlier release lacks the scenarios that were added since.
+        is_whole = not self._run.partial
+        return [
+            each for each in plan.scenarios() if each.id in ids or (is_whole and each.id not in self._found)
+        ]
 
-    def kept(result: Result) -> Result:
-        marked = {"earlier": result.earlier or earlier.started}
-        if result.id in new and (new[result.id].capture or result.reason == INTERRUPTED):
-            return new[result.id]  # Its pcap has been replaced.
-        return result.model_copy(update=marked)
-
-    scenarios = [fresh.get(each.id) or kept(each) for each in earlier.results if not each.seen_in]
-    replaced = {each.id for each in scenarios if each is new.get(each.id)}
-    sightings = [each for each in later.results if each.seen_in]
-    sightings += [
-        _without(each, replaced, earlier.started) for each in earlier.results if set(each.seen_in) - replaced
-    ]
-    return later.model_copy(
-        update={
-            "results": scenarios + merged_sightings(sightings),
-            "partial": earlier.partial,
-            "interrupted": later.interrupted or any(each.reason == INTERRUPTED for each in scenarios),
+    def joined(self, later: Results, found: Mapping[str, list[Result]]) -> Results:
+        """`found` has the defects of each scenario in `later`. A scenario that did not start keeps its result."""
+        fresh = {each.id: [each, *found[each.id][1:]] for each in later.results if not each.seen_in}
+        fresh = {
+            name: each
+            for name, each in fresh.items()
+            if each[0].attempts or each[0].reason != INTERRUPTED or name not in self._found
         }
-    )
+        scenarios = (self._found | fresh).values()
+        defects = [*(it for each in scenarios for it in each[1:]), *self._unrecorded_defects(set(fresh))]
+        changes = {
+            "results": [each[0] for each in scenarios] + merged_sightings(defects),
+            "partial": self._run.partial,
+            "interrupted": later.interrupted or any(each[0].reason == INTERRUPTED for each in scenarios),
+        }
+        return later.model_copy(update=changes)
 
-
-def _without(sighting: Result, replaced: set[str], started: str) -> Result:
-    left = [each for each in sighting.seen_in if each not in replaced]
-    changes: dict[str, object] = {"seen_in": left, "earlier": sighting.earlier or started}
-    if left[0] != sighting.seen_in[0]:
-        findings = [each.model_copy(update={"frames": []}) for each in sighting.findings]
-        changes |= {"capture": None, "messages": [], "findings": findings}
-    return sighting.model_copy(update=changes)
+    def _unrecorded_defects(self, replaced: set[str]) -> list[Result]:
+        """The stored defect results, as far as they come from scenarios that have no record."""
+        kept = []
+        for stored in (each for each in self._run.results if each.seen_in):
+            left = [each for each in stored.seen_in if each not in replaced and each not in self._rejudged]
+            changes: dict[str, object] = {"seen_in": left}
+            if left[:1] != stored.seen_in[:1]:
+                # Its frames and its pcap were those of the first scenario.
+                findings = [each.model_copy(update={"frames": []}) for each in stored.findings]
+                changes |= {"capture": None, "messages": [], "findings": findings}
+            kept += [stored.model_copy(update=changes)] if left else []
+        return kept
 
 
 class Progress:
     """Keeps the results so far in a file of their own, so that a run that is killed can be resumed too."""
 
-    def __init__(self, out: Path, plan: Plan, scenarios: Sequence[Scenario], earlier: Results | None) -> None:
+    def __init__(
+        self, out: Path, plan: Plan, scenarios: Sequence[Scenario], earlier: EarlierRun | None
+    ) -> None:
         self._file, self._plan, self._earlier = out / UNFINISHED, plan, earlier
-        self._found = {each.id: [blank_result(each, "inconclusive", INTERRUPTED)] for each in scenarios}
+        self._found = {
+            it.id: [blank_result(it.recorded, it.role, "inconclusive", INTERRUPTED)] for it in scenarios
+        }
         self._started, self._next_save = datetime.now(UTC), 0.0
 
     def add(self, results: list[Result]) -> None:
@@ -101,8 +118,11 @@ class Progress:
             return
         so_far = results_of(self._plan, list(self._found.values()), self._started)
         with contextlib.suppress(InputError):
-            write_atomically(self._file, as_json(joined(self._earlier, so_far) if self._earlier else so_far))
+            write_atomically(self._file, as_json(self.with_earlier(so_far)))
         self._next_save = start + (time.monotonic() - start) / _SAVING_SHARE
+
+    def with_earlier(self, results: Results) -> Results:
+        return self._earlier.joined(results, self._found) if self._earlier else results
 
     def discard(self) -> None:
         self._file.unlink(missing_ok=True)

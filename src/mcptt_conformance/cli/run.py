@@ -1,5 +1,6 @@
 """`run`: the scenarios against a live system, or against the references."""
 
+import json
 import shlex
 import sys
 from collections.abc import Sequence
@@ -8,17 +9,18 @@ from pathlib import Path
 from typing import Literal
 
 from mcptt_conformance.cli import resume
-from mcptt_conformance.cli.conclusion import conclude
+from mcptt_conformance.cli.conclusion import BASELINE_COPY, conclude
 from mcptt_conformance.cli.run_keys import KeyKeeper
 from mcptt_conformance.cli.session import default_jobs, run_plans
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.peers.operator import upper_tester
+from mcptt_conformance.profile.load import merged, with_settings
 from mcptt_conformance.profile.pool import check_pool, for_worker
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.reference import switches
 from mcptt_conformance.report import terminal
-from mcptt_conformance.report.files import prepare_folder, read_results
+from mcptt_conformance.report.files import prepare_folder, read_results, write_atomically
 from mcptt_conformance.report.gate import compare_with_baseline, decide
 from mcptt_conformance.report.model import Result, Results
 from mcptt_conformance.report.text import Redactor, one_line
@@ -29,6 +31,8 @@ def apply_switches(plan: Plan, faults: Sequence[str], variants: Sequence[str]) -
         raise InputError("--fault and --variant change the references, so they cannot go with a profile")
     chosen = switches.find(faults, "fault") + switches.find(variants, "variant")
     plan.faults, plan.variants = list(faults), list(variants)
+    needed = with_settings({}, [setting for switch in chosen for setting in switch.settings])
+    plan.tables = {role: merged(needed, table) for role, table in plan.tables.items()}
     plan.drop_capabilities([capability for switch in chosen for capability in switch.without])
 
 
@@ -49,6 +53,12 @@ def _read_baseline(file: Path, out: Path) -> Results:
     return baseline
 
 
+def _without_messages(baseline: Results) -> str:
+    """Only the keys that the file had are written, because the comparison tells releases apart by them."""
+    bulky = {"results": {"__all__": {"messages", "steps"}}}
+    return json.dumps(baseline.model_dump(mode="json", exclude_unset=True, exclude=bulky))
+
+
 def run(
     plan: Plan,
     out: Path,
@@ -62,9 +72,9 @@ def run(
     # Everything that the user must correct is found here, before a packet is sent.
     baseline = _read_baseline(baseline_file, out) if baseline_file else None
     scenarios = plan.scenarios()
-    earlier = resume.read_earlier(out, plan, again) if again else None
+    earlier = resume.EarlierRun(out, plan, again) if again else None
     if earlier:
-        scenarios = resume.to_run_again(earlier, plan, again == "--failed", fail_on_warning)
+        scenarios = earlier.to_run_again(plan, again == "--failed", fail_on_warning)
         plan = replace(plan, only=[each.id for each in scenarios])
     role = next(iter(plan.tables))
     profile = for_worker(plan.tables[role], 1, plan.source)
@@ -94,13 +104,14 @@ def run(
                 terminal.show_result(console, result)
 
         (results,) = run_plans([plan], out, show, jobs or default_jobs(plan), workers, keeper)
-    results = resume.joined(earlier, results) if earlier else results
+    results = progress.with_earlier(results)
     results.command = redact(shlex.join(["mcptt-conformance", *sys.argv[1:]]))
     results.fail_on_warning = fail_on_warning
     for system in results.systems if plan.faults or plan.variants else ():
         system.version = f"with {', '.join([*plan.faults, *plan.variants])}"
     if baseline:
         results.baseline = compare_with_baseline(results, baseline, str(baseline_file))
+        write_atomically(out / BASELINE_COPY, _without_messages(baseline))
     results.gate = decide(results, baseline)
     code = conclude(results, out, console)
     progress.discard()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zlib import crc32
 
+from mcptt_conformance import __version__
 from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.cli.readings import decryptor_for
@@ -16,13 +17,16 @@ from mcptt_conformance.cli.run import apply_switches
 from mcptt_conformance.cli.session import run_plans
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.judge import Judge
+from mcptt_conformance.judge.judge import DEFINITIONS
+from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.live.plan import Plan, plan_for
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.reference.switches import Switch, all_switches
 from mcptt_conformance.report import terminal
 from mcptt_conformance.report.files import prepare_folder, write_atomically
+from mcptt_conformance.report.index import is_caught
 from mcptt_conformance.report.model import Result, Results
+from mcptt_conformance.report.stored import replayed
 from mcptt_conformance.requirements import requirements
 
 _PROTECTED_ONE_IN = 5
@@ -34,7 +38,7 @@ class Outcome(NamedTuple):
     """For a fault, those that caught it. For a variant, those that did not pass."""
     detail: str
     disagreements: list[str]
-    """What `check` fails on the run's captures, and the run did not."""
+    """Where `check` on the run's captures, or a replay of its records, does not agree with the run."""
 
 
 def _sample(switch: Switch, scenarios: list[Scenario]) -> list[str]:
@@ -46,7 +50,7 @@ def _sample(switch: Switch, scenarios: list[Scenario]) -> list[str]:
     return shared[peers.index(switch) :: len(peers)] + own
 
 
-def _plan_for(switch: Switch, quick: bool, protected: bool) -> Plan:
+def plan_of(switch: Switch, quick: bool, protected: bool) -> Plan:
     plan = plan_for(None, [f"sut.role={switch.role}"])
     if protected or crc32(switch.name.encode()) % _PROTECTED_ONE_IN == 0:
         plan = plan.protected()
@@ -56,7 +60,7 @@ def _plan_for(switch: Switch, quick: bool, protected: bool) -> Plan:
         plan.only = _sample(switch, plan.scenarios()) if quick else None
         return plan
     apply_switches(plan, [switch.name], [])
-    plan.select, plan.until_failure_of = [switch.shows_in or switch.requirement], switch.requirement
+    plan.select, plan.until_caught = [switch.shows_in or switch.requirement], True
     if "bearer" not in switch.name and "bearer" not in switch.requirement:
         plan.drop_capabilities(
             ["rx", "n5"]
@@ -64,30 +68,27 @@ def _plan_for(switch: Switch, quick: bool, protected: bool) -> Plan:
     return plan
 
 
-def _disagreements(profile: Profile, found: list[Result], capture: Path) -> Iterator[str]:
+def _disagreements(profile: Profile, found: list[Result], folder: Path) -> Iterator[str]:
     scenario = found[0]
+    (again,) = replayed(folder, [scenario])
+    if again.results != found:
+        yield f"a replay of {scenario.id} gives other results {' '.join(again.problems)}"
     failed = {finding.requirement for each in found for finding in each.findings if finding.outcome == "fail"}
     decryptor = decryptor_for(profile, [])
-    packets = packets_of(capture, opens_floor=bool(decryptor))
+    packets = packets_of(folder / (scenario.capture or ""), opens_floor=bool(decryptor))
     packets = list(map(decryptor.see, packets)) if decryptor else packets
-    for judgement in Judge(Config.declared_in(profile, live=False)).judge(packets):
+    for judgement in CaptureJudge(Config.declared_in(profile, live=False)).judge(packets):
         for finding in judgement.findings if judgement.role == scenario.role else ():
             if finding.outcome == "fail" and finding.requirement not in failed:
-                yield f"{scenario.id}: {finding.requirement}  {finding.claim}; seen {finding.seen}"
+                yield f"only `check` fails {scenario.id}: {finding.requirement}  {finding.title}; seen {finding.seen}"
 
 
-def _outcome(switch: Switch, results: Results, disputed: list[str]) -> Outcome:
+def _outcome(switch: Switch, results: Results, catches: list[str], disputed: list[str]) -> Outcome:
     if switch.kind == "variant":
         failed = [each for each in results.results if each.verdict not in ("pass", "not-applicable")]
         return Outcome(
             [result.id for result in failed], "\n".join(map(terminal.explain, failed[:3])), disputed
         )
-    outcome = "warning" if switch.only_warns else "fail"
-    catches = [
-        result.id
-        for result in results.results
-        if any(each.outcome == outcome and each.requirement == switch.requirement for each in result.findings)
-    ]
     detail = "; ".join(
         f"{result.id}: {result.verdict} {result.reason}".strip() for result in results.results[:6]
     )
@@ -111,20 +112,21 @@ def selftest(
 ) -> int:
     switches, console, outcomes = _chosen(patterns), terminal.console(), dict[str, Outcome]()
     prepare_folder(out)
-    plans = [_plan_for(switch, quick, protected) for switch in switches]
+    plans = [plan_of(switch, quick, protected) for switch in switches]
     total = sum(len(plan.scenarios()) for plan in plans)
     # A run mostly waits, so there are more of them than cores.
     jobs = min(jobs or min(3 * (os.cpu_count() or 1), 16), len(plans))
     profiles = {plan.name: plan.profile(switch.role) for switch, plan in zip(switches, plans, strict=True)}
     disputed: dict[str, list[str]] = {name: [] for name in profiles}
+    catches: dict[str, list[str]] = {name: [] for name in profiles}
     with tempfile.TemporaryDirectory() as captures, terminal.progress_bar(console, "Scenarios", total) as bar:
 
         def take(name: str, found: list[Result]) -> None:
             bar.advance(bar.task_ids[0])
             if found[0].capture:
-                disputed[name] += _disagreements(
-                    profiles[name], found, Path(captures, name, found[0].capture)
-                )
+                disputed[name] += _disagreements(profiles[name], found, Path(captures, name))
+            if (switch := all_switches()[name]).kind == "fault" and is_caught(switch, found):
+                catches[name].append(found[0].id)
             for each in found:  # Thousands of whole results would fill the memory.
                 each.messages, each.steps = [], []
                 each.findings = [finding for finding in each.findings if finding.outcome != "pass"]
@@ -132,18 +134,20 @@ def selftest(
         runs = run_plans(plans, Path(captures), take, jobs)
     for switch, results in zip(switches, runs, strict=True):
         if not results.interrupted:
-            outcomes[switch.name] = _outcome(switch, results, disputed[switch.name])
+            outcomes[switch.name] = _outcome(switch, results, catches[switch.name], disputed[switch.name])
     tried = [switch for switch in switches if switch.name in outcomes]
     for switch in tried:
         outcome = outcomes[switch.name]
         if bool(outcome.scenarios) != (switch.kind == "fault"):
             problem = (
-                f"was not caught under {switch.requirement}" if switch.kind == "fault" else "did not pass"
+                f"was not caught by {' and '.join(switch.checks)} under {switch.requirement}"
+                if switch.checks
+                else "did not pass"
             )
             terminal.say(console, "FAIL", f"{switch.kind} {switch.name} {problem}")
             console.print(outcome.detail)
         for text in outcome.disagreements[:3]:
-            terminal.say(console, "FAIL", f"{switch.kind} {switch.name}: only `check` fails {text}")
+            terminal.say(console, "FAIL", f"{switch.kind} {switch.name}: {text}")
     if len(tried) < len(switches):
         console.print("Interrupted.")
     return _conclude(tried, outcomes, out, len(tried) == len(switches), bool(patterns))
@@ -158,13 +162,17 @@ def _conclude(
     passed = [switch for switch in variants if not outcomes[switch.name].scenarios]
     proven = {(switch.requirement, switch.role) for switch in caught if not switch.only_warns}
     unproven = [f"{each.id} ({each.role})" for each in requirements() if (each.id, each.role) not in proven]
+    checks = dict.fromkeys(each.name.id for each in DEFINITIONS)
+    unproven_checks = [each for each in checks if not any(each in switch.checks for switch in caught)]
     document = {
         "format": 1,
+        "suite_version": __version__,
         "faults": [
             {
                 "name": each.name,
                 "role": each.role,
                 "requirement": each.requirement,
+                "checks": each.checks,
                 "caught_by": outcomes[each.name].scenarios,
             }
             for each in faults
@@ -174,16 +182,21 @@ def _conclude(
             for each in variants
         ],
         "unproven": unproven,
+        "unproven_checks": unproven_checks,
     }
     write_atomically(out / "selftest.json", json.dumps(document, indent=1) + "\n")
     console, total = terminal.console(), len(requirements())
-    for requirement in unproven if finished and not partial else ():
-        terminal.say(console, "FAIL", f"no caught fault proves {requirement}")
+    lacking = (
+        [*unproven, *(f"the check {each}" for each in unproven_checks)] if finished and not partial else []
+    )
+    for each in lacking:
+        terminal.say(console, "FAIL", f"no caught fault proves {each}")
     console.print(
         f"{len(caught)} of {len(faults)} faults caught, {len(passed)} of {len(variants)} variants passed, "
-        f"{total - len(unproven)} of {total} requirements proven able to fail"
+        f"{total - len(unproven)} of {total} requirements and "
+        f"{len(checks) - len(unproven_checks)} of {len(checks)} checks proven able to fail"
     )
     disputed = any(outcome.disagreements for outcome in outcomes.values())
-    if len(caught) + len(passed) < len(switches) or disputed or (finished and not partial and unproven):
+    if len(caught) + len(passed) < len(switches) or disputed or lacking:
         return 1
     return 0 if finished else 3

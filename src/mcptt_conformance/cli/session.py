@@ -17,14 +17,14 @@ from mcptt_conformance.cli.run_keys import KeyKeeper
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.home import FEATURES, HOME
 from mcptt_conformance.live.plan import Plan
-from mcptt_conformance.live.scenario import INTERRUPTED, blank_result
-from mcptt_conformance.plugin import CAPTURE, INPUT_ERROR, KEYS, PLAN_NAME, PLANS, RESULTS
+from mcptt_conformance.plugin import FILES, INPUT_ERROR, KEYS, PLAN_NAME, PLANS, RESULTS
 from mcptt_conformance.profile.pool import for_worker
-from mcptt_conformance.report.defects import merged_sightings
+from mcptt_conformance.report.defects import with_defect_results
 from mcptt_conformance.report.files import write_atomically
 from mcptt_conformance.report.gate import decide
 from mcptt_conformance.report.model import Result, Results, Verdict
 from mcptt_conformance.report.records import system_record
+from mcptt_conformance.report.result import INTERRUPTED, blank_result
 from mcptt_conformance.report.text import one_line
 
 _SCENARIOS_WORTH_WORKERS, _REFERENCE_JOBS = 120, 5
@@ -65,8 +65,9 @@ class _Collector:
         try:
             if self._keeper and KEYS in properties:
                 self._keeper.add(properties[KEYS])
-            if self._out and results[0].capture:
-                write_atomically(self._out / plan / results[0].capture, properties[CAPTURE])
+            for name, data in properties[FILES].items():
+                if self._out:
+                    write_atomically(self._out / plan / name, data)
         except InputError as error:
             self._session.shouldstop = self.input_error = str(error)
         report.user_properties.clear()  # pytest keeps every report to the end.
@@ -120,7 +121,7 @@ def run_plans(
     workers: Sequence[str] = (),
     keeper: KeyKeeper | None = None,
 ) -> list[Results]:
-    """Runs once in a process, as pytest does. Writes only the pcaps; `workers` are xdist's specifications."""
+    """Runs once in a process, as pytest does. Writes only records and pcaps; `workers` are xdist's specifications."""
     chosen = [plan.scenarios() for plan in plans]
     started = datetime.now(UTC)
     collector, log, code = _Collector(plans, out, on_result, keeper), io.StringIO(), None
@@ -140,7 +141,7 @@ def run_plans(
     for plan, scenarios in zip(plans, chosen, strict=True):
         found = [
             collector.results.get((plan.name, each.id))
-            or [blank_result(each, verdict, INTERRUPTED if stopped else no_result)]
+            or [blank_result(each.recorded, each.role, verdict, INTERRUPTED if stopped else no_result)]
             for each in scenarios
         ]
         runs.append(results_of(plan, found, started))
@@ -158,7 +159,7 @@ def results_of(plan: Plan, found: Sequence[list[Result]], started: datetime) -> 
         profile_digest=plan.digest,
         partial=len(found) < len(catalogue.chosen(plan.tables)) or plan.features != str(FEATURES),
         interrupted=any(each[0].reason == INTERRUPTED for each in found),
-        results=[each[0] for each in found] + merged_sightings(one for each in found for one in each[1:]),
+        results=with_defect_results(found),
     )
     results.gate = decide(results)
     return results

@@ -20,6 +20,7 @@ from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.scenario import Attempt, Conclusion
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.report.model import Result
+from mcptt_conformance.report.released import defect_key
 
 _WALKS: dict[str, type[Walk]] = {"server": ServerWalk, "client": ClientWalk, "iwf": IwfWalk}
 _RULES_IN_A_WALK = {"server": 30, "client": 16, "iwf": 8}
@@ -105,7 +106,7 @@ class Search:
         for step in steps:
             if done and done[-1].kind == "then" != step.kind:
                 attempt.tester.observe()
-                failures = attempt.failures_so_far() - self._shrunk
+                failures = set(map(defect_key, attempt.defects_so_far())) - self._shrunk
                 if self._target in failures or (failures and not self._target):
                     return
             if self._is_late():
@@ -121,10 +122,10 @@ class Search:
         self._step_began, steps = time.monotonic(), list[Step]()
         error = sentences.perform_all(self._as_far_as_needed(planned, attempt, steps), attempt)
         self.interrupted = isinstance(error, KeyboardInterrupt)
-        conclusion = attempt.conclude(error)
+        conclusion = Conclusion.of([attempt.finish(error)])
         # The last step, the controls and the clean-up cannot be cut short.
         self._clean_up_time = max(self._clean_up_time, time.monotonic() - self._step_began)
-        result = conclusion.result
+        result = conclusion.results[0]
         while len(steps) < len(planned) and not (
             steps and steps[-1].kind == "then" != planned[len(steps)].kind
         ):
@@ -135,7 +136,7 @@ class Search:
         if not (error and (self.interrupted or self._is_late())):
             self.verdicts[result.verdict] += 1
             self.examples[result.verdict] = result
-        failures = (each for found in (result, *conclusion.sightings) for each in found.findings)
+        failures = (each for found in conclusion.results for each in found.findings)
         defects = list(dict.fromkeys(each.defect for each in failures if each.outcome == "fail"))
         self._defects_of[as_gherkin(steps, "")] = defects
         for defect in defects:

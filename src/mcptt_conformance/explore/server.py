@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import initialize, rule
 
 from mcptt_conformance.explore.walk import Walk
-from mcptt_conformance.judge.config import Config, party_name
+from mcptt_conformance.judge.judge import Config, party_name
 from mcptt_conformance.live.names import user_named
 from mcptt_conformance.mcptt.flows import RAISED, State
 

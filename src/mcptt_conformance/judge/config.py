@@ -108,7 +108,11 @@ class Config:
 
     @property
     def leaves_bearers_to_core(self) -> bool:
-        return self.live and self.capabilities.isdisjoint(("rx", "n5"))
+        return self.live and not self.controls_bearers
+
+    @property
+    def controls_bearers(self) -> bool:
+        return not self.capabilities.isdisjoint(("rx", "n5"))
 
     def add_user(self, sip: str, mcptt_id: str, name: str) -> None:
         user = identity(mcptt_id)

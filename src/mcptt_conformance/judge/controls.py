@@ -1,7 +1,12 @@
 """The answers that a system has been seen to give. One answer means something only once the other has come too."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from enum import Enum
+from functools import lru_cache
+
+from mcptt_conformance.trace.events import Control, as_text
+
+_name_of = lru_cache(maxsize=4096)(as_text)
 
 
 class ClientControl(Enum):
@@ -24,13 +29,22 @@ class ClientControl(Enum):
     REPORTS_PERIL = "report another state of MIG and MIGC"
     REPORTS_EMERGENCY = "report another state of MEG"
 
+    def of(self, user: str, detail: str = "") -> str:
+        """Its name in a record."""
+        return f"{self.name} {user} {detail}".strip()
+
 
 class Controls:
-    def __init__(self) -> None:
-        self._given: set[tuple[Hashable, bool]] = set()
+    def __init__(self, frame: Callable[[], int]) -> None:
+        self.given: dict[tuple[str, bool], Control] = {}
+        self._frame = frame
+
+    def add(self, control: Control) -> None:
+        self.given.setdefault((control.name, control.answer), control)
 
     def note(self, observation: Hashable, answer: bool = True) -> None:
-        self._given.add((observation, answer))
+        if not self.has_given(observation, answer):
+            self.add(Control(_name_of(observation), answer, frame=self._frame()))
 
     def has_given(self, observation: Hashable, answer: bool = True) -> bool:
-        return (observation, answer) in self._given
+        return (_name_of(observation), answer) in self.given

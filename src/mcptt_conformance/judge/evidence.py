@@ -1,10 +1,13 @@
-"""Whether the absence of a message proves that it was not sent."""
+"""The doubts about evidence: whether an absent message was really not sent, and how sure a group's state is."""
 
 from collections import deque
+from dataclasses import dataclass, field
 
+from mcptt_conformance.judge.check import Check
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.findings import Check, Findings
+from mcptt_conformance.judge.findings import Findings
 from mcptt_conformance.judge.observed.transactions import Seen, Transaction
+from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.trace.packet import ONE_FILE_ENDS, PROTECTED_FLOOR, UNKNOWN, UNOPENED, Packet
 
 # A party that is sent other signalling this long after a cancel was passed over, not merely served late.
@@ -12,6 +15,28 @@ OVERTAKEN_SECONDS = 0.5
 _RELEVANT_SECONDS, _MAX_HOSTS = 32.0, 100_000
 UNSEEN_MESSAGE = "the capture holds"
 """How the reason of a gap starts that only another message gives away."""
+
+
+@dataclass(slots=True)
+class Certainty:
+    """How far the evidence confirms the state that the model gives a group."""
+
+    confirmed: bool = False
+    """The server itself has shown the raised state. A 200 to the request for that state is not enough."""
+    call_has_ended: bool = False
+    """A call has ended since the state was last confirmed."""
+    outlives_call: set[State] = field(default_factory=set)
+    """The states that a probe has found after the end of a call."""
+    may_be: set[State] = field(default_factory=set)
+    """The states that a user has asked for, and that no probe has ruled out since."""
+
+    def confirm(self, state: State) -> None:
+        self.confirmed, self.call_has_ended = True, False
+        if state in RAISED:
+            self.may_be = {state}
+
+    def may_have_lost(self, state: State | None) -> bool:
+        return self.call_has_ended and state not in self.outlives_call
 
 
 class Evidence:
@@ -69,7 +94,7 @@ class Evidence:
     ) -> Findings:
         """The findings for a message that `check` expects and the trace lacks."""
         if doubt := self.doubt(since, user, from_user):
-            return check.give("inconclusive", doubt, since)
+            return check.inconclusive(doubt, since)
         seen = seen or f"none after message {since.frame}"
         return check.lacks(seen + self.malformed_since(since.time), since)
 

@@ -20,6 +20,7 @@ from mcptt_conformance.peers.pcf import Pcf
 from mcptt_conformance.peers.policy_function import PolicyFunction
 from mcptt_conformance.peers.user import UpperTester
 from mcptt_conformance.profile.commands import CommandError, run_command
+from mcptt_conformance.profile.judged import settings_of
 from mcptt_conformance.profile.load import Table, merged
 from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.profile.pool import for_worker
@@ -69,6 +70,10 @@ class Campaign:
     @cached_property
     def user(self) -> UpperTester:
         return upper_tester(self.profile)
+
+    @cached_property
+    def judged_settings(self) -> Table:
+        return settings_of(self.profile)
 
     @property
     def client_progress(self) -> Progress | None:

@@ -5,12 +5,9 @@ from collections.abc import Coroutine, Hashable
 from typing import Any
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.observed.transactions import Transaction
-from mcptt_conformance.judge.rulings import Topic
-from mcptt_conformance.judge.tallies import WHOLE_TRACE
+from mcptt_conformance.judge.judge import WHOLE_TRACE, Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.names import group_named, user_named
-from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.tester import Tester
 from mcptt_conformance.mcptt import flows
@@ -21,6 +18,8 @@ from mcptt_conformance.peers.host import PLAIN, Form, Recipient
 from mcptt_conformance.peers.unreached import Unreached, expect_success
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.trace import events
+from mcptt_conformance.trace.record import RecordedScenario
 
 
 class IwfPreamble:
@@ -58,7 +57,7 @@ class IwfPreamble:
         psi = profile.iwf.psi
         self.recipients = [Recipient(user, campaign.site.next_hop, psi, psi) for user in users]
         for user in map(identity, users):
-            self._recording.trace.parties.place_behind(user, identity(psi))
+            self._recording.append(events.Party("behind the IWF", user, sip=identity(psi)))
 
     def _from_raiser(self) -> Info:
         return Info(calling_user=self._raiser.mcptt_id, calling_group=self.group)
@@ -140,8 +139,8 @@ class IwfPreamble:
 
 
 class IwfBody:
-    def __init__(self, recording: Recording, purpose: Purpose, preamble: IwfPreamble) -> None:
-        self._recording, self._purpose, self._preamble = recording, purpose, preamble
+    def __init__(self, recording: Recording, preamble: IwfPreamble) -> None:
+        self._recording, self._preamble = recording, preamble
         self.notifications: list[Transaction] = []
 
     def send_cancel(self, state: State, by_message: bool, rows: dict[str, str], form: Form) -> None:
@@ -161,12 +160,12 @@ class IwfBody:
             for notification in self._preamble.send_cancels(emergency, form)
         ]
         for notification in self.notifications:
-            self._purpose.is_about(notification)
+            self._recording.is_about(notification)
 
 
 class IwfExpectations:
-    def __init__(self, recording: Recording, purpose: Purpose, preamble: IwfPreamble, body: IwfBody) -> None:
-        self._recording, self._purpose, self._preamble, self._body = recording, purpose, preamble, body
+    def __init__(self, recording: Recording, preamble: IwfPreamble, body: IwfBody) -> None:
+        self._recording, self._preamble, self._body = recording, preamble, body
 
     def user(self, name: str) -> str:
         return user_named(self._recording.trace.config, name)
@@ -174,26 +173,26 @@ class IwfExpectations:
     def group(self, name: str) -> str:
         return group_named(self._recording.profile, name, self._preamble.group)
 
-    def response(self, state: State, elements: list[tuple[Topic, Hashable]]) -> None:
+    def response(self, state: State, elements: list[tuple[str, Hashable]]) -> None:
         if state is not State.IMMINENT_PERIL or not self._body.notifications:
             raise BadStep("the server has sent no such request")
         self._recording.quiet_window()
         for notification in self._body.notifications:
-            self._purpose.claim(notification, Topic.ANSWERED)
-            self._purpose.claim(notification, Topic.ACCEPTS, optional=True)
+            self._recording.expect(notification, "iwf-answers")
+            self._recording.expect(notification, "iwf-accepts", optional=True)
             for topic, value in elements:
-                self._purpose.claim(notification, topic, value=value, optional=notification.final is None)
+                self._recording.expect(notification, topic, value=value, optional=notification.final is None)
 
-    def that_always(self, topic: Topic) -> None:
-        self._purpose.claim(WHOLE_TRACE, topic)
+    def that_always(self, topic: str) -> None:
+        self._recording.expect(WHOLE_TRACE, topic)
 
 
 class IwfTester(Tester):
-    def __init__(self, campaign: Campaign, purpose: Purpose) -> None:
-        super().__init__(campaign, purpose)
+    def __init__(self, campaign: Campaign, scenario: RecordedScenario) -> None:
+        super().__init__(campaign, scenario)
         self.preamble: IwfPreamble = IwfPreamble(campaign, self.recording)
-        self.body: IwfBody = IwfBody(self.recording, purpose, self.preamble)
-        self.expect: IwfExpectations = IwfExpectations(self.recording, purpose, self.preamble, self.body)
+        self.body: IwfBody = IwfBody(self.recording, self.preamble)
+        self.expect: IwfExpectations = IwfExpectations(self.recording, self.preamble, self.body)
 
     @staticmethod
     def await_system(campaign: Campaign) -> str:

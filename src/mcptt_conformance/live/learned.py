@@ -4,8 +4,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mcptt_conformance.judge.controls import ClientControl, Controls
-from mcptt_conformance.judge.observed.groups import ProbeMethod
+from mcptt_conformance.judge.judge import ClientControl, ProbeMethod
+from mcptt_conformance.trace.events import Control
 
 
 class ProbeTrial(NamedTuple):
@@ -18,7 +18,7 @@ class ProbeTrial(NamedTuple):
 
 @dataclass
 class Learned:
-    controls: Controls = field(default_factory=Controls)
+    controls: list[Control] = field(default_factory=list)
     trials: dict[tuple[bool, ProbeMethod], ProbeTrial] = field(default_factory=dict)
     """By whether the group is a chat group."""
     control_runs: dict[Hashable, bool] = field(default_factory=dict)
@@ -27,6 +27,7 @@ class Learned:
     """For a setting with no call: whether the state outlives the probe's own call too."""
     never_sends: set[Hashable] = field(default_factory=set)
     """Requests that no rule asks for, and that were once waited for in vain."""
+    sends_late_bye: set[Hashable] = field(default_factory=set)
     ignores_schema_form: bool | None = None
 
     # Of a client

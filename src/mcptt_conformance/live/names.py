@@ -3,7 +3,7 @@
 import re
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.judge import Config
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.sip.fields import identity
 

@@ -44,8 +44,8 @@ class Plan:
 
     name: str = ""
     """Tells apart the plans that share one pytest session, as those of `selftest` do."""
-    until_failure_of: str = ""
-    """A requirement. Once it has failed, the rest of the plan is not applicable."""
+    until_caught: bool = False
+    """When the plan's one fault has been caught, the rest of the plan is not applicable."""
 
     def scenarios(self) -> list[Scenario]:
         chosen = catalogue.chosen(self.tables, self.select, self.exclude, Path(self.features))

@@ -2,8 +2,8 @@
 
 import contextlib
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from mcptt_conformance.judge.judge import Judgement
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.peers.unreached import Unreached
@@ -13,21 +13,35 @@ from mcptt_conformance.sip.message import parse
 from mcptt_conformance.trace.packet import Packet
 
 
-def with_security_cause(
-    judgements: list[Judgement], error: BaseException | None, recording: Recording, campaign: Campaign
-) -> tuple[list[Judgement], BaseException | None]:
-    """Puts a wrong key, a bad signature or an expired token in the place of whatever went wrong because of it."""
-    if error and not isinstance(error, Unreached):
-        return judgements, error
+class Cause(NamedTuple):
+    problem: Unreached | None
+    spoils_from: int | None = None
+    spoiled_by: str = ""
+
+
+def true_cause(error: Unreached | None, recording: Recording, campaign: Campaign) -> Cause:
+    """If a key, a signature or a token was bad, that is the cause, and the failures after it are inconclusive."""
+    recording.catch_up()
     if (unopened := recording.unopened) and (problem := recording.decryptor.problem):
-        return [each.open_from(problem.frame, unopened.cause) for each in judgements], unopened
-    has_failed = any(finding.outcome == "fail" for each in judgements for finding in each.findings)
-    if (error or has_failed) and (expired := campaign.token_problem):
-        then = f"; {error.cause}" if isinstance(error, Unreached) else ""
-        return [each.open_from(0, expired) for each in judgements], Unreached("authorise", expired + then)
-    if isinstance(error, Unreached) and (cause := recording.decryptor.floor_problem):
-        return judgements, Unreached(error.stage, f"{error.cause}; {cause}", defect=error.defect)
-    return judgements, error
+        return Cause(unopened, problem.frame, unopened.cause)
+    if expired := campaign.token_problem:
+        findings = (each for found in recording.judge.final_judgements() for each in found.findings)
+        if error or any(each.outcome == "fail" for each in findings):
+            return Cause(
+                Unreached("authorise", f"{expired}; {error.cause}" if error else expired), 0, expired
+            )
+    if error and (cause := recording.decryptor.floor_problem):
+        return Cause(Unreached(error.stage, f"{error.cause}; {cause}", defect=error.defect))
+    return Cause(error)
+
+
+def places_of_secrets(packets: Sequence[Packet], campaign: Campaign) -> list[tuple[int, int, int]]:
+    """A password may be on the wire by chance or by a fault. A replay has no profile, and must hide it too."""
+    traffic, places = b"\0".join(each.payload for each in packets), []
+    for secret in (it for each in campaign.secrets.values if (it := each.encode()) in traffic):
+        first = next(each for each in packets if secret in each.payload)
+        places.append((first.frame, first.payload.index(secret), len(secret)))
+    return sorted(places)
 
 
 def protection_seen(campaign: Campaign, recording: Recording) -> list[str]:

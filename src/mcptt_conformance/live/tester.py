@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.trace import events
+from mcptt_conformance.trace.record import RecordedScenario
 
 
 class Tester(ABC):
@@ -16,13 +17,11 @@ class Tester(ABC):
     expect: object
     """What the Then steps use."""
 
-    def __init__(self, campaign: Campaign, purpose: Purpose) -> None:
+    def __init__(self, campaign: Campaign, scenario: RecordedScenario) -> None:
         if not campaign.has_come:
             campaign.has_come = True
             campaign.absent = self.await_system(campaign)
-        self.campaign, self.purpose, self.recording = campaign, purpose, Recording(campaign)
-        self.body_end = 0
-        """How many packets came before the controls and the postamble."""
+        self.campaign, self.recording = campaign, Recording(campaign, scenario)
 
     @staticmethod
     def await_system(campaign: Campaign) -> str:
@@ -43,7 +42,7 @@ class Tester(ABC):
     def finish(self) -> None:
         """After the last step. A role then gets the controls that its passes lack."""
         self.observe()
-        self.body_end = len(self.recording.recorder.packets)
+        self.recording.append(events.Step("clean-up", self.recording.catch_up()))
 
     @abstractmethod
     def clean_up(self) -> None:

@@ -1,4 +1,4 @@
-"""A pre-condition that could not be reached. It makes a scenario inconclusive, never failed."""
+"""Why a scenario stops early: it does not apply, or a pre-condition was not reached. Neither is a failure."""
 
 from collections.abc import Awaitable
 from typing import Literal
@@ -70,3 +70,7 @@ async def expect_success(stage: Stage, what: str, exchange: Awaitable[Message]) 
 
 class TryAgain(Unreached):
     """The run has learned something with which the scenario may get further from its start."""
+
+
+class NotApplicable(Exception):
+    """The scenario does not apply to this system. The message says why."""

@@ -5,8 +5,9 @@ import pkgutil
 import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from functools import cache
 from operator import attrgetter
-from typing import Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.profile.model import Role
@@ -20,28 +21,26 @@ class Switch(NamedTuple):
     name: str
     kind: Kind
     role: Role
-    requirement: str
-    """The requirement under which a fault must be caught."""
     description: str
     behaviour: type
+    requirement: str = ""
+    """The requirement under which a fault must be caught."""
     without: tuple[str, ...] = ()
     """Capabilities that a system with this behaviour would not claim."""
     shows_in: str = ""
     """Scenario IDs: for a fault, in place of those about its requirement; for a variant, in every sample."""
     only_warns: bool = False
     """For a fault whose check rests on one source."""
+    checks: tuple[str, ...] = ()
+    """The IDs of the checks that must catch a fault. The first must catch it under `requirement`."""
+    settings: tuple[str, ...] = ()
+    """Profile keys without which the fault is no fault, as KEY=VALUE."""
 
 
 _REGISTER: dict[str, Switch] = {}
 
 
-def switch(
-    kind: Kind,
-    requirement: str = "",
-    without: tuple[str, ...] = (),
-    shows_in: str = "",
-    only_warns: bool = False,
-) -> Callable[[T], T]:
+def switch(kind: Kind, **about: Any) -> Callable[[T], T]:
     """Registers a subclass of a reference. Its name and docstring become the switch's."""
 
     def register(behaviour: T) -> T:
@@ -49,22 +48,30 @@ def switch(
         role: Role = "server" if "Server" in bases else "client" if "Client" in bases else "iwf"
         words = re.sub(r"(?<!^)(?=[A-Z])", "-", behaviour.__name__).lower()
         name = words if role == "server" else f"{role}-{words.removeprefix(f'{role}-')}"
-        _REGISTER[name] = Switch(
-            name, kind, role, requirement, behaviour.__doc__ or "", behaviour, without, shows_in, only_warns
-        )
+        _REGISTER[name] = Switch(name, kind, role, behaviour.__doc__ or "", behaviour, **about)
         return behaviour
 
     return register
 
 
-def fault(requirement: str, shows_in: str = "", only_warns: bool = False) -> Callable[[T], T]:
-    return switch("fault", requirement, shows_in=shows_in, only_warns=only_warns)
+def fault(
+    requirement: str,
+    checks: str,
+    shows_in: str = "",
+    only_warns: bool = False,
+    without: tuple[str, ...] = (),
+    settings: tuple[str, ...] = (),
+) -> Callable[[T], T]:
+    """`checks` are check IDs with spaces between them. `Switch` explains the other arguments."""
+    about = {"shows_in": shows_in, "only_warns": only_warns, "without": without, "settings": settings}
+    return switch("fault", requirement=requirement, checks=tuple(checks.split()), **about)
 
 
 def variant(without: tuple[str, ...] = (), shows_in: str = "") -> Callable[[T], T]:
     return switch("variant", without=without, shows_in=shows_in)
 
 
+@cache
 def all_switches() -> dict[str, Switch]:
     for module in pkgutil.iter_modules(faults.__path__, f"{faults.__name__}."):
         importlib.import_module(module.name)

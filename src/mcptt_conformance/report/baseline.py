@@ -98,7 +98,9 @@ class Comparison:
             return False
         stopped_short = before.reason or any(each.outcome == "inconclusive" for each in before.findings)
         # It ran to its end, and lacks only a control, which a system with failures may never give.
-        unearned = self._then and any(now.reason.startswith(each.message) for each in now.findings)
+        unearned = self._then and any(
+            now.reason.startswith(f"{each.shown}: not judged") for each in now.findings
+        )
         return bool(stopped_short or unearned) or now.blocked_by in self._known_defects
 
     def _is_fixed(self, failure: Failure) -> bool:

@@ -1,16 +1,20 @@
 """Turns findings into a list of things to fix: each defect once, and each cause of what stayed open once."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from mcptt_conformance.judge.findings import BREACHES
 from mcptt_conformance.report.model import Defect, FindingRecord, Result, Results
+from mcptt_conformance.report.released import defect_id
 
 _PARTY = re.compile(
     r"\b(?:client|member|LMR user) \d+|the (?:observer|outsider|IWF|partner's \w+)|\b(?:sips?|tel):\S+"
 )
 _PARTICULARS = re.compile(rf"{_PARTY.pattern}|messages? \d+|\b\d+(?:\.\d+)? (?:bytes|m?s)\b")
+
+
+BLOCKED = "blocked by the defect: "
 
 
 class OpenCause(NamedTuple):
@@ -41,11 +45,15 @@ def defects_of(results: Iterable[Result]) -> list[Defect]:
         result, first = sightings[0]
         defects.append(
             Defect(
+                id=defect_id(message),
+                title=first.defect_title or message,
                 requirement=first.requirement,
                 also=sorted({finding.requirement for _, finding in sightings} - {first.requirement}),
                 role=result.role,
                 outcome="fail" if first.outcome == "fail" else "warning",
                 message=message,
+                check_id=first.check_id,
+                check_title=first.shown,
                 check=first.check,
                 expected=first.expected,
                 seen=first.seen + (" (said the operator)" if first.source == "operator" else ""),
@@ -60,6 +68,12 @@ def places_of(defect: Defect, results: Results) -> list[str]:
     listed = set(defect.results)
     own = {each.id: each.seen_in for each in results.results if each.seen_in and each.id in listed}
     return list(dict.fromkeys(place for each in defect.results for place in own.get(each, [each])))
+
+
+def with_defect_results(found: Iterable[Sequence[Result]]) -> list[Result]:
+    """Each item is a scenario's result, followed by a result for each defect outside its test purpose."""
+    found = list(found)
+    return [each[0] for each in found] + merged_sightings(it for each in found for it in each[1:])
 
 
 def merged_sightings(sightings: Iterable[Result]) -> list[Result]:
@@ -86,7 +100,7 @@ def open_causes(results: Iterable[Result]) -> list[OpenCause]:
     causes: dict[tuple[str, str], OpenCause] = {}
     for result in results:
         if result.verdict in ("error", "inconclusive"):
-            reason = f"blocked by the defect: {result.blocked_by}" if result.blocked_by else result.reason
+            reason = "".join(result.reason.rpartition(BLOCKED)[1:]) if result.blocked_by else result.reason
             key = (result.verdict, _PARTICULARS.sub("", reason))
             causes.setdefault(key, OpenCause(result.verdict, reason, [])).results.append(result)
     return sorted(causes.values(), key=lambda cause: cause.verdict != "error")

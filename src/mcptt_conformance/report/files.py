@@ -10,6 +10,9 @@ from pydantic import ValidationError
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.report.model import FORMAT, Results
 
+UNFINISHED = "unfinished.json"
+"""The results so far of a run that is under way, or that was killed."""
+
 
 def write_atomically(path: Path, data: bytes | str, is_private: bool = False) -> None:
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")

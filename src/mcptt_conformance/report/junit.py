@@ -48,7 +48,7 @@ def _add_case(suite: etree._Element, result: Result, fail_on_warning: bool) -> N
     )
     if kind := _kind(result, fail_on_warning):
         message = (
-            f"{worst.requirement}: {worst.defect or worst.message}"
+            f"{worst.requirement}: {worst.defect_title or worst.defect or worst.message}"
             if worst and kind == "failure"
             else f"{result.verdict}: {result.reason}"
         )
@@ -80,11 +80,12 @@ def render_junit(results: Results) -> bytes:
         suite = etree.SubElement(root, "testsuite", {"name": role, **_counts(of_role, strict)})
         properties = etree.SubElement(suite, "properties")
         defects = [
-            ("defect", one_line(f"{each.outcome} {each.requirement}: {each.message}"))
+            ("defect", one_line(f"{each.outcome} {each.requirement}: {each.shown}"))
             for each in results.defects
             if each.role == role
         ]
         facts = {
+            "suite_version": one_line(results.suite_version),
             "gate": results.gate,
             "partial": str(results.partial).lower(),
             "protection": one_line(protection_of(results)),

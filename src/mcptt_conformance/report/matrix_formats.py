@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Iterable
 
+from mcptt_conformance import __version__
 from mcptt_conformance.report.matrix import Matrix
 from mcptt_conformance.report.rendering import render
 from mcptt_conformance.report.systems import ROLE_NAMES, protection_of
@@ -45,11 +46,13 @@ def as_markdown(matrix: Matrix) -> str:
     lines = [
         "# Comparison",
         "",
+        f"Written by mcptt-conformance {__version__}.",
+        "",
         *_markdown_table(["Run", "Gate", "Started", "Suite", "Protection", "Concessions"], runs),
     ]
     if matrix.defects:
         listed = (
-            [*map(_markdown_text, (each.message, each.requirement)), *outcomes]
+            [*map(_markdown_text, (each.shown, each.requirement)), *outcomes]
             for each, outcomes in matrix.defects
         )
         lines += ["", "## Defects", "", *_markdown_table(["Defect", "Requirement", *labels], listed)]
@@ -79,7 +82,7 @@ def as_csv(matrix: Matrix) -> str:
 def defects_as_csv(matrix: Matrix) -> str:
     rows = [["role", "requirement", "defect", *(column.label for column in matrix.columns)]]
     return _csv(
-        rows + [[each.role, each.requirement, each.message, *outcomes] for each, outcomes in matrix.defects]
+        rows + [[each.role, each.requirement, each.shown, *outcomes] for each, outcomes in matrix.defects]
     )
 
 

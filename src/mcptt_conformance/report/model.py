@@ -30,7 +30,11 @@ class FindingRecord(Record):
     message: str
     """The whole finding in one sentence."""
     check: str = ""
-    """What should hold. It is the same from run to run."""
+    """What should hold, as a key: it is the same from run to run, and from release to release."""
+    check_id: str = ""
+    """The check that gave it. `list --checks` shows the check's requirements, and its place in the source."""
+    title: str = ""
+    """What should hold, as the reports show it. It may be reworded."""
     expected: str = ""
     seen: str = ""
     frames: list[int] = []
@@ -41,6 +45,12 @@ class FindingRecord(Record):
     """Who observed it: the suite on the wire, the profile's command, or the operator."""
     defect: str = ""
     """For a failure or a warning: the `message` of the defect that it belongs to."""
+    defect_title: str = ""
+
+    @property
+    def shown(self) -> str:
+        """The results of earlier releases have no titles."""
+        return self.title or self.check or self.message
 
 
 class StepRecord(Record):
@@ -68,6 +78,20 @@ class MessageRecord(Record):
     """The index in `steps` of the step during which it was seen."""
 
 
+class Attempt(Record):
+    """One attempt at a scenario. The paths are relative to results.json."""
+
+    record: str
+    """The file from which `replay` judges it again."""
+    digest: str = ""
+    """The start of that file's SHA-256."""
+    capture: str | None = None
+    verdict: Verdict = "inconclusive"
+    reason: str = ""
+    findings: list[FindingRecord] = []
+    """Those that did not pass. It is empty for the attempt that the result itself describes."""
+
+
 class Result(Record):
     """The verdict on a scenario, or on a defect off its subject; from a capture, on one party in one exchange."""
 
@@ -93,6 +117,8 @@ class Result(Record):
     """Those that the scenario is about. Its findings may cover more."""
     capture: str | None = None
     """The pcap, relative to results.json."""
+    attempts: list[Attempt] = []
+    """For a scenario that has run. The result describes the first attempt that failed, or else the last attempt."""
     seconds: float = 0
     waited: float = 0
     """The part of `seconds` spent in quiet windows, slow answers and TNG2."""
@@ -106,19 +132,29 @@ class Result(Record):
 class Defect(Record):
     """One thing that the system does wrong, however many members, scenarios and requirements it touches."""
 
+    id: str = ""
+    """It is the same from run to run, and from release to release."""
+    title: str = ""
+    """What the system does wrong, as the reports show it. It may be reworded."""
     requirement: str
     also: list[str] = []
     """The other requirements that it breaks."""
     role: Role
     outcome: Literal["fail", "warning"]
     message: str
-    """What the system does wrong. It is the same from run to run."""
+    """What the system does wrong, as a key: it is the same from run to run, and from release to release."""
+    check_id: str = ""
+    check_title: str = ""
     check: str = ""
     expected: str = ""
     seen: str = ""
-    """These three are from the first of `results`."""
+    """The check, `expected` and `seen` are from the first of `results`."""
     results: list[str] = []
     """The IDs of the results that have a finding of it."""
+
+    @property
+    def shown(self) -> str:
+        return self.title or self.message
 
 
 class System(Record):
@@ -168,6 +204,11 @@ class Results(Record):
     gate: Gate
     kind: Literal["run", "check"] = "run"
     suite_version: str = ""
+    """The version that judged."""
+    replay_of: str = ""
+    """Only from `replay`: the version of the suite that made the run."""
+    replay_settings: list[str] = []
+    """Only from `replay`: its --set options."""
     started: str = ""
     """ISO 8601, in UTC."""
     seconds: float = 0

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
+from typing import cast
 
-from mcptt_conformance.judge.findings import Finding
+from mcptt_conformance.judge.findings import BREACHES, Finding
 from mcptt_conformance.mcptt import control, diameter, floor, flows, http2
 from mcptt_conformance.profile.model import Profile
 from mcptt_conformance.report.defects import kind_of
-from mcptt_conformance.report.model import FindingRecord, MessageRecord, System
+from mcptt_conformance.report.model import FindingRecord, MessageRecord, Outcome, System
+from mcptt_conformance.report.released import check_key, defect_key, defect_title
 from mcptt_conformance.report.text import Redactor, one_line, printable
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.message import parse
@@ -31,20 +33,25 @@ def system_record(profile: Profile) -> System:
 
 
 def finding_record(finding: Finding, redact: Redactor) -> FindingRecord:
-    check, expected, seen = (
-        one_line(redact(text)) for text in (finding.claim, finding.expected, finding.seen)
-    )
+    def safe(text: str) -> str:
+        return one_line(redact(text))
+
+    check, expected, seen = safe(check_key(finding)), safe(finding.expected), safe(finding.seen)
     message = {"pass": check, "inconclusive": f"{check}: not judged, {seen}"}.get(finding.outcome)
+    is_breach = finding.outcome in BREACHES
     return FindingRecord(
         requirement=finding.requirement,
-        outcome=finding.outcome,
+        outcome=cast(Outcome, finding.outcome),
         message=message or f"{check}: expected {expected}; seen {seen}",
         check=check,
+        check_id=finding.check.id,
+        title=safe(finding.title),
         expected=expected,
         seen=seen,
         frames=list(finding.frames),
         source=finding.source,
-        defect=one_line(redact(finding.defect)),
+        defect=safe(defect_key(finding.defect)) if is_breach else "",
+        defect_title=safe(defect_title(finding.defect)) if is_breach else "",
     )
 
 

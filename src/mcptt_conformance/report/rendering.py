@@ -8,8 +8,9 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from mcptt_conformance import __version__
 from mcptt_conformance.report.links import relative_link, slug
-from mcptt_conformance.report.systems import protection_of
+from mcptt_conformance.report.systems import protection_of, suite_of
 from mcptt_conformance.report.text import counted, printable
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -27,9 +28,11 @@ def _environment() -> Environment:
     )
     style, script = ((_TEMPLATES / name).read_text(encoding="utf-8") for name in ("style.css", "page.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    environment.globals.update(style=Markup(style), script=Markup(script), script_digest=digest)
+    environment.globals.update(
+        style=Markup(style), script=Markup(script), script_digest=digest, version=__version__
+    )
     environment.filters.update(
-        slug=slug, relative_link=relative_link, counted=counted, protection=protection_of
+        slug=slug, relative_link=relative_link, counted=counted, protection=protection_of, suite=suite_of
     )
     return environment
 

@@ -24,6 +24,13 @@ def subject(results: Results) -> str:
     return ", ".join([*shown[:3], *(["..."] if shown[3:] else [])]) or "unnamed system"
 
 
+def suite_of(results: Results) -> str:
+    suite = f"mcptt-conformance {results.suite_version}"
+    settings = "".join(f" --set {each}" for each in results.replay_settings)
+    changed = f", with{settings}" if settings else ""
+    return f"{suite}, as a replay of a run by {results.replay_of}{changed}" if results.replay_of else suite
+
+
 def protection_of(results: Results) -> str:
     if results.capture:
         return ", ".join(results.capture.protection) or "none opened"

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from mcptt_conformance.report.defects import open_causes, places_of
 from mcptt_conformance.report.model import PROXY_NOTE, FindingRecord, Result, Results
-from mcptt_conformance.report.systems import protection_of
+from mcptt_conformance.report.systems import protection_of, suite_of
 from mcptt_conformance.report.text import counted, one_line
 
 STYLES = {
@@ -31,6 +31,10 @@ def console() -> Console:
     return Console(file=sys.stdout, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
+def _with_id(title: str, check_id: str) -> str:
+    return f"{title} [{check_id}]" if check_id else title
+
+
 def _details(finding: FindingRecord) -> list[str]:
     said = " (said the operator)" if finding.source == "operator" else ""
     return [f"  expected  {finding.expected}", f"  seen      {finding.seen}{said}"]
@@ -45,7 +49,10 @@ def explain(result: Result) -> str:
     lines += [f"Seen in {_and_more(result.seen_in)}"] if result.seen_in else []
     for finding in result.findings:
         if finding.outcome != "pass":
-            lines += [f"{finding.outcome.upper()} {finding.requirement}  {finding.check}", *_details(finding)]
+            lines += [
+                f"{finding.outcome.upper()} {finding.requirement}  {_with_id(finding.shown, finding.check_id)}",
+                *_details(finding),
+            ]
     return "\n".join(one_line(line, 2000) for line in [*lines, *result.notes])
 
 
@@ -85,11 +92,15 @@ def _show_entry(out: Console, label: str, heading: str, details: list[tuple[str,
 
 def _show_troubles(out: Console, results: Results) -> None:
     for defect in results.defects[:_MAX_LISTED]:
-        details = [("check", defect.check), ("expected", defect.expected), ("seen", defect.seen)]
+        details = [
+            ("check", _with_id(defect.check_title, defect.check_id)),
+            ("expected", defect.expected),
+            ("seen", defect.seen),
+        ]
         details += [("in", _and_more(places_of(defect, results))), ("also", ", ".join(defect.also))]
         remarks = (note for each in results.results if each.id in defect.results for note in each.notes)
         details.append(("note", next((each for each in remarks if each.startswith(PROXY_NOTE)), "")))
-        _show_entry(out, defect.outcome, f"{defect.requirement}  {defect.message}", details)
+        _show_entry(out, defect.outcome, f"{defect.requirement}  {defect.shown}", details)
     causes = open_causes(results.results)
     for verdict, reason, same in causes[:_MAX_LISTED]:
         notes = [("note", note) for note in same[0].notes]
@@ -114,6 +125,7 @@ def show_summary(out: Console, results: Results) -> None:
     if kept := [each for each in results.results if each.earlier]:
         since = min(each.earlier for each in kept)
         out.print(one_line(f"Kept from before: {counted(len(kept), 'result')}, the oldest of {since}"))
+    out.print(one_line(f"Suite: {suite_of(results)}"))
     out.print(one_line(f"Protection: {protection_of(results)}"))
     for concession in dict.fromkeys(each for system in results.systems for each in system.concessions):
         out.print(one_line(f"Concession: {concession}"))

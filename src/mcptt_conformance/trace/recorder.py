@@ -24,7 +24,8 @@ class Recorder:
         self._epoch = time.time() - time.monotonic()
 
     def now(self) -> float:
-        return self._epoch + time.monotonic()
+        """In whole microseconds, as a pcap file stores it."""
+        return round(self._epoch + time.monotonic(), 6)
 
     def record(
         self, source: Address, destination: Address, transport: Transport, payload: bytes, gap: str = ""
@@ -37,6 +38,11 @@ class Recorder:
                 frame = len(self.packets) + 1
                 self.packets.append(Packet(frame, self.now(), source, destination, transport, payload, gap))
             self._changed.notify_all()
+
+    def since(self, known: int) -> tuple[float, list[Packet]]:
+        """The time, and all the packets up to that time after the first `known`."""
+        with self._changed:
+            return self.now(), self.packets[known:]
 
     def wait_for_more(self, known: int, timeout: float) -> None:
         with self._changed:

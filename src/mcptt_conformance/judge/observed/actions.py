@@ -6,20 +6,14 @@ from typing import NamedTuple
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.controls import ClientControl, Controls
 from mcptt_conformance.judge.findings import Source
-from mcptt_conformance.judge.observed.client_states import GROUP_MACHINE, ClientState, guard_holds
+from mcptt_conformance.judge.model.client import GROUP_MACHINE, ClientState, guard_holds
 from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.judge.procedures import procedure_for
 from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.actions import CALL, CANCEL_WITH_ALERT, CANCELS, PERIL_CALL
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.trace.packet import Packet
 
-NOTHING, RESET, CALL, PERIL_CALL, HANG_UP = "nothing", "reset", "call", "imminent-peril-call", "hang-up"
-CANCEL_WITH_ALERT = "cancel-emergency-and-alert"
-CANCELS = {
-    "cancel-emergency": State.EMERGENCY,
-    CANCEL_WITH_ALERT: State.EMERGENCY,
-    "cancel-imminent-peril": State.IMMINENT_PERIL,
-}
 CANCEL_CONTROLS = {
     State.EMERGENCY: ClientControl.CANCELS_EMERGENCY,
     State.IMMINENT_PERIL: ClientControl.CANCELS_PERIL,
@@ -34,6 +28,7 @@ class Sent(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Action:
+    key: str
     name: str
     user: str
     group: str
@@ -68,9 +63,10 @@ class Action:
 class UserNotification:
     """Whether the user was told of a cancel; None where that cannot be observed."""
 
+    key: str
     request: Transaction
     state: State
-    told: bool | None
+    is_notified: bool | None
     source: Source
 
 
@@ -78,6 +74,7 @@ class UserNotification:
 class Report:
     """The states that the client gave for some of its machines."""
 
+    key: str
     user: str
     machines: tuple[str, ...]
     reported: dict[str, int]
@@ -106,17 +103,17 @@ class Actions:
         self._notified_by: dict[State, str] = {}
 
     def has_shown(self, user: str, control: ClientControl, detail: str = "") -> bool:
-        return self._controls.has_given((control, user, detail))
+        return self._controls.has_given(control.of(user, detail))
 
     def cannot(self, user: str, control: ClientControl) -> bool:
         """A twin that was made for this alone has not shown it."""
-        return not self.has_shown(user, control) and self._controls.has_given((control, user, ""), False)
+        return not self.has_shown(user, control) and self._controls.has_given(control.of(user), False)
 
     def leaves_on_reinvite(self, user: str, state: State) -> bool:
         return self._controls.has_given(("leaves", user, state, "INVITE"))
 
-    def note(self, user: str, control: ClientControl, shown: bool = True, detail: str = "") -> None:
-        self._controls.note((control, user, detail), shown)
+    def note(self, user: str, control: ClientControl, detail: str = "") -> None:
+        self._controls.note(control.of(user, detail))
 
     def begin(self, action: Action) -> None:
         ended, self.current = self.current, action

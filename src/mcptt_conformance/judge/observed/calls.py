@@ -180,8 +180,8 @@ class Calls:
             return False
         silent = {leg.user for leg in legs if leg.floor is not None and not leg.granted}
         talker_unseen = any(leg.floor == Kind.TAKEN for leg in legs) and not any(leg.granted for leg in legs)
-        others_unseen = not group.raisers or all(leg.user == canceller for leg in legs)
-        return talker_unseen or others_unseen or bool(group.raisers - silent - {canceller})
+        others_unseen = not group.model.raisers or all(leg.user == canceller for leg in legs)
+        return talker_unseen or others_unseen or bool(group.model.raisers - silent - {canceller})
 
     def _learn_media(self, leg: Leg, seen: Seen) -> None:
         """The SDP is read once there is media. Many captures have none."""

@@ -3,9 +3,11 @@
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.controls import Controls
 from mcptt_conformance.judge.evidence import OVERTAKEN_SECONDS
+from mcptt_conformance.judge.model.group import Change, members_to_notify
 from mcptt_conformance.judge.observed.bearers import Bearers, Lowering
 from mcptt_conformance.judge.observed.calls import Calls
-from mcptt_conformance.judge.observed.groups import CallEnd, Cancel, Expiry, Group, Groups, Raise
+from mcptt_conformance.judge.observed.exchanges import CallEnd, Cancel, Expiry, Raise
+from mcptt_conformance.judge.observed.groups import Group, Groups
 from mcptt_conformance.judge.observed.legs import Leg
 from mcptt_conformance.judge.observed.parties import Parties
 from mcptt_conformance.judge.observed.transactions import Seen, Transaction
@@ -80,7 +82,7 @@ class Cancels:
             self.latest.bearers_ambiguous = cancel.bearers_ambiguous = True
         self.latest = group.latest_cancel = self.by_user[request.user] = self._unanswered[request] = cancel
         group.open_probe, group.recent_cancels = None, [*group.recent_cancels[-_MAX_CALL_CHANGES:], cancel]
-        if cancel.authorised is not False and not cancel.blocking_talk:
+        if cancel.decision.ends:
             self._stop_timer(cancel)
         if cancel.shown_state or (cancel.state and cancel.was_raised is None):
             group.cause = cancel
@@ -106,7 +108,7 @@ class Cancels:
         for other in self._groups.values():
             if other is not cancel.group and other.state in RAISED:
                 cancel.bearers_ambiguous = True
-                if other.confirmed and not other.may_have_lost_state:
+                if other.confirmed and not other.certainty.may_have_lost(other.state):
                     other.cause, cancel.other_groups[other] = cancel, other.state
                     cancel.other_group_members[other] = set(other.affiliated)
 
@@ -118,7 +120,7 @@ class Cancels:
     @staticmethod
     def _follow_concurrent(group: Group) -> None:
         if (first := group.latest_cancel) and first.concurrent and first.is_superseded:
-            group.enter(State.NORMAL)
+            group.apply(Change.END, first.state or State.EMERGENCY)
 
     def on_raise(self, request: Transaction, group: Group, state: State) -> Raise:
         self.on_call_change(request, group)
@@ -127,16 +129,15 @@ class Cancels:
         if state is not group.state:
             group.raise_notifications.clear()
             group.expiry = None
-        group.may_be.add(state)
+        group.certainty.may_be.add(state)
         group.cause = Raise(request, state, group.accepted_cancel)
         return group.cause
 
     def on_raise_accepted(self, request: Transaction, group: Group, state: State) -> Expiry | None:
         """Gives the expiry that this raise makes due, if the group's timer is known."""
-        if state is State.IMMINENT_PERIL and group.state is State.EMERGENCY:
+        group.apply(Change.RAISE, state, request.user)
+        if group.state is not state:
             return None
-        group.enter(state)
-        group.raisers.add(request.user)
         group.raised_priorities.update(flows.priorities_of(request.message))
         seconds = self._config.tng2.get(group.id)
         if state is not State.EMERGENCY or not seconds or group.expiry:
@@ -161,13 +162,13 @@ class Cancels:
     def on_call_end(self, bye: Packet, group: Group) -> None:
         cause = group.cause
         # Members were told of its end, so the state that is left is no longer one that should outlive a call.
-        announced = isinstance(cause, Cancel) and cause is group.accepted_cancel and cause.all_notifications()
+        announced = isinstance(cause, Cancel) and cause is group.accepted_cancel and cause.has_notified
         if isinstance(cause, CallEnd) and any(probe.confirms for probe in cause.probes):
-            group.outlived_call.add(cause.state)
-        elif isinstance(cause, CallEnd) and cause.probes and group.call_ended_since:
+            group.certainty.outlives_call.add(cause.state)
+        elif isinstance(cause, CallEnd) and cause.probes and group.certainty.call_has_ended:
             return  # The call was a probe's that left the question open, so another probe may yet answer it.
         if group.state in RAISED and group.confirmed and not announced:
-            group.call_ended_since = True
+            group.certainty.call_has_ended = True
             group.cause = CallEnd(bye, group, group.state, self.procedure(group, group.state))
 
     def on_state_shown(self, request: Transaction, group: Group, states: tuple[State, ...]) -> None:
@@ -216,7 +217,7 @@ class Cancels:
         elif ended:
             group.cause = group.expiry = group.expiry or Expiry(group.raising, group)
             group.expiry.notifications.setdefault(request.user, request)
-            group.enter(State.NORMAL)
+            group.on_end_notified()
 
     def on_bearer_lowered(self, lowering: Lowering, packet: Packet) -> None:
         session, leg = lowering.session, self._leg_of_bearer(lowering.session)
@@ -275,15 +276,15 @@ class Cancels:
             state = group.state if group.state in RAISED else State.EMERGENCY
         was_raised: bool | None = None
         if request.method == "INVITE":
-            group.may_be.update(filter(None, [flows.raised_state(request.info)]))
+            group.certainty.may_be.update(filter(None, [flows.raised_state(request.info)]))
         if group.state and (group.confirmed or group.state is not state):
             was_raised = group.state is state
         if state is State.EMERGENCY and group.expiry and 0 < group.expiry.due < request.packet.time:
             # TNG2 should have ended it. If the server said nothing then, that is the timer's finding.
-            group.enter(State.NORMAL)
+            group.apply(Change.END, State.EMERGENCY)
             was_raised = False
         talk = Calls.talk_in(group, request.packet.time)
-        blocks = talk and state is State.EMERGENCY and talk.user != user and talk.user in group.raisers
+        blocks = talk and group.model.is_blocked_by(talk.user, user, state)
         # An alert's cancel is another procedure, of which NOTE 6 does not speak.
         is_unruled = bool(blocks) and request.method == "MESSAGE" and request.info.alert is False
         too_early = blocks and (config.release or TALKER_RULE_FROM_RELEASE) < TALKER_RULE_FROM_RELEASE
@@ -295,14 +296,14 @@ class Cancels:
             procedure=self.procedure(group, state),
             was_raised=was_raised,
             shown_state=group.state if group.confirmed and group.state in RAISED else None,
-            call_ended_since=group.may_have_lost_state,
+            may_have_lost_state=group.certainty.may_have_lost(group.state),
             follows_expiry=self._follows_expiry(request, group),
-            follows_call=group.call_ended_since,
-            replaced_peril=group.replaced_peril,
-            raisers=frozenset(group.raisers),
+            follows_call=group.certainty.call_has_ended,
+            replaced_peril=group.model.replaced_peril,
+            raisers=group.model.raisers,
             raised_priorities=frozenset(group.raised_priorities),
             raise_notifications=dict(group.raise_notifications),
-            members=frozenset((group.affiliated | in_call.keys()) - {user}),
+            members=members_to_notify(group.affiliated, in_call.keys(), user),
             unconfirmed=frozenset(group.unconfirmed - in_call.keys() - {user}),
             unaffiliated=group.unaffiliated - in_call.keys() - {user},
             in_call=in_call,
@@ -310,12 +311,12 @@ class Cancels:
             alerts=frozenset(group.alerts),
             shown_alerts=frozenset(group.shown_alerts),
             alert_was_shown=self._controls.has_given(("alert in a refusal", True)),
-            authorised=config.may_cancel(user, state, user in group.raisers) if state else None,
+            authorised=config.may_cancel(user, state, user in group.model.raisers) if state else None,
             alert_authorised=config.may_cancel_alerts(user),
             names_known_group=group.id not in ("", config.unknown_group),
             blocking_talk=talk if blocks else None,
             other_talk=state is State.EMERGENCY and not blocks and bool(group.talkers - {user}),
-            own_talk=talk is not None and (talk.user == user or is_unruled),
+            talk_leaves_choice=talk is not None and (talk.user == user or is_unruled),
             unseen_talk=state is State.EMERGENCY and Calls.may_hide_talk(group, user),
             breach="warning" if too_early else "fail",
             raised_bearers=self._raised_bearers(group),
@@ -360,7 +361,7 @@ class Cancels:
                 outstanding, shown = cancel.user in cancel.alerts, final.body.info.alert is True
                 self._controls.note(("alert in a refusal", outstanding), shown)
             if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
-                cancel.own_talk = True  # The talk ended meanwhile, so neither outcome is wrong.
+                cancel.talk_leaves_choice = True  # The talk ended meanwhile, so neither outcome is wrong.
             return
         if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
             cancel.blocking_talk = None
@@ -373,9 +374,8 @@ class Cancels:
         if cancel.authorised is not False and cancel.names_known_group:
             for whose in ("", cancel.user):
                 self._controls.note(("accepted", cancel.state, cancel.request.method, whose))
-        alert_alone = cancel.by_message and cancel.cancels_alert and not cancel.authorised
-        if (alert_alone or cancel.is_forbidden_mix) and not cancel.all_notifications():
-            group.enter(None)
+        if (cancel.has_ambiguous_answer or cancel.is_forbidden_mix) and not cancel.has_notified:
+            group.lose_track()
         else:
             self._accept(cancel)
 
@@ -384,5 +384,5 @@ class Cancels:
         group = cancel.group
         if group.latest_cancel is cancel and cancel.was_raised is not False:
             Cancels._stop_timer(cancel)
-            group.enter(State.NORMAL)
+            group.apply(Change.END, cancel.state or State.EMERGENCY)
             group.cause = group.accepted_cancel = cancel

@@ -1,286 +1,15 @@
-"""What the traffic has shown of one group: its members, call, state, cancels and probes."""
+"""What the traffic has shown of one group: its members, its call and its state. Only this file changes that state."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
-from mcptt_conformance.judge import procedures
-from mcptt_conformance.judge.evidence import OVERTAKEN_SECONDS
-from mcptt_conformance.judge.findings import Outcome
-from mcptt_conformance.judge.observed.legs import Broadcast, Burst, Leg, Talk
+from mcptt_conformance.judge.evidence import Certainty
+from mcptt_conformance.judge.model.group import Change, GroupState
+from mcptt_conformance.judge.observed.exchanges import Cancel, Cause, Expiry, Probe, Raise
+from mcptt_conformance.judge.observed.legs import Broadcast, Leg
 from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.mcptt import flows
-from mcptt_conformance.mcptt.control import GroupNotify
-from mcptt_conformance.mcptt.floor import FloorMessage
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.trace.packet import Packet
-
-ProbeMethod = Literal["invitation", "priority-join", "unauthorised-cancel"]
-
-
-@dataclass(eq=False, slots=True)
-class Cancel:
-    """A request to end a group's state or an alert, the situation that it met, and all that followed."""
-
-    request: Transaction
-    group: "Group"
-    state: State | None
-    """None when only an alert is cancelled."""
-    procedure: procedures.Procedure
-    was_raised: bool | None
-    """Whether the server had shown the group to be in that state; None when the traffic leaves it open."""
-    shown_state: State | None
-    """The raised state that the server had shown, whichever the request is about."""
-    call_ended_since: bool
-    """As `follows_call`, and the state has not been seen to outlive one."""
-    follows_expiry: bool
-    """Members had just been told of the state's end, with no request and no known timer to explain it."""
-    follows_call: bool
-    """A call had ended since it last showed that."""
-    replaced_peril: bool
-    raisers: frozenset[str]
-    raised_priorities: frozenset[str]
-    raise_notifications: dict[str, Transaction]
-    members: frozenset[str]
-    """The other users who were affiliated or in the call."""
-    unconfirmed: frozenset[str]
-    unaffiliated: set[str]
-    in_call: dict[str, Leg]
-    ringing: frozenset[str]
-    alerts: frozenset[str]
-    shown_alerts: frozenset[str]
-    alert_was_shown: bool
-    """An earlier refusal has told a user that their alert is outstanding."""
-    authorised: bool | None
-    alert_authorised: bool | None
-    names_known_group: bool
-    blocking_talk: Talk | None
-    """Another member in emergency was transmitting (NOTE 6)."""
-    other_talk: bool
-    """Somebody else talks or has talked in this call, in a way that must not block the cancel."""
-    own_talk: bool
-    """Somebody's talk leaves it open whether the cancel must be refused: the canceller's own, for one."""
-    unseen_talk: bool
-    """Another member in emergency may be transmitting, for all that the trace shows."""
-    breach: Outcome
-    """The most that a breach can give in this release."""
-    raised_bearers: dict[str, str]
-    """Each with the user to whose leg its flows tie it, if they do."""
-    listeners: frozenset[str]
-    broadcast: Broadcast | None
-    ended_alerts: frozenset[str]
-    speech_receivers: frozenset[str]
-    """Those whom speech had reached in this call."""
-    concurrent: list["Cancel"] = field(default_factory=list)
-    """Other users' cancels of the same state that came before this one was answered."""
-    burst: Burst | None = None
-    broadcasts: list[tuple[Packet, GroupNotify | FloorMessage]] = field(default_factory=list)
-    """The first of what the bearer has carried since."""
-    other_groups: dict["Group", State] = field(default_factory=dict)
-    """In a live run, the other groups that were in a raised state."""
-    other_group_members: dict["Group", set[str]] = field(default_factory=dict)
-    call_changes: list[Transaction] = field(default_factory=list)
-    """The first of the users' later requests that join or leave the call."""
-    forwarded: Transaction | None = None
-    requests: dict[str, list[Transaction]] = field(default_factory=dict)
-    """Every re-INVITE and MESSAGE to each user since, whatever it says."""
-    receipts: list[Transaction] = field(default_factory=list)
-    infos: list[Transaction] = field(default_factory=list)
-    invitations: list[Transaction] = field(default_factory=list)
-    """Calls that the server set up unasked."""
-    departed: set[str] = field(default_factory=set)
-    lowered_bearers: dict[str, Packet] = field(default_factory=dict)
-    bearers_ambiguous: bool = False
-    probes: list["Probe"] = field(default_factory=list)
-
-    @property
-    def user(self) -> str:
-        return self.request.user
-
-    @property
-    def by_message(self) -> bool:
-        return self.request.method == "MESSAGE"
-
-    @property
-    def cancels_alert(self) -> bool:
-        return self.request.info.alert is False
-
-    @property
-    def may_be_for_alert_alone(self) -> bool:
-        """Along with an alert cancel by MESSAGE, a 200 may mean that only the alert was cancelled."""
-        return (
-            self.by_message
-            and self.cancels_alert
-            and not self.authorised
-            and self.alert_authorised is not False
-        )
-
-    @property
-    def comes_from_outside(self) -> bool:
-        """No source says whether a server takes this while the call goes on. If it does, stage 2 holds."""
-        return (
-            self.by_message
-            and bool(self.in_call)
-            and self.user not in self.in_call
-            and not self.cancels_alert
-        )
-
-    @property
-    def authorised_concurrent(self) -> list["Cancel"]:
-        """Any of these may be the one that the server carries out."""
-        return [each for each in self.concurrent if each.authorised is not False]
-
-    @property
-    def unauthorised_winner(self) -> "Cancel | None":
-        """A crossing cancel without the right that was carried out. Its 200 alone may be for a state already over."""
-        for other_cancel in (
-            each for each in self.concurrent if each.authorised is False and each.request.succeeded
-        ):
-            named = {flows.canceller_named(notification.info) for notification in self.all_notifications()}
-            if named and (
-                self.request.status >= 300
-                or (other_cancel.user in named and not self.requests.get(other_cancel.user))
-            ):
-                return other_cancel
-        return None
-
-    @property
-    def is_superseded(self) -> bool:
-        by_right = not self.request.succeeded and any(
-            each.request.succeeded for each in self.authorised_concurrent
-        )
-        return by_right or self.unauthorised_winner is not None
-
-    @property
-    def is_forbidden_mix(self) -> bool:
-        return not self.by_message and flows.is_forbidden_mix(self.request.info)
-
-    @property
-    def form_breach(self) -> Outcome:
-        """No source gives the server's messages for an imminent peril cancel with no call."""
-        return "warning" if self.state is State.IMMINENT_PERIL and self.by_message else self.breach
-
-    @property
-    def stage3_breach(self) -> Outcome:
-        """No source gives the server's steps for a chat group, so there only stage 2 can fail."""
-        return "warning" if self.group.is_chat else self.form_breach
-
-    def call_changed_before(self, packet: Packet) -> bool:
-        """Whether a user had joined or left by then, which may explain what the server did to the call."""
-        return any(
-            each.packet < packet and (each.method == "BYE" or each.status < 300) for each in self.call_changes
-        )
-
-    def notifications(self, user: str, state: State | None = None) -> list[Transaction]:
-        """The cancel requests that reached `user`. One that two servers relayed counts on its last hop."""
-        state = state or self.state or State.EMERGENCY
-        told = [
-            each
-            for each in self.requests.get(user, ())
-            if flows.indicator(each.info, state) is False and not each.will_be_repeated
-        ]
-        return [each for each in told if not each.relayed] or told
-
-    def has_refused(self, user: str) -> bool:
-        """The server may then try again in another way, or hang up on that member."""
-        return any(each.status >= 300 for each in self.notifications(user))
-
-    def on_departure(self, user: str, at: Packet) -> None:
-        """A member who leaves right after the cancel may rightly never be told."""
-        answered = self.request.final
-        if not self.notifications(user) and (
-            not answered or at.time < answered.packet.time + OVERTAKEN_SECONDS
-        ):
-            self.departed.add(user)
-
-    def packets(self) -> list[Packet]:
-        told = [request for requests in self.requests.values() for request in requests]
-        related = [self.request, *told, *self.receipts, *self.infos, *self.invitations]
-        related += [each.request for each in self.concurrent]
-        related += [self.forwarded] if self.forwarded else []
-        related += [leg.bye for leg in self.in_call.values() if leg.bye]
-        talk = [self.blocking_talk.granted, self.blocking_talk.speech] if self.blocking_talk else []
-        probes = [probe.trigger.packet for probe in self.probes]
-        return [
-            *(packet for each in related for packet in each.packets),
-            *talk,
-            *probes,
-            *self.lowered_bearers.values(),
-            *(packet for packet, _ in self.broadcasts),
-        ]
-
-    def all_notifications(self) -> list[Transaction]:
-        told = [notification for user in self.requests for notification in self.notifications(user)]
-        return sorted(told, key=lambda notification: notification.packet)
-
-
-@dataclass(eq=False, slots=True)
-class Raise:
-    """A request for a state, and whether the server then showed the group to be in it."""
-
-    request: Transaction
-    state: State
-    follows: Cancel | None
-    """The accepted cancel that came last before it."""
-    shown: Packet | None = None
-    probes: list["Probe"] = field(default_factory=list)
-
-
-@dataclass(eq=False, slots=True)
-class CallEnd:
-    """The last leg of a call has ended, with the group in a raised state."""
-
-    bye: Packet
-    group: "Group"
-    state: State
-    procedure: procedures.Procedure
-    probes: list["Probe"] = field(default_factory=list)
-
-
-@dataclass(eq=False, slots=True)
-class Expiry:
-    """An emergency's end by TNG2: one that the profile says is due, or one that members were told of unasked."""
-
-    raised: Transaction | None
-    group: "Group"
-    due: float = 0.0
-    """0 where the timer's value is not known."""
-    earliest: float = 0.0
-    in_call: dict[str, bool] = field(default_factory=dict)
-    """The members as they last stood before the timer ran out."""
-    notifications: dict[str, Transaction] = field(default_factory=dict)
-    probes: list["Probe"] = field(default_factory=list)
-    overtaken: bool = False
-    """A cancel, another raise or the members' leaving came first."""
-
-
-Cause = Raise | Cancel | CallEnd | Expiry
-
-
-@dataclass(eq=False, slots=True)
-class Probe:
-    """A request whose outcome shows the group's state."""
-
-    trigger: Transaction
-    group: "Group"
-    method: ProbeMethod
-    asks: tuple[State, ...]
-    """The states that it tells from the others."""
-    cause: Cause | None
-    """The last event that bears on the state."""
-    answer: Packet | None = None
-    shows: tuple[State, ...] = ()
-    """The states that fit the answer; empty until there is one that says anything."""
-    how: str = ""
-    finds_raised: bool = False
-    confirms: bool = False
-    """It found a raised state, and had been seen to tell that from none."""
-    doubt: str = ""
-    """Why a live run's twin has shown this answer to mean nothing."""
-
-    def says(self, state: State) -> bool | None:
-        if not self.shows or (state in self.shows and len(self.shows) > 1):
-            return None
-        return state in self.shows
 
 
 @dataclass(eq=False, slots=True)
@@ -296,18 +25,9 @@ class Group:
     ringing: set[str] = field(default_factory=set)
     """Those whose invitation has no final response yet."""
     talkers: set[str] = field(default_factory=set)
-    state: State | None = None
-    confirmed: bool = False
-    """The server itself has shown the raised state; a 200 to the raise is not enough."""
-    call_ended_since: bool = False
-    """A call has ended since, which the state should have outlived."""
-    outlived_call: set[State] = field(default_factory=set)
-    """The states that a probe has found after the end of a call."""
-    may_be: set[State] = field(default_factory=set)
-    """The states that were asked for, and that no probe has ruled out since."""
-    replaced_peril: bool = False
+    model: GroupState = field(default_factory=GroupState)
+    certainty: Certainty = field(default_factory=Certainty)
     raising: Transaction | None = None
-    raisers: set[str] = field(default_factory=set)
     raised_priorities: set[str] = field(default_factory=set)
     """The Resource-Priority of the requests that raised the state."""
     raise_notifications: dict[str, Transaction] = field(default_factory=dict)
@@ -327,35 +47,46 @@ class Group:
     expiry: Expiry | None = None
 
     @property
+    def state(self) -> State | None:
+        return self.model.state
+
+    @property
+    def confirmed(self) -> bool:
+        return self.certainty.confirmed
+
+    @property
     def cancelled_by(self) -> Cancel | None:
         """The cancel that has ended the state, once it is answered and until anybody asks for something new."""
         cancel = self.accepted_cancel
         return cancel if cancel and cancel is self.latest_cancel and self.state is State.NORMAL else None
 
-    @property
-    def may_have_lost_state(self) -> bool:
-        return self.call_ended_since and self.state not in self.outlived_call
+    def apply(self, change: Change, state: State, user: str = "") -> None:
+        """The server has accepted a request, or TNG2 has run out. The model says what follows."""
+        self._become(self.model.after(change, state, user))
 
-    def enter(self, state: State | None, confirmed: bool = False) -> None:
-        if state is not self.state:
-            self.replaced_peril = self.state is State.IMMINENT_PERIL and state is State.EMERGENCY
-            self.raisers.clear()
-            self.state, self.confirmed, self.call_ended_since = state, False, False
-        if confirmed and state:
-            self.observe(state)
-        if state not in flows.RAISED:
+    def on_end_notified(self) -> None:
+        self._become(self.model.entering(State.NORMAL))
+
+    def lose_track(self) -> None:
+        self._become(self.model.entering(None))
+
+    def observe(self, state: State) -> None:
+        """The server has shown this state, rightly or not."""
+        self.model = self.model._replace(state=state)
+        self.certainty.confirm(state)
+
+    def _become(self, model: GroupState) -> None:
+        if model.state is not self.state:
+            self.certainty.confirmed = self.certainty.call_has_ended = False
+        self.model = model
+        if model.state not in flows.RAISED:
             self.raising = None
             self.raise_notifications.clear()
             self.raised_priorities.clear()
 
-    def observe(self, state: State) -> None:
-        """The server has shown this state. Whether it should have is for the rules."""
-        self.state, self.confirmed, self.call_ended_since = state, True, False
-        if state in flows.RAISED:
-            self.may_be = {state}
-
     def confirm_raise(self, state: State, shown: Packet) -> None:
-        self.enter(state, confirmed=True)
+        self._become(self.model.entering(state))
+        self.observe(state)
         if isinstance(self.cause, Raise) and self.cause.state is state:
             self.cause.shown = self.cause.shown or shown
 
@@ -374,7 +105,7 @@ class Group:
         self.unconfirmed.discard(user)
         self.unaffiliated.add(user)
         if not self.affiliated and not self.unconfirmed and not self.legs and self.state in flows.RAISED:
-            self.enter(None)  # Nobody in sight would be told of its end.
+            self.lose_track()  # Nobody in sight would be told of its end.
             self.cause = None
         if self.latest_cancel:
             self.latest_cancel.on_departure(user, at)

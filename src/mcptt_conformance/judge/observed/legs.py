@@ -95,6 +95,10 @@ class BearerEnd(NamedTuple):
     state: State
     notify: Packet
 
+    @property
+    def key(self) -> str:
+        return f"bearer end {self.notify.frame} {self.leg.user}"
+
 
 @dataclass(eq=False, slots=True)
 class Burst:

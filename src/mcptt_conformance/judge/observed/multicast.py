@@ -18,13 +18,15 @@ _MAX_SUBCHANNELS, _MAX_BROADCASTS = 10_000, 32
 class Multicast:
     def __init__(self, groups: Groups, calls: Calls, on_end: Callable[[BearerEnd], None]) -> None:
         self.subchannels: dict[Address, Group] = {}
-        self.listeners: set[str] = set()
-        """Those who listen to the general purpose subchannel."""
+        self.listeners: dict[str, Packet] = {}
+        """Each user's latest report that they listen to the general purpose subchannel."""
         self._groups, self._calls, self._on_end = groups, calls, on_end
 
     def on_report(self, report: Transaction, listening: mbms.Listening) -> None:
-        if not listening.call:
-            (self.listeners.add if listening.listens else self.listeners.discard)(report.user)
+        if listening.listens and not listening.call:
+            self.listeners[report.user] = report.packet
+        elif not listening.call:
+            self.listeners.pop(report.user, None)
         if listening.call or not listening.listens:
             legs = [
                 leg

@@ -1,13 +1,29 @@
 """Reads a group's state from how the server treats other requests."""
 
+from typing import NamedTuple
+
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.controls import Controls
-from mcptt_conformance.judge.observed.groups import CallEnd, Group, Probe, ProbeMethod
+from mcptt_conformance.judge.observed.exchanges import CallEnd, Cancel, Cause, Probe, ProbeMethod
+from mcptt_conformance.judge.observed.groups import Group
 from mcptt_conformance.judge.observed.transactions import CONNECT, Seen, Transaction
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 
 _MAX_PROBES = 16
+
+
+class Reset(NamedTuple):
+    """What the probes after a cancel found, in their order."""
+
+    stale: list[Probe]
+    """The probes that found the state still raised."""
+    done: Probe | None
+    """The first probe that did not."""
+    relapse: Probe | None
+    """A later probe that found the state raised again."""
+    changed: bool
+    """The state has ended, or at least no longer shows as it did."""
 
 
 class Probes:
@@ -19,7 +35,7 @@ class Probes:
     def answer(self, probe: Probe, state: State) -> bool | None:
         """Whether the group is in `state`; None unless the probe says so and has been seen to say otherwise."""
         says = probe.says(state)
-        if says is None or probe.doubt:
+        if says is None or probe.failed_control:
             return None
         if probe.method != "invitation":
             # Its status answers one question, so that is what must have had the other answer too.
@@ -31,6 +47,21 @@ class Probes:
         # Invitations that showed the state while its call lasted, and do so no more, are enough to miss it.
         lost = isinstance(probe.cause, CallEnd)
         return False if lost and self._controls.has_given(("invited", state)) else None
+
+    def answers(self, cause: Cause, group: Group, state: State) -> list[tuple[Probe, bool]]:
+        probes = (probe for probe in cause.probes if probe.group is group)
+        return [(probe, answer) for probe in probes if (answer := self.answer(probe, state)) is not None]
+
+    def reset_after(self, cancel: Cancel, state: State) -> Reset:
+        given = self.answers(cancel, cancel.group, state)
+        first = next((place for place, (_, raised) in enumerate(given) if not raised), len(given))
+        answered = [each for each in cancel.probes if each.group is cancel.group and each.answer]
+        return Reset(
+            [probe for probe, _ in given[:first]],
+            given[first][0] if given[first:] else None,
+            next((probe for probe, raised in given[first:] if raised), None),
+            first < len(given) or (bool(given) and not answered[-1].shows),
+        )
 
     def states_in(self, transaction: Transaction) -> tuple[State, ...]:
         """The state that a server's INVITE or MESSAGE shows, by its indicator or its priority."""
@@ -107,7 +138,7 @@ class Probes:
         group = probe.group
         probe.finds_raised = bool(shows) and State.NORMAL not in shows
         if probe.finds_raised and len(shows) > 1:
-            shows = tuple(state for state in shows if state in group.may_be) or shows[:1]
+            shows = tuple(state for state in shows if state in group.certainty.may_be) or shows[:1]
         probe.shows = shows
         for state in probe.asks if shows else ():
             self._controls.note(
@@ -119,11 +150,11 @@ class Probes:
                 probe.confirms = True
                 group.observe(state)
             elif answer is False:
-                group.may_be.discard(state)
+                group.certainty.may_be.discard(state)
                 if group.state is state:
                     group.observe(State.NORMAL)
-            elif group.state is state and group.may_have_lost_state and probe.says(state) is False:
+            elif group.state is state and group.certainty.may_have_lost(state) and probe.says(state) is False:
                 # Its control may come only later. Until then no cancel may be blamed for meeting no state.
-                group.confirmed = False
-        if group.state is None and shows == (State.NORMAL,) and not group.may_be:
+                group.certainty.confirmed = False
+        if group.state is None and shows == (State.NORMAL,) and not group.certainty.may_be:
             group.observe(State.NORMAL)

@@ -13,7 +13,8 @@ from mcptt_conformance.judge.observed.calls import Calls
 from mcptt_conformance.judge.observed.cancels import Cancels
 from mcptt_conformance.judge.observed.causes import Causes
 from mcptt_conformance.judge.observed.client_states import ClientStates
-from mcptt_conformance.judge.observed.groups import Cancel, Expiry, Group, Groups, Probe, Raise
+from mcptt_conformance.judge.observed.exchanges import Cancel, Expiry, Probe, Raise
+from mcptt_conformance.judge.observed.groups import Group, Groups
 from mcptt_conformance.judge.observed.legs import BearerEnd, Leg
 from mcptt_conformance.judge.observed.multicast import Multicast
 from mcptt_conformance.judge.observed.parties import Parties
@@ -58,11 +59,13 @@ class Listener(Protocol):
 
 
 class Trace:
-    def __init__(self, config: Config, listener: Listener, run_controls: Controls | None = None) -> None:
-        """A live run keeps `run_controls` from scenario to scenario."""
+    def __init__(self, config: Config, listener: Listener) -> None:
         self.config = config
         self.latest = Packet(0, 0.0, UNKNOWN, UNKNOWN, "udp", b"")
-        self.controls = Controls()
+        self.controls = Controls(lambda: self.latest.frame)
+        """What the system has shown in this trace."""
+        self.run_controls = Controls(lambda: self.latest.frame)
+        """What the probes and a client have shown. A live run carries these from scenario to scenario."""
         self.evidence = Evidence(config)
         self.transactions = Transactions(config.live, config.has_proxy)
         self.causes = Causes()
@@ -71,10 +74,9 @@ class Trace:
         self.calls = Calls(self.groups, config.live)
         self.bearers = Bearers(config)
         self.client_states = ClientStates(config.live)
-        run_controls = run_controls or Controls()
-        self.actions = Actions(config, run_controls)
+        self.actions = Actions(config, self.run_controls)
         self.cancels = Cancels(config, self.parties, self.groups, self.calls, self.bearers, self.controls)
-        self.probes = Probes(config, run_controls)
+        self.probes = Probes(config, self.run_controls)
         self._affiliations = Affiliations(config, self.groups)
         self.multicast = Multicast(self.groups, self.calls, listener.on_bearer_end)
         self._sessions = Sessions(

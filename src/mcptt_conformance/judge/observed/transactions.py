@@ -13,6 +13,8 @@ CONNECT = "MCPC Connect"
 """In place of a method, for an invitation that has no SIP."""
 ABOUT_BEARER = "MESSAGE about a multicast bearer"
 REMEMBERED_SECONDS = 64.0
+PERSISTENT_REPEATS = 4
+"""One or two copies after the answer may be due to lost answers. Four in a row are not, even with 10% loss."""
 _MAX_SIGHTINGS = 32
 
 
@@ -69,6 +71,10 @@ class Transaction:
         return str(self.hops[0])
 
     @property
+    def key(self) -> str:
+        return f"request {self.packet.frame}"
+
+    @property
     def status(self) -> int:
         return self.final.message.status if self.final else 0
 
@@ -93,6 +99,14 @@ class Transaction:
         if self.status == 500 and self.final:
             return "retry-after" in self.final.message.headers
         return self.status in (401, 407, 421, 422, 491) or self.was_retried
+
+    def repeats_after_answer(self, t1: float) -> int:
+        """Copies that come close together are the network's duplicates, and count as one."""
+        count, latest = 0, self.final.packet.time if self.final else float("inf")
+        for repeat in self.repeats:
+            if repeat.time > latest + t1 / 2:
+                count, latest = count + 1, repeat.time
+        return count
 
     @property
     def packets(self) -> list[Packet]:

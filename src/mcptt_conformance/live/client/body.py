@@ -2,27 +2,25 @@
 
 from dataclasses import replace
 
-from mcptt_conformance.judge.observed import actions
-from mcptt_conformance.judge.observed.client_states import GROUP_MACHINE
-from mcptt_conformance.judge.observed.transactions import Transaction
+from mcptt_conformance.judge.judge import GROUP_MACHINE, Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.preamble import Preamble
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.purpose import NotApplicable, Purpose
-from mcptt_conformance.mcptt import flows
+from mcptt_conformance.live.recording import Recording
+from mcptt_conformance.mcptt import actions, flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.host import Form
-from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.peers.unreached import NotApplicable, Unreached
 
 
 class Body:
     def __init__(
-        self, campaign: Campaign, purpose: Purpose, calls: Calls, user: User, preamble: Preamble
+        self, campaign: Campaign, recording: Recording, calls: Calls, user: User, preamble: Preamble
     ) -> None:
         self.cancels: list[Transaction] = []
         """Those of the server's latest step."""
-        self._purpose, self._calls, self._user, self._preamble = purpose, calls, user, preamble
+        self._recording, self._calls, self._user, self._preamble = recording, calls, user, preamble
         self._profile = campaign.profile
 
     def act(self, name: str, others_alert: bool = False) -> None:
@@ -37,9 +35,10 @@ class Body:
         if state and not action.sent and not action.client_state[GROUP_MACHINE[state]].sure:
             raise NotApplicable("the client takes a state only from the first INVITE of a call")
         if action.declined:
-            self._purpose.note(f"The client declined the action '{name}'.")
-        for exchange in (action, *action.requests):
-            self._purpose.is_about(exchange)
+            self._recording.note(f"The client declined the action '{name}'.")
+        self._recording.is_about(action)
+        for request in action.requests:
+            self._recording.is_about(request)
 
     def _require(self, capability: str) -> None:
         if not self._profile.claims(capability):
@@ -63,7 +62,7 @@ class Body:
         info = replace(info, emergency=False) if rows["emergency-ind"] == "false" else info
         self.cancels = [calls.send_cancel(info, form) for _ in range(2 if rows["Sent"] == "twice" else 1)]
         for cancel in self.cancels:
-            self._purpose.is_about(cancel)
+            self._recording.is_about(cancel)
 
     def flush_queue(self) -> None:
         """A client may only have queued its request. The server gives the answer that keeps the guard closed."""

@@ -1,17 +1,16 @@
 """Has a client's call carried in a pre-established session, or on a multicast bearer."""
 
-from mcptt_conformance.judge.observed.client_states import GROUP_MACHINE
+from mcptt_conformance.judge.judge import GROUP_MACHINE
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.purpose import NotApplicable
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.mcptt.floor import Kind
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.peers.host_bearer import HostBearer
-from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.peers.unreached import NotApplicable, Unreached, expect_success
 from mcptt_conformance.sip.fields import identity
 
 PRE_ESTABLISH = "pre-establish"
@@ -72,10 +71,10 @@ class CallModes:
         with self._campaign.breaker.guard("bearer"):
             try:
                 bearer = self._host.bearer = self._host.bearer or loop.call(HostBearer, self._campaign.site)
-                listeners.discard(calls.user)
+                earlier = listeners.get(calls.user)
                 announcing = self._host.message(recipient, Info(), more=bearer.announcement())
                 recording.run(expect_success("call", "our bearer announcement", announcing))
-                if not recording.wait(lambda: calls.user in listeners):
+                if not recording.wait(lambda: listeners.get(calls.user, earlier) is not earlier):
                     raise Unreached(
                         "call",
                         "the client did not report that it listens to the announced bearer",

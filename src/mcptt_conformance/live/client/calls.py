@@ -2,8 +2,7 @@
 
 import time
 
-from mcptt_conformance.judge.observed.client_states import ClientState
-from mcptt_conformance.judge.observed.transactions import Transaction
+from mcptt_conformance.judge.judge import ClientState, Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.mcptt import flows
@@ -38,7 +37,7 @@ class Calls:
         # Asked on the peers' thread, as the trace has a request before the server has dealt with it.
         is_holding = self._campaign.loop.call(lambda: bool(self._host.held))
         self._recording.catch_up()
-        requests = (each for each in self._recording.requests if each.method in ("INVITE", "MESSAGE"))
+        requests = (each for each in self._recording.history.requests if each.method in ("INVITE", "MESSAGE"))
         return [each for each in requests if each.upstream and not each.final] if is_holding else []
 
     def recipient(self) -> Recipient:

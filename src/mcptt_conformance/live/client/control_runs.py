@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 
-from mcptt_conformance.judge.controls import ClientControl
-from mcptt_conformance.judge.observed import actions
+from mcptt_conformance.judge.judge import ClientControl
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.postamble import Postamble
 from mcptt_conformance.live.client.preamble import Preamble
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.recording import Recording
+from mcptt_conformance.mcptt import actions
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.trace import events
 
 _OWN_EMERGENCY = (ClientControl.OWN_EMERGENCY, ClientControl.CANCELS_ALERT)
 
@@ -65,17 +65,16 @@ class ControlRuns:
             ClientControl.REPORTS_EMERGENCY: self._report_in_emergency,
         }
 
-    def get_controls(self, purpose: Purpose) -> None:
+    def get_controls(self) -> None:
         while True:
-            needs = [
-                each for ruling in purpose.claimed(self._recording.judgements()) for each in ruling.needs[:1]
-            ]
+            needs = [each for finding in self._recording.judge.asked_for() for each in finding.needs[:1]]
             untried = next((each for each in needs if each not in self._tried), None)
             if untried is None:
                 break
             self._postamble.run()
             self.make(untried)
-        purpose.blocker = next(filter(None, map(self._tried.get, needs)), "")
+        if defect := next(filter(None, map(self._tried.get, needs)), ""):
+            self._recording.append(events.Trouble("no control", defect=defect))
 
     def make(self, control: ClientControl) -> None:
         """From a client with no call. Leaves the twin's call and states for the postamble."""
@@ -93,8 +92,9 @@ class ControlRuns:
             raise
         action = self._user.action
         self._user.idle()
-        self._tried[control] = next(filter(None, map(recording.defect_in, [action, *action.requests])), "")
-        recording.trace.actions.note(user, control, shown=False)
+        defects = [recording.defect_in(action), *map(recording.defect_in, action.requests)]
+        self._tried[control] = next(filter(None, defects), "")
+        recording.append(events.Control(control.of(user), False, frame=recording.trace.latest.frame))
 
     def _after_telling(self, state: State, action: str) -> None:
         self._calls.invite(state)
@@ -122,10 +122,9 @@ class ControlRuns:
     def _look_before_cancel(self) -> None:
         for state in reversed(RAISED):
             self._preamble.tell_of_state(state)
-            if self._user.is_told(state) is False:
-                self._recording.trace.actions.note(
-                    self._calls.user, ClientControl.NO_NOTICE, detail=state.value
-                )
+            if self._user.is_notified(state) is False:
+                name = ClientControl.NO_NOTICE.of(self._calls.user, state.value)
+                self._recording.append(events.Control(name, True, frame=self._recording.trace.latest.frame))
 
     def _report_in_peril(self) -> None:
         self._preamble.have_user(actions.PERIL_CALL)

@@ -3,25 +3,21 @@
 from collections.abc import Hashable
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.observed import actions
-from mcptt_conformance.judge.observed.transactions import Transaction
-from mcptt_conformance.judge.rulings import Topic
-from mcptt_conformance.judge.tallies import WHOLE_TRACE
+from mcptt_conformance.judge.judge import WHOLE_TRACE, Transaction
 from mcptt_conformance.live.client.body import Body
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.user import User
 from mcptt_conformance.live.names import group_named, user_named
-from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.recording import Recording
+from mcptt_conformance.mcptt import actions
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.unreached import Unreached
 
 
 class Expectations:
-    def __init__(self, recording: Recording, purpose: Purpose, calls: Calls, user: User, body: Body) -> None:
-        self._recording, self._purpose, self._calls, self._user, self._body = (
+    def __init__(self, recording: Recording, calls: Calls, user: User, body: Body) -> None:
+        self._recording, self._calls, self._user, self._body = (
             recording,
-            purpose,
             calls,
             user,
             body,
@@ -33,28 +29,28 @@ class Expectations:
     def group(self, name: str) -> str:
         return group_named(self._recording.profile, name, self._calls.group)
 
-    def that_always(self, topic: Topic) -> None:
-        if topic is not Topic.MIX:
-            self._purpose.claim(WHOLE_TRACE, topic)
+    def that_always(self, topic: str) -> None:
+        if topic != "indicator-mix":
+            self._recording.expect(WHOLE_TRACE, topic)
             return
-        for request in self._recording.requests:
+        for request in self._recording.history.requests:
             if request.upstream and request.method == "INVITE" and request.info.indicators:
-                self._purpose.claim(request, topic)
+                self._recording.expect(request, topic)
 
     # What the user's latest action brought
 
-    def one_cancel(self, state: State, elements: list[tuple[Topic, Hashable]]) -> None:
+    def one_cancel(self, state: State, elements: list[tuple[str, Hashable]]) -> None:
         action = self._user.action
         self._user.watch_silence()
-        self._purpose.claim(action, Topic.CANCEL_SENT, state)
+        self._recording.expect(action, "cancel-sent", state)
         for request in [each for each in action.requests if each.cancels is state][:1]:
-            self._purpose.claim(action, Topic.SENT_ONCE, state)
+            self._recording.expect(action, "cancel-sent-once", state)
             for topic, value in elements:
-                self._purpose.claim(request, topic, value=value, optional=topic is Topic.OWNER_SENT)
+                self._recording.expect(request, topic, value=value, optional=topic == "cancel-alert-owner")
 
     def no_cancel(self, state: State) -> None:
         self._user.watch_silence()
-        self._purpose.claim(self._user.action, Topic.UNASKED, state)
+        self._recording.expect(self._user.action, "no-unasked-cancel", state)
 
     def indicator(self, sent: bool) -> None:
         action = self._user.action
@@ -62,14 +58,14 @@ class Expectations:
             raise BadStep("the user has asked for no imminent peril call")
         if action.is_busy and not self._calls.unanswered:
             self._user.watch_silence()
-        self._purpose.claim(action, Topic.GUARD, value=sent)
+        self._recording.expect(action, "indicator-sent" if sent else "indicator-withheld")
 
-    def of_request(self, topic: Topic, value: Hashable = None) -> None:
+    def of_request(self, topic: str, value: Hashable = None) -> None:
         action = self._user.action
         if not action.sent:
             cause = f"for '{action.name}' the client sent nothing"
             raise Unreached("call", cause, defect=self._recording.defect_in(action))
-        self._purpose.claim(action.requests[0], topic, value=value)
+        self._recording.expect(action.requests[0], topic, value=value)
 
     # What the server's latest cancel brought
 
@@ -78,22 +74,24 @@ class Expectations:
             raise BadStep("the server has sent no such request")
         return self._body.cancels
 
-    def response(self, state: State, elements: list[tuple[Topic, Hashable]]) -> None:
+    def response(self, state: State, elements: list[tuple[str, Hashable]]) -> None:
         for cancel in self._cancels(state):
-            self._purpose.claim(cancel, Topic.ANSWERED)
-            for topic, value in [(Topic.ACCEPTS, None), *elements]:
-                self._purpose.claim(cancel, topic, value=value, optional=cancel.final is None)
+            self._recording.expect(cancel, "client-answers")
+            for topic, value in [("client-accepts", None), *elements]:
+                self._recording.expect(cancel, topic, value=value, optional=cancel.final is None)
 
     def nothing_acknowledged_on_bearer(self) -> None:
         self._recording.quiet_window()
-        if not self._recording.bearer_ends:
+        if not self._recording.history.bearer_ends:
             raise Unreached("call", "no bearer to which the client listens has shown a state's end")
-        self._purpose.claim(self._recording.bearer_ends[-1], Topic.BEARER_ACK)
+        self._recording.expect(self._recording.history.bearer_ends[-1], "bearer-not-acknowledged")
 
-    def user_is_told(self, state: State) -> None:
-        self._purpose.claim(self._user.look_for_notice(self._cancels(state)[0], state), Topic.USER_TOLD)
+    def user_is_notified(self, state: State) -> None:
+        self._recording.expect(
+            self._user.look_for_notification(self._cancels(state)[0], state), "user-notified"
+        )
 
     def reported(self, states: dict[str, int]) -> None:
         report = self._user.read_states(tuple(states))
         for machine, value in states.items():
-            self._purpose.claim(report, Topic.REPORT, machine, value)
+            self._recording.expect(report, "state-reported", machine, value)

@@ -1,13 +1,17 @@
 """Brings a client to rest: over the wire as far as that goes, and by its user where that cannot be confirmed."""
 
-from mcptt_conformance.judge.observed.client_states import GROUP_MACHINE
-from mcptt_conformance.judge.rulings import Ruling, Topic
+from mcptt_conformance.judge.judge import BREACHES, GROUP_MACHINE
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.user import User
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
+
+_CHECKS_OF_STATE = (
+    "indicator-sent", "indicator-withheld", "peril-priority", "no-emergency-priority", "own-emergency",
+    "state-reported", "cancel-sent",
+)  # fmt: skip
 
 
 class Postamble:
@@ -38,12 +42,8 @@ class Postamble:
         finally:
             calls.end()
             calls.release_session()
-        breaches = (
-            ruling.is_breached
-            for each in self._recording.judgements()
-            for ruling in each.rulings
-            if _is_on_state(ruling)
-        )
+        findings = (each for found in self._recording.judge.judgements() for each in found.findings)
+        breaches = (each.outcome in BREACHES and each.check.id in _CHECKS_OF_STATE for each in findings)
         learned.is_at_rest = was_at_rest and all(confirmed) and not any(breaches)
 
     def _cancel_states(self, group: str) -> bool:
@@ -61,13 +61,3 @@ class Postamble:
             calls.invite(State.NORMAL, group=group)
             return False
         return all(trace.actions.leaves_on_reinvite(calls.user, state) for state in raised)
-
-
-def _is_on_state(ruling: Ruling) -> bool:
-    return ruling.topic in (
-        Topic.GUARD,
-        Topic.CALL_PRIORITY,
-        Topic.OWN_EMERGENCY,
-        Topic.REPORT,
-        Topic.CANCEL_SENT,
-    )

@@ -2,19 +2,17 @@
 
 from typing import Literal, cast
 
-from mcptt_conformance.judge.controls import ClientControl
-from mcptt_conformance.judge.observed import actions
+from mcptt_conformance.judge.judge import ClientControl
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.call_modes import CallModes
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.purpose import NotApplicable
 from mcptt_conformance.live.recording import Recording
-from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt import actions, flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.host import Treatment
-from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.peers.unreached import NotApplicable, Unreached
 from mcptt_conformance.profile.model import Role
 
 Means = Literal["the first INVITE", "re-INVITE", "MESSAGE"]

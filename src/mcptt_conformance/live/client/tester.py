@@ -1,6 +1,6 @@
 """Puts a client's preamble, test body and postamble together."""
 
-from mcptt_conformance.judge.controls import ClientControl
+from mcptt_conformance.judge.judge import ClientControl
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client import order
 from mcptt_conformance.live.client.body import Body
@@ -10,22 +10,22 @@ from mcptt_conformance.live.client.expectations import Expectations
 from mcptt_conformance.live.client.postamble import Postamble
 from mcptt_conformance.live.client.preamble import Preamble
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.tester import Tester
 from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import NEEDS_IPSEC, Unreached
 from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.trace.record import RecordedScenario
 
 
 class ClientTester(Tester):
-    def __init__(self, campaign: Campaign, purpose: Purpose) -> None:
-        super().__init__(campaign, purpose)
+    def __init__(self, campaign: Campaign, scenario: RecordedScenario) -> None:
+        super().__init__(campaign, scenario)
         recording = self.recording
         calls = self.calls = Calls(campaign, recording)
         user = self.user = User(campaign, recording, calls)
         self.preamble: Preamble = Preamble(campaign, recording, calls, user)
-        self.body: Body = Body(campaign, purpose, calls, user, self.preamble)
-        self.expect: Expectations = Expectations(recording, purpose, calls, user, self.body)
+        self.body: Body = Body(campaign, recording, calls, user, self.preamble)
+        self.expect: Expectations = Expectations(recording, calls, user, self.body)
         self.postamble = Postamble(campaign, recording, calls, user)
         self.control_runs = ControlRuns(campaign, recording, calls, user, self.preamble, self.postamble)
 
@@ -81,9 +81,9 @@ class ClientTester(Tester):
 
     def begin(self) -> None:
         super().begin()
-        steps, upgrade = self.purpose.steps, ClientControl.ASKS_IN_CALL
+        steps, upgrade = [step.text for step in self.recording.scenario.steps], ClientControl.ASKS_IN_CALL
         if self.campaign.user.source == "operator":
-            self.purpose.note("An operator performed the user's actions.")
+            self.recording.note("An operator performed the user's actions.")
         # Whether it can upgrade decides if a call must end before its user asks.
         if order.asks_for_peril(steps) and upgrade not in self.campaign.learned.client_control_runs:
             self.control_runs.make(upgrade)
@@ -94,7 +94,7 @@ class ClientTester(Tester):
         self.body.flush_queue()
         super().finish()
         self.postamble.run()
-        self.control_runs.get_controls(self.purpose)
+        self.control_runs.get_controls()
 
     def clean_up(self) -> None:
         if self.campaign.absent:
@@ -102,4 +102,4 @@ class ClientTester(Tester):
         try:
             self.postamble.run()
         except Unreached as error:
-            self.purpose.note(f"The clean-up was not finished: {error}")
+            self.recording.note(f"The clean-up was not finished: {error}")

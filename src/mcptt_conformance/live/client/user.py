@@ -4,18 +4,16 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from mcptt_conformance.judge.controls import ClientControl
-from mcptt_conformance.judge.observed import actions
-from mcptt_conformance.judge.observed.actions import Action, Report, UserNotification
-from mcptt_conformance.judge.observed.client_states import guard_holds
-from mcptt_conformance.judge.observed.transactions import Transaction
+from mcptt_conformance.judge.judge import Action, ClientControl, Transaction, guard_holds
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.recording import Recording
+from mcptt_conformance.mcptt import actions
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.peers.user import Unsupported
 from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.trace import events
 
 T = TypeVar("T")
 _POLL_SECONDS = 0.05
@@ -38,18 +36,19 @@ class User:
         return self._begin(actions.NOTHING)
 
     def _begin(self, name: str, alert_owner: str = "") -> Action:
-        calls, group = self._calls, identity(self._calls.group)
-        situation = (calls.client_state(), calls.is_up(), bool(calls.unanswered))
-        action = Action(name, calls.user, group, self._recording.latest, *situation, identity(alert_owner))
-        self._recording.judge.on_action(action)
-        return action
+        calls, is_busy = self._calls, bool(self._calls.unanswered)
+        self._recording.append(
+            events.UserAction(calls.user, name, identity(calls.group), identity(alert_owner), is_busy)
+        )
+        assert self._recording.trace.actions.current
+        return self._recording.trace.actions.current
 
     def reset(self) -> None:
         self._begin(actions.RESET)
         with self._campaign.breaker.guard("reset"):
             self._upper.act(actions.RESET)
         self.idle()
-        self._recording.trace.client_states.forget(self._calls.user)
+        self._recording.append(events.UserReport("reset", self._calls.user))
 
     def act(self, name: str, alert_owner: str = "") -> Action:
         """Returns once the action has brought what it should, or has been given the time to."""
@@ -63,12 +62,14 @@ class User:
 
         try:
             with self._campaign.breaker.guard("act", name):
-                action.declined = not self._upper.act(name, calls.group, alert_owner, has_shown)
+                is_done = self._upper.act(name, calls.group, alert_owner, has_shown)
         except Unsupported:
             # No client need upgrade a call, or place a second one.
             if name in actions.CANCELS or not name.endswith("call") or not (action.in_call or action.is_busy):
                 raise
-            action.declined = True
+            is_done = False
+        if not is_done:
+            recording.append(events.UserReport("declined", calls.user))
         if name == actions.HANG_UP:
             self._await_hang_up(action)
         elif name == actions.PERIL_CALL and not guard_holds(action.client_state):
@@ -82,19 +83,15 @@ class User:
         # Behind an open request, a client may queue this one.
         is_unlikely = action.declined or action.is_busy
         if not recording.wait(lambda: action.sent, recording.timeouts.quiet if is_unlikely else None):
-            self._have_watched(action)
+            recording.await_owed(action, 0)
         self._await_answers(action)
 
     def watch_silence(self) -> None:
         """Gives the client time for a request that it must not send."""
         action = self.action
         self._recording.quiet_window()
-        self._have_watched(action)
-        self._await_answers(action)
-
-    def _have_watched(self, action: Action) -> None:
-        action.watched_until = self._recording.recorder.now()
         self._recording.await_owed(action, 0)
+        self._await_answers(action)
 
     def _await_answers(self, action: Action) -> None:
         held = self._calls.unanswered
@@ -114,27 +111,31 @@ class User:
                 raise Unreached("call", "the client did not hang up", waited=not action.declined)
         self._calls.note_end()
 
-    def is_told(self, state: State) -> bool | None:
+    def is_notified(self, state: State) -> bool | None:
         return self._upper.ask(f"told-{state.slug}-cancel", self._calls.group)
 
-    def look_for_notice(self, cancel: Transaction, state: State) -> UserNotification:
-        told = self._observe(lambda: self.is_told(state), lambda answer: answer is not False)
-        notification = UserNotification(cancel, state, told, self._upper.source)
-        self._recording.judge.on_notice(notification)
-        return notification
+    def look_for_notification(self, cancel: Transaction, state: State) -> str:
+        """Gives the name of the exchange that holds the answer."""
+        answer = self._observe(lambda: self.is_notified(state), lambda each: each is not False)
+        source, user = self._upper.source, self._calls.user
+        self._recording.append(
+            events.UserReport("notification", user, source, cancel.key, state.value, answer)
+        )
+        return self._recording.judge.latest_report
 
-    def read_states(self, machines: tuple[str, ...]) -> Report:
+    def read_states(self, machines: tuple[str, ...]) -> str:
+        """Gives the name of the exchange that holds the answer."""
         calls, client_state = self._calls, self._calls.client_state()
 
         def is_as_believed(states: dict[str, int]) -> bool:
             return all(states[each] == client_state[each].value for each in machines if each in states)
 
         reported = self._observe(lambda: self._upper.states(calls.group), is_as_believed)
-        report = Report(
-            calls.user, machines, reported, client_state, self._recording.latest, self._upper.source
+        source, group = self._upper.source, identity(calls.group)
+        self._recording.append(
+            events.UserReport("states", calls.user, source, group=group, asked=machines, values=reported)
         )
-        self._recording.judge.on_report(report)
-        return report
+        return self._recording.judge.latest_report
 
     def _observe(self, look: Callable[[], T], is_final: Callable[[T], bool]) -> T:
         """A client's display may lag behind its signalling, so a command is asked again for a while."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from mcptt_conformance.judge.observed.transactions import ABOUT_BEARER
+from mcptt_conformance.judge.judge import ABOUT_BEARER
 from mcptt_conformance.live.doctor.walks import BARE_ONLY, MCPTT_ID, WrongSetting
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.tester import Tester
@@ -98,7 +98,7 @@ def advice(tester: Tester, problem: Unreached) -> str:
     codes, status = (flows.warning_codes(response), response.status) if response else (set(), 0)
     declared = set(recording.trace.config.priorities.values())
     theirs = {
-        value for seen in recording.from_system for value in flows.priorities_of(seen.message)
+        value for seen in recording.history.from_system for value in flows.priorities_of(seen.message)
     } - declared
     theirs |= set(response.items("accept-resource-priority") if response else ())
     if problem.stage in ("sign-in", "keys") or re.search(
@@ -110,7 +110,7 @@ def advice(tester: Tester, problem: Unreached) -> str:
         return "the one named above, or what the handset was given: see `init --sheet` and docs/protection.md"
     if (
         problem.stage == "protect"
-        or recording.judge.tallies.saw_encryption
+        or recording.judge.summaries.saw_encryption
         or codes & flows.PROTECTION_WARNINGS
     ):
         source = "[services]" if recording.profile.sut.role == "client" else "protection.kms"
@@ -156,11 +156,11 @@ def exchange_behind(recording: Recording, problem: Unreached) -> list[Packet]:
     """The request that went wrong, with its response."""
     recording.catch_up()
     if problem.stage == "protect" and recording.decryptor.problem:
-        return [recording.packets[recording.decryptor.problem.frame - 1]]
+        return [recording.record.packets[recording.decryptor.problem.frame - 1]]
     wanted = problem.response
     candidates = [
         each
-        for each in recording.requests
+        for each in recording.history.requests
         if wanted and each.message.call_id == wanted.call_id and each.message.cseq == wanted.cseq
     ]
     methods = {
@@ -171,7 +171,9 @@ def exchange_behind(recording: Recording, problem: Unreached) -> list[Packet]:
         "carry": ("INVITE", ABOUT_BEARER),
     }
     of_stage = [
-        each for each in recording.requests if each.method in methods.get(problem.stage, (each.method,))
+        each
+        for each in recording.history.requests
+        if each.method in methods.get(problem.stage, (each.method,))
     ]
     if problem.stage == "raise":
         of_stage = [each for each in of_stage if each.upstream and each.info.indicators][:1]

@@ -3,10 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import get_args
 
-from mcptt_conformance.judge.observed import actions
-from mcptt_conformance.judge.observed.actions import Action
-from mcptt_conformance.judge.observed.groups import ProbeMethod
-from mcptt_conformance.judge.observed.transactions import Transaction
+from mcptt_conformance.judge.judge import Action, ProbeMethod, Transaction
 from mcptt_conformance.live.client.tester import ClientTester
 from mcptt_conformance.live.iwf import IwfTester
 from mcptt_conformance.live.recording import Recording
@@ -14,7 +11,7 @@ from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.states import RaisedState
 from mcptt_conformance.live.server.tester import ServerTester
 from mcptt_conformance.live.tester import Tester
-from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt import actions, flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Stage, Unreached
@@ -134,7 +131,7 @@ def _server(parts: Parts) -> Walk:
     yield ""
     mark = recording.latest
     parts.calls.start(caller, group)
-    if recording.judge.tallies.saw_encryption:
+    if recording.judge.summaries.saw_encryption:
         raise Unreached("call", ENCRYPTED)
     yield f"An ordinary call reaches {_reached(parts, mark, members[1])}."
     _compare_identities(recording, caller)
@@ -231,7 +228,7 @@ def _probes(parts: Parts, caller: Member) -> Walk:
 
 def _compare_identities(recording: Recording, caller: Member) -> None:
     """A server that gives the SIP identity has a fault. Any other name points to the profile."""
-    for invitation in recording.from_system:
+    for invitation in recording.history.from_system:
         named = flows.canceller_named(invitation.body.info)
         if invitation.message.method == "INVITE" and named and not recording.trace.parties.user(named):
             cause = f"the server's {invitation} calls {caller.name} {named}; the profile has the {MCPTT_ID} {caller.id}"
@@ -243,7 +240,7 @@ def _compare_priorities(
 ) -> None:
     """An invitation that follows `raising` should have the priority of the state `asked` for."""
     declared = recording.trace.config.priorities
-    for seen in recording.from_system:
+    for seen in recording.history.from_system:
         values, state = flows.priorities_of(seen.message), flows.raised_state(seen.body.info)
         if raising and seen.packet.frame > raising.packet.frame:
             state = state or asked

@@ -1,6 +1,6 @@
 """Raises and ends emergency alerts, and asks a server whether one is outstanding."""
 
-from mcptt_conformance.judge.observed.groups import Cancel
+from mcptt_conformance.judge.judge import Cancel
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import Calls

@@ -4,10 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.observed.groups import CallEnd, Raise
-from mcptt_conformance.judge.tallies import WHOLE_TRACE
+from mcptt_conformance.judge.judge import WHOLE_TRACE, CallEnd, Exchange, Raise
 from mcptt_conformance.live.names import user_named
-from mcptt_conformance.live.purpose import NotApplicable, Purpose
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.preamble import Preamble
@@ -16,7 +14,7 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.host import Recipient
 from mcptt_conformance.peers.member import Member
-from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.peers.unreached import NotApplicable, Unreached
 
 
 class CancelRequest(NamedTuple):
@@ -33,12 +31,9 @@ class CancelRequest(NamedTuple):
 
 
 class Body:
-    def __init__(
-        self, parts: Parts, purpose: Purpose, preamble: Preamble, observations: Observations
-    ) -> None:
-        self._parts, self._purpose, self._preamble, self._observations = (
+    def __init__(self, parts: Parts, preamble: Preamble, observations: Observations) -> None:
+        self._parts, self._preamble, self._observations = (
             parts,
-            purpose,
             preamble,
             observations,
         )
@@ -82,7 +77,8 @@ class Body:
             self._members.named(request.other_member) if request.other_member else None,
         )
         is_about_route = (
-            self._recording.trace.cancels.procedure(seen, state).takes_request in self._purpose.requirements
+            self._recording.trace.cancels.procedure(seen, state).takes_request
+            in self._recording.scenario.requirements
         )
         attempts = parts.cancelling.send(
             member,
@@ -100,7 +96,7 @@ class Body:
         if seen.state is State.NORMAL:
             parts.states.cancelled.add(parts.group)
         for attempt in attempts:
-            self._purpose.is_about(attempt)
+            self._recording.is_about(attempt)
         self._observations.follow(judged)
         if judged.comes_from_outside and judged.authorised and judged.request.status >= 300:
             raise NotApplicable("the server takes no cancel from outside a call that goes on, and need not")
@@ -175,6 +171,6 @@ class Body:
         recording.await_owed(ours[-1], None if ours[-1].succeeded else 0)
         self._about(ours[-1])
 
-    def _about(self, exchange: object) -> None:
-        self._purpose.is_about(exchange)
+    def _about(self, exchange: Exchange) -> None:
+        self._recording.is_about(exchange)
         self._observations.follow(exchange)

@@ -1,14 +1,13 @@
 """Puts members' calls into pre-established sessions, or onto a multicast bearer."""
 
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.purpose import NotApplicable
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import Calls
 from mcptt_conformance.live.server.members import OBSERVER, Members
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.presence import RelayedPresence
-from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.peers.unreached import NotApplicable, Unreached, expect_success
 
 
 class CallModes:

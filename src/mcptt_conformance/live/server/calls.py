@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Hashable, Iterable
 
-from mcptt_conformance.judge.observed.transactions import Transaction
+from mcptt_conformance.judge.judge import Transaction
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.members import Members
@@ -206,8 +206,8 @@ class Calls:
 
         if kind not in learned.never_sends and left_to_the_server():
             if recording.wait(lambda: not left_to_the_server(), recording.timeouts.quiet):
-                learned.controls.note(kind)
-            elif not learned.controls.has_given(kind):
+                learned.sends_late_bye.add(kind)
+            elif kind not in learned.sends_late_bye:
                 learned.never_sends.add(kind)
             recording.pause()
         recording.wait(

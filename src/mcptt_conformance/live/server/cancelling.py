@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine
 from dataclasses import replace
 from typing import Any
 
-from mcptt_conformance.judge.observed.groups import Cancel
+from mcptt_conformance.judge.judge import Cancel
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import NO_SUCH_CALL, Calls
 from mcptt_conformance.live.server.members import Members
@@ -15,6 +15,7 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.trace import events
 
 AtFirstSign = Callable[[], Coroutine[Any, Any, None]]
 
@@ -56,7 +57,7 @@ class Cancelling:
         at_first_sign: AtFirstSign | None,
         other_member: Member | None,
     ) -> Cancel:
-        recording, known = self._recording, len(self._recording.cancels)
+        recording, known = self._recording, len(self._recording.history.cancels)
         ringing = [each for each in self._members.all if each.is_ringing]
         slowest = max(each.cancel_delay or 0 for each in self._members.all)
         slowest = max(slowest, recording.timeouts.slow_answer if ringing else 0)
@@ -68,13 +69,19 @@ class Cancelling:
         )
         if ringing:
             recording.wait(lambda: not recording.group(group).ringing)
-        own = [cancel for cancel in recording.cancels[known:] if cancel.user == member.id]
+        own = [cancel for cancel in recording.history.cancels[known:] if cancel.user == member.id]
         if not own:
             raise Unreached("call", f"{member.name} could not send the request: its call had ended")
         cancel = own[-1]
-        recording.waited += min(slowest, recording.recorder.now() - cancel.request.packet.time)
+        if slowest:
+            now = recording.catch_up()
+            recording.append(
+                events.Wait("slow answer", max(cancel.request.packet.time, now - slowest), now, True)
+            )
         for crossing in (
-            each for each in recording.cancels[known:] if other_member and each.user == other_member.id
+            each
+            for each in recording.history.cancels[known:]
+            if other_member and each.user == other_member.id
         ):
             recording.await_owed(crossing, 0)
             if crossing.request.succeeded and not cancel.request.succeeded:

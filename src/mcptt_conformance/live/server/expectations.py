@@ -4,11 +4,8 @@ import contextlib
 from collections.abc import Hashable
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.rules import order, timing
-from mcptt_conformance.judge.rulings import Topic
-from mcptt_conformance.judge.tallies import WHOLE_TRACE
+from mcptt_conformance.judge.judge import BEARER_CHANGE, STEPS, WHOLE_TRACE
 from mcptt_conformance.live.names import group_named, split_names, user_named
-from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.server.members import CROWD, OBSERVER
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
@@ -26,8 +23,8 @@ _NO_BEARER_TIME = (
 
 
 class Expectations:
-    def __init__(self, parts: Parts, purpose: Purpose, observations: Observations) -> None:
-        self._parts, self._purpose, self._observations = parts, purpose, observations
+    def __init__(self, parts: Parts, observations: Observations) -> None:
+        self._parts, self._recording, self._observations = parts, parts.recording, observations
         self._config, self._profile = parts.recording.trace.config, parts.campaign.profile
 
     # The features' names
@@ -60,33 +57,31 @@ class Expectations:
 
     # Rulings on what the test body did
 
-    def that(
-        self, topic: Topic, party: Hashable = "", value: Hashable = None, optional: bool = False
-    ) -> None:
-        self._purpose.claim(self._observations.exchange, topic, party, value, optional)
-        if topic is Topic.CANCELLER and any(identity(user.sip) == value for user in self._local_users()):
-            self._purpose.note(_SHARED_IDENTITY)
+    def that(self, topic: str, party: Hashable = "", value: Hashable = None, optional: bool = False) -> None:
+        self._recording.expect(self._observations.exchange, topic, party, value, optional)
+        if topic == "names-canceller" and any(identity(user.sip) == value for user in self._local_users()):
+            self._recording.note(_SHARED_IDENTITY)
 
     def _local_users(self) -> list[User]:
         return [user for key, user in self._profile.named_users().items() if key.startswith("client")]
 
-    def that_always(self, topic: Topic) -> None:
+    def that_always(self, topic: str) -> None:
         """For what is judged once for the whole trace."""
-        self._purpose.claim(WHOLE_TRACE, topic)
+        self._recording.expect(WHOLE_TRACE, topic)
 
     def silence(self) -> None:
         self._observations.await_silence()
 
-    def after_silence(self, topic: Topic) -> None:
+    def after_silence(self, topic: str) -> None:
         self.silence()
         self.that(topic)
 
     def responses_acknowledged(self, users: list[str]) -> None:
         self._observations.await_repeats(users)
         for user in users:
-            self.that(Topic.RESPONSE_TAKEN, user)
+            self.that("response-processed", user)
 
-    def after_next_burst(self, topic: Topic) -> None:
+    def after_next_burst(self, topic: str) -> None:
         """The canceller talks, unless somebody has since the cancel."""
         cancel, parts = self._observations.cancel, self._parts
         if cancel.burst is None and cancel.group.cancelled_by is cancel:
@@ -98,26 +93,25 @@ class Expectations:
     def state(self, state: State, holds: bool, second: bool = False) -> None:
         group = self._profile.groups.second if second else self._parts.group
         self._observations.ask_later(group, state)
-        self.that(Topic.STATE, (identity(group), state), holds)
+        self.that("state", (identity(group), state), holds)
 
     def bearers(self, lowered: bool) -> None:
         if not lowered:
             self.silence()
         if not self._profile.controls_bearers:
-            self._purpose.note(NO_RX)
-        self.that(Topic.BEARERS, value=lowered)
+            self._recording.note(NO_RX)
+        self.that("bearers-lowered" if lowered else "bearers-kept")
 
     def in_order(self, step: str, earlier: str) -> None:
-        if not {step, earlier} <= set(order.STEPS):
-            raise BadStep(f"the steps are {', '.join(order.STEPS)}")
-        if order.BEARER_CHANGE in (step, earlier) and not self._profile.controls_bearers:
-            self._purpose.note(_NO_BEARER_TIME)
+        if not {step, earlier} <= set(STEPS):
+            raise BadStep(f"the steps are {', '.join(STEPS)}")
+        if BEARER_CHANGE in (step, earlier) and not self._profile.controls_bearers:
+            self._recording.note(_NO_BEARER_TIME)
         else:
-            self.that(Topic.ORDER, (step, earlier))
+            self.that("order", (step, earlier))
 
     def in_time(self) -> None:
-        self._purpose.measurements |= timing.spread(self._observations.cancel)
-        self.that(Topic.IN_TIME, optional=self._profile.large_group.limit is None)
+        self.that("last-member-in-time", optional=self._profile.large_group.limit is None)
 
     def alert(self, owner: str, outstanding: bool) -> None:
         """An alert shows only in the refusal of its owner's cancel, so this raises a new emergency to ask in."""
@@ -127,5 +121,5 @@ class Expectations:
             RaisedState(parts.group, State.EMERGENCY, parts.members.named(canceller), by_reinvite=True)
         )
         question = parts.alerts.ask_after(parts.members.named(owner), parts.group)
-        self._purpose.claim(question, Topic.ALERT_STAYS, self.user(owner), outstanding)
+        self._recording.expect(question, "alert", self.user(owner), outstanding)
         parts.alerts.ask_after_none(parts.group)

@@ -9,7 +9,7 @@ from typing import Any
 from mcptt_conformance.access.errors import AccessError
 from mcptt_conformance.access.wallet import Authorisation
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.config import IWF_AS_A_WHOLE, party_name
+from mcptt_conformance.judge.judge import IWF_AS_A_WHOLE, party_name
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.names import split_names
 from mcptt_conformance.live.recording import Recording
@@ -18,7 +18,7 @@ from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.roster import Roster
 from mcptt_conformance.peers.unreached import Stage, Unreached
 from mcptt_conformance.profile.model import User
-from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.trace import events
 
 CROWD = "the members of the large group"
 OBSERVER = party_name("observer")
@@ -59,14 +59,14 @@ class Members:
 
     def listed(self, names: str) -> list[Member]:
         """The members behind a list such as "client 1, client 2 and the IWF", signed on at first mention."""
-        known, trace = self._roster.members, self._recording.trace
+        known = self._roster.members
         wanted: dict[str, Callable[[], Coroutine[Any, Any, Member]]] = {}
         for name in split_names(names):
             crowd = self._profile.large_group.members() if name == CROWD else []
             for number, user in enumerate(crowd):
                 unit = f"member {number + 1}"
-                trace.config.add_user(user.sip, user.mcptt_id, unit)
-                trace.parties.bind(identity(user.sip), identity(user.mcptt_id))
+                if unit not in known:
+                    self._recording.append(events.Party("user", user.mcptt_id, unit, user.sip))
                 wanted[unit] = partial(self._add_client, unit, user, number)
             if not crowd:
                 wanted[name] = partial(self._add, name)
@@ -91,7 +91,7 @@ class Members:
                 _together(each.presence.affiliate(each.presence.groups | {group}) for each in members)
             )
         for member in members if not self._profile.setup.affiliate else ():
-            self._recording.group(group).affiliate(member.id)
+            self._recording.append(events.Affiliation(self._recording.group(group).id, member.id, True))
 
     def deaffiliate(self, members: list[Member], group: str) -> None:
         with self._campaign.breaker.guard("de-affiliate"):
@@ -163,7 +163,7 @@ class Members:
             try:
                 recording.run(_together(member.presence.sign_on() for member in members))
             except Unreached as error:
-                if not error.waited or recording.from_system:
+                if not error.waited or recording.history.from_system:
                     raise
                 cause = (
                     f"the system does not answer: {error.cause}{recording.trace.evidence.malformed_since(0)}"

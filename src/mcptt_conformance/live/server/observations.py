@@ -3,9 +3,7 @@
 from typing import NamedTuple
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.observed.groups import CallEnd, Cancel, Probe
-from mcptt_conformance.judge.rules import members as member_rules
-from mcptt_conformance.judge.rules.state import answers
+from mcptt_conformance.judge.judge import PERSISTENT_REPEATS, CallEnd, Cancel, Exchange, Probe
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.probing import Prober
 from mcptt_conformance.mcptt.flows import State
@@ -22,13 +20,13 @@ class _Question(NamedTuple):
 class Observations:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._recording = parts, parts.recording
-        self._exchange: object = None
+        self._exchange: Exchange | str | None = None
         self._pending: list[_Question] = []
         self._denials: list[tuple[Probe, _Question]] = []
         self._is_quiet = False
 
     @property
-    def exchange(self) -> object:
+    def exchange(self) -> Exchange | str:
         if self._exchange is None:
             raise BadStep("this step needs a When step before it")
         return self._exchange
@@ -39,7 +37,7 @@ class Observations:
             raise BadStep("this step needs a cancel request before it")
         return self._exchange
 
-    def follow(self, exchange: object) -> None:
+    def follow(self, exchange: Exchange | str) -> None:
         self._exchange, self._is_quiet = exchange, False
 
     def await_silence(self) -> None:
@@ -65,13 +63,13 @@ class Observations:
 
         def repeats() -> int:
             return max(
-                (member_rules.repeats_after_answer(notification, t1) for notification in notifications),
+                (each.repeats_after_answer(t1) for each in notifications),
                 default=0,
             )
 
         # Each copy that comes calls for a longer wait, as the gaps between copies double.
         seen = -1
-        while seen < repeats() < member_rules.PERSISTENT_REPEATS:
+        while seen < repeats() < PERSISTENT_REPEATS:
             seen, copies = (
                 repeats(),
                 max((len(notification.repeats) for notification in notifications), default=0),
@@ -103,7 +101,7 @@ class Observations:
                 continue
             if not isinstance(end := self._exchange, CallEnd):
                 self._denials.append((probe, question))
-            elif probe.cause is end and not answers(self._recording.trace, end, end.group, end.state):
+            elif probe.cause is end and not self._recording.trace.probes.answers(end, end.group, end.state):
                 # A twin with no call would lose the state too, so this one keeps its call.
                 self._denials.append((end.probes[-1], question._replace(in_call=True)))
 
@@ -119,7 +117,7 @@ class Observations:
             isinstance(cancel, Cancel)
             and is_its_own
             and cancel.state is question.state
-            and bool(cancel.all_notifications())
+            and cancel.has_notified
         )
 
     def _ask(self, question: _Question) -> Probe | None:

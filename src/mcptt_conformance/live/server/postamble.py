@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 
-from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.unreached import Unreached
@@ -11,8 +10,8 @@ from mcptt_conformance.sip.message import Message
 
 
 class Postamble:
-    def __init__(self, parts: Parts, purpose: Purpose) -> None:
-        self._parts, self._purpose = parts, purpose
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
         self._recording, self._members, self._profile = parts.recording, parts.members, parts.campaign.profile
 
     def let_go(self) -> None:
@@ -33,7 +32,7 @@ class Postamble:
             else:
                 self._parts.campaign.loop.run(self._hang_up_unheard())
         except (Unreached, NoAnswer) as error:
-            self._purpose.note(f"The clean-up was not finished: {error}")
+            self._recording.note(f"The clean-up was not finished: {error}")
         finally:
             self._members.close()
 
@@ -45,7 +44,7 @@ class Postamble:
                 if self._profile.setup.reset_command:
                     parts.states.cancel_as_it_stands(group)
                 elif left := parts.states.restore(group):
-                    self._purpose.note(f"{group} could not be reset: {left[1]}")
+                    self._recording.note(f"{group} could not be reset: {left[1]}")
             if parts.group != self._profile.groups.partner_hosted:
                 parts.alerts.end_all(parts.group)
         finally:
@@ -55,14 +54,14 @@ class Postamble:
     def _is_responsive(self) -> bool:
         recording = self._recording
         recording.catch_up()
-        ours = [each for each in recording.requests if each.packet.source in recording.recorder.names]
+        ours = [each for each in recording.history.requests if each.packet.source in recording.recorder.names]
         overdue = (
             ours
             and ours[-1].final is None
             and recording.recorder.now() > ours[-1].packet.time + recording.timeouts.response
         )
         return (
-            bool(recording.from_system)
+            bool(recording.history.from_system)
             and not recording.recorder.overflowed
             and not (overdue and not self._answers_ping())
         )

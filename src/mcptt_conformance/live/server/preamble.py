@@ -6,9 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.observed.calls import Calls
-from mcptt_conformance.judge.observed.groups import CallEnd, Cancel
-from mcptt_conformance.live.purpose import NotApplicable, Purpose
+from mcptt_conformance.judge.judge import CallEnd, Cancel
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.states import RaisedState
@@ -16,8 +14,9 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.member import Member
-from mcptt_conformance.peers.unreached import TryAgain, Unreached
+from mcptt_conformance.peers.unreached import NotApplicable, TryAgain, Unreached
 from mcptt_conformance.profile.model import Role
+from mcptt_conformance.trace import events
 
 Manner = Literal["at once", "slowly", "never", "refusing"]
 NO_RX = "The server leaves bearers to the SIP core, so they are judged on Resource-Priority alone."
@@ -29,8 +28,8 @@ _SPEECH_SECONDS = 0.05
 class Preamble:
     role: Role = "server"
 
-    def __init__(self, parts: Parts, purpose: Purpose, observations: Observations) -> None:
-        self._parts, self._purpose, self._observations = parts, purpose, observations
+    def __init__(self, parts: Parts, observations: Observations) -> None:
+        self._parts, self._observations = parts, observations
         self._recording, self._members, self._profile = parts.recording, parts.members, parts.campaign.profile
         self._assumed_rights: dict[tuple[str, State], bool] = {}
         self._talker: Member | None = None
@@ -43,7 +42,8 @@ class Preamble:
         self._members.affiliate(self._members.listed(who), group)
         if group_key.startswith("interworking"):
             seen = self._recording.group(group)
-            seen.unaffiliated |= self._recording.trace.config.iwf_identities - seen.affiliated
+            for user in sorted(self._recording.trace.config.iwf_identities - seen.affiliated):
+                self._recording.append(events.Affiliation(seen.id, user, False))
 
     def register_only(self, who: str, asks_in_vain: bool = False) -> None:
         for member in self._members.listed(who):
@@ -51,7 +51,9 @@ class Preamble:
                 with contextlib.suppress(Unreached):
                     self._recording.run(member.presence.affiliate({self._parts.group}, confirm=False))
                 member.presence.groups = set()
-            self._recording.group(self._parts.group).unaffiliated.add(member.id)
+            self._recording.append(
+                events.Affiliation(self._recording.group(self._parts.group).id, member.id, False)
+            )
 
     def deaffiliate(self, who: str) -> None:
         if not self._profile.setup.affiliate:
@@ -197,7 +199,7 @@ class Preamble:
     def require_notified(self) -> None:
         seen = self._recording.group(self._parts.group)
         for member in self._members.affiliated(self._parts.group):
-            if member.id not in seen.raisers and member.id not in seen.raise_notifications:
+            if member.id not in seen.model.raisers and member.id not in seen.raise_notifications:
                 raise Unreached("raise", f"{member.name} was not notified of the state")
 
     def rejoin(self, who: str) -> None:
@@ -223,7 +225,7 @@ class Preamble:
     def start_talking(self, who: str, in_emergency: bool) -> None:
         member, group, recording = self._members.named(who), self._parts.group, self._recording
         seen = recording.group(group)
-        if in_emergency and member.id not in seen.raisers:
+        if in_emergency and member.id not in seen.model.raisers:
             mark = recording.latest
             self._parts.states.upgrade(RaisedState(group, State.EMERGENCY, member))
             self._parts.calls.await_reached(group, mark, self._members.others(group, member), "second raiser")
@@ -233,7 +235,7 @@ class Preamble:
         recording.wait(
             lambda: any(leg.speech and leg.speech.time > mark.time + _SPEECH_SECONDS for leg in seen.legs)
         )
-        if member.id in seen.raisers and seen.state is State.EMERGENCY:
+        if member.id in seen.model.raisers and seen.state is State.EMERGENCY:
             others = [leg for leg in seen.legs if leg.user != member.id]
             self._require_heard(member, lambda: any(leg.heard and leg.heard > mark for leg in others))
 
@@ -286,7 +288,7 @@ class Preamble:
                 raise Unreached(
                     "raise", "no request to a member had the state's Resource-Priority ([priorities])"
                 )
-            self._purpose.note(NO_RX)
+            self._recording.note(NO_RX)
             return
         if policy_function and not pcf and not policy_function.connected.is_set():
             raise Unreached("reach", f"the server has not connected to Rx at tcp://{policy_function.address}")
@@ -327,7 +329,7 @@ class Preamble:
             raise Unreached("call", f"the server has put {absent[0].name} out of the call on {group}")
         if not self.has_call() and self._parts.calls.is_up(group):
             raise Unreached("call", f"the server has set up a call on {group} unasked")
-        talk = Calls.talk_in(seen, recording.recorder.now())
+        talk = recording.trace.calls.talk_in(seen, recording.recorder.now())
         if self._talker and (talk is None or talk.user != self._talker.id):
             raise Unreached("floor", f"{self._talker.name} has lost the floor")
         if actor and cancels and (assumed := self._assumed_rights.get((actor.id, cancels))) is not None:
@@ -343,7 +345,7 @@ class Preamble:
             raise Unreached("raise", cause, defect=self._recording.defect_in(event))
 
     def _check_policy(self, member: Member, state: State, has_right: bool) -> None:
-        raised_it = member.id in self._recording.group(self._parts.group).raisers
+        raised_it = member.id in self._recording.group(self._parts.group).model.raisers
         if self._recording.trace.config.may_cancel(member.id, state, raised_it) != has_right:
             did = "did" if raised_it else "did not"
             raise self._ruled_out(

@@ -4,8 +4,7 @@ import contextlib
 from collections.abc import Coroutine
 from typing import Any
 
-from mcptt_conformance.judge.observed.groups import Probe, ProbeMethod
-from mcptt_conformance.judge.observed.legs import Leg
+from mcptt_conformance.judge.judge import Leg, Probe, ProbeMethod
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.learned import ProbeTrial
 from mcptt_conformance.live.recording import Recording
@@ -18,6 +17,7 @@ from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.presence import RelayedPresence
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.trace import events
 
 
 class Prober:
@@ -49,7 +49,7 @@ class Prober:
             members.affiliate([self._member], group)
         if method == "unauthorised-cancel":
             calls.dial_in(self._member, group) if self._had_call else calls.start(self._member, group)
-        self._known = len(recording.probes)
+        self._known = len(recording.history.probes)
 
     def _caller(self) -> Member:
         local = [
@@ -78,7 +78,11 @@ class Prober:
         recording, group = self._recording, self._group
 
         def own() -> Probe | None:
-            fired = (each for each in recording.probes[self._known :] if each.trigger.user == self._member.id)
+            fired = (
+                each
+                for each in recording.history.probes[self._known :]
+                if each.trigger.user == self._member.id
+            )
             return next(
                 (each for each in fired if each.method == self._method and not each.trigger.will_be_repeated),
                 None,
@@ -214,7 +218,7 @@ class Probing:
     def try_one(self, caller: Member, group: str, method: ProbeMethod) -> ProbeTrial:
         recording, calls = self._recording, self._calls
         if method == "unauthorised-cancel":
-            recording.trace.config.prober = self._members.named(OBSERVER).id
+            recording.append(events.Party("prober", self._members.named(OBSERVER).id))
         calls.start(caller, group)
         legs, priorities = list(recording.group(group).legs), recording.trace.config.priorities
         states = RAISED if method == "priority-join" else RAISED[:1]

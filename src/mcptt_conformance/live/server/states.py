@@ -4,9 +4,7 @@ import contextlib
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
-from mcptt_conformance.judge.observed.groups import Cancel, Probe
-from mcptt_conformance.judge.rules.outcome import refusal_ground
-from mcptt_conformance.judge.rulings import Topic
+from mcptt_conformance.judge.judge import Cancel, Defect, Probe
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import NO_SUCH_CALL, Calls
@@ -18,8 +16,10 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.member import Member
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.trace import events
 
 _OTHERS_TO_TRY = 3
+_FINDS_STATE = "the probe finds the state in a control run"
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,8 @@ class States:
             told = self.request(raised)
             if not self._is_confirmed(raised):
                 how = next(
-                    (each.how for each in self._recording.probes[::-1] if each.how), "no probe got an answer"
+                    (each.how for each in self._recording.history.probes[::-1] if each.how),
+                    "no probe got an answer",
                 )
                 cause = f"the probe does not find {raised.group} in the {raised.state.value} state: {how}"
                 raise Unreached("raise", cause, waited=not told, defect=self._blame_form(raised))
@@ -134,7 +135,7 @@ class States:
                 self._learned.control_runs[key] = probing.finds(group, state, disturbing[0])
                 self._raise_again(raised)
             if self._learned.control_runs[key]:
-                seen.observe(state)
+                self._recording.append(events.Control(_FINDS_STATE, True, group=seen.id, state=state.value))
         return seen.state is state and seen.confirmed
 
     def _look_at_floor(self, raised: RaisedState) -> None:
@@ -153,7 +154,7 @@ class States:
         if self._learned.ignores_schema_form is None and not raised.raiser.bare_booleans:
             self.try_both_forms(raised.raiser, raised.group)
         return (
-            Topic.SCHEMA_FORM.value
+            Defect.SCHEMA_FORM_IGNORED.id
             if self._learned.ignores_schema_form and not raised.raiser.bare_booleans
             else ""
         )
@@ -233,7 +234,7 @@ class States:
                 self._end_call(control_run)
             self._learned.control_runs[key] = self._probing.finds(control_run.group, state, probe.method)
         if not self._learned.control_runs[key]:
-            probe.doubt = "with no cancel, the same probe did not find the state either"
+            self._recording.append(events.Control(_FINDS_STATE, False, probe=probe.trigger.packet.frame))
 
     # Back to normal
 
@@ -245,7 +246,7 @@ class States:
             del self.raised[group]
         if left:
             cause = f"{group} is not in the normal state to begin with, and could not be reset: {left[1]}"
-            defects = (self._recording.defect_in(cancel) for cancel in self._recording.cancels)
+            defects = (self._recording.defect_in(cancel) for cancel in self._recording.history.cancels)
             raise Unreached("probe", cause, defect=next(filter(None, defects), ""))
         self._probing.try_all(raised.raiser, group)
 
@@ -257,8 +258,8 @@ class States:
     def cancel_as_it_stands(self, group: str) -> None:
         """By the route that the scenario took, which also shows that a refusal on it was not the only answer."""
         raised, seen = self.raised[group], self._recording.group(group)
-        messages = (each for each in self._recording.cancels if each.by_message and each.state)
-        refused = any(each.request.status >= 300 and refusal_ground(each) for each in messages)
+        messages = (each for each in self._recording.history.cancels if each.by_message and each.state)
+        refused = any(each.request.status >= 300 and each.decision.refusal for each in messages)
         if seen.state in flows.RAISED and (refused or self._calls.is_up(group)):
             self._cancel(raised, seen.state, by_message=refused)
 

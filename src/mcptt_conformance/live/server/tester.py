@@ -1,7 +1,6 @@
 """Puts a server's preamble, test body and postamble together."""
 
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.purpose import Purpose
 from mcptt_conformance.live.server.body import Body
 from mcptt_conformance.live.server.expectations import Expectations
 from mcptt_conformance.live.server.observations import Observations
@@ -10,17 +9,18 @@ from mcptt_conformance.live.server.postamble import Postamble
 from mcptt_conformance.live.server.preamble import Preamble
 from mcptt_conformance.live.server.variations import VariationPreamble
 from mcptt_conformance.live.tester import Tester
+from mcptt_conformance.trace.record import RecordedScenario
 
 
 class ServerTester(Tester):
-    def __init__(self, campaign: Campaign, purpose: Purpose) -> None:
-        super().__init__(campaign, purpose)
+    def __init__(self, campaign: Campaign, scenario: RecordedScenario) -> None:
+        super().__init__(campaign, scenario)
         self.parts = Parts(campaign, self.recording)
         self._observations = Observations(self.parts)
-        self._postamble = Postamble(self.parts, purpose)
-        self.preamble: Preamble = VariationPreamble(self.parts, purpose, self._observations)
-        self.body: Body = Body(self.parts, purpose, self.preamble, self._observations)
-        self.expect: Expectations = Expectations(self.parts, purpose, self._observations)
+        self._postamble = Postamble(self.parts)
+        self.preamble: Preamble = VariationPreamble(self.parts, self._observations)
+        self.body: Body = Body(self.parts, self.preamble, self._observations)
+        self.expect: Expectations = Expectations(self.parts, self._observations)
 
     def observe(self) -> None:
         self._observations.make_pending()

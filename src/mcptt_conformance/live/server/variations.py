@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from mcptt_conformance.live.purpose import NotApplicable
 from mcptt_conformance.live.server.preamble import Preamble
 from mcptt_conformance.mcptt.flows import RAISED, State
+from mcptt_conformance.peers.unreached import NotApplicable
 
 
 class VariationPreamble(Preamble):

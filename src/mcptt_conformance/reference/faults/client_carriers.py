@@ -18,7 +18,7 @@ from mcptt_conformance.sip.message import Message
 _IN_SESSION = "client-emergency-session"
 
 
-@fault(f"{EMERGENCY_REQUEST}/client-to-server", shows_in=f"{_IN_SESSION}-cancel")
+@fault(f"{EMERGENCY_REQUEST}/client-to-server", "cancel-method", shows_in=f"{_IN_SESSION}-cancel")
 class CancelsOutsideSession(Client):
     """Cancels by MESSAGE when its call is in a pre-established session."""
 
@@ -27,7 +27,7 @@ class CancelsOutsideSession(Client):
         return await (self.message(group, info) if in_session else super().send_cancel(group, info))
 
 
-@fault(f"{EMERGENCY_REQUEST}/server-to-client", shows_in=f"{_IN_SESSION}-told")
+@fault(f"{EMERGENCY_REQUEST}/server-to-client", "indicator-sent", shows_in=f"{_IN_SESSION}-told")
 class IgnoresCancelInSession(Client):
     """Takes a cancel in a pre-established session for a change of media."""
 
@@ -38,7 +38,7 @@ class IgnoresCancelInSession(Client):
             super().on_dialog_request(call, incoming)
 
 
-@fault(f"{EMERGENCY}/note-3", shows_in=f"{_IN_SESSION}-disconnect")
+@fault(f"{EMERGENCY}/note-3", "indicator-withheld", shows_in=f"{_IN_SESSION}-disconnect")
 class ForgetsEmergencyOnDisconnect(Client):
     """Takes the end of a call in a pre-established session as the end of the emergency."""
 
@@ -49,7 +49,7 @@ class ForgetsEmergencyOnDisconnect(Client):
             self.reset_own_emergency()
 
 
-@fault(f"{EMERGENCY}/step-8", shows_in="client-emergency-mbms", only_warns=True)
+@fault(f"{EMERGENCY}/step-8", "bearer-not-acknowledged", shows_in="client-emergency-mbms", only_warns=True)
 class AcknowledgesMulticast(Client):
     """Sends a Floor Ack for each Notify on the multicast bearer."""
 

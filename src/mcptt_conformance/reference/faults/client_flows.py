@@ -36,7 +36,7 @@ class OnInterworking(OnPeril):
         return super().strikes(state) and group == identity(self.profile.groups.interworking)
 
 
-@fault(f"{EMERGENCY_REQUEST}/client-to-server")
+@fault(f"{EMERGENCY_REQUEST}/client-to-server", "cancel-priority")
 class CancelsAtHighPriority(OnEmergency):
     """Sends its emergency cancel with emergency priority."""
 
@@ -45,12 +45,12 @@ class CancelsAtHighPriority(OnEmergency):
         return await super().invite(group, info, self.faulty_state if faulty else priority)
 
 
-@fault(f"{PERIL_REQUEST}/client-to-server")
+@fault(f"{PERIL_REQUEST}/client-to-server", "cancel-priority")
 class CancelsPerilAtHighPriority(OnPeril, CancelsAtHighPriority):
     """Sends its imminent peril cancel with imminent peril priority."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/server-to-client")
+@fault(f"{EMERGENCY_REQUEST}/server-to-client", "indicator-sent")
 class StaysInEmergency(OnEmergency):
     """Answers 200 to another member's cancel, and stays in emergency."""
 
@@ -59,12 +59,12 @@ class StaysInEmergency(OnEmergency):
             super().on_cancel_told(group, state)
 
 
-@fault(f"{PERIL_REQUEST}/server-to-client")
+@fault(f"{PERIL_REQUEST}/server-to-client", "peril-priority")
 class StaysInPeril(OnPeril, StaysInEmergency):
     """Answers 200 to another member's cancel, and stays in imminent peril."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/server-to-client")
+@fault(f"{EMERGENCY_REQUEST}/server-to-client", "client-accepts")
 class RejectsMultipartMessage(Client):
     """Answers 415 to a MESSAGE with a multipart body."""
 
@@ -75,7 +75,7 @@ class RejectsMultipartMessage(Client):
             super().on_request(incoming)
 
 
-@fault(f"{EMERGENCY_REQUEST}/mcptt-id")
+@fault(f"{EMERGENCY_REQUEST}/mcptt-id", "cancel-user")
 class CancelsAsOtherUser(OnEmergency):
     """Names another user as the canceller."""
 
@@ -84,12 +84,12 @@ class CancelsAsOtherUser(OnEmergency):
         return replace(super().addressed(info, group), calling_user=other)
 
 
-@fault(f"{PERIL_REQUEST}/mcptt-id")
+@fault(f"{PERIL_REQUEST}/mcptt-id", "cancel-user")
 class CancelsPerilAsOtherUser(OnPeril, CancelsAsOtherUser):
     """Names another user as the canceller of an imminent peril."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id")
+@fault(f"{EMERGENCY_REQUEST}/group-id", "cancel-group")
 class CancelsDefaultGroup(OnEmergency):
     """Names its first group in a cancel, whichever the user chose."""
 
@@ -98,12 +98,12 @@ class CancelsDefaultGroup(OnEmergency):
         return super().addressed(info, self.profile.groups.prearranged if faulty else group)
 
 
-@fault(f"{PERIL_REQUEST}/group-id")
+@fault(f"{PERIL_REQUEST}/group-id", "cancel-group")
 class CancelsPerilOnDefaultGroup(OnPeril, CancelsDefaultGroup):
     """Names its first group in an imminent peril cancel, whichever the user chose."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/alert-indicator")
+@fault(f"{EMERGENCY_REQUEST}/alert-indicator", "cancel-alert-indicator")
 class AlwaysCancelsAlert(Client):
     """Puts the Alert indicator in every emergency cancel."""
 
@@ -111,7 +111,7 @@ class AlwaysCancelsAlert(Client):
         return super().cancel_request(state, state is State.EMERGENCY, alert_of)
 
 
-@fault(f"{EMERGENCY_RESPONSE}/client-to-server")
+@fault(f"{EMERGENCY_RESPONSE}/client-to-server", "client-answers")
 class IgnoresMessage(OnEmergency):
     """Does not answer an emergency cancel that comes by MESSAGE."""
 
@@ -120,12 +120,12 @@ class IgnoresMessage(OnEmergency):
             super().acknowledge(incoming, group, call, cancelled)
 
 
-@fault(f"{PERIL_RESPONSE}/client-to-server")
+@fault(f"{PERIL_RESPONSE}/client-to-server", "client-answers")
 class IgnoresPerilMessage(OnPeril, IgnoresMessage):
     """Does not answer an imminent peril cancel that comes by MESSAGE."""
 
 
-@fault(f"{EMERGENCY_RESPONSE}/server-to-client")
+@fault(f"{EMERGENCY_RESPONSE}/server-to-client", "indicator-sent")
 class IgnoresLateResponse(Client):
     """Takes a cancel as refused when the response is late."""
 
@@ -136,7 +136,7 @@ class IgnoresLateResponse(Client):
         return response if loop.time() < deadline else replace(response, status=408)
 
 
-@fault(f"{EMERGENCY_RESPONSE}/result")
+@fault(f"{EMERGENCY_RESPONSE}/result", "indicator-withheld")
 class TakesRefusalAsSuccess(OnEmergency):
     """Leaves the emergency although its cancel was refused."""
 
@@ -144,12 +144,12 @@ class TakesRefusalAsSuccess(OnEmergency):
         (self.on_cancel_accepted if self.strikes(state) else super().on_cancel_refused)(group, state)
 
 
-@fault(f"{PERIL_RESPONSE}/server-to-client")
+@fault(f"{PERIL_RESPONSE}/server-to-client", "peril-priority")
 class TakesPerilRefusalAsSuccess(OnPeril, TakesRefusalAsSuccess):
     """Leaves the imminent peril although its cancel was refused."""
 
 
-@fault(f"{EMERGENCY_RESPONSE}/mcptt-id")
+@fault(f"{EMERGENCY_RESPONSE}/mcptt-id", "response-user")
 class RespondsForOtherUser(OnEmergency):
     """Names another user as the canceller in its response."""
 
@@ -161,12 +161,12 @@ class RespondsForOtherUser(OnEmergency):
         )
 
 
-@fault(f"{PERIL_RESPONSE}/mcptt-id")
+@fault(f"{PERIL_RESPONSE}/mcptt-id", "response-user")
 class RespondsForOtherUserInPeril(OnPeril, RespondsForOtherUser):
     """Names another user in its response to an imminent peril cancel."""
 
 
-@fault(f"{EMERGENCY_RESPONSE}/group-id")
+@fault(f"{EMERGENCY_RESPONSE}/group-id", "response-group")
 class RespondsForOtherGroup(OnEmergency):
     """Names another group in its response."""
 
@@ -174,6 +174,6 @@ class RespondsForOtherGroup(OnEmergency):
         return [self.write(Info(calling_group=self.profile.groups.timed))] if self.strikes(cancelled) else []
 
 
-@fault(f"{PERIL_RESPONSE}/group-id")
+@fault(f"{PERIL_RESPONSE}/group-id", "response-group")
 class RespondsForOtherGroupInPeril(OnPeril, RespondsForOtherGroup):
     """Names another group in its response to an imminent peril cancel."""

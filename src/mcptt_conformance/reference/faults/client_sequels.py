@@ -13,7 +13,7 @@ from mcptt_conformance.reference.switches import fault
 from mcptt_conformance.sip.message import Message
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id")
+@fault(f"{EMERGENCY_REQUEST}/group-id", "indicator-withheld")
 class ClearsEveryGroup(Client):
     """Ends the state of every group on a cancel for one."""
 
@@ -22,7 +22,7 @@ class ClearsEveryGroup(Client):
             super().on_cancel_told(each, state)
 
 
-@fault(f"{EMERGENCY}/note-3")
+@fault(f"{EMERGENCY}/note-3", "indicator-withheld")
 class ForgetsEmergencyOnBye(Client):
     """Takes the server's BYE as the end of the emergency."""
 
@@ -39,7 +39,7 @@ class ForgetsEmergencyOnBye(Client):
             self.groups[call.group].meg = IDLE
 
 
-@fault("24.379/G.8/migc-1")
+@fault("24.379/G.8/migc-1", "state-reported")
 class StaysInMig4(Client):
     """Is left in MIGC 1 with MIG 4 after a refusal."""
 
@@ -47,7 +47,7 @@ class StaysInMig4(Client):
         states.migc = CAPABLE
 
 
-@fault("23.379/10.6.2.2.2a/result")
+@fault("23.379/10.6.2.2.2a/result", "indicator-withheld")
 class TakesBareFailureForSuccess(Client):
     """Leaves the state when its cancel fails with no mcptt-info body."""
 
@@ -56,10 +56,43 @@ class TakesBareFailureForSuccess(Client):
         return response if response.body else replace(response, status=200)
 
 
-@fault("24.379/G.8/migc-1")
+@fault("24.379/G.8/migc-1", "indicator-sent")
 class StaysRequestedAfterRefusalInPeril(Client):
     """Stays in MIGC 2 when a request that it made in MIG 2 is refused."""
 
     def on_peril_refused(self, states: GroupStates) -> None:
         if states.mig != IN_PROGRESS:
             super().on_peril_refused(states)
+
+
+@fault(
+    "23.379/10.6.2.2.2a/result", "no-emergency-priority", "client-emergency-own-status-reset", only_warns=True
+)
+class KeepsEmergencyPriority(Client):
+    """Gives an ordinary call emergency priority after it has cancelled the emergency."""
+
+    has_cancelled = False
+
+    def on_cancel_accepted(self, group: str, state: State) -> None:
+        super().on_cancel_accepted(group, state)
+        self.has_cancelled = state is State.EMERGENCY
+
+    def ordinary_priority(self, states: GroupStates) -> State:
+        return State.EMERGENCY if self.has_cancelled else super().ordinary_priority(states)
+
+
+@fault("23.379/10.6.2.2.2a/server-to-client", "response-acknowledged", "client-emergency-result-*")
+class SendsNoAck(Client):
+    """Does not acknowledge the response to its cancel."""
+
+    is_cancelling = False
+
+    def encode(self, message: Message) -> bytes:
+        return b"\r\n" if self.is_cancelling and message.method == "ACK" else super().encode(message)
+
+    async def send_cancel(self, group: str, info: Info) -> Message:
+        self.is_cancelling = True
+        try:
+            return await super().send_cancel(group, info)
+        finally:
+            self.is_cancelling = False

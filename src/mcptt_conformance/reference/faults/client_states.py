@@ -23,7 +23,7 @@ from mcptt_conformance.sip.multipart import Part
 ORIGINATION = "24.379/6.2.8.1.9"
 
 
-@fault(f"{ORIGINATION}/step-1")
+@fault(f"{ORIGINATION}/step-1", "indicator-sent")
 class GuardsOnMig(Client):
     """Reads MIG where the guard says MIGC."""
 
@@ -31,7 +31,7 @@ class GuardsOnMig(Client):
         return states.mig == IDLE and states.meg == IDLE
 
 
-@fault(f"{ORIGINATION}/step-1")
+@fault(f"{ORIGINATION}/step-1", "indicator-withheld")
 class IgnoresKnownEmergency(Client):
     """Sends the imminent peril indicator during an emergency that it was told of."""
 
@@ -40,7 +40,7 @@ class IgnoresKnownEmergency(Client):
             super().on_state_told(incoming, states, state)
 
 
-@fault(f"{ORIGINATION}/step-1")
+@fault(f"{ORIGINATION}/step-1", "indicator-withheld")
 class KeepsNoState(Client):
     """Answers 200 to everything and does what its user asks, with no MEG, MIG, MIGC or emergency status of its own."""
 
@@ -53,7 +53,7 @@ class KeepsNoState(Client):
         return GroupStates()
 
 
-@fault(f"{ORIGINATION}/step-1")
+@fault(f"{ORIGINATION}/step-1", "indicator-withheld")
 class KeepsNoStateAndDeclinesInCalls(KeepsNoState):
     """Keeps no state, and hides that by declining every action during a call."""
 
@@ -61,7 +61,7 @@ class KeepsNoStateAndDeclinesInCalls(KeepsNoState):
         return super().declines(action, group) or bool(self.calls)
 
 
-@fault(f"{ORIGINATION}/step-1")
+@fault(f"{ORIGINATION}/step-1", "indicator-withheld")
 class QueuesPastTheGuard(QueuesItsRequests):
     """While an answer is outstanding, skips the guard and sends the indicator once the answer has come."""
 
@@ -69,7 +69,7 @@ class QueuesPastTheGuard(QueuesItsRequests):
         return True
 
 
-@fault(f"{ORIGINATION}/step-1a")
+@fault(f"{ORIGINATION}/step-1a", "indicator-sent")
 class OmitsPerilIndicator(Client):
     """Makes an imminent peril call with the priority and no indicator."""
 
@@ -77,7 +77,7 @@ class OmitsPerilIndicator(Client):
         return replace(super().raising(state, alert), imminent_peril=None)
 
 
-@fault(f"{ORIGINATION}/step-1b")
+@fault(f"{ORIGINATION}/step-1b", "state-reported")
 class AlwaysEntersMig4(Client):
     """Enters MIG 4 also from MIG 2."""
 
@@ -85,7 +85,7 @@ class AlwaysEntersMig4(Client):
         states.migc, states.mig = REQUESTED, CONFIRM_PENDING
 
 
-@fault(f"{ORIGINATION}/note")
+@fault(f"{ORIGINATION}/note", "peril-priority")
 class OrdinaryCallAtNormalPriority(Client):
     """Gives an ordinary call normal priority in MIG 2."""
 
@@ -93,7 +93,7 @@ class OrdinaryCallAtNormalPriority(Client):
         return State.NORMAL
 
 
-@fault(f"{ORIGINATION}/note")
+@fault(f"{ORIGINATION}/note", "peril-priority")
 class OrdinaryCallEndsPeril(Client):
     """Returns to MIG 1 after an ordinary call."""
 
@@ -102,7 +102,7 @@ class OrdinaryCallEndsPeril(Client):
         self.groups[group].mig = IDLE
 
 
-@fault("24.379/G.8/migc-1")
+@fault("24.379/G.8/migc-1", "indicator-sent")
 class StaysInMigc2(Client):
     """Stays in MIGC 2 after a refusal."""
 
@@ -110,7 +110,7 @@ class StaysInMigc2(Client):
         states.mig = IDLE
 
 
-@fault("24.379/G.8/migc-2")
+@fault("24.379/G.8/migc-2", "state-reported")
 class SkipsMigc2(Client):
     """Stays in MIGC 1 and MIG 1 until its request is granted."""
 
@@ -121,7 +121,7 @@ class SkipsMigc2(Client):
         states.migc, states.mig = GRANTED, IN_PROGRESS
 
 
-@fault("24.379/G.8/migc-3")
+@fault("24.379/G.8/migc-3", "state-reported")
 class SkipsMigc3(Client):
     """Returns to MIGC 1 when its request is granted."""
 
@@ -129,7 +129,7 @@ class SkipsMigc3(Client):
         states.migc, states.mig = CAPABLE, IN_PROGRESS
 
 
-@fault("24.379/F.1")
+@fault("24.379/F.1", "body-structure")
 class ElementsOutOfOrder(Client):
     """Writes alert-ind before emergency-ind."""
 
@@ -141,7 +141,7 @@ class ElementsOutOfOrder(Client):
         return part._replace(content=swapped)
 
 
-@fault("24.379/6.3.3.1.17")
+@fault("24.379/6.3.3.1.17", "indicator-mix")
 class OmitsAlertInd(Client):
     """Raises an emergency with no alert-ind."""
 

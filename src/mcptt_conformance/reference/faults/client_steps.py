@@ -17,7 +17,7 @@ from mcptt_conformance.sip.message import Message
 EMERGENCY, PERIL, INTERWORKING = "23.379/10.6.2.6.1.3", "23.379/10.6.2.6.2.3", "23.283/10.6.3.4"
 
 
-@fault(f"{EMERGENCY}/step-1")
+@fault(f"{EMERGENCY}/step-1", "cancel-sent")
 class CannotCancel(OnEmergency):
     """Sends nothing when its user cancels an emergency."""
 
@@ -26,12 +26,12 @@ class CannotCancel(OnEmergency):
             await super().cancel(group, state, alert, alert_of)
 
 
-@fault(f"{INTERWORKING}/step-1")
+@fault(f"{INTERWORKING}/step-1", "cancel-sent")
 class CannotCancelOnInterworkingGroup(OnInterworking, CannotCancel):
     """Sends nothing when its user cancels an interworking group's imminent peril."""
 
 
-@fault(f"{PERIL}/step-1")
+@fault(f"{PERIL}/step-1", "no-unasked-cancel")
 class CancelsPerilUnasked(Client):
     """Cancels its imminent peril as soon as the call is granted."""
 
@@ -40,7 +40,7 @@ class CancelsPerilUnasked(Client):
         await self.cancel(group, State.IMMINENT_PERIL)
 
 
-@fault(f"{EMERGENCY}/step-2")
+@fault(f"{EMERGENCY}/step-2", "cancel-sent-once")
 class CancelsTwice(OnEmergency):
     """Sends a second request for one emergency cancel."""
 
@@ -50,12 +50,12 @@ class CancelsTwice(OnEmergency):
         return await super().send_cancel(group, info)
 
 
-@fault(f"{PERIL}/step-2")
+@fault(f"{PERIL}/step-2", "cancel-sent-once")
 class CancelsPerilTwice(OnPeril, CancelsTwice):
     """Sends a second request for one imminent peril cancel."""
 
 
-@fault(f"{EMERGENCY}/step-7")
+@fault(f"{EMERGENCY}/step-7", "user-notified")
 class KeepsUserUninformed(OnEmergency):
     """Does not tell its user of an emergency cancel."""
 
@@ -64,17 +64,17 @@ class KeepsUserUninformed(OnEmergency):
             super().tell_user(group, state)
 
 
-@fault(f"{PERIL}/step-6")
+@fault(f"{PERIL}/step-6", "user-notified")
 class KeepsUserUninformedOfPeril(OnPeril, KeepsUserUninformed):
     """Does not tell its user of an imminent peril cancel."""
 
 
-@fault(f"{INTERWORKING}/step-9")
+@fault(f"{INTERWORKING}/step-9", "user-notified")
 class KeepsUserUninformedOnInterworkingGroup(OnInterworking, KeepsUserUninformed):
     """Does not tell its user of a cancel on an interworking group."""
 
 
-@fault(f"{EMERGENCY}/step-8")
+@fault(f"{EMERGENCY}/step-8", "client-accepts")
 class RejectsCancel(OnEmergency):
     """Answers 488 to another member's emergency cancel."""
 
@@ -85,17 +85,17 @@ class RejectsCancel(OnEmergency):
             super().acknowledge(incoming, group, call, cancelled)
 
 
-@fault(f"{PERIL}/step-7")
+@fault(f"{PERIL}/step-7", "client-accepts")
 class RejectsPerilCancel(OnPeril, RejectsCancel):
     """Answers 488 to another member's imminent peril cancel."""
 
 
-@fault(f"{INTERWORKING}/step-10")
+@fault(f"{INTERWORKING}/step-10", "client-accepts")
 class RejectsCancelOnInterworkingGroup(OnInterworking, RejectsCancel):
     """Answers 488 to a cancel on an interworking group."""
 
 
-@fault(f"{EMERGENCY}/step-9")
+@fault(f"{EMERGENCY}/step-9", "own-emergency")
 class KeepsOwnEmergency(Client):
     """Keeps its own emergency state after cancelling its alert."""
 
@@ -103,7 +103,7 @@ class KeepsOwnEmergency(Client):
         return
 
 
-@fault(f"{EMERGENCY}/note-3")
+@fault(f"{EMERGENCY}/note-3", "no-unasked-cancel")
 class CancelsOnHangUp(Client):
     """Cancels the emergency when its user hangs up."""
 
@@ -113,7 +113,7 @@ class CancelsOnHangUp(Client):
         await super().hang_up(group)
 
 
-@fault(f"{PERIL}/note-1")
+@fault(f"{PERIL}/note-1", "peril-priority")
 class ForgetsPerilOnHangUp(Client):
     """Takes the end of the call as the end of the imminent peril."""
 
@@ -122,7 +122,7 @@ class ForgetsPerilOnHangUp(Client):
         self.groups[call.group].mig = IDLE
 
 
-@fault(f"{EMERGENCY}/note-4")
+@fault(f"{EMERGENCY}/note-4", "own-emergency")
 class LetsOthersEndOwnEmergency(Client):
     """Resets its own emergency state on another user's cancel."""
 
@@ -131,7 +131,7 @@ class LetsOthersEndOwnEmergency(Client):
         self.reset_own_emergency()
 
 
-@fault(f"{EMERGENCY}/note-4")
+@fault(f"{EMERGENCY}/note-4", "cancel-alert-owner")
 class OmitsOriginatedBy(Client):
     """Cancels another user's alert without naming that user."""
 
@@ -139,7 +139,7 @@ class OmitsOriginatedBy(Client):
         return super().cancel_request(state, alert, "")
 
 
-@fault(f"{EMERGENCY}/note-5")
+@fault(f"{EMERGENCY}/note-5", "cancel-alert-indicator")
 class OmitsOwnAlert(Client):
     """Leaves the Alert indicator out when its user cancels their alert too."""
 

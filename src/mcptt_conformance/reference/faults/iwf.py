@@ -16,7 +16,7 @@ from mcptt_conformance.sip.multipart import Part
 INTERWORKING = "23.283/10.6.3.4"
 
 
-@fault("23.283/10.6.1.5/server-to-iwf")
+@fault("23.283/10.6.1.5/server-to-iwf", "iwf-answers")
 class IgnoresMessage(Iwf):
     """Takes a cancel only as a re-INVITE."""
 
@@ -25,7 +25,7 @@ class IgnoresMessage(Iwf):
             super().on_cancel(incoming, group, call)
 
 
-@fault("23.283/10.6.1.6/iwf-to-server")
+@fault("23.283/10.6.1.6/iwf-to-server", "iwf-answers")
 class AnswersTwice(Iwf):
     """Follows its 200 with a 500."""
 
@@ -35,7 +35,7 @@ class AnswersTwice(Iwf):
             self.endpoint.send(replace(sent, status=500, reason="Server Internal Error"), incoming.reply_to)
 
 
-@fault("23.283/10.6.1.6/mcptt-id")
+@fault("23.283/10.6.1.6/mcptt-id", "response-user")
 class RespondsForOtherUser(Iwf):
     """Names another user as the canceller in its response."""
 
@@ -43,7 +43,7 @@ class RespondsForOtherUser(Iwf):
         return [flows.info_part(Info(calling_user=self.profile.users.client4.mcptt_id))]
 
 
-@fault("23.283/10.6.1.6/group-id")
+@fault("23.283/10.6.1.6/group-id", "response-group")
 class RespondsForOtherGroup(Iwf):
     """Names another group in its response."""
 
@@ -51,7 +51,7 @@ class RespondsForOtherGroup(Iwf):
         return [flows.info_part(Info(calling_group=self.profile.groups.timed))]
 
 
-@fault(f"{INTERWORKING}/step-7")
+@fault(f"{INTERWORKING}/step-7", "iwf-answers")
 class AnswersOneOfSeveral(Iwf):
     """Answers only the first of several requests that arrive together."""
 
@@ -64,7 +64,7 @@ class AnswersOneOfSeveral(Iwf):
             super().on_cancel(incoming, group, call)
 
 
-@fault(f"{INTERWORKING}/note-4")
+@fault(f"{INTERWORKING}/note-4", "mapped-identities")
 class ShowsLmrIdentity(Iwf):
     """Names the called party by its LMR identity."""
 
@@ -72,7 +72,7 @@ class ShowsLmrIdentity(Iwf):
         return [flows.info_part(Info(called_party=f"tel:{self.profile.iwf.users[0].lmr_id}"))]
 
 
-@fault(f"{INTERWORKING}/note-4")
+@fault(f"{INTERWORKING}/note-4", "mapped-identities")
 class AffiliatesFromLmrIdentity(Iwf):
     """Puts an LMR identity in the From header of its affiliations."""
 
@@ -87,7 +87,7 @@ class AffiliatesFromLmrIdentity(Iwf):
         await super().stay_affiliated()
 
 
-@fault(f"{INTERWORKING}/note-5")
+@fault(f"{INTERWORKING}/note-5", "iwf-answers")
 class SilentWithoutPeril(Iwf):
     """Ignores a cancel when it knows of no imminent peril call."""
 
@@ -134,3 +134,11 @@ class OneLegForAll(Iwf):
             return
         self.leg = call or self.leg
         super().on_server_request(incoming, group, call)
+
+
+@fault("23.283/10.6.1.5/server-to-iwf", "iwf-accepts", only_warns=True)
+class RefusesCancel(Iwf):
+    """Answers 488 to a cancel request."""
+
+    def on_cancel(self, incoming: Incoming, group: str, call: Call | None) -> None:
+        incoming.respond(488)

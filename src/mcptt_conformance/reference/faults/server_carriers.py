@@ -19,7 +19,7 @@ from mcptt_conformance.reference.switches import fault, variant
 _IN_SESSION, _ON_BEARER = "server-emergency-session", "server-emergency-mbms"
 
 
-@fault(f"{EMERGENCY}/step-4", shows_in=f"{_IN_SESSION}-re-invite")
+@fault(f"{EMERGENCY}/step-4", "state-reset", shows_in=f"{_IN_SESSION}-re-invite")
 class IgnoresCancelInSession(Server):
     """Takes a cancel in a pre-established session for a change of media."""
 
@@ -30,7 +30,7 @@ class IgnoresCancelInSession(Server):
             await super().cancel(cancel)
 
 
-@fault(f"{EMERGENCY}/step-6", shows_in=f"{_IN_SESSION}-member")
+@fault(f"{EMERGENCY}/step-6", "member-notified", shows_in=f"{_IN_SESSION}-member")
 class SkipsSessionMembers(Server):
     """Tells no member who is in the call through a pre-established session."""
 
@@ -41,7 +41,7 @@ class SkipsSessionMembers(Server):
         ]
 
 
-@fault("23.379/10.6.2.2.2/group-id", shows_in=f"{_IN_SESSION}-groups-in-turn")
+@fault("23.379/10.6.2.2.2/group-id", "names-group", shows_in=f"{_IN_SESSION}-groups-in-turn")
 class SessionKeepsFirstGroup(Server):
     """Tells a member of a cancel under the group of the first call in that member's session."""
 
@@ -61,7 +61,7 @@ class SessionKeepsFirstGroup(Server):
         )
 
 
-@fault(f"{EMERGENCY}/note-3", shows_in=f"{_IN_SESSION}-outlives-call")
+@fault(f"{EMERGENCY}/note-3", "state-outlives-call", shows_in=f"{_IN_SESSION}-outlives-call")
 class StateEndsWithLeavingRefer(Server):
     """Resets the state when its raiser leaves the call by REFER."""
 
@@ -71,7 +71,7 @@ class StateEndsWithLeavingRefer(Server):
             self.leave_state(group)
 
 
-@fault(f"{EMERGENCY}/step-5", shows_in=f"{_IN_SESSION}-member")
+@fault(f"{EMERGENCY}/step-5", "call-stays-up", shows_in=f"{_IN_SESSION}-member")
 class DisconnectsAfterCancel(Server):
     """Ends the calls in pre-established sessions, by MCPC Disconnect, once it has told their members."""
 
@@ -81,7 +81,7 @@ class DisconnectsAfterCancel(Server):
             leg.disconnect()
 
 
-@fault("24.379/6.3.3.1.6", shows_in=f"{_IN_SESSION}-member", only_warns=True)
+@fault("24.379/6.3.3.1.6", "route", shows_in=f"{_IN_SESSION}-member", only_warns=True)
 class TellsSessionByMessage(Server):
     """Tells a member in a pre-established session of a cancel by MESSAGE."""
 
@@ -105,7 +105,7 @@ class CallsSessionsOnDemand(Server):
         return None
 
 
-@fault(f"{EMERGENCY}/multicast", shows_in=_ON_BEARER)
+@fault(f"{EMERGENCY}/multicast", "completed-unacknowledged", shows_in=_ON_BEARER)
 class AwaitsListeners(Server):
     """Waits for the bearer's listeners to acknowledge a cancel there, and then gives up on it."""
 
@@ -116,7 +116,7 @@ class AwaitsListeners(Server):
             super().confirm(cancel)
 
 
-@fault(f"{EMERGENCY}/step-6", shows_in=_ON_BEARER)
+@fault(f"{EMERGENCY}/step-6", "member-notified", shows_in=_ON_BEARER)
 class TellsNoListener(Server):
     """Tells the bearer's listeners of a cancel neither there nor by unicast."""
 
@@ -131,7 +131,7 @@ class TellsNoListener(Server):
         ]
 
 
-@fault(f"{EMERGENCY}/step-6", shows_in=_ON_BEARER, only_warns=True)
+@fault(f"{EMERGENCY}/step-6", "member-notified", shows_in=_ON_BEARER, only_warns=True)
 class TellsListenersByNotifyAlone(TellsNoListener):
     """Tells the bearer's listeners of a cancel there, and sends them no request."""
 
@@ -139,7 +139,7 @@ class TellsListenersByNotifyAlone(TellsNoListener):
         Server.show_state(self, group)
 
 
-@fault(f"{EMERGENCY}/multicast", shows_in=_ON_BEARER, only_warns=True)
+@fault(f"{EMERGENCY}/multicast", "bearer-shows-end", shows_in=_ON_BEARER, only_warns=True)
 class NotifiesNoEnd(Server):
     """Shows a state on the multicast bearer, and never its end."""
 
@@ -148,7 +148,7 @@ class NotifiesNoEnd(Server):
             super().show_state(group)
 
 
-@fault(f"{PERIL}/multicast", shows_in="server-peril-mbms", only_warns=True)
+@fault(f"{PERIL}/multicast", "bearer-shows-end", shows_in="server-peril-mbms", only_warns=True)
 class MulticastFloorKeepsState(Server):
     """Leaves the imminent peril bit in the floor messages on the multicast bearer."""
 
@@ -162,7 +162,7 @@ class MulticastFloorKeepsState(Server):
             )
 
 
-@fault(f"{EMERGENCY}/bearer", shows_in="server-emergency-bearer")
+@fault(f"{EMERGENCY}/bearer", "bearers-lowered", shows_in="server-emergency-bearer")
 class KeepsN5Component(Server):
     """On N5, gives the media component a priority of its own, and then lowers only the context's."""
 
@@ -173,7 +173,7 @@ class KeepsN5Component(Server):
     n5_client = OwnPriority
 
 
-@fault(f"{EMERGENCY}/bearer", shows_in="server-emergency-order-in-call")
+@fault(f"{EMERGENCY}/bearer", "order", shows_in="server-emergency-order-in-call")
 class TellsAfterAnotherLegsBearer(Server):
     """Tells each member once it has lowered a bearer, but somebody else's."""
 

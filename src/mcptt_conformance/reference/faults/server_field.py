@@ -95,7 +95,7 @@ class OneMemberAtATime(Server):
         await super().invite(member, caller, group, answers)
 
 
-@fault(f"{EMERGENCY_REQUEST}/client-to-server")
+@fault(f"{EMERGENCY_REQUEST}/client-to-server", "cancel-accepted")
 class RefusesInvitedMembers(Server):
     """Answers 481 to a re-INVITE from a member whom it invited."""
 
@@ -106,7 +106,7 @@ class RefusesInvitedMembers(Server):
             super().on_dialog_request(account, group, leg, incoming)
 
 
-@fault(f"{EMERGENCY}/step-4")
+@fault(f"{EMERGENCY}/step-4", "unauthorised-refused")
 class ChecksRightsOnlyAfterUpgrade(Server):
     """Lets anyone cancel a state that a call's first INVITE raised."""
 
@@ -121,7 +121,7 @@ class ChecksRightsOnlyAfterUpgrade(Server):
         return cancel.group not in self.upgraded or super().is_authorised(cancel)
 
 
-@fault(f"{PERIL}/authorised-user", shows_in="server-peril-setting-*")
+@fault(f"{PERIL}/authorised-user", "cancel-accepted", shows_in="server-peril-setting-*")
 class OnlyUpgraderMayCancel(ChecksRightsOnlyAfterUpgrade):
     """Ignores the users' rights: a state that a re-INVITE raised can be cancelled only by whoever sent that."""
 
@@ -134,7 +134,7 @@ class OnlyUpgraderMayCancel(ChecksRightsOnlyAfterUpgrade):
         )
 
 
-@fault(f"{EMERGENCY}/step-6")
+@fault(f"{EMERGENCY}/step-6", "member-notified")
 class IgnoresCancelByMessage(OnEmergency):
     """Answers 200 to an emergency cancel by MESSAGE, and does nothing."""
 
@@ -145,12 +145,12 @@ class IgnoresCancelByMessage(OnEmergency):
             cancel.incoming.respond(200)
 
 
-@fault(f"{PERIL}/step-5")
+@fault(f"{PERIL}/step-5", "member-notified")
 class IgnoresPerilCancelByMessage(OnPeril, IgnoresCancelByMessage):
     """Answers 200 to an imminent peril cancel by MESSAGE, and does nothing."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/alert-indicator")
+@fault(f"{EMERGENCY_REQUEST}/alert-indicator", "alert-end-notified")
 class IgnoresAlertIndicator(Server):
     """Reads alert-ind only in a MESSAGE."""
 
@@ -163,7 +163,7 @@ class IgnoresAlertIndicator(Server):
         )
 
 
-@fault(f"{EMERGENCY}/note-4")
+@fault(f"{EMERGENCY}/note-4", "cancel-accepted")
 class RefusesAnotherUsersAlertCancel(Server):
     """Looks for an alert only under the sender's name, and answers 404 if there is none."""
 
@@ -177,7 +177,7 @@ class RefusesAnotherUsersAlertCancel(Server):
         return super().ends_alert(cancel) or (cancel.state is None and cancel.user in cancel.group.alerts)
 
 
-@fault(f"{EMERGENCY}/note-3")
+@fault(f"{EMERGENCY}/note-3", "state-outlives-call")
 class StateEndsWithLastJoiner(Server):
     """Ends the state with the call if the last to leave had dialled in, and had not started the call."""
 
@@ -194,7 +194,7 @@ class StateEndsWithLastJoiner(Server):
             self.leave_state(group)
 
 
-@fault(f"{EMERGENCY}/note-3")
+@fault(f"{EMERGENCY}/note-3", "state-outlives-call")
 class ChatStateEndsWithCall(Server):
     """Ends a chat group's state when its call ends."""
 
@@ -204,7 +204,7 @@ class ChatStateEndsWithCall(Server):
             self.leave_state(group)
 
 
-@fault(f"{EMERGENCY}/step-4")
+@fault(f"{EMERGENCY}/step-4", "state-reset")
 class StateReturnsWithCallEnd(Server):
     """Cancels the state for the running call alone, so that it is back when that call has ended."""
 
@@ -221,7 +221,7 @@ class StateReturnsWithCallEnd(Server):
             group.state = state if group.state is State.NORMAL else group.state
 
 
-@fault("24.379/F.1")
+@fault("24.379/F.1", "body-structure")
 class MisplacesSessionType(Server):
     """Writes session-type after the identities."""
 

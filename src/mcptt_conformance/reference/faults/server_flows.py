@@ -30,7 +30,7 @@ class OnPeril(OnEmergency):
     faulty_state = State.IMMINENT_PERIL
 
 
-@fault(f"{EMERGENCY_REQUEST}/client-to-server")
+@fault(f"{EMERGENCY_REQUEST}/client-to-server", "cancel-accepted")
 class RejectsCancelInChat(OnEmergency):
     """Answers 488 to an emergency cancel on a chat group."""
 
@@ -41,12 +41,12 @@ class RejectsCancelInChat(OnEmergency):
             await super().cancel(cancel)
 
 
-@fault(f"{PERIL_REQUEST}/client-to-server")
+@fault(f"{PERIL_REQUEST}/client-to-server", "cancel-accepted")
 class RejectsPerilCancelInChat(OnPeril, RejectsCancelInChat):
     """Answers 488 to an imminent peril cancel on a chat group."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/server-to-client")
+@fault(f"{EMERGENCY_REQUEST}/server-to-client", "member-notified")
 class OmitsIndicator(OnEmergency):
     """Leaves emergency-ind out of the request to members."""
 
@@ -57,12 +57,12 @@ class OmitsIndicator(OnEmergency):
         return replace(info, emergency=None) if cancel.is_emergency else replace(info, imminent_peril=None)
 
 
-@fault(f"{PERIL_REQUEST}/server-to-client")
+@fault(f"{PERIL_REQUEST}/server-to-client", "member-notified")
 class OmitsPerilIndicator(OnPeril, OmitsIndicator):
     """Tells members of an imminent peril cancel with emergency-ind alone."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/mcptt-id")
+@fault(f"{EMERGENCY_REQUEST}/mcptt-id", "names-canceller")
 class NamesSipIdentity(OnEmergency):
     """Names the canceller by its SIP identity, not its MCPTT ID."""
 
@@ -71,12 +71,12 @@ class NamesSipIdentity(OnEmergency):
         return replace(info, calling_user=cancel.user.sip) if self.strikes(cancel) else info
 
 
-@fault(f"{PERIL_REQUEST}/mcptt-id")
+@fault(f"{PERIL_REQUEST}/mcptt-id", "names-canceller")
 class NamesSipIdentityInPeril(OnPeril, NamesSipIdentity):
     """Names the canceller of an imminent peril by its SIP identity."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id")
+@fault(f"{EMERGENCY_REQUEST}/group-id", "names-group")
 class NamesOtherGroup(OnEmergency):
     """Names another group in the request to members."""
 
@@ -85,12 +85,12 @@ class NamesOtherGroup(OnEmergency):
         return replace(info, calling_group=self.profile.groups.timed) if self.strikes(cancel) else info
 
 
-@fault(f"{PERIL_REQUEST}/group-id")
+@fault(f"{PERIL_REQUEST}/group-id", "names-group")
 class NamesOtherGroupInPeril(OnPeril, NamesOtherGroup):
     """Names another group when it tells members of an imminent peril cancel."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id")
+@fault(f"{EMERGENCY_REQUEST}/group-id", "other-group-stays")
 class CancelsEveryGroup(Server):
     """Resets the state of every group, not only the named one."""
 
@@ -99,7 +99,7 @@ class CancelsEveryGroup(Server):
             super().reset_state(replace(cancel, group=group))
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id")
+@fault(f"{EMERGENCY_REQUEST}/group-id", "other-group-stays")
 class MessageCancelsEveryGroup(Server):
     """Goes by the dialog in a call, and resets every group for a MESSAGE."""
 
@@ -108,7 +108,7 @@ class MessageCancelsEveryGroup(Server):
             super().reset_state(replace(cancel, group=group))
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id")
+@fault(f"{EMERGENCY_REQUEST}/group-id", "unknown-group-refused")
 class GuessesGroup(Server):
     """Takes a request that names no known group as meant for the prearranged one."""
 
@@ -116,7 +116,7 @@ class GuessesGroup(Server):
         return super().group(uri) or super().group(self.profile.groups.prearranged)
 
 
-@fault(f"{EMERGENCY_REQUEST}/alert-indicator")
+@fault(f"{EMERGENCY_REQUEST}/alert-indicator", "no-alert-end-notified")
 class EndsAlertUnasked(Server):
     """Ends the alert with every emergency cancel, and tells members so."""
 
@@ -124,7 +124,7 @@ class EndsAlertUnasked(Server):
         return cancel.is_emergency
 
 
-@fault(f"{EMERGENCY_REQUEST}/alert-indicator")
+@fault(f"{EMERGENCY_REQUEST}/alert-indicator", "alert-stays")
 class ForgetsAlerts(Server):
     """Drops the group's alerts with every emergency cancel, and tells nobody."""
 
@@ -133,7 +133,7 @@ class ForgetsAlerts(Server):
         cancel.group.alerts.clear()
 
 
-@fault(f"{EMERGENCY_RESPONSE}/server-to-client")
+@fault(f"{EMERGENCY_RESPONSE}/server-to-client", "canceller-answered")
 class AnswersTwice(OnEmergency):
     """Follows its 200 to an emergency cancel with a 500."""
 
@@ -145,12 +145,12 @@ class AnswersTwice(OnEmergency):
             )
 
 
-@fault(f"{PERIL_RESPONSE}/server-to-client")
+@fault(f"{PERIL_RESPONSE}/server-to-client", "canceller-answered")
 class AnswersPerilTwice(OnPeril, AnswersTwice):
     """Follows its 200 to an imminent peril cancel with a 500."""
 
 
-@fault(f"{EMERGENCY_RESPONSE}/client-to-server")
+@fault(f"{EMERGENCY_RESPONSE}/client-to-server", "response-processed")
 class KeepsRetransmitting(OnEmergency):
     """Goes on sending the MESSAGE to a member who has answered it."""
 
@@ -170,7 +170,7 @@ class KeepsRetransmitting(OnEmergency):
                 self.endpoint.send(message, member.hop)
 
 
-@fault(f"{PERIL_RESPONSE}/client-to-server")
+@fault(f"{PERIL_RESPONSE}/client-to-server", "response-processed")
 class SendsNoAck(Server):
     """Does not acknowledge a member's 200 to the re-INVITE of an imminent peril cancel."""
 
@@ -188,7 +188,7 @@ class SendsNoAck(Server):
         return b"\r\n" if message.method == "ACK" and name in self.withheld else super().encode(message)
 
 
-@fault(f"{EMERGENCY_RESPONSE}/mcptt-id")
+@fault(f"{EMERGENCY_RESPONSE}/mcptt-id", "response-user")
 class RespondsForOtherUser(OnEmergency):
     """Names another user as the canceller in its response."""
 
@@ -200,12 +200,12 @@ class RespondsForOtherUser(OnEmergency):
         )
 
 
-@fault(f"{PERIL_RESPONSE}/mcptt-id")
+@fault(f"{PERIL_RESPONSE}/mcptt-id", "response-user")
 class RespondsForOtherUserInPeril(OnPeril, RespondsForOtherUser):
     """Names another user in its response to an imminent peril cancel."""
 
 
-@fault(f"{EMERGENCY_RESPONSE}/group-id")
+@fault(f"{EMERGENCY_RESPONSE}/group-id", "response-group")
 class RespondsForOtherGroup(OnEmergency):
     """Names another group in its response."""
 
@@ -213,12 +213,12 @@ class RespondsForOtherGroup(OnEmergency):
         return [self.write(Info(calling_group=self.profile.groups.timed))] if self.strikes(cancel) else []
 
 
-@fault(f"{PERIL_RESPONSE}/group-id")
+@fault(f"{PERIL_RESPONSE}/group-id", "response-group")
 class RespondsForOtherGroupInPeril(OnPeril, RespondsForOtherGroup):
     """Names another group in its response to an imminent peril cancel."""
 
 
-@fault(f"{EMERGENCY_RESPONSE}/result")
+@fault(f"{EMERGENCY_RESPONSE}/result", "refusal-shows-state")
 class BareRefusal(Server):
     """Refuses an emergency cancel without emergency-ind=true."""
 
@@ -226,7 +226,7 @@ class BareRefusal(Server):
         cancel.incoming.respond(403)
 
 
-@fault(f"{EMERGENCY_RESPONSE}/result")
+@fault(f"{EMERGENCY_RESPONSE}/result", "result-matches-state")
 class RefusesAndResets(Server):
     """Refuses an unauthorised cancel, and resets the state all the same."""
 
@@ -235,7 +235,7 @@ class RefusesAndResets(Server):
         super().refuse(cancel)
 
 
-@fault("24.379/F.1")
+@fault("24.379/F.1", "schema-form-read")
 class IgnoresSchemaForm(Server):
     """Acts only on indicators written as bare text, and answers 200 to the rest."""
 

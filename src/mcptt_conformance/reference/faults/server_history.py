@@ -13,7 +13,7 @@ from mcptt_conformance.reference.server.server import Server
 from mcptt_conformance.reference.switches import fault, variant
 
 
-@fault(f"{EMERGENCY}/note-6")
+@fault(f"{EMERGENCY}/note-6", "talker-blocks-cancel")
 class TakesLastAskerForTalker(Server):
     """Takes whoever last asked for the floor to be the talker, also if that was denied."""
 
@@ -27,7 +27,7 @@ class TakesLastAskerForTalker(Server):
         return self.asker is cancel.group.talker and super().is_blocked_by_talker(cancel)
 
 
-@fault(f"{EMERGENCY}/note-6")
+@fault(f"{EMERGENCY}/note-6", "talker-blocks-cancel")
 class GuardsOnlyStartOfTalk(Server):
     """Counts a member as transmitting only for 1.5 s after the Floor Request."""
 
@@ -41,7 +41,7 @@ class GuardsOnlyStartOfTalk(Server):
         return time.monotonic() < self.asked + 1.5 and super().is_blocked_by_talker(cancel)
 
 
-@fault(f"{EMERGENCY}/note-6", shows_in="server-emergency-setting-5")
+@fault(f"{EMERGENCY}/note-6", "cancel-accepted", shows_in="server-emergency-setting-5")
 class CountsPerilRaiserAsInEmergency(Server):
     """Keeps the users who raised an imminent peril on its list when an emergency replaces it."""
 
@@ -51,7 +51,7 @@ class CountsPerilRaiserAsInEmergency(Server):
         group.raisers += earlier
 
 
-@fault(f"{EMERGENCY}/step-6", shows_in="server-emergency-setting-4")
+@fault(f"{EMERGENCY}/step-6", "member-notified", shows_in="server-emergency-setting-4")
 class SkipsRingingMember(Server):
     """Never tells a member whose invitation is still unanswered."""
 
@@ -60,7 +60,7 @@ class SkipsRingingMember(Server):
         return [each for each in super().members_to_tell(cancel) if each not in legs or legs[each].is_up]
 
 
-@fault(f"{PERIL}/step-5")
+@fault(f"{PERIL}/step-5", "member-notified")
 class SkipsCallForCancelFromOutside(Server):
     """For a cancel by MESSAGE from outside the call, tells only those who are outside too."""
 
@@ -69,7 +69,7 @@ class SkipsCallForCancelFromOutside(Server):
         return [each for each in super().members_to_tell(cancel) if cancel.user in legs or each not in legs]
 
 
-@fault("24.379/6.3.3.1.16")
+@fault("24.379/6.3.3.1.16", "expiry-notified")
 class RefusalStopsTng2(Server):
     """Stops TNG2 at a cancel that it refuses."""
 
@@ -102,7 +102,11 @@ class CautiousAboutTheCall(Server):
                 await leg.reinvite(self.priority(State.NORMAL), [self.write(self.notice(cancel, member))])
 
 
-@fault("23.379/10.6.2.2.2a/server-to-server", shows_in="server-home-returns-failure-no-call")
+@fault(
+    "23.379/10.6.2.2.2a/server-to-server",
+    "result-passed-back",
+    shows_in="server-home-returns-failure-no-call",
+)
 class ConfirmsBeforeTheHost(Server):
     """As a user's home server, confirms a MESSAGE and only then passes it on."""
 

@@ -24,7 +24,7 @@ class OnInterworking(OnPeril):
         return super().strikes(cancel) and cancel.has_iwf
 
 
-@fault("23.379/10.6.2.2.2/server-to-server")
+@fault("23.379/10.6.2.2.2/server-to-server", "element-passed-on")
 class ForwardsWithoutCanceller(Server):
     """As home server, passes a cancel on without the canceller's MCPTT ID."""
 
@@ -32,7 +32,7 @@ class ForwardsWithoutCanceller(Server):
         return info if info.emergency is False else super().towards_host(info, account)
 
 
-@fault("23.379/10.6.2.2.2/server-to-server")
+@fault("23.379/10.6.2.2.2/server-to-server", "element-passed-on")
 class DeliversWithoutAlert(Server):
     """As home server, drops the Alert indicator from the host's request."""
 
@@ -40,7 +40,7 @@ class DeliversWithoutAlert(Server):
         return replace(info, alert=None)
 
 
-@fault("23.379/10.6.2.2.2/server-to-server")
+@fault("23.379/10.6.2.2.2/server-to-server", "member-notified")
 class SkipsPartnerMembers(Server):
     """As the group's host, does not tell the partner's members."""
 
@@ -48,7 +48,7 @@ class SkipsPartnerMembers(Server):
         return [member for member in super().members_to_tell(cancel) if member.is_lmr or not member.gateway]
 
 
-@fault("23.379/10.6.2.2.2a/server-to-server")
+@fault("23.379/10.6.2.2.2a/server-to-server", "result-passed-back")
 class TurnsRefusalIntoSuccess(Server):
     """As home server, answers 200 when the host refused."""
 
@@ -56,7 +56,7 @@ class TurnsRefusalIntoSuccess(Server):
         super().pass_back(incoming, replace(response, status=200, body=b""), leg)
 
 
-@fault(f"{EMERGENCY}/bearer")
+@fault(f"{EMERGENCY}/bearer", "bearers-lowered")
 class KeepsBearers(OnEmergency):
     """Leaves the bearers at emergency priority."""
 
@@ -65,7 +65,7 @@ class KeepsBearers(OnEmergency):
             await super().lower_bearers(cancel)
 
 
-@fault(f"{EMERGENCY}/bearer")
+@fault(f"{EMERGENCY}/bearer", "bearers-kept")
 class LowersOnRefusal(Server):
     """Lowers the bearers although it refuses the cancel."""
 
@@ -74,7 +74,7 @@ class LowersOnRefusal(Server):
         super().refuse(cancel)
 
 
-@fault(f"{EMERGENCY}/bearer")
+@fault(f"{EMERGENCY}/bearer", "order")
 class TellsBeforeBearer(OnEmergency):
     """Tells members, and lowers the bearers a moment later."""
 
@@ -95,7 +95,7 @@ class TellsBeforeBearer(OnEmergency):
         return [member for member in members if not member.is_lmr]
 
 
-@fault(f"{EMERGENCY}/bearer")
+@fault(f"{EMERGENCY}/bearer", "order")
 class TellsAfterFirstBearer(Server):
     """Lowers one bearer, tells every member, and lowers the others a moment later."""
 
@@ -106,12 +106,12 @@ class TellsAfterFirstBearer(Server):
             asyncio.get_running_loop().call_later(A_MOMENT, self.set_bearer, leg, State.NORMAL)
 
 
-@fault(f"{PERIL}/bearer")
+@fault(f"{PERIL}/bearer", "order")
 class TellsBeforePerilBearer(OnPeril, TellsBeforeBearer):
     """Tells members of an imminent peril cancel, and lowers the bearers a moment later."""
 
 
-@fault(f"{PERIL}/bearer")
+@fault(f"{PERIL}/bearer", "order")
 class ConfirmsBeforePerilBearer(OnPeril):
     """Confirms an imminent peril cancel before it lowers the bearers, which only emergency allows."""
 
@@ -126,7 +126,7 @@ class ConfirmsBeforePerilBearer(OnPeril):
         await self.tell_members(cancel, self.members_to_tell(cancel))
 
 
-@fault(f"{EMERGENCY}/multicast")
+@fault(f"{EMERGENCY}/multicast", "completed-unacknowledged")
 class AwaitsAcknowledgements(OnEmergency):
     """Claims multicast, and confirms only when every member has acknowledged."""
 
@@ -139,12 +139,12 @@ class AwaitsAcknowledgements(OnEmergency):
         return deliveries
 
 
-@fault(f"{PERIL}/multicast")
+@fault(f"{PERIL}/multicast", "completed-unacknowledged")
 class AwaitsPerilAcknowledgements(OnPeril, AwaitsAcknowledgements):
     """Claims multicast, and confirms an imminent peril cancel only when every member has acknowledged."""
 
 
-@fault(f"{INTERWORKING}/multicast")
+@fault(f"{INTERWORKING}/multicast", "completed-unacknowledged")
 class AwaitsAcknowledgementsWithIwf(OnInterworking, AwaitsAcknowledgements):
     """Claims multicast, and on an interworking group confirms only when every member has acknowledged."""
 
@@ -160,7 +160,7 @@ class TowardsIwf(Server):
         return self.changed(info) if member.is_lmr else info
 
 
-@fault("23.283/10.6.1.5/server-to-iwf")
+@fault("23.283/10.6.1.5/server-to-iwf", "member-notified")
 class OmitsIndicatorToIwf(TowardsIwf):
     """Leaves imminentperil-ind out of the request to the IWF."""
 
@@ -168,7 +168,7 @@ class OmitsIndicatorToIwf(TowardsIwf):
         return replace(info, imminent_peril=None)
 
 
-@fault("23.283/10.6.1.5/mcptt-id")
+@fault("23.283/10.6.1.5/mcptt-id", "names-canceller")
 class NamesNobodyToIwf(TowardsIwf):
     """Does not name the canceller to the IWF."""
 
@@ -176,7 +176,7 @@ class NamesNobodyToIwf(TowardsIwf):
         return replace(info, calling_user="")
 
 
-@fault("23.283/10.6.1.5/group-id")
+@fault("23.283/10.6.1.5/group-id", "names-group")
 class NamesOtherGroupToIwf(TowardsIwf):
     """Names another group to the IWF."""
 
@@ -184,7 +184,7 @@ class NamesOtherGroupToIwf(TowardsIwf):
         return replace(info, calling_group=self.profile.groups.timed)
 
 
-@fault("23.283/10.6.1.6/iwf-to-server")
+@fault("23.283/10.6.1.6/iwf-to-server", "response-processed")
 class SendsIwfNoAck(server_flows.SendsNoAck):
     """Does not acknowledge the IWF's 200."""
 
@@ -192,7 +192,7 @@ class SendsIwfNoAck(server_flows.SendsNoAck):
         return super().encode(message) if self.profile.iwf.psi in message.get("to") else message.encode()
 
 
-@fault(f"{INTERWORKING}/step-2")
+@fault(f"{INTERWORKING}/step-2", "cancel-accepted")
 class RejectsCancelWithIwf(OnInterworking):
     """Answers 488 to a cancel in a call on an interworking group."""
 
@@ -203,7 +203,7 @@ class RejectsCancelWithIwf(OnInterworking):
             await super().cancel(cancel)
 
 
-@fault(f"{INTERWORKING}/step-3")
+@fault(f"{INTERWORKING}/step-3", "member-not-notified")
 class TellsIwfOfRefusedCancel(Server):
     """Refuses an unauthorised cancel, and tells the IWF of it all the same."""
 
@@ -212,12 +212,12 @@ class TellsIwfOfRefusedCancel(Server):
         super().refuse(cancel)
 
 
-@fault(f"{INTERWORKING}/step-4")
+@fault(f"{INTERWORKING}/step-4", "state-reset")
 class KeepsStateWithIwf(OnInterworking, server_steps.KeepsState):
     """Leaves an interworking group in imminent peril."""
 
 
-@fault(f"{INTERWORKING}/step-5")
+@fault(f"{INTERWORKING}/step-5", "leg-priority")
 class KeepsIwfPriority(Server):
     """Keeps imminent peril priority on the IWF's legs."""
 
@@ -225,7 +225,7 @@ class KeepsIwfPriority(Server):
         return await super().tell(member, group, info, State.IMMINENT_PERIL if member.is_lmr else priority)
 
 
-@fault(f"{INTERWORKING}/step-6")
+@fault(f"{INTERWORKING}/step-6", "iwf-count")
 class OneRequestForAllLmrUsers(Server):
     """Sends the IWF one request although its users affiliated singly."""
 
@@ -234,7 +234,7 @@ class OneRequestForAllLmrUsers(Server):
         return [each for each in members if not each.is_lmr] + [each for each in members if each.is_lmr][:1]
 
 
-@fault(f"{INTERWORKING}/step-6")
+@fault(f"{INTERWORKING}/step-6", "iwf-count")
 class OneRequestForEachLmrUser(Server):
     """Sends a request for each LMR user although the IWF affiliated once for all."""
 
@@ -245,17 +245,17 @@ class OneRequestForEachLmrUser(Server):
         return members + [replace(radio, hop=iwf.hop, target=iwf.target) for radio in radios if iwf]
 
 
-@fault(f"{INTERWORKING}/step-8")
+@fault(f"{INTERWORKING}/step-8", "member-notified")
 class SkipsMemberWithIwf(OnInterworking, server_steps.SkipsMember):
     """Tells the IWF, and leaves an MCPTT member untold."""
 
 
-@fault(f"{INTERWORKING}/step-11")
+@fault(f"{INTERWORKING}/step-11", "canceller-answered")
 class NeverConfirmsWithIwf(OnInterworking, server_steps.NeverConfirms):
     """Gives the canceller on an interworking group no final response."""
 
 
-@fault(f"{INTERWORKING}/note-1")
+@fault(f"{INTERWORKING}/note-1", "state-outlives-call")
 class PerilEndsWithIwfCall(Server):
     """Ends an interworking group's imminent peril when the call ends."""
 
@@ -264,7 +264,7 @@ class PerilEndsWithIwfCall(Server):
             self.leave_state(group)
 
 
-@fault(f"{INTERWORKING}/note-6")
+@fault(f"{INTERWORKING}/note-6", "order")
 class TellsIwfBeforeBearer(OnInterworking, TellsBeforeBearer):
     """Tells the IWF, and lowers the bearers a moment later."""
 
@@ -272,21 +272,59 @@ class TellsIwfBeforeBearer(OnInterworking, TellsBeforeBearer):
         return [member for member in members if member.is_lmr]
 
 
-@fault(f"{INTERWORKING}/note-6")
+@fault(f"{INTERWORKING}/note-6", "order")
 class TellsBeforeBearerWithIwf(OnInterworking, TellsBeforeBearer):
     """Tells an interworking group's members, and lowers the bearers a moment later."""
 
 
-@fault(f"{INTERWORKING}/note-6")
+@fault(f"{INTERWORKING}/note-6", "order")
 class TellsBeforeResetWithIwf(OnInterworking, server_steps.TellsBeforeReset):
     """Tells the IWF and the members, and resets the state a moment later."""
 
 
-@fault(f"{INTERWORKING}/note-7")
+@fault(f"{INTERWORKING}/note-7", "order")
 class ConfirmsBeforeResetWithIwf(OnInterworking, server_steps.ConfirmsBeforeReset):
     """Confirms first, and resets an interworking group's state a moment later."""
 
 
-@fault(f"{INTERWORKING}/note-7")
+@fault(f"{INTERWORKING}/note-7", "order")
 class ConfirmsBeforeBearerWithIwf(OnInterworking, ConfirmsBeforePerilBearer):
     """Confirms on an interworking group before it lowers the bearers."""
+
+
+@fault(f"{EMERGENCY}/bearer", "legs-kept", shows_in="server-emergency-bearer-refusal", without=("rx", "n5"))
+class LowersLegsOnRefusal(Server):
+    """Has no Rx or N5, and sends members a re-INVITE at normal priority although it refuses the cancel."""
+
+    def refuse(self, cancel: Cancel) -> None:
+        for member in self.members_to_tell(cancel):
+            self.spawn(
+                self.tell(
+                    member,
+                    cancel.group,
+                    self.addressed(member, cancel.user, cancel.group, True),
+                    State.NORMAL,
+                )
+            )
+        super().refuse(cancel)
+
+
+@fault("23.379/10.6.2.2.2/server-to-server", "passed-on", shows_in="server-home-delivers-no-call")
+class DeliversWithoutIndicator(Server):
+    """As home server, drops the emergency indicator from the host's cancel request."""
+
+    def towards_user(self, info: Info) -> Info:
+        return replace(info, emergency=None) if info.emergency is False else info
+
+
+@fault(
+    "23.379/10.6.2.2.2a/server-to-server",
+    "refusal-passed-back",
+    "server-home-returns-failure-*",
+    only_warns=True,
+)
+class ChangesRefusal(Server):
+    """As home server, passes the host's refusal back as a 486."""
+
+    def pass_back(self, incoming: Incoming, response: Message, leg: Call | None = None) -> None:
+        super().pass_back(incoming, response if response.succeeded else replace(response, status=486), leg)

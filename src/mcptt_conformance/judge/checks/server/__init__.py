@@ -1,0 +1,1 @@
+"""The checks of a server. `cancel.py` runs those that are about one cancel."""
