@@ -1,15 +1,17 @@
 """What a cancel can differ in, for each role; which of that can occur together; and where a scenario stands."""
 
-import contextlib
 import itertools
+import math
 import re
 from collections.abc import Callable, Iterable
-from functools import cache
-from operator import itemgetter
+from functools import cache, reduce
+from operator import and_
+from typing import TypeVar
 
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.profile.model import Role
 
+T = TypeVar("T")
 Setting = dict[str, str]
 Combination = tuple[tuple[str, str], ...]
 
@@ -194,20 +196,13 @@ EXCLUSIONS: dict[Role, dict[str, Callable[[Setting], bool]]] = {
 """What cannot occur, or has no verdict, by the reason."""
 
 _REASONS_TO_STAY = {"without the right", "a member in emergency", "the user, refused", "the user, failed"}
+_HINDERING = ("Cancel of", "Group", "Canceller", "Talking", "Request", "Carried")
+"""The dimensions on which `obstacles` depends."""
 
 
-@cache
-def possible(role: Role) -> list[Setting]:
-    """Built one dimension at a time, and thinned as soon as an exclusion can tell: the whole product has millions."""
-    settings, undecided = [Setting()], list(EXCLUSIONS[role].values())
-    for name, values in DIMENSIONS[role].items():
-        settings = [{**each, name: value} for each in settings for value in values]
-        for excluded in list(undecided):
-            with contextlib.suppress(KeyError):
-                settings = list(itertools.filterfalse(excluded, settings))
-                undecided.remove(excluded)
-    assert not undecided, "an exclusion names no dimension"
-    return settings
+def is_possible(role: Role, setting: Setting) -> bool:
+    is_known = all(setting[name] in values for name, values in DIMENSIONS[role].items())
+    return is_known and not any(excluded(setting) for excluded in EXCLUSIONS[role].values())
 
 
 def obstacles(setting: Setting) -> tuple[int, int]:
@@ -240,15 +235,49 @@ def uncovered(role: Role, settings: Iterable[Setting]) -> set[Combination]:
 
 
 @cache
+def _sets(role: Role) -> dict[tuple[str, str], int]:
+    """The settings that have each value. A set is a number with a bit for each setting, as there are millions."""
+    total = run = math.prod(map(len, DIMENSIONS[role].values()))
+    sets = {}
+    for name, values in DIMENSIONS[role].items():
+        period, run = run, run // len(values)
+        first = int(("1" * run).zfill(period) * (total // period), 2)
+        sets |= {(name, value): first << place * run for place, value in enumerate(values)}
+    return sets
+
+
+def _sorted_by(role: Role, question: Callable[[Setting], T], known: Setting, among: int) -> dict[T, int]:
+    """The set for each answer. It branches only on the dimensions that the question asks for."""
+    try:
+        return {question(known): among}
+    except KeyError as missing:
+        name = missing.args[0]
+    found: dict[T, int] = {}
+    for value in DIMENSIONS[role][name]:
+        branch = _sorted_by(role, question, {**known, name: value}, among & _sets(role)[name, value])
+        for answer, settings in branch.items():
+            found[answer] = found.get(answer, 0) | settings
+    return found
+
+
+@cache
 def fewest_obstacles(role: Role) -> dict[Combination, tuple[int, int]]:
-    fewest: dict[Combination, tuple[int, int]] = {}
-    by_obstacles: dict[tuple[int, int], list[Setting]] = {}
-    for setting in possible(role):
-        by_obstacles.setdefault(obstacles(setting), []).append(setting)
-    for names in (*itertools.combinations(DIMENSIONS[role], 2), *TOGETHER[role]):
-        for count in sorted(by_obstacles, reverse=True):
-            found = set(map(itemgetter(*names), by_obstacles[count]))
-            fewest |= {tuple(zip(names, values, strict=True)): count for values in found}
+    dimensions, sets, possible = DIMENSIONS[role], _sets(role), -1
+    for excluded in EXCLUSIONS[role].values():
+        possible = _sorted_by(role, excluded, {}, possible)[False]
+    hindering = [name for name in _HINDERING if name in dimensions]
+    plain = {name: values[0] for name, values in dimensions.items()}
+    by_obstacles = sorted(
+        _sorted_by(
+            role, lambda it: obstacles(plain | {name: it[name] for name in hindering}), {}, possible
+        ).items()
+    )
+    fewest = {}
+    for names in (*itertools.combinations(dimensions, 2), *TOGETHER[role]):
+        for combination in itertools.product(*([(name, it) for it in dimensions[name]] for name in names)):
+            having = reduce(and_, (sets[each] for each in combination))
+            if count := next((count for count, settings in by_obstacles if settings & having), None):
+                fewest[combination] = count
     return fewest
 
 

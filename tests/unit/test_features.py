@@ -100,6 +100,6 @@ def test_the_scenarios_cover_every_pair_of_settings_that_can_occur(role):
     found = [
         each for scenario in SCENARIOS if scenario.role == role and (each := settings.setting_of(scenario))
     ]
-    assert [each for each in found if each not in settings.possible(role)] == []
+    assert [each for each in found if not settings.is_possible(role, each)] == []
     assert settings.uncovered(role, found) == set()
     assert settings.uncovered(role, found[:-1]), "the lint must notice a row that is gone"
