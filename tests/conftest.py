@@ -1,29 +1,56 @@
+import gc
 import os
-import shutil
-import subprocess
+import socket
 from pathlib import Path
 
 import pytest
+import trustme
 from hypothesis import settings
 
+from tests import forked, installed
+
 _WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+_NO_SHARED = "the folder of recordings, 'shared', is not beside the checkout"
+gc.set_threshold(50_000)  # Python's default spends much of the start on looking for garbage.
 settings.register_profile("seeded", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """One server does for all workers, and it loads while they do."""
+    forked.server_address()
+
+
 def pytest_collection_modifyitems(items):
-    """Each worker starts with an equal stretch of the list. A long test begins one, so that none is left for last."""
-    long = [each for each in items if each.get_closest_marker("long")]
-    items[:] = [each for each in items if each not in long]
-    stretch = (len(items) + len(long)) // _WORKERS
-    for place, test in enumerate(long):
-        items.insert(place * (stretch + 1), test)
+    """Each worker starts with an equal stretch of the list, and a share of the tests that wait begins each.
+
+    So none of those is left for last. The others stay together, as neighbours share fixtures such as the browser.
+    """
+    waiting, others = [], []
+    for each in sorted(
+        items, key=lambda it: (not it.get_closest_marker("long"), it.path.parent.name != "report")
+    ):
+        waits = each.get_closest_marker("long") or each.path.parent.name in ("live", "interop")
+        (waiting if waits else others).append(each)
+    items.clear()
+    for worker in range(_WORKERS):
+        size = len(others) // (_WORKERS - worker)
+        items += waiting[worker::_WORKERS] + others[:size]
+        del others[:size]
+
+
+def pytest_collection_finish():
+    # A full collection over all that is loaded would hold up the servers that run in this process.
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
+    """CI can install every program, but not the recordings."""
     report = yield
-    if report.skipped and os.environ.get("CI") == "true" and Path(__file__).parent in item.path.parents:
+    is_strict = os.environ.get("CI") == "true" and Path(__file__).parent in item.path.parents
+    if report.skipped and is_strict and _NO_SHARED not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"A skip is a failure in CI: {report.longrepr}"
     return report
@@ -34,33 +61,36 @@ def shared():
     """Third-party recordings and labelled bodies, which are not ours to commit."""
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not folder.is_dir():
-        pytest.skip("the folder of recordings, 'shared', is not beside the checkout")
+        pytest.skip(_NO_SHARED)
     return folder
 
 
 @pytest.fixture(scope="session")
 def program():
-    def find(name):
-        path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
-        if not path:
-            pytest.skip(f"{name} is not installed")
-        return path
+    return installed.find
 
-    return find
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_broken_tshark(tmp_path_factory):
+    """`check` turns to any tshark on PATH, also in tests that hold without one."""
+    os.environ["PATH"] = installed.path_without_broken("tshark", tmp_path_factory.mktemp("path"))
 
 
 @pytest.fixture(scope="session")
-def keys(program, tmp_path_factory):
+def ipv6():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("loopback has no IPv6 address: switch IPv6 on")
+
+
+@pytest.fixture(scope="session")
+def keys(tmp_path_factory):
     """A CA, and the certificates and keys that it has signed."""
-    folder = tmp_path_factory.mktemp("keys")
-    signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
-    for name, extra in {
-        "ca": ["-addext", "keyUsage=keyCertSign"],
-        "core": [*signed, "-addext", "subjectAltName=IP:127.0.0.1,DNS:core.example"],
-        "suite": signed,
-    }.items():
-        request = [program("openssl"), "req", "-x509", "-nodes", "-days", "2", "-subj", f"/CN={name}"]
-        request += ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
-        request += ["-keyout", f"{name}.key", "-out", f"{name}.pem", *extra]
-        subprocess.run(request, cwd=folder, check=True, capture_output=True)
+    folder, authority = tmp_path_factory.mktemp("keys"), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    for name, hosts in {"core": ["127.0.0.1", "core.example"], "suite": ["suite.example"]}.items():
+        issued = authority.issue_cert(*hosts, common_name=name)
+        issued.cert_chain_pems[0].write_to_path(folder / f"{name}.pem")
+        issued.private_key_pem.write_to_path(folder / f"{name}.key")
     return folder

@@ -1,63 +1,104 @@
-"""Runs the command in a fork of a process that has loaded it. That saves the tests a second at each of 300 starts."""
+"""Runs the command in a fork of a process that has loaded it. That saves the tests a second at each start."""
 
-import multiprocessing
+import atexit
+import contextlib
 import os
-import runpy
+import pickle
+import signal
+import socket
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-_context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(["tests.preloaded"])
+_ADDRESS = "MCPTT_TESTS_FORK_SERVER"
 
 
-class _LoadedReference:
-    """Stands where the launcher keeps its idle processes, so that the first reference need not load either."""
-
-    def __init__(self):
-        (orders, to_child), (from_child, answers) = os.pipe(), os.pipe()
-        self.pid = os.fork()
-        if not self.pid:
-            os.setsid()
-            os.dup2(orders, 0)
-            os.dup2(answers, 1)
-            os.closerange(3, 1024)
-            sys.stdin = os.fdopen(0)
-            runpy.run_module("mcptt_conformance.reference", run_name="__main__")
-        os.close(orders)
-        os.close(answers)
-        self.stdin, self.stdout = os.fdopen(to_child, "wb"), os.fdopen(from_child, "rb")
-
-    def communicate(self):
-        os.waitpid(self.pid, 0)
+def server_address():
+    """Starts the server at the first call. Workers that start later inherit it."""
+    if _ADDRESS not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(f"{folder.name}/forks")
+            listener.listen(100)
+            server = subprocess.Popen(
+                [sys.executable, "-m", "tests.fork_server", str(listener.fileno())],
+                cwd=Path(__file__).parents[1],
+                stdin=subprocess.PIPE,
+                pass_fds=[listener.fileno()],
+            )
+            os.environ[_ADDRESS] = listener.getsockname()
+        atexit.register(folder.cleanup)
+        atexit.register(server.communicate)
+    return os.environ[_ADDRESS]
 
 
-def _main(arguments, environment, folder, log):
-    from mcptt_conformance.cli.main import main
-    from mcptt_conformance.live import launcher
+class Popen:
+    """What the tests need of subprocess's, for the command's arguments. The fork calls `prepare` first."""
 
-    os.environ.clear()
-    os.environ.update(environment)
-    os.chdir(folder)
-    output = os.open(log, os.O_WRONLY | os.O_APPEND)
-    for stream in (1, 2):
-        os.dup2(output, stream)
-    sys.argv = ["mcptt-conformance", *arguments]
-    if arguments[:1] == ["run"] and not any(each.endswith(".toml") for each in arguments):
-        launcher._idle.append(_LoadedReference())
-    try:
-        main()
-    finally:
-        launcher.end_idle()
+    def __init__(
+        self, arguments, stdin=None, stdout=1, stderr=2, env=None, start_new_session=False, prepare=None
+    ):
+        self.args, self.stdout, self.returncode = list(map(str, arguments)), None, None
+        self._server = socket.socket(socket.AF_UNIX)
+        self._server.connect(server_address())
+        if stdout == subprocess.PIPE:
+            ours, stdout = os.pipe()
+            self.stdout = os.fdopen(ours, errors="replace")
+        with Path(os.devnull).open() as nothing:
+            streams = [stdin or nothing.fileno(), stdout, stdout if stderr == subprocess.STDOUT else stderr]
+            socket.send_fds(self._server, [b"."], streams)
+        if self.stdout:
+            os.close(stdout)
+        order = self.args, dict(os.environ if env is None else env), Path.cwd(), start_new_session, prepare
+        self._server.sendall(pickle.dumps(order))
+        self.pid = self._number(None)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        self.wait()
+        self._server.close()
+        if self.stdout:
+            self.stdout.close()
+
+    def _number(self, timeout):
+        self._server.settimeout(timeout)
+        data = self._server.recv(4)
+        assert data, "the fork server has ended"
+        return int.from_bytes(data, signed=True)
+
+    def wait(self, timeout=None):
+        if self.returncode is None:
+            self.returncode = self._number(timeout)
+        return self.returncode
+
+    def poll(self):
+        try:
+            return self.wait(0)
+        except BlockingIOError:
+            return None
+
+    def send_signal(self, number):
+        with contextlib.suppress(ProcessLookupError):
+            if self.poll() is None:
+                os.kill(self.pid, number)
+
+    def terminate(self):
+        self.send_signal(signal.SIGTERM)
+
+    def kill(self):
+        self.send_signal(signal.SIGKILL)
 
 
-def run(arguments, environment, timeout):
+def run(arguments, environment, timeout, prepare=None):
     """Gives the exit code, and all that was printed."""
-    with tempfile.NamedTemporaryFile() as log:
-        process = _context.Process(target=_main, args=(arguments, environment, Path.cwd(), log.name))
-        process.start()
-        process.join(timeout)
-        if process.exitcode is None:
-            process.kill()
-            raise TimeoutError(arguments)
-        return process.exitcode, log.read().decode(errors="replace")
+    with (
+        tempfile.TemporaryFile("a+", errors="replace", newline="") as log,
+        Popen(arguments, None, log.fileno(), subprocess.STDOUT, environment, prepare=prepare) as process,
+    ):
+        code = process.wait(timeout)
+        log.seek(0)
+        return code, log.read()

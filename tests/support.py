@@ -1,5 +1,6 @@
 """Runs the command and the references as a user would."""
 
+import collections
 import contextlib
 import itertools
 import json
@@ -8,6 +9,7 @@ import re
 import socket
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,12 +17,18 @@ from tests import forked
 
 COMMAND = [sys.executable, "-m", "mcptt_conformance"]
 QUICK = ["timeouts.response=3", "timeouts.quiet=0.05", "timeouts.slow_answer=0.2", "timeouts.retransmit=0.25"]
+NO_HURRY = "timeouts.response=60"
+PATIENT = [*QUICK, NO_HURRY, "timeouts.registration=60"]
+"""For a run in which everything is answered, so that the limits cost nothing."""
+WAITS_OUT = "timeouts.response=4"
+"""For a run in which something never comes. The same limit is on its healthy exchanges, which take milliseconds."""
 FEW_SETTINGS = ["--exclude", "*-setting-*[1-9]"]
 """Every tenth row of the setting outlines."""
 EMERGENCY, PERIL = "23.379/10.6.2.6.1.3", "23.379/10.6.2.6.2.3"
-_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
 # In tens, because Kamailio and SIPp also open ports next to the one that they are given.
-_PORTS = itertools.cycle(range(10_000 + 3_500 * (_WORKER % 6), 13_500 + 3_500 * (_WORKER % 6), 10))
+_RANGE = range(10_000, 32_000, 10)
+_PORTS = itertools.islice(itertools.cycle(_RANGE), os.getpid() * 397 % len(_RANGE), None)
+_claims = collections.deque()
 
 
 @dataclass
@@ -56,10 +64,10 @@ def options(name, values):
 
 
 def command(*arguments, out=None, timeout=240, **how):
-    """With any of subprocess's options but `env`, as a new process; else forked from one that has loaded it."""
+    """Forked from a process that has loaded it; with any option but `env` and `prepare`, as a new process."""
     arguments = [*map(str, arguments), *(["--out", str(out)] if out else [])]
-    if how.keys() <= {"env"}:
-        code, output = forked.run(arguments, how.get("env", dict(os.environ)), timeout)
+    if how.keys() <= {"env", "prepare"}:
+        code, output = forked.run(arguments, how.get("env", dict(os.environ)), timeout, how.get("prepare"))
     else:
         how = {"stdin": subprocess.DEVNULL, "errors": "replace", **how}
         done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=timeout, **how)
@@ -69,17 +77,29 @@ def command(*arguments, out=None, timeout=240, **how):
 
 
 def free_port():
-    """Free for both UDP and TCP. Neither the kernel nor another worker picks from this range."""
-    for port in itertools.islice(_PORTS, 350):
+    """Free for both UDP and TCP. The kernel does not pick from this range, and other tests respect the claim."""
+    for port in itertools.islice(_PORTS, len(_RANGE)):
         with (
             socket.socket(type=socket.SOCK_DGRAM) as udp,
             socket.socket() as tcp,
+            socket.socket(socket.AF_UNIX) as claim,
             contextlib.suppress(OSError),
         ):
+            claim.bind(f"\0mcptt-conformance-tests-{port}")
             udp.bind(("127.0.0.1", port))
             tcp.bind(("127.0.0.1", port))
+            _claims.append(claim.detach())
+            if len(_claims) > 50:
+                os.close(_claims.popleft())
             return port
     raise AssertionError("no free port")
+
+
+def wait_until(has_happened):
+    deadline = time.monotonic() + 60
+    while not has_happened():
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.02)
 
 
 def processes_with(marker):
@@ -100,12 +120,9 @@ def write_profile(folder, address, role="server", extra=""):
 def reference(role, *arguments, **how):
     """Gives the process, with its `address`. Without --profile it listens on a free port."""
     where = [] if "--profile" in arguments else ["--set", f"sut.address=udp://127.0.0.1:{free_port()}"]
-    process = subprocess.Popen(
-        [*COMMAND, "reference", role, *where, *map(str, arguments)], stdout=subprocess.PIPE, text=True, **how
-    )
-    try:
+    arguments = ["reference", role, "--set", NO_HURRY, *where, *arguments]
+    with forked.Popen(arguments, stdout=subprocess.PIPE, **how) as process:
         process.address = re.search(r"listens on (\S+)\. ", process.stdout.readline())[1]
         yield process
-    finally:
         process.terminate()
-        process.communicate(timeout=20)
+        process.wait(60)

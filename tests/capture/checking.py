@@ -1,6 +1,10 @@
 """One cancel, right or wrong, as frames that a test can wrap; and `check` on them, in this process."""
 
 import gc
+from functools import cache
+from unittest import mock
+
+from scapy.layers.l2 import Ether
 
 from mcptt_conformance.capture.tshark import Keys
 from mcptt_conformance.cli.check import check
@@ -10,7 +14,7 @@ from mcptt_conformance.mcptt.speech import Format, Speaker
 from mcptt_conformance.sip.message import parse
 from mcptt_conformance.sip.multipart import Part
 from mcptt_conformance.trace.packet import Address
-from tests.capture.traffic import on_ethernet, udp
+from tests.capture.traffic import ethernet, pcap, udp
 from tests.judge.traffic import PSI, SERVER, Traffic, uri
 from tests.support import EMERGENCY, Outcome
 
@@ -53,11 +57,26 @@ def as_ip(packet):
     return udp(packet.payload, packet.source, packet.destination)
 
 
-def capture_of(packets, wrap=as_ip, only=of_last_member):
+def _frame(wrapped):
+    return bytes(wrapped if isinstance(wrapped, Ether) else ethernet() / wrapped)
+
+
+@cache
+def _plain_frame(payload, source, destination):
+    """scapy takes longer to build a frame than `check` to judge it, and most tests have the same frames."""
+    return _frame(udp(payload, source, destination))
+
+
+def capture_of(packets, wrap=None, only=of_last_member):
     """`wrap` gives an IP packet or a whole frame."""
     packets = sorted(packets, key=lambda each: each.time)
-    frames = [wrap(each) if only(each) else as_ip(each) for each in packets]
-    return on_ethernet(frames, times=[each.time + 10_000 for each in packets])
+    frames = [
+        _frame(wrap(each))
+        if wrap and only(each)
+        else _plain_frame(each.payload, each.source, each.destination)
+        for each in packets
+    ]
+    return pcap(frames, times=[each.time + 10_000 for each in packets])
 
 
 def rewritten(packets, change):
@@ -71,12 +90,9 @@ def rewritten(packets, change):
 
 
 def check_files(paths, out, keys=Keys(), limits=()):  # noqa: B008
-    thresholds = gc.get_threshold()
-    try:
+    # `check` tunes the collector for a process that is about to end.
+    with mock.patch.object(gc, "freeze"), mock.patch.object(gc, "set_threshold"):
         return Outcome(check([str(each) for each in paths], None, [], out, False, keys, limits), "", out)
-    finally:
-        gc.unfreeze()
-        gc.set_threshold(*thresholds)
 
 
 def assert_verdict(run, kind):

@@ -192,9 +192,23 @@ SAMPLES = [
 CHANGES = st.lists(st.tuples(st.integers(0, 90), st.integers(0, 255)), max_size=3)
 
 
-@settings(max_examples=50)  # Many start tshark.
-@given(st.lists(st.tuples(st.sampled_from(SAMPLES), CHANGES, st.integers(0, 400)), max_size=12))
+DAMAGE = st.tuples(st.sampled_from(SAMPLES), CHANGES, st.integers(0, 400))
+
+
+@pytest.mark.usefixtures("no_tshark")
+@given(st.lists(DAMAGE, max_size=12))
 def test_damaged_frames_are_all_counted(read, damage):
+    assert_all_counted(read, damage)
+
+
+@pytest.mark.usefixtures("with_tshark")
+@settings(max_examples=4)  # Few and long, as tshark starts for each.
+@given(st.lists(DAMAGE, min_size=60, max_size=60))
+def test_damaged_frames_are_all_counted_with_tshark(read, damage):
+    assert_all_counted(read, damage)
+
+
+def assert_all_counted(read, damage):
     frames = []
     for sample, changes, length in damage:
         frame = bytearray(sample)

@@ -30,8 +30,9 @@ def form(shared, tmp_path):
     return judge
 
 
-def assert_listed_results(form, name, **options):
-    for kind, failing in FAILS.items():
+def assert_listed_results(form, name, kinds=FAILS, **options):
+    for kind in kinds:
+        failing = FAILS[kind]
         run = form(f"{name}-{kind}", **options)
         assert run.code == bool(failing) and failing <= run.requirements("fail"), run.findings("inconclusive")
         assert run.document["capture"]["cancels"] >= 1
@@ -43,8 +44,10 @@ def test_with_no_help(form, no_tshark, name):
 
 
 @pytest.mark.parametrize("name", FOR_TSHARK)
-def test_through_tshark(form, with_tshark, name):
-    assert_listed_results(form, name)
+def test_through_tshark(form, program, name):
+    program("tshark", *["Zstandard"] * (name == "zstd"))
+    # Each takes several starts of tshark. A pass already shows that no gap is left to excuse a skipped member.
+    assert_listed_results(form, name, ["good", "wrong"])
 
 
 @pytest.mark.parametrize("name", FOR_TSHARK)

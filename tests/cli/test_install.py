@@ -1,4 +1,4 @@
-"""The command works from any folder, installed from a wheel or from a git URL."""
+"""The command works from any folder, installed from the wheel that pip builds from a git URL."""
 
 import os
 import shutil
@@ -12,6 +12,7 @@ import pytest
 
 from mcptt_conformance import __version__
 from mcptt_conformance.home import HOME
+from tests.support import NO_HURRY
 
 
 def call(*arguments, **how):
@@ -31,25 +32,23 @@ def repository(tmp_path, program):
     for words in (
         ["init"],
         ["add", "."],
-        ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "All"],
+        ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "--no-gpg-sign", "-m", "All"],
     ):
         call(git, *words, cwd=folder)
     return folder
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_command_runs_from_any_folder(repository, tmp_path, source):
-    pip, target = [sys.executable, "-m", "pip", "--disable-pip-version-check"], f"git+{repository.as_uri()}"
-    if source == "wheel":
-        call(*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, repository)
-        (target,) = tmp_path.glob("*.whl")
-        assert {name.partition("/")[0] for name in zipfile.ZipFile(target).namelist()} == {
-            "mcptt_conformance",
-            f"mcptt_conformance-{__version__}.dist-info",
-        }
+def test_an_installed_command_runs_from_any_folder(repository, tmp_path):
+    pip, url = [sys.executable, "-m", "pip", "--disable-pip-version-check"], f"git+{repository.as_uri()}"
+    call(*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, url)
+    (wheel,) = tmp_path.glob("*.whl")
+    assert {name.partition("/")[0] for name in zipfile.ZipFile(wheel).namelist()} == {
+        "mcptt_conformance",
+        f"mcptt_conformance-{__version__}.dist-info",
+    }
     environment = tmp_path / "environment"
     venv.create(environment)
-    call(*pip, "--python", environment / "bin/python", "install", "--no-deps", target)
+    call(*pip, "--python", environment / "bin/python", "install", "--no-deps", "--no-index", wheel)
     # The dependencies are borrowed. A path in a .pth file does not bring in the checkout's editable install.
     (packages,) = environment.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
@@ -64,7 +63,7 @@ def test_an_installed_command_runs_from_any_folder(repository, tmp_path, source)
     assert str(environment) in call(
         environment / "bin/python", "-c", "from mcptt_conformance.home import HOME; print(HOME)", cwd=folder
     )
-    selection = ["--select", "server-emergency-talker", "--select", "client-peril-cancel"]
+    selection = ["--select", "server-emergency-talker", "--select", "client-peril-cancel", "--set", NO_HURRY]
     assert "Gate: PASS (partial selection) - 2 pass" in call(program, "run", *selection, cwd=folder)
     assert (folder / "reports/report.html").exists()
     completing = {

@@ -8,7 +8,7 @@ import socket
 import time
 from dataclasses import dataclass
 
-SECONDS = 20
+SECONDS = 60
 _branches = itertools.count()
 
 

@@ -2,19 +2,19 @@
 
 import contextlib
 import os
+import re
 import signal
 import socket
 import subprocess
 import time
 from dataclasses import dataclass
 
-import pytest
-
 from mcptt_conformance.home import FIXTURES
+from tests.installed import lacks
 from tests.support import free_port
 
 PASSWORD = "correct-horse-7"
-_START_SECONDS = 30
+_START_SECONDS = 60
 
 
 @contextlib.contextmanager
@@ -89,6 +89,9 @@ def kamailio(path, folder, server="", *switches, host="127.0.0.1", **texts):
             if has_started(process, lambda port=port: answers_options(host, port)):
                 yield Core(f"udp://{plain}", f"tcp://{plain}", f"tls://{secure}")
                 return
+        if missing := re.search(r"could not (?:find|open) module <(?:.*/)?(\w+)", log.read_text()):
+            package = "kamailio-tls-modules" if missing[1] == "tls" else "kamailio"
+            lacks(f"Kamailio cannot load its module {missing[1]}", package)
     raise AssertionError(f"Kamailio did not start:\n{log.read_text()}")
 
 
@@ -126,7 +129,7 @@ def capturing(path, file, address):
     host, _, port = address.removeprefix("udp://").rpartition(":")
 
     if subprocess.run([path, "-i", "lo", "-L"], capture_output=True).returncode:
-        pytest.skip("dumpcap may not capture on loopback")
+        lacks("dumpcap may not capture on loopback", "wireshark-common, and let this user capture")
 
     def has_seen(mark):
         with socket.socket(type=socket.SOCK_DGRAM) as marker:

@@ -3,7 +3,7 @@
 import os
 
 from tests.interop.programs import PASSWORD
-from tests.support import FEW_SETTINGS, command, options, write_profile
+from tests.support import PATIENT, command, options, write_profile
 
 IN_CALL = "server-emergency-request-in-call-prearranged-re-invite"
 # Between them: both group types, both states, MESSAGE, a refusal, INFO and floor control.
@@ -14,8 +14,9 @@ HANDFUL = [
     "server-emergency-alert-not-allowed",
     "server-emergency-talker",
 ]
+# For a setting that changes only how messages travel: a call with floor control, and a MESSAGE.
+PAIR = ["server-emergency-talker", "server-emergency-request-no-call-prearranged"]
 USERS = ("client1", "client2", "client3", "client4", "observer", "outsider")
-PATIENT = ["timeouts.response=10", "timeouts.quiet=0.05", "timeouts.slow_answer=0.2"]
 WITH_PASSWORDS = [f'users.{user}.password={{ env = "SIP_PASSWORD" }}' for user in USERS]
 
 
@@ -24,7 +25,6 @@ def run_against(address, folder, select, *settings, password=PASSWORD, **environ
         "run",
         write_profile(folder, address),
         *options("--select", select),
-        *FEW_SETTINGS,
         *options("--set", [*PATIENT, *settings]),
         out=folder / "out",
         env={**os.environ, "SIP_PASSWORD": password, **environment},

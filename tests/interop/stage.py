@@ -13,8 +13,8 @@ from mcptt_conformance.peers.roster import Roster
 from mcptt_conformance.profile.load import validate, with_settings
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.trace.recorder import Recorder
+from tests.interop.mock import SECONDS
 
-SECONDS = 20
 GROUP = "sip:fire@mcx.example"
 ONLY_REGISTER = ("setup.settings=false", "setup.affiliate=false")
 
@@ -22,7 +22,7 @@ ONLY_REGISTER = ("setup.settings=false", "setup.affiliate=false")
 class Stage(contextlib.AbstractContextManager):
     def __init__(self, address, *settings):
         # A long T1 keeps retransmissions out of the tests that are not about them.
-        usual = [f"sut.address={address}", f"timeouts.response={SECONDS}", "timeouts.retransmit=30"]
+        usual = [f"sut.address={address}", f"timeouts.response={SECONDS}", "timeouts.retransmit=120"]
         usual.append("network.large_over_tcp=false")
         profile = validate(with_settings({"format": 1}, [*usual, *settings]), "test")
         self.site = Site(profile)

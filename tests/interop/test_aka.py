@@ -11,9 +11,10 @@ import pytest
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.sip import aka
+from tests.installed import lacks
 from tests.interop.runs import IN_CALL
 from tests.interop.stage import ONLY_REGISTER, HostStage
-from tests.support import QUICK, command, free_port, options
+from tests.support import PATIENT, command, free_port, options
 
 K, OP = b"a key of sixteen".hex(), b"the operator key".hex()
 KEYS = 'users.client1.aka={ k = { env = "K" }, op = { env = "OP" } }'
@@ -123,7 +124,9 @@ def test_sipp_registers_with_the_suite_under_the_right_name(keep, program, tmp_p
         *ports,
         *local,
     ]
-    done = subprocess.run(list(map(str, arguments)), cwd=tmp_path, capture_output=True, text=True, timeout=30)
+    done = subprocess.run(list(map(str, arguments)), cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    if "requires OpenSSL" in done.stderr:
+        lacks("SIPp is built without authentication", "sip-tester")
     assert (done.returncode == 0) == bool(stage.way_to_client()) == name.startswith("client1"), done.stderr
 
 
@@ -140,7 +143,7 @@ def test_as_the_network_the_suite_takes_a_usim_s_sequence_number():
 
 def test_a_run_with_aka_passes_in_both_roles_and_shows_no_key(tmp_path):
     chosen = options("--select", [IN_CALL, "server-peril-members", "client-peril-cancel"])
-    run = command("run", *chosen, *options("--set", [*QUICK, KEYS]), out=tmp_path)
+    run = command("run", *chosen, *options("--set", [*PATIENT, KEYS]), out=tmp_path)
     assert run.code == 0, run.output
     assert all(b"AKAv1-MD5" in path.read_bytes() for path in tmp_path.glob("captures/*"))
     assert not any(K in path.read_text() for path in tmp_path.glob("*.*"))

@@ -1,5 +1,7 @@
 """What a peer may ask of the suite's calls: RFC 3261, 3262 and 4028."""
 
+import time
+
 from tests.interop.mock import connect, sdp
 from tests.interop.stage import ONLY_REGISTER
 
@@ -78,14 +80,14 @@ def test_a_request_is_repeated_until_it_is_answered(mock, facing):
 
 
 def test_our_200_is_repeated_until_the_ack(mock, facing):
-    stage = facing(SHORT_T1)
+    stage = facing("timeouts.retransmit=0.25")  # The copies end after 64 times that.
     mock.request("INVITE", stage.port, 1)
     assert len({mock.take("SIP/2.0 200").text for _ in range(3)}) == 1
     mock.request("ACK", stage.port, 1)
     mock.request("OPTIONS", stage.port, 2)
     while mock.take("SIP/2.0 200")["CSeq"] != "2 OPTIONS":
         pass
-    assert mock.drain(quiet=0.6) == []
+    assert mock.drain(quiet=1.2) == []
 
 
 def test_a_repeated_200_gets_the_ack_again(mock, facing):
@@ -143,8 +145,9 @@ def test_a_re_invite_waits_as_long_as_retry_after_says(mock, facing):
     stage = facing(SHORT_T1, over="tcp")
     connect(stage, mock)
     stage.invite()
-    mock.answer(mock.take("INVITE", skipping=True), 500, "Retry-After: 2")
-    assert [each.line[:3] for each in mock.drain(quiet=0.5)] == ["ACK"] and mock.take("INVITE")
+    refused, before = mock.take("INVITE", skipping=True), time.monotonic()
+    mock.answer(refused, 500, "Retry-After: 1")
+    assert mock.take("ACK") and mock.take("INVITE") and time.monotonic() - before >= 1
 
 
 def test_an_unknown_extension_gets_420_and_an_unknown_method_the_allowed_ones(mock, facing):
@@ -194,7 +197,7 @@ def test_a_caller_with_preconditions_is_answered_once_it_has_its_bearer(mock, fa
     progress = mock.take("SIP/2.0 183")
     assert "a=conf:qos remote sendrecv" in progress.body and "100rel" in progress["Require"]
     mock.request("PRACK", stage.port, 2, f"RAck: {progress['RSeq']} 1 INVITE", to=progress["To"])
-    assert [each["CSeq"] for each in mock.drain(quiet=0.2) if " 200" in each.line] == ["2 PRACK"]
+    assert mock.take("SIP/2.0 200")["CSeq"] == "2 PRACK" and mock.drain(quiet=0.2) == []
     mock.request("UPDATE", stage.port, 3, to=progress["To"], body=with_qos(mock, "sendrecv"))
     assert "a=curr:qos remote sendrecv" in mock.take("SIP/2.0 200").body
     assert mock.take("SIP/2.0 200")["CSeq"] == "1 INVITE"

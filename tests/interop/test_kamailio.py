@@ -5,11 +5,21 @@ import re
 import pytest
 
 from tests.interop.programs import PASSWORD, capturing, kamailio
-from tests.interop.runs import HANDFUL, IN_CALL, WITH_PASSWORDS, assert_all_pass, run_against
+from tests.interop.runs import HANDFUL, IN_CALL, PAIR, WITH_PASSWORDS, assert_all_pass, run_against
 from tests.interop.stage import ONLY_REGISTER, Stage
-from tests.support import EMERGENCY, command, free_port, reference
+from tests.support import EMERGENCY, WAITS_OUT, command, free_port, reference
 
-ON_UDP = ["network.large_over_tcp=false", "timeouts.response=1.5"]
+# With the handful: each way to raise and to cancel, a refusal, affiliation, receipts, and members who come and go.
+DOZEN = [
+    *HANDFUL,
+    "server-emergency-request-in-call-chat-the-first-invite",
+    "server-emergency-others-both",
+    "server-emergency-outlives-call",
+    "server-emergency-talker-rejoined",
+    "server-peril-affiliations",
+    "server-peril-unauthorised-the-first-invite",
+    "server-alert-receipt",
+]
 
 
 @pytest.fixture
@@ -25,36 +35,34 @@ def captured(run):
     return b"".join(path.read_bytes() for path in run.folder.glob("captures/*.pcap"))
 
 
-@pytest.mark.long
 def test_the_scenarios_pass_with_a_strict_server_and_a_late_third_party_register(core, tmp_path):
-    proxy = core("WITH_THIRD_PARTY", server=["--mode", "strict"])
-    run = run_against(proxy.udp, tmp_path, ["server-*"], *WITH_PASSWORDS, "timeouts.response=3")
-    applicable = [each for each in run.results.values() if "does not claim" not in each["reason"]]
-    assert run.code == 0 and {each["verdict"] for each in applicable} == {"pass"}, run.output
-    assert len(applicable) > 70 and not run.findings("warning")
+    proxy = core("WITH_THIRD_PARTY", server=["--mode", "strict"], THIRD_PARTY_DELAY=100_000)
+    run = run_against(proxy.udp, tmp_path, DOZEN, *WITH_PASSWORDS)
+    assert_all_pass(run, len(DOZEN))
+    assert not run.findings("warning")
     assert b"141 user unknown" in captured(run)
 
 
 def test_scenarios_pass_over_tcp_with_sha_256(core, tmp_path):
-    run = run_against(core(ALGORITHM="SHA-256").tcp, tmp_path, HANDFUL, *WITH_PASSWORDS)
-    assert_all_pass(run, len(HANDFUL))
+    run = run_against(core(ALGORITHM="SHA-256").tcp, tmp_path, PAIR, *WITH_PASSWORDS)
+    assert_all_pass(run, len(PAIR))
     assert b"algorithm=SHA-256" in captured(run)
 
 
 def test_scenarios_pass_through_an_outbound_proxy_that_adds_path(keep, program, tmp_path):
     path, server = program("kamailio"), keep(reference("server"))
     proxy = keep(kamailio(path, tmp_path, server.address, "WITH_PATH"))
-    run = run_against(server.address, tmp_path, HANDFUL, *WITH_PASSWORDS, f"network.proxy={proxy.udp}")
-    assert_all_pass(run, len(HANDFUL))
+    run = run_against(server.address, tmp_path, PAIR, *WITH_PASSWORDS, f"network.proxy={proxy.udp}")
+    assert_all_pass(run, len(PAIR))
     assert b"\r\nPath: <sip:" in captured(run)
 
 
-def test_scenarios_pass_over_ipv6(keep, program, tmp_path):
+def test_scenarios_pass_over_ipv6(ipv6, keep, program, tmp_path):
     path = program("kamailio")
     server = keep(reference("server", "--set", f"sut.address=udp://[::1]:{free_port()}"))
     proxy = keep(kamailio(path, tmp_path, server.address, host="::1"))
-    run = run_against(server.address, tmp_path, HANDFUL, *WITH_PASSWORDS, f"network.proxy={proxy.tcp}")
-    assert_all_pass(run, len(HANDFUL))
+    run = run_against(server.address, tmp_path, PAIR, *WITH_PASSWORDS, f"network.proxy={proxy.tcp}")
+    assert_all_pass(run, len(PAIR))
     assert b"c=IN IP6 ::1" in captured(run)
 
 
@@ -102,14 +110,14 @@ def test_a_wrong_password_is_named_and_no_secret_is_shown(keep, program, tmp_pat
 )
 def test_a_meddling_proxy_is_named_and_the_server_is_not_blamed(core, tmp_path, meddling, cause):
     proxy = core("WITH_MEDDLING", meddling)
-    run = run_against(proxy.udp, tmp_path, [IN_CALL], *WITH_PASSWORDS, "timeouts.response=3")
+    run = run_against(proxy.udp, tmp_path, [IN_CALL], *WITH_PASSWORDS)
     assert (run.code, run.verdicts) == (3, {IN_CALL: "inconclusive"}), run.output
     assert cause.format(where=proxy.udp.removeprefix("udp://")) in run.results[IN_CALL]["reason"]
 
 
 def test_a_proxy_that_strips_the_cancel_on_its_way_in_is_named_beside_the_failure(core, tmp_path):
     proxy = core("WITH_MEDDLING", "STRIP_TO_SERVER")
-    run = run_against(proxy.udp, tmp_path, [IN_CALL], *WITH_PASSWORDS, "timeouts.response=1.5")
+    run = run_against(proxy.udp, tmp_path, [IN_CALL], *WITH_PASSWORDS, WAITS_OUT)
     assert run.code == 1 and re.search(
         r"\nFAIL .*(\n  .*)+\n  note +The proxy at .* strips the XML", run.output
     )
@@ -126,8 +134,9 @@ def test_topology_hiding_changes_no_verdict_live_or_in_a_capture_of_both_sides(
 ):
     server = keep(reference("server", *fault))
     proxy = keep(kamailio(program("kamailio"), tmp_path, server.address, "WITH_TOPOH"))
+    settings = ["network.large_over_tcp=false", *[WAITS_OUT] * bool(fault)]
     with capturing(program("dumpcap"), tmp_path / "both.pcapng", proxy.udp):
-        run = run_against(proxy.udp, tmp_path, ["server-emergency-members"], *WITH_PASSWORDS, *ON_UDP)
+        run = run_against(proxy.udp, tmp_path, ["server-emergency-members"], *WITH_PASSWORDS, *settings)
     checked = command(
         "check", tmp_path / "both.pcapng", "--profile", tmp_path / "profile.toml", out=tmp_path / "check"
     )

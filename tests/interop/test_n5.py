@@ -24,6 +24,7 @@ CONTEXT |= {"medComponents": {"1": {"medSubComps": FLOW}}}
 
 @pytest.fixture(params=["clear", "tls"])
 def pcf(request, keep, program, keys):
+    path = program("curl", "HTTP2")
     tls = {"certificate": str(keys / "core.pem"), "key": str(keys / "core.key")}
     profile = validate({"format": 1, "n5": {"tls": request.param == "tls"}, "tls": tls}, "test")
     loop, site = keep(contextlib.closing(BackgroundLoop())), Site(profile)
@@ -38,7 +39,7 @@ def pcf(request, keep, program, keys):
             else ["--data-binary", body if isinstance(body, str) else json.dumps({"ascReqData": body})]
         )
         arguments = [
-            program("curl"),
+            path,
             "-s",
             "--noproxy",
             "*",
@@ -51,7 +52,7 @@ def pcf(request, keep, program, keys):
             url,
         ]
         done = subprocess.run(
-            [*arguments, "-w", "\n%{http_code} %header{location}"], capture_output=True, text=True, timeout=20
+            [*arguments, "-w", "\n%{http_code} %header{location}"], capture_output=True, text=True, timeout=60
         )
         body, _, last = done.stdout.rpartition("\n")
         return int(last[:3]), json.loads(body or "{}"), last[4:]

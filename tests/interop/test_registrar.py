@@ -3,14 +3,25 @@
 import json
 import re
 import socket
+import sys
+from types import SimpleNamespace
+
+import pytest
 
 from mcptt_conformance.net.agent import Agent
 from mcptt_conformance.net.call import Call
+from tests.installed import lacks
 from tests.interop.programs import PASSWORD, has_started, running
 from tests.interop.stage import GROUP, HostStage
 from tests.support import command, free_port, write_profile
 
 USER = "<sip:client1@ims.example>"
+
+
+@pytest.fixture
+def stopped_clock(monkeypatch):
+    """So that a binding has all of its time left."""
+    monkeypatch.setattr("mcptt_conformance.peers.bindings.time", SimpleNamespace(monotonic=lambda: 0))
 
 
 def send(mock, stage, method, number, *headers, over=None):
@@ -25,7 +36,7 @@ def send(mock, stage, method, number, *headers, over=None):
     return mock.take("SIP/2.0 ", skipping=True)
 
 
-def test_each_contact_has_its_binding(keep, mock):
+def test_each_contact_has_its_binding(stopped_clock, keep, mock):
     stage = keep(HostStage())
     send(mock, stage, "REGISTER", 1, "Contact: <sip:old@127.0.0.1:9>;expires=90")
     both = send(mock, stage, "REGISTER", 2, "Contact: <sip:new@127.0.0.1:9>;+g.3gpp.mcptt", "Expires: 600")
@@ -81,7 +92,7 @@ def test_a_client_that_requires_ipsec_is_named(mock, tmp_path):
     )
     register += f"To: {USER}\\r\\nCall-ID: 1\\r\\nCSeq: 1 REGISTER\\r\\nRequire: sec-agree\\r\\n\\r\\n"
     script = f"import socket; socket.socket(type=2).sendto(b'{register}', ('127.0.0.1', {port}))"
-    extra = f'[network]\nport = {port}\n[client]\ncommand = ["python3", "-c", {json.dumps(script)}]\n'
+    extra = f"[network]\nport = {port}\n[client]\ncommand = {json.dumps([sys.executable, '-c', script])}\n"
     doctor = command("doctor", write_profile(tmp_path, "udp://127.0.0.1", "Client", extra))
     assert doctor.code == 3 and "Switch IPsec off" in doctor.output
     assert mock.take("SIP/2.0 420")["Unsupported"] == "sec-agree"
@@ -100,7 +111,14 @@ def test_baresip_registers_and_takes_a_call(keep, program, tmp_path, monkeypatch
         f'{USER};auth_pass={PASSWORD};outbound="sip:127.0.0.1:{stage.port}";answermode=auto;regint=600\n'
     )
     phone = keep(running([program("baresip"), "-4", "-f", tmp_path], tmp_path / "baresip.log"))
-    assert has_started(phone, stage.way_to_client), (tmp_path / "baresip.log").read_text()
+
+    def missing_module():
+        return re.search(r"module (\w+)\.so: ", (tmp_path / "baresip.log").read_text())
+
+    has_started(phone, lambda: missing_module() or stage.way_to_client())
+    if missing := missing_module():
+        lacks(f"baresip cannot load its module {missing[1]}", "baresip-core")
+    assert stage.way_to_client(), (tmp_path / "baresip.log").read_text()
     hop, contact = stage.way_to_client()
     # With SDP alone, as this version reads no multipart offer.
     call = stage.loop.call(Call, Agent(stage.host.endpoint, stage.profile.sut.psi, hop), GROUP, print)

@@ -47,7 +47,7 @@ def test_a_recorded_route_chooses_port_and_transport(keep, mock, facing):
     assert ack.transport == "tcp" and ack.all("Route")[1] == "<sip:far.example;lr>"
 
 
-def test_a_route_that_spells_an_ipv6_address_in_full_is_the_same_connection(keep):
+def test_a_route_that_spells_an_ipv6_address_in_full_is_the_same_connection(ipv6, keep):
     mock = keep(Mock("::1"))
     stage = keep(Stage(f"tcp://{mock.where}"))
     invite = connect(stage, mock, f"Record-Route: <sip:[0:0:0:0:0:0:0:1]:{mock.port};transport=tcp;lr>")
@@ -153,7 +153,7 @@ def test_a_large_request_goes_over_tcp_if_that_is_taken(mock, facing, takes_tcp)
 
 def test_a_connection_that_closes_before_the_answer_is_a_gap_in_the_evidence(mock, facing):
     stage = facing(over="tcp")
-    stage.site.timeout = 0.5
+    stage.site.timeout = 4  # It must expire, but only after the mock has hung up.
     calling = stage.invite()
     mock.take("INVITE").channel.shutdown(socket.SHUT_RDWR)
     with pytest.raises(NoAnswer, match=r"was closed.*came on another"):

@@ -2,9 +2,9 @@
 
 import contextlib
 import socket
-import subprocess
 
 import pytest
+import trustme
 
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.observed.bearers import Bearers
@@ -17,6 +17,7 @@ from mcptt_conformance.peers.policy_function import PolicyFunction
 from mcptt_conformance.profile.load import validate
 from mcptt_conformance.trace.packet import UNKNOWN, Packet
 from mcptt_conformance.trace.recorder import Recorder
+from tests.interop.mock import SECONDS
 from tests.interop.programs import has_started, running
 from tests.support import command, free_port, options, write_profile
 
@@ -41,7 +42,7 @@ def ask(stream, command_code, *avps):
 
 
 def test_each_answer_is_whole_and_leaves_on_its_request_s_connection(keep, policy):
-    older, newer = (keep(socket.create_connection(policy.address, 10)) for _ in range(2))
+    older, newer = (keep(socket.create_connection(policy.address, SECONDS)) for _ in range(2))
     for stream in (older, newer):
         capabilities = ask(stream, diameter.CAPABILITIES_EXCHANGE, Avp(264, b"MCPTT.mcx.example"))
     (specific,) = [each.data for each in capabilities.avps if each.code == 260]
@@ -56,26 +57,25 @@ def test_each_answer_is_whole_and_leaves_on_its_request_s_connection(keep, polic
 
 
 def test_a_stranger_is_refused_and_remembered(keep, policy):
-    stream = keep(socket.create_connection(policy.address, 10))
+    stream = keep(socket.create_connection(policy.address, SECONDS))
     assert ask(stream, diameter.CAPABILITIES_EXCHANGE, Avp(264, b"who.example")).result == 3010
     assert policy.refused_peer == "who.example" and not policy.connected.is_set()
 
 
 def test_freediameter_connects_and_confirms_our_farewell(keep, program, policy, tmp_path):
-    request = [
-        program("openssl"),
-        "req",
-        "-x509",
-        "-nodes",
-        "-newkey",
-        "rsa:2048",
-        "-subj",
-        "/CN=mcptt.mcx.example",
-    ]
-    subprocess.run([*request, "-keyout", "key", "-out", "pem"], cwd=tmp_path, check=True, capture_output=True)
+    authority = trustme.CA(key_type=trustme.KeyType.RSA)
+    own = authority.issue_cert(
+        "mcptt.mcx.example", common_name="mcptt.mcx.example", key_type=trustme.KeyType.RSA
+    )
+    for name, content in {
+        "ca": authority.cert_pem,
+        "pem": own.cert_chain_pems[0],
+        "key": own.private_key_pem,
+    }.items():
+        content.write_to_path(tmp_path / name)
     (tmp_path / "conf").write_text(
         f'Identity = "mcptt.mcx.example"; Realm = "mcx.example"; Port = {free_port()}; SecPort = 0; No_SCTP; No_IPv6;\n'
-        'ListenOn = "127.0.0.1"; TLS_Cred = "pem", "key"; TLS_CA = "pem";\n'
+        'ListenOn = "127.0.0.1"; TLS_Cred = "pem", "key"; TLS_CA = "ca";\n'
         f'ConnectPeer = "pcrf.mcx.example" {{ ConnectTo = "127.0.0.1"; Port = {policy.address.port}; No_TLS; }};\n'
     )
     peer = keep(running([program("freeDiameterd"), "-c", "conf"], tmp_path / "log", cwd=tmp_path))

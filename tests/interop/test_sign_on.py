@@ -7,8 +7,9 @@ import pytest
 
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.unreached import Unreached
+from tests.interop.mock import SECONDS
 from tests.interop.stage import GROUP, ONLY_REGISTER
-from tests.support import command, write_profile
+from tests.support import NO_HURRY, command, write_profile
 
 TOKEN = "eyJ.test-token"
 PASSWORD = 'users.client1.password={ env = "SECRET" }'
@@ -154,7 +155,7 @@ def test_each_of_two_proxies_gets_its_own_answer(mock, facing):
     ids=["141", "503"],
 )
 def test_a_publish_that_comes_too_early_is_sent_again_for_a_while(mock, facing, refusal):
-    signing_on = facing("setup.affiliate=false", "timeouts.retransmit=1").sign_on()
+    signing_on = facing("setup.affiliate=false", "timeouts.retransmit=0.05", over="tcp").sign_on()
     mock.answer(mock.take("REGISTER"), 200)
     for answer in (refusal, refusal, (200,)):
         mock.answer(mock.take("PUBLISH"), *answer)
@@ -192,14 +193,15 @@ def test_a_registration_s_path_is_kept_open(mock, facing, over):
     facing(*ONLY_REGISTER, "network.keep_alive=0.05", over=over).sign_on()
     register = mock.take("REGISTER")
     mock.answer(register, 200)
-    register.channel.settimeout(10)
+    register.channel.settimeout(SECONDS)
     assert register.channel.recv(4) == b"\r\n\r\n"
 
 
 @pytest.mark.parametrize("refusal", [(494,), (421, "Require: sec-agree")])
 def test_a_core_that_requires_ipsec_is_named(mock, tmp_path, refusal):
     with ThreadPoolExecutor() as pool:
-        doctor = pool.submit(command, "doctor", write_profile(tmp_path, f"udp://{mock.where}"))
+        profile = write_profile(tmp_path, f"udp://{mock.where}")
+        doctor = pool.submit(command, "doctor", profile, "--set", NO_HURRY)
         while not doctor.done():
             for request in mock.drain(quiet=0.05):
                 mock.answer(request, *refusal)

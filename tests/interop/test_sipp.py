@@ -5,7 +5,7 @@ import pytest
 from mcptt_conformance.home import FIXTURES
 from tests.interop.programs import sipp
 from tests.interop.runs import assert_all_pass, run_against
-from tests.support import EMERGENCY
+from tests.support import EMERGENCY, WAITS_OUT
 
 SCENARIO = "server-emergency-request-in-call-chat-re-invite"
 SCRIPT = (FIXTURES / "sipp" / "chat-server.xml").read_text()
@@ -38,7 +38,7 @@ def test_the_cancel_passes_and_the_probe_confirms_it(run_on):
     ids=["members not told", "state not reset", "bare boolean"],
 )
 def test_a_wrong_script_fails_under_the_requirement_that_it_breaks(run_on, right, wrong, failed):
-    run = run_on(SCRIPT.replace(right, wrong), "timeouts.response=4")
+    run = run_on(SCRIPT.replace(right, wrong), WAITS_OUT)
     # The script knows no second cancel, which the clean-up sends to a group that is still in emergency.
     first = run.document["defects"][0]
     assert (run.code, {first["requirement"], *first["also"]}) == (1, failed), run.output

@@ -6,7 +6,7 @@ from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.sip.dialog import Dialog
 from tests.interop.mock import Mock
 from tests.interop.programs import PASSWORD, kamailio
-from tests.interop.runs import HANDFUL, IN_CALL, WITH_PASSWORDS, assert_all_pass, run_against
+from tests.interop.runs import IN_CALL, PAIR, WITH_PASSWORDS, assert_all_pass, run_against
 from tests.interop.stage import ONLY_REGISTER, Stage
 from tests.support import reference
 
@@ -34,10 +34,8 @@ def register(keep, keys):
 def test_scenarios_pass_over_tls(keep, core, keys, tmp_path, mutual):
     address = core(keep(reference("server")).address, **({"CLIENT_CA": keys / "ca.pem"} if mutual else {}))
     own = ["tls.certificate=suite.pem", "tls.key=suite.key"] if mutual else []
-    run = run_against(
-        address, tmp_path, HANDFUL, *WITH_PASSWORDS, f"folder={keys}", "tls.ca_file=ca.pem", *own
-    )
-    assert_all_pass(run, len(HANDFUL))
+    run = run_against(address, tmp_path, PAIR, *WITH_PASSWORDS, f"folder={keys}", "tls.ca_file=ca.pem", *own)
+    assert_all_pass(run, len(PAIR))
 
 
 def test_an_unknown_ca_is_refused_by_default(core, tmp_path):

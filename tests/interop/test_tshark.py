@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import pytest
 
-from tests.support import command, options
+from tests.support import PATIENT, command, options
 
 SELECTION = ["server-emergency-talker-released", "server-emergency-bearer", "server-emergency-receipt"]
 SELECTION += ["server-emergency-mbms", "server-emergency-session-groups-in-turn"]
@@ -114,7 +114,7 @@ def check_frame_numbers(result, frames):
 @pytest.mark.parametrize("transport", ["udp", "tcp"])
 def test_tshark_reads_every_protocol_and_finds_nothing_malformed(program, tmp_path, transport):
     tshark = program("tshark")
-    settings = [f"sut.address={transport}://127.0.0.1", "timeouts.response=10"]
+    settings = [f"sut.address={transport}://127.0.0.1", *PATIENT]
     run = command("run", *options("--select", SELECTION), *options("--set", settings), out=tmp_path)
     assert run.code == 0, run.output
     frames = []

@@ -7,7 +7,7 @@ from mcptt_conformance.cli.init import template
 from mcptt_conformance.net.loop import BackgroundLoop
 from mcptt_conformance.profile.load import validate, with_settings
 from mcptt_conformance.profile.values import Location
-from tests.support import QUICK, command, free_port, options, write_profile
+from tests.support import NO_HURRY, PATIENT, command, free_port, options, write_profile
 
 
 @pytest.fixture
@@ -27,23 +27,27 @@ def profile(tmp_path):
 
 
 @pytest.fixture
-def run_against(loop, tmp_path):
+def serve(loop):
+    """Starts a subclass of the reference server in this process, and gives its address."""
+    with contextlib.ExitStack() as servers:
+
+        async def start(behaviour, settings):
+            profile = validate(with_settings({"format": 1}, [NO_HURRY, *settings]), "test")
+            server = behaviour([profile], Location("udp", "127.0.0.1", 0))
+            await server.start()
+            servers.callback(loop.call, server.endpoint.close)
+            return f"udp://{server.endpoint.address}"
+
+        yield lambda behaviour, *settings: loop.run(start(behaviour, settings))
+
+
+@pytest.fixture
+def run_against(serve, tmp_path):
     """Runs scenarios against a subclass of the reference server. Both sides get the settings."""
 
     def run(behaviour, scenarios, *settings):
-        async def start():
-            server = behaviour(
-                [validate(with_settings({"format": 1}, settings), "test")], Location("udp", "127.0.0.1", 0)
-            )
-            await server.start()
-            return server
-
-        server = loop.run(start())
-        try:
-            profile = write_profile(tmp_path, f"udp://{server.endpoint.address}")
-            chosen = [*options("--set", [*QUICK, *settings]), *options("--select", scenarios)]
-            return command("run", profile, *chosen, out=tmp_path)
-        finally:
-            loop.call(server.endpoint.close)
+        profile = write_profile(tmp_path, serve(behaviour, *settings))
+        chosen = [*options("--set", [*PATIENT, *settings]), *options("--select", scenarios)]
+        return command("run", profile, *chosen, out=tmp_path)
 
     return run

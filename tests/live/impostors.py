@@ -6,9 +6,14 @@ import socket
 import threading
 
 from mcptt_conformance.sip.errors import SipError
+from mcptt_conformance.sip.fields import parse_via
 from mcptt_conformance.sip.message import parse, response_to
 
 HOSTILE = "<script>alert(1)</script> \x1b[2J\0 =cmd"
+_OPTIONS = (
+    b"OPTIONS sip:a@x SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1:%d;branch=z9hG4bK%d\r\nFrom: <sip:b@x>;tag=1\r\n"
+    b"To: <sip:a@x>\r\nCall-ID: flood\r\nCSeq: 1 OPTIONS\r\nContent-Length: 0\r\n\r\n"
+)
 
 
 def silent(request):
@@ -24,8 +29,22 @@ def babbling(request):
     return [noise.randbytes(200), b"SIP/2.0 200 OK\r\n\r\n", b"HTTP/1.1 400 \xff\x1b[2J\r\n\r\n"]
 
 
-def flooding(request):
-    return [bytes([n]) * 60_000 for n in range(1, 100)] * 10
+def flooding():
+    """Sends 48 MB before its first refusal. An OPTIONS after each datagram keeps it from overrunning the socket."""
+    numbers = iter(range(800))
+
+    def answer(request):
+        via = parse_via(request.get("via"))
+        with socket.socket(type=socket.SOCK_DGRAM) as flood:
+            flood.connect((via.host, via.port))
+            flood.settimeout(60)
+            for number in numbers:
+                flood.send(b"\1" * 60_000)
+                flood.send(_OPTIONS % (flood.getsockname()[1], number))
+                flood.recv(65535)
+        return [response_to(request, 403, "t").encode()]
+
+    return answer
 
 
 def hostile(request):
@@ -46,7 +65,6 @@ def impostor(behaviour):
                 data, source = listener.recvfrom(65535)
                 for answer in behaviour(parse(data)):
                     listener.sendto(answer, source)
-                    stop.wait(0.0002)
 
     with socket.socket(type=socket.SOCK_DGRAM) as listener:
         listener.bind(("127.0.0.1", 0))

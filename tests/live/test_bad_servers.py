@@ -2,15 +2,28 @@
 
 import signal
 import subprocess
+import threading
 from collections import Counter
 
 import pytest
 
 from mcptt_conformance.capture.reader import packets_of
+from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.reference.server.server import Server
+from tests import forked
 from tests.live import impostors
-from tests.support import COMMAND, QUICK, Outcome, command, free_port, options, reference, write_profile
+from tests.support import (
+    PATIENT,
+    WAITS_OUT,
+    Outcome,
+    command,
+    free_port,
+    options,
+    wait_until,
+    write_profile,
+)
 
-IMPATIENT = options("--set", [*QUICK, "timeouts.response=0.5"])
+SOME = options("--select", ["server-emergency-setting-[1-8]?", "server-emergency-mbms"])
 
 
 @pytest.mark.parametrize(
@@ -18,12 +31,12 @@ IMPATIENT = options("--set", [*QUICK, "timeouts.response=0.5"])
     [
         (
             impostors.silent,
-            [],
+            ["timeouts.response=0.2"],
             "'reach' not reached: the system does not answer: client 1's REGISTER: REGISTER of",
         ),
-        (impostors.babbling, [], "cannot be read as SIP"),
-        (impostors.agreeable, [], "no NOTIFY confirmed client 1's affiliation"),
-        (impostors.agreeable, ["setup.subscribe=false"], "'probe' not reached"),
+        (impostors.babbling, [WAITS_OUT], "cannot be read as SIP"),
+        (impostors.agreeable, [WAITS_OUT], "no NOTIFY confirmed client 1's affiliation"),
+        (impostors.agreeable, ["setup.subscribe=false", WAITS_OUT], "'probe' not reached"),
     ],
 )
 def test_an_impostor_is_inconclusive_without_a_timeout_for_each_scenario(
@@ -31,7 +44,11 @@ def test_an_impostor_is_inconclusive_without_a_timeout_for_each_scenario(
 ):
     with impostors.impostor(behaviour) as address:
         run = command(
-            "run", write_profile(tmp_path, address), *IMPATIENT, *options("--set", settings), out=tmp_path
+            "run",
+            write_profile(tmp_path, address),
+            *SOME,
+            *options("--set", [*PATIENT, *settings]),
+            out=tmp_path,
         )
     assert run.code == 3 and set(run.verdicts.values()) == {"inconclusive", "not-applicable"}
     assert cause in run.output
@@ -50,11 +67,11 @@ def test_a_refused_connection_is_named(tmp_path):
 
 
 def test_a_flood_is_cut_off_at_the_stated_limit(tmp_path):
-    with impostors.impostor(impostors.flooding) as address:
+    with impostors.impostor(impostors.flooding()) as address:
         run = command(
             "run",
             write_profile(tmp_path, address),
-            *options("--set", QUICK),
+            *options("--set", PATIENT),
             "--select",
             "server-peril-members",
             out=tmp_path,
@@ -68,7 +85,7 @@ def test_hostile_text_stays_text(tmp_path):
         run = command(
             "run",
             write_profile(tmp_path, address),
-            *IMPATIENT,
+            *options("--set", PATIENT),
             "--select",
             "server-peril-members",
             out=tmp_path,
@@ -79,52 +96,43 @@ def test_hostile_text_stays_text(tmp_path):
     assert not any("<script>alert" in text for text in written[1:])
 
 
-def start_run(tmp_path, server, *arguments):
-    profile = write_profile(tmp_path, server.address)
-    return subprocess.Popen(
-        [*COMMAND, "run", profile, *arguments, "--out", tmp_path],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
+@pytest.mark.long
+def test_a_server_that_dies_in_mid_run(run_against):
+    class Dies(Server):
+        async def carry_out(self, cancel):
+            if cancel.state is State.EMERGENCY:
+                await super().carry_out(cancel)
+            else:
+                self.endpoint.close()
 
-
-def finish(process, tmp_path):
-    output = process.communicate(timeout=120)[0]
-    assert "Traceback" not in output
-    return Outcome(process.returncode, output, tmp_path)
-
-
-def test_a_server_that_dies_in_mid_run(tmp_path):
-    with reference("server") as server:
-        process = start_run(tmp_path, server, *options("--set", [*QUICK, "timeouts.response=1"]))
-        assert all(process.stdout.readline().startswith("PASS") for _ in range(2))
-        server.kill()
-        run = finish(process, tmp_path)
+    scenarios = ["server-emergency-request-in-call-prearranged-*", "server-peril-*"]
+    run = run_against(Dies, scenarios, WAITS_OUT)
     counts = Counter(run.verdicts.values())
-    assert (
-        run.code in (1, 3)
-        and 2 <= counts["pass"] <= 15
-        and counts["inconclusive"] > 50
-        and not counts["error"]
-    )
+    assert run.code in (1, 3) and counts["pass"] == 2 and counts["inconclusive"] > 50 and not counts["error"]
     assert "does not answer" in run.output
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_keeps_the_results_and_hangs_up(tmp_path, stop):
-    selection = options(
-        "--select", ["server-emergency-request-in-call-prearranged-re-invite", "server-peril-response*"]
-    )
-    # The second scenario stays in its call, proving silence, for as long as the quiet window lasts.
-    with reference("server") as server:
-        process = start_run(tmp_path, server, *options("--set", [*QUICK, "timeouts.quiet=4"]), *selection)
-        assert process.stdout.readline().startswith("PASS")
-        with pytest.raises(subprocess.TimeoutExpired):
-            process.wait(2)
+def test_an_interrupt_keeps_the_results_and_hangs_up(serve, tmp_path, stop):
+    is_waiting = threading.Event()
+
+    class KeepsItWaiting(Server):
+        """The second scenario stays in its call, as its first cancel reaches no member."""
+
+        async def tell_members(self, cancel, members):
+            if cancel.state is State.EMERGENCY or is_waiting.is_set():
+                await super().tell_members(cancel, members)
+            else:
+                is_waiting.set()
+
+    scenarios = ["server-emergency-request-in-call-prearranged-re-invite", "server-peril-response*"]
+    arguments = ["run", write_profile(tmp_path, serve(KeepsItWaiting)), "--out", tmp_path]
+    arguments += [*options("--set", PATIENT), *options("--select", scenarios)]
+    with forked.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        wait_until(is_waiting.is_set)
         process.send_signal(stop)
-        run = finish(process, tmp_path)
-    assert (run.code, run.document["interrupted"]) == (3, True)
+        run = Outcome(process.wait(120), process.stdout.read(), tmp_path)
+    assert (run.code, run.document["interrupted"]) == (3, True) and "Traceback" not in run.output
     assert list(run.verdicts.values()) == ["pass", "inconclusive", "inconclusive"]
     packets = packets_of(tmp_path / run.results["server-peril-response"]["capture"])
     cancel = max(index for index, each in enumerate(packets) if b"imminentperil-ind" in each.payload)

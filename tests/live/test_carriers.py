@@ -17,10 +17,20 @@ from mcptt_conformance.reference.faults.server_field import PlainSessions
 from mcptt_conformance.reference.server.n5 import N5Client
 from mcptt_conformance.reference.server.server import Server
 from mcptt_conformance.trace.packet import Address
-from tests.support import EMERGENCY, QUICK, command, free_port, options, reference, write_profile
+from tests.support import (
+    EMERGENCY,
+    NO_HURRY,
+    PATIENT,
+    WAITS_OUT,
+    command,
+    free_port,
+    options,
+    reference,
+    write_profile,
+)
 
-ON_BEARER = ['sut.capabilities=["mbms"]', 'network.allow_hosts=["239.255.42.0/24"]', "timeouts.response=0.5"]
-IN_SESSION = ['sut.capabilities=["pre-established"]', "timeouts.response=0.5"]
+ON_BEARER = ['sut.capabilities=["mbms"]', 'network.allow_hosts=["239.255.42.0/24"]']
+IN_SESSION = ['sut.capabilities=["pre-established"]']
 
 
 class NeverMaps(Server):
@@ -74,7 +84,7 @@ def reason(run):
     ],
 )
 def test_a_bearer_that_cannot_be_heard_leaves_the_result_open(run_against, behaviour, cause):
-    assert cause in reason(run_against(behaviour, ["server-emergency-mbms"], *ON_BEARER))
+    assert cause in reason(run_against(behaviour, ["server-emergency-mbms"], *ON_BEARER, WAITS_OUT))
 
 
 @pytest.mark.parametrize(
@@ -87,7 +97,7 @@ def test_a_bearer_that_cannot_be_heard_leaves_the_result_open(run_against, behav
 def test_a_damaged_packet_is_named(run_against, monkeypatch, kind, scenario, settings, name):
     whole = kind.encode
     monkeypatch.setattr(kind, "encode", lambda self, ssrc: whole(self, ssrc)[:-4])
-    assert f"cannot be read as {name}" in reason(run_against(Server, [scenario], *settings))
+    assert f"cannot be read as {name}" in reason(run_against(Server, [scenario], *settings, WAITS_OUT))
 
 
 def test_damaged_json_is_no_missing_bearer_change(run_against):
@@ -95,7 +105,7 @@ def test_damaged_json_is_no_missing_bearer_change(run_against):
         'sut.capabilities=["n5"]',
         f"n5.port={free_port()}",
         "n5.normal=PRIO_1",
-        "timeouts.response=0.5",
+        WAITS_OUT,
     ]
     settings += ["n5.emergency=PRIO_16", "n5.imminent_peril=PRIO_9"]
     assert "not JSON" in reason(run_against(BreaksJson, ["server-emergency-bearer"], *settings))
@@ -138,7 +148,7 @@ def test_a_host_that_cannot_join_says_why(monkeypatch):
 )
 def test_check_follows_them_in_a_capture(tmp_path, fault, scenario, broken):
     chosen = [
-        *options("--set", [*QUICK, "timeouts.response=1"]),
+        *options("--set", [*PATIENT, *[WAITS_OUT] * bool(fault)]),
         *options("--fault", [fault] if fault else []),
     ]
     run = command("run", "--select", scenario, *chosen, out=tmp_path / "run")
@@ -154,6 +164,7 @@ def test_check_follows_them_in_a_capture(tmp_path, fault, scenario, broken):
     )
 
 
+@pytest.mark.long
 def test_doctor_and_the_sheet_cover_them(tmp_path):
     extra = (
         f'capabilities = ["mbms", "pre-established", "n5"]\n[n5]\nport = {free_port()}\nnormal = "PRIO_1"\n'
@@ -166,8 +177,8 @@ def test_doctor_and_the_sheet_cover_them(tmp_path):
     assert all(each in sheet for each in ("sip:pre-established@mcx.example", "PRIO_16", "multicast"))
     with reference("server", "--profile", profile):
         healthy, closed, other = (
-            command("doctor", profile, *options("--set", [*QUICK, *more]))
-            for more in ([], ["network.allow_hosts=[]"], ["n5.normal=PRIO_2"])
+            command("doctor", profile, *options("--set", [*PATIENT, *more]))
+            for more in ([], ["network.allow_hosts=[]", WAITS_OUT], ["n5.normal=PRIO_2", WAITS_OUT])
         )
     assert healthy.code == 0 and "PASS carry" in healthy.output, healthy.output
     assert closed.code == 3 and "network.allow_hosts" in closed.output.partition("FAIL carry")[2]
@@ -175,7 +186,7 @@ def test_doctor_and_the_sheet_cover_them(tmp_path):
 
 
 def test_no_lost_frame_and_no_early_end_fails_a_cancel_on_a_bearer(tmp_path):
-    run = command("run", "--select", "server-emergency-mbms", out=tmp_path)
+    run = command("run", "--set", NO_HURRY, "--select", "server-emergency-mbms", out=tmp_path)
     packets, profile = (
         packets_of(run.folder / "captures/server-emergency-mbms.pcap"),
         plan_for(None).profile("server"),

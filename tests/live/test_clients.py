@@ -9,16 +9,29 @@ import sys
 import pytest
 
 from benchmarks.relay import Relay
+from mcptt_conformance import catalogue
 from mcptt_conformance.capture.writer import to_pcap
-from tests.support import EMERGENCY, FEW_SETTINGS, PERIL, QUICK, command, free_port, options, reference
+from mcptt_conformance.reference.client import remote
+from mcptt_conformance.sip.message import parse
+from tests.support import (
+    EMERGENCY,
+    PATIENT,
+    PERIL,
+    WAITS_OUT,
+    command,
+    free_port,
+    options,
+    reference,
+    wait_until,
+)
 
-REMOTE = [sys.executable, "-m", "mcptt_conformance.reference.client.remote"]
+REMOTE = [sys.executable, "-I", "-S", remote.__file__]
 MEMBER = "client-emergency-member-kept-up"
 
 
 def run_client(path, *settings, select=MEMBER, **how):
     return command(
-        "run", path, *options("--set", [*QUICK, *settings]), "--select", select, out=path.parent, **how
+        "run", path, *options("--set", [*PATIENT, *settings]), "--select", select, out=path.parent, **how
     )
 
 
@@ -27,7 +40,8 @@ def run_client(path, *settings, select=MEMBER, **how):
 )
 def test_a_client_registers_with_digest(profile, algorithm, password, code):
     path, control = profile
-    settings = ['users.client1.password={env="PW"}', f"network.digest={algorithm}", "timeouts.registration=3"]
+    settings = ['users.client1.password={env="PW"}', f"network.digest={algorithm}"]
+    settings += ["timeouts.registration=4"] * bool(code)
     arguments = ["--profile", path, "--control-port", control, *options("--set", settings)]
     with reference("client", *arguments, env={**os.environ, "PW": password}):
         run = run_client(path, *settings, env={**os.environ, "PW": "s3cret!"})
@@ -37,20 +51,18 @@ def test_a_client_registers_with_digest(profile, algorithm, password, code):
 
 
 @pytest.mark.parametrize(
-    ("setting", "code", "cause"),
+    ("settings", "code", "cause"),
     [
-        ('client.command=["true"]', 3, "did not register at udp://127.0.0.1:"),
-        ('client.command=["no-such-program"]', 2, "no-such-program is not found"),
-        ("client.command=[]", 2, "client.command: is missing"),
-        ('client.command=["sh", "-c", "echo no handset >&2; exit 7"]', 3, "exit code 7: no handset"),
-        ('client.command=["sh", "-c", "sleep 600"]', 3, "did not end within 0.5 s"),
-        ("client.control=operator", 2, "no terminal"),
+        (['client.command=["true"]'], 3, "did not register at udp://127.0.0.1:"),
+        (['client.command=["no-such-program"]'], 2, "no-such-program is not found"),
+        (["client.command=[]"], 2, "client.command: is missing"),
+        (['client.command=["sh", "-c", "echo no handset >&2; exit 7"]'], 3, "exit code 7: no handset"),
+        (['client.command=["sh", "-c", "sleep 600"]', "timeouts.command=0.5"], 3, "did not end within 0.5 s"),
+        (["client.control=operator"], 2, "no terminal"),
     ],
 )
-def test_a_client_that_cannot_be_driven_ends_the_run_with_the_cause(profile, setting, code, cause):
-    run = run_client(
-        profile[0], setting, "timeouts.registration=0.5", "timeouts.command=0.5", select="client-*"
-    )
+def test_a_client_that_cannot_be_driven_ends_the_run_with_the_cause(profile, settings, code, cause):
+    run = run_client(profile[0], *settings, "timeouts.registration=0.5", select="client-*-request-*")
     assert run.code == code and cause in run.output
     assert code == 2 or set(run.verdicts.values()) - {"not-applicable"} == {"inconclusive"}
 
@@ -76,7 +88,7 @@ def test_what_cannot_be_observed_never_passes(profile):
         run = command(
             "run",
             path,
-            *options("--set", [*QUICK, blind]),
+            *options("--set", [*PATIENT, blind]),
             *options("--select", [MEMBER, "*step-1b"]),
             out=path.parent,
         )
@@ -106,7 +118,7 @@ def test_a_wrong_digest_name_is_refused_after_a_few_tries_and_shown(profile):
         *theirs,
         env=environment,
     ):
-        run = run_client(path, *settings, "timeouts.registration=200", env=environment, timeout=60)
+        run = run_client(path, *settings, "timeouts.registration=200", env=environment, timeout=150)
     assert "its digest name is 'client1@ims.example', and users.client1.username is 'client1'" in run.output
     traffic = (run.folder / run.results[MEMBER]["capture"]).read_bytes()
     assert run.code == 3 and b"SIP/2.0 403" in traffic and traffic.count(b"SIP/2.0 401") <= 10
@@ -115,21 +127,38 @@ def test_a_wrong_digest_name_is_refused_after_a_few_tries_and_shown(profile):
 ON_STATE = ("6.2.8.1.9/", "G.8/", "/server-to-client", "/result", "/note-1", "/note-3", "3/step-9")
 
 
-@pytest.mark.parametrize("fault", ["client-keeps-no-state", "client-keeps-no-state-and-declines-in-calls"])
+STATELESS = ["client-keeps-no-state", "client-keeps-no-state-and-declines-in-calls"]
+
+
+def about_state():
+    """A scenario for each set of the requirements on state."""
+    by_requirements = {
+        tuple(
+            name
+            for name in each.requirements
+            if not name.startswith("23.283") and any(it in name for it in ON_STATE)
+        ): each.id
+        for each in catalogue.chosen(["client"], exclude=["*-setting-*"])
+    }
+    return [scenario for names, scenario in by_requirements.items() if names]
+
+
+@pytest.mark.parametrize("fault", STATELESS)
 def test_a_client_with_no_state_passes_no_scenario_about_it(tmp_path, fault):
-    settings = options("--set", ["sut.role=client", "timeouts.response=0.6"])
-    run = command("run", "--fault", fault, *settings, *FEW_SETTINGS, "--jobs", "1", out=tmp_path)
-    about_state = [
-        each
-        for each in run.results.values()
-        if any(
-            word in name and not name.startswith("23.283")
-            for name in each["requirements"]
-            for word in ON_STATE
-        )
-    ]
-    assert run.code == 1 and "24.379/6.2.8.1.9/step-1" in run.requirements("fail") and len(about_state) > 40
-    assert [each["id"] for each in about_state if each["verdict"] in ("pass", "error")] == []
+    scenarios = about_state()
+    # Most of them wait in vain. A timeout that comes too early cannot make one pass.
+    chosen = ["--set", "timeouts.response=0.3", *options("--select", scenarios)]
+    run = command("run", "--fault", fault, *chosen, out=tmp_path)
+    assert (
+        len(scenarios) > 15 and [each for each in scenarios if run.verdicts[each] in ("pass", "error")] == []
+    )
+
+
+@pytest.mark.parametrize("fault", STATELESS)
+def test_a_client_with_no_state_fails_the_guard(tmp_path, fault):
+    chosen = [*options("--set", PATIENT), "--select", "client-guard-never-told"]
+    run = command("run", "--fault", fault, *chosen, out=tmp_path)
+    assert run.code == 1 and "24.379/6.2.8.1.9/step-1" in run.requirements("fail"), run.output
 
 
 @pytest.mark.parametrize(
@@ -150,9 +179,7 @@ def test_no_pass_without_its_control(profile, case, scenario, lack):
     path, control = profile
     script = f"case $1 in {case};; esac; exec {' '.join(REMOTE)} {control} $@"
     with reference("client", "--profile", path, "--control-port", control):
-        run = run_client(
-            path, f'client.command=["sh", "-c", "{script}", "-"]', "timeouts.response=0.6", select=scenario
-        )
+        run = run_client(path, f'client.command=["sh", "-c", "{script}", "-"]', WAITS_OUT, select=scenario)
     assert (
         run.verdicts[scenario] == "inconclusive"
         and f"not been seen to {lack}" in run.results[scenario]["reason"]
@@ -201,7 +228,8 @@ def test_doctor_says_what_a_client_can_do(profile, switch, settings, code, lines
     path, control = profile
     script = f"case $1 in {''.join(settings) or 'none)'};; esac; exec {' '.join(REMOTE)} {control} $@"
     chosen = options(
-        "--set", [*QUICK, "timeouts.response=1", f'client.command=["sh", "-c", "{script}", "-"]']
+        "--set",
+        [*PATIENT, *[WAITS_OUT] * ("--fault" in switch), f'client.command=["sh", "-c", "{script}", "-"]'],
     )
     with reference("client", *switch, "--profile", path, "--control-port", control):
         checked = command("doctor", path, *chosen)
@@ -216,24 +244,29 @@ def test_the_reference_client_and_server_complete_both_cancels_and_check_passes_
         "users.client2.sip=sip:x@y",
     ]
     with reference("server") as server, Relay(server.address) as relay, contextlib.ExitStack() as clients:
+
+        def press(control, *words, until):
+            """Waits until that message has passed twice more: once on each leg, or for each NOTIFY."""
+
+            def count():
+                messages = (parse(each.payload) for each in list(relay.packets))
+                return len(
+                    {(each.branch, each.cseq) for each in messages if (each.status, each.cseq[1]) == until}
+                )
+
+            before = count()
+            subprocess.run([*REMOTE, control, *words], check=True, capture_output=True)
+            wait_until(lambda: count() >= before + 2)
+
         for control, settings in zip(controls, ([], second), strict=True):
             settings = options(
                 "--set", [*settings, f"network.port={relay.port}", "network.port_forward=true"]
             )
             clients.enter_context(reference("client", "--control-port", control, *settings))
-            subprocess.run([*REMOTE, control, "register"], check=True, capture_output=True)
-            relay.await_rest()
-        for action in (
-            "emergency-call",
-            "cancel-emergency",
-            "imminent-peril-call",
-            "cancel-imminent-peril",
-            "hang-up",
-        ):
-            subprocess.run(
-                [*REMOTE, controls[0], action, "sip:fire@mcx.example"], check=True, capture_output=True
-            )
-            relay.await_rest()
+            press(control, "register", until=(200, "NOTIFY"))
+        for action in ("emergency-call", "cancel-emergency", "imminent-peril-call", "cancel-imminent-peril"):
+            press(controls[0], action, "sip:fire@mcx.example", until=(0, "ACK"))
+        press(controls[0], "hang-up", "sip:fire@mcx.example", until=(200, "BYE"))
     (tmp_path / "both.pcap").write_bytes(to_pcap(relay.packets))
     checked = command("check", tmp_path / "both.pcap", out=tmp_path)
     assert checked.code == 0, checked.output

@@ -2,13 +2,11 @@ import pytest
 
 from mcptt_conformance.home import FIXTURES
 from tests.live import impostors
-from tests.support import QUICK, command, free_port, options, reference, write_profile
-
-HASTY = [*QUICK, "timeouts.response=1"]
+from tests.support import PATIENT, WAITS_OUT, command, free_port, options, reference, write_profile
 
 
 def doctor(profile, *settings):
-    return command("doctor", profile, *options("--set", [*HASTY, *settings]))
+    return command("doctor", profile, *options("--set", [*PATIENT, *settings]))
 
 
 @pytest.mark.parametrize("role", ["server", "client", "iwf"])
@@ -25,14 +23,20 @@ def test_the_profile_from_init_is_healthy_against_its_reference(tmp_path, role):
     profile = tmp_path / "profile.toml"
     profile.write_text(text)
     with reference(role, "--profile", profile, "--control-port", ports["5072"]):
-        checked = doctor(profile, "timeouts.response=5")
+        checked = doctor(profile)
     assert checked.code == 0 and "PASS raise" in checked.output, checked.output
 
 
 @pytest.mark.parametrize(
     ("server", "settings", "passed", "failed", "advice"),
     [
-        (["--fault", "ignores-schema-form"], [], "call", "raise", "concessions.bare_booleans = true"),
+        (
+            ["--fault", "ignores-schema-form"],
+            [WAITS_OUT],
+            "call",
+            "raise",
+            "concessions.bare_booleans = true",
+        ),
         (
             ["--set", "priorities.normal=mcptt.5"],
             [],
@@ -41,10 +45,16 @@ def test_the_profile_from_init_is_healthy_against_its_reference(tmp_path, role):
             "with their namespace; the system uses mcptt.5",
         ),
         ([], ["setup.settings=false"], "affiliate", "call", "setup.settings = true"),
-        (["--mode", "encrypted"], [], "affiliate", "call", "encrypted XML"),
+        (["--mode", "encrypted"], [WAITS_OUT], "affiliate", "call", "encrypted XML"),
         ([], ["users.client2.sip=sip:nobody@ims.example"], "reach", "register", "users.*.sip"),
-        ([], ["groups.prearranged=sip:typo@mcx.example"], "authorise", "affiliate", "groups.prearranged"),
-        ([], ["groups.chat=sip:typo@mcx.example"], "authorise", "affiliate", "groups.chat"),
+        (
+            [],
+            ["groups.prearranged=sip:typo@mcx.example", WAITS_OUT],
+            "authorise",
+            "affiliate",
+            "groups.prearranged",
+        ),
+        ([], ["groups.chat=sip:typo@mcx.example", WAITS_OUT], "authorise", "affiliate", "groups.chat"),
         (
             [],
             ["users.client1.sip=sip:client1@ims.example", "users.client1.mcptt_id=sip:typo@mcx.example"],
@@ -65,6 +75,7 @@ def test_doctor_stops_at_the_first_failure_and_names_the_setting(
     assert "SIP/2.0" in checked.output and advice in checked.output.partition("Likely setting: ")[2]
 
 
+@pytest.mark.long
 def test_doctor_tries_likely_settings_and_prints_the_lines_that_worked(tmp_path):
     legacy, address = FIXTURES / "profiles/legacy.toml", f"udp://127.0.0.1:{free_port()}"
     both = ["sip:client1@ims.example", "sip:client2@ims.example", "sip:client3@ims.example"]
@@ -82,10 +93,11 @@ def test_doctor_tries_likely_settings_and_prints_the_lines_that_worked(tmp_path)
         legacy,
         *options("--set", [f"sut.address={address}", *known]),
     ):
-        profile = write_profile(tmp_path, address)
-        first = doctor(profile)
+        # This server leaves eight requests unanswered, so WAITS_OUT would take too long.
+        profile, brief = write_profile(tmp_path, address), "timeouts.response=3"
+        first = doctor(profile, brief)
         lines = [line.strip() for line in first.output.partition("These lines worked:\n")[2].splitlines()]
-        second = doctor(profile, *lines)
+        second = doctor(profile, brief, *lines)
     assert first.code == 3 and {
         'users.client2.sip = "sip:user2@mcx.example"',
         "concessions.bare_booleans = true",
@@ -105,7 +117,7 @@ def test_doctor_tries_likely_settings_and_prints_the_lines_that_worked(tmp_path)
 
 def test_doctor_names_an_address_that_does_not_answer(tmp_path):
     with impostors.impostor(impostors.silent) as address:
-        checked = doctor(write_profile(tmp_path, address))
+        checked = doctor(write_profile(tmp_path, address), "timeouts.response=0.2")
     assert (
         checked.code == 3
         and checked.output.startswith("FAIL reach")

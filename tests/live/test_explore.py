@@ -1,14 +1,19 @@
 """`explore`, and features that are not the built-in ones."""
 
+import itertools
 import json
 import re
+import time
+from types import SimpleNamespace
 
 import pytest
 
 from mcptt_conformance.home import HOME
-from tests.support import QUICK, command, options
+from tests.support import PATIENT, WAITS_OUT, command, options
 
 EXAMPLE = re.search(r"```gherkin\n(.*?)```", (HOME / "docs/exploring.md").read_text(), re.DOTALL)[1]
+TICK = 60
+TICKS = 600
 AFTER_THE_CALL = """@server
 Feature: Ours
   @id:server-ours
@@ -25,14 +30,28 @@ Feature: Ours
 
 def run_features(folder, text, *arguments):
     (folder / "own.feature").write_text(text)
-    return command("run", "--features", folder, *options("--set", QUICK), *arguments, out=folder / "out")
+    return command("run", "--features", folder, *options("--set", PATIENT), *arguments, out=folder / "out")
+
+
+def count_time():
+    """Each look at `explore`'s clock moves it on, so that it does the same work however busy the machine is."""
+    from mcptt_conformance.cli import explore
+    from mcptt_conformance.explore import search
+
+    explore.time = search.time = SimpleNamespace(monotonic=itertools.count(time.monotonic(), TICK).__next__)
+
+
+def explore_for(ticks, *arguments, out):
+    walk = command("explore", *arguments, "--seconds", ticks * TICK, out=out, prepare=count_time)
+    assert walk.document["seconds"] < (ticks + 10) * TICK, walk.output
+    return walk
 
 
 def test_faults_are_found_one_after_the_other_and_run_again(tmp_path):
     faults = options("--fault", ["state-returns-with-call-end", "misplaces-session-type"])
-    settings = options("--set", QUICK)
-    walk = command("explore", *faults, *settings, "--seconds", 25, out=tmp_path)
-    assert walk.code == 1 and walk.document["seconds"] < 25 + 5, walk.output
+    settings = options("--set", [*PATIENT, WAITS_OUT])
+    walk = explore_for(150, *faults, *settings, "--seed", 1, out=tmp_path)
+    assert walk.code == 1, walk.output
     defects = {each["message"] for each in walk.document["defects"]}
     found = [each for each in walk.document["results"] if each["feature"]]
     assert len(defects) == 2 and {each["name"] for each in found} == defects
@@ -45,10 +64,9 @@ def test_faults_are_found_one_after_the_other_and_run_again(tmp_path):
 
 
 def test_nothing_is_found_in_the_references(tmp_path):
-    walk = command("explore", *options("--set", QUICK), "--seconds", 20, "--seed", 1, out=tmp_path)
+    walk = explore_for(TICKS, *options("--set", [*PATIENT, WAITS_OUT]), "--seed", 1, out=tmp_path)
     assert not walk.document["defects"] and not (tmp_path / "found").exists(), walk.output
-    assert walk.verdicts.keys() == {"server-explore", "client-explore", "iwf-explore"}
-    assert walk.verdicts["server-explore"] == "pass"
+    assert walk.verdicts == dict.fromkeys(["server-explore", "client-explore", "iwf-explore"], "pass")
 
 
 @pytest.mark.parametrize(
@@ -60,7 +78,7 @@ def test_nothing_is_found_in_the_references(tmp_path):
 )
 def test_a_state_that_was_lost_with_its_call_is_not_held_against_the_next_cancel(tmp_path, meanwhile):
     # No latecomer is invited, so the probe gets its control only from a twin, after the cancel.
-    switches = ["--fault", "peril-ends-with-call", "--variant", "join-restarts-call"]
+    switches = ["--fault", "peril-ends-with-call", "--variant", "join-restarts-call", "--set", WAITS_OUT]
     run = run_features(tmp_path, AFTER_THE_CALL.format(meanwhile), *switches)
     assert [each["message"] for each in run.document["defects"]] == ["The state ends with the call"]
     assert run.results["server-ours"]["steps"][-1]["verdict"] == "not-run"

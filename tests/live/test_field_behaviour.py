@@ -13,7 +13,7 @@ from mcptt_conformance.net.site import Site
 from mcptt_conformance.peers.host import Host
 from mcptt_conformance.reference.server.server import Server
 from mcptt_conformance.sip.message import parse
-from tests.support import EMERGENCY, PERIL, free_port
+from tests.support import EMERGENCY, PERIL, WAITS_OUT, free_port
 
 
 class ChecksRightsOnlyWhenRaised(Server):
@@ -55,7 +55,7 @@ def test_note_6_is_inconclusive_unless_the_floor_was_granted(run_against):
         def on_floor(self, account, group, message):
             pass
 
-    run = run_against(LosesFloorMessages, ["server-emergency-talker"], "timeouts.response=1")
+    run = run_against(LosesFloorMessages, ["server-emergency-talker"], WAITS_OUT)
     assert run.code == 3 and "Floor Request got no answer, not Floor Granted" in run.output
 
 
@@ -64,7 +64,7 @@ def test_a_server_that_never_learns_of_the_user_is_inconclusive(run_against):
         def sender(self, incoming):
             return None
 
-    run = run_against(Forgetful, ["server-peril-members"])
+    run = run_against(Forgetful, ["server-peril-members"], WAITS_OUT)
     assert run.code == 3 and "'authorise' not reached" in run.output and "141 user unknown" in run.output
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import command
+from tests.support import NO_HURRY, command
 
 
 @pytest.mark.parametrize(
@@ -10,5 +10,7 @@ from tests.support import command
     [("responds-first", "server-peril-mbms"), ("cautious-about-the-call", "server-interworking-setting-30")],
 )
 def test_the_variant_passes(tmp_path, variant, scenario):
-    run = command("run", "--protected", "--variant", variant, "--select", scenario, out=tmp_path)
+    run = command(
+        "run", "--protected", "--set", NO_HURRY, "--variant", variant, "--select", scenario, out=tmp_path
+    )
     assert run.code == 0, run.output

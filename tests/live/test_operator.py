@@ -1,20 +1,31 @@
 """A handset's operator, at a real terminal."""
 
+import subprocess
+from types import SimpleNamespace
+
 import pytest
 
 from benchmarks.operator import operate
 from mcptt_conformance.requirements import requirements
-from tests.support import EMERGENCY, QUICK, Outcome, options, reference
+from tests import forked
+from tests.support import EMERGENCY, PATIENT, Outcome, options, reference
 
 MEMBER, CANCEL = "client-emergency-member-kept-up", "client-peril-cancel"
 
 
 @pytest.fixture
-def at_terminal(profile):
+def at_terminal(profile, monkeypatch):
     path, control = profile
 
+    def press(arguments, **how):
+        return subprocess.run([arguments[0], "-I", "-S", *arguments[1:]], **how)
+
+    # The same run and the same buttons, with less to load.
+    monkeypatch.setattr("benchmarks.operator.COMMAND", [])
+    monkeypatch.setattr("benchmarks.operator.subprocess", SimpleNamespace(Popen=forked.Popen, run=press))
+
     def run(scenarios, instead=lambda prompts: None, *more):
-        settings = options("--set", [*QUICK, "client.control=operator", "sut.capabilities=[]"])
+        settings = options("--set", [*PATIENT, "client.control=operator", "sut.capabilities=[]"])
         arguments = ["run", path, *settings, *options("--select", scenarios), "--out", path.parent, *more]
         code, prompts, screen = operate(arguments, control, instead)
         return Outcome(code, screen, path.parent), prompts

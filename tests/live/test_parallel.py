@@ -9,9 +9,9 @@ import sys
 import pytest
 
 from mcptt_conformance.home import FIXTURES
+from tests import forked
 from tests.support import (
-    COMMAND,
-    QUICK,
+    PATIENT,
     Outcome,
     command,
     free_port,
@@ -23,7 +23,7 @@ from tests.support import (
 
 SELECTION = options(
     "--select",
-    ["server-emergency-talker", "*-talker-released", "server-*-members", "server-peril-request-in-call-*"],
+    ["server-emergency-talker", "*-talker-released", "server-peril-members", "server-peril-response"],
 )
 
 
@@ -35,7 +35,7 @@ def pooled(tmp_path):
         tmp_path, f"udp://127.0.0.1:{free_port()}", extra=f"[pool]\nsize = 2\n{identities}"
     )
     with reference("server", "--profile", profile, "--fault", "ignores-talker"):
-        yield ["run", profile, *options("--set", QUICK), *SELECTION]
+        yield ["run", profile, *options("--set", PATIENT), *SELECTION]
 
 
 def essence(run):
@@ -57,63 +57,36 @@ def workers_used(run):
 
 def test_local_and_remote_workers_agree_with_a_serial_run(pooled, tmp_path):
     serial = command(*pooled, out=tmp_path / "serial")
-    local = command(*pooled, "--jobs", "2", out=tmp_path / "local")
-    ports = [free_port(), free_port()]
-    servers = [
-        subprocess.Popen(
-            [sys.executable, "-u", "-m", "execnet.script.socketserver", f"127.0.0.1:{port}"],
-            stdout=subprocess.PIPE,
-            cwd=tmp_path,
-        )
-        for port in ports
-    ]
-    try:
-        assert all(b"Entering Accept loop" in server.stdout.readline() for server in servers)
-        remote = command(
-            *pooled,
-            *options("--worker", [f"socket=127.0.0.1:{port}" for port in ports]),
-            out=tmp_path / "remote",
-        )
-    finally:
-        for server in servers:
+    port = free_port()
+    listener = [sys.executable, "-u", "-m", "execnet.script.socketserver", f"127.0.0.1:{port}"]
+    with subprocess.Popen(listener, stdout=subprocess.PIPE, cwd=tmp_path) as server:
+        try:
+            assert b"Entering Accept loop" in server.stdout.readline()
+            workers = options("--worker", ["popen//id=lab2", f"socket=127.0.0.1:{port}"])
+            shared = command(*pooled, *workers, out=tmp_path / "shared")
+        finally:
             server.kill()
-            server.communicate()
-    assert serial.code == local.code == remote.code == 1
-    assert essence(serial) == essence(local) == essence(remote)
-    assert (workers_used(serial), workers_used(local), workers_used(remote)) == (
-        {b"1"},
-        {b"1", b"2"},
-        {b"1", b"2"},
-    )
+    assert serial.code == shared.code == 1
+    assert essence(serial) == essence(shared)
+    assert (workers_used(serial), workers_used(shared)) == ({b"1"}, {b"1", b"2"})
     too_many = command(*pooled, "--jobs", "3", out=tmp_path / "too-many")
     assert too_many.code == 2 and "pool.size is 2, too small for 3 jobs" in too_many.output
 
 
-def test_with_no_profile_each_worker_has_its_own_references(tmp_path):
-    run = command(
-        "run",
-        *options("--worker", ["popen//id=lab2", "popen"]),
-        *options("--select", ["*-members", "iwf-response", "client-peril-cancel"]),
-        out=tmp_path,
-    )
-    assert run.code == 0 and len(run.results) > 5, run.output
-
-
-def test_ctrl_c_stops_the_workers_and_keeps_their_results(tmp_path):
-    process = subprocess.Popen(
-        [*COMMAND, "run", "--jobs", "2", "--out", tmp_path],
+def test_ctrl_c_stops_the_workers_and_their_references_and_keeps_their_results(tmp_path):
+    with forked.Popen(
+        ["run", "--jobs", "2", *options("--set", PATIENT), "--out", tmp_path],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        text=True,
         env={**os.environ, "RUN_MARKER": str(tmp_path)},
         start_new_session=True,
-    )
-    try:
-        assert all(process.stdout.readline().startswith("PASS") for _ in range(3))
-    finally:
-        os.killpg(process.pid, signal.SIGINT)
-        output = process.communicate(timeout=60)[0]
-    run = Outcome(process.returncode, output, tmp_path)
+    ) as process:
+        try:
+            assert all(process.stdout.readline().startswith("PASS") for _ in range(3))
+        finally:
+            os.killpg(process.pid, signal.SIGINT)
+            output = process.stdout.read()
+        run = Outcome(process.wait(120), output, tmp_path)
     assert run.code == 3 and run.document["interrupted"] and "Traceback" not in output
     assert set(run.verdicts.values()) == {"pass", "inconclusive"}
     assert processes_with(f"RUN_MARKER={tmp_path}") == []

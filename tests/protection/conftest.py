@@ -1,1 +1,1 @@
-from tests.live.conftest import loop, profile, run_against  # noqa: F401
+from tests.live.conftest import loop, profile, run_against, serve  # noqa: F401

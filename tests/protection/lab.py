@@ -2,7 +2,7 @@
 
 import os
 
-from tests.support import QUICK, command, free_port, options, write_profile
+from tests.support import PATIENT, command, free_port, options, write_profile
 
 PASSWORD, KEY = "the-mc-password", "00112233445566778899aabbccddeeff"
 ENVIRONMENT = {
@@ -49,7 +49,7 @@ def with_services(folder):
 
 
 def suite(verb, profile, *settings, select=(), more=(), out=None):
-    chosen = [*options("--set", [*QUICK, *settings]), *options("--select", select), *more]
+    chosen = [*options("--set", [*PATIENT, *settings]), *options("--select", select), *more]
     return command(verb, profile, *chosen, out=out, env=ENVIRONMENT)
 
 

@@ -26,7 +26,7 @@ from tests.protection.lab import (
     suite,
     text_of,
 )
-from tests.support import EMERGENCY, QUICK, command, options, reference
+from tests.support import EMERGENCY, NO_HURRY, PATIENT, WAITS_OUT, command, options, reference
 
 TALKER, PLAIN = "server-emergency-talker", "server-emergency-request-in-call-prearranged-re-invite"
 ALL_ON = "XML encryption, XML signatures, SRTCP floor control, SRTP speech"
@@ -103,7 +103,15 @@ def test_a_token_in_clear_is_not_in_the_capture(tmp_path, integrity):
 @pytest.mark.parametrize("scenario", [TALKER, "server-emergency-talker-released"])
 def test_whatever_cannot_be_opened_a_right_server_neither_fails_nor_passes(tmp_path, scenario):
     run = command(
-        "run", "--protected", "--select", scenario, "--write-keys", tmp_path / "keys", out=tmp_path / "run"
+        "run",
+        "--protected",
+        "--set",
+        NO_HURRY,
+        "--select",
+        scenario,
+        "--write-keys",
+        tmp_path / "keys",
+        out=tmp_path / "run",
     )
     packets = packets_of(run.folder / run.results[scenario]["capture"], opens_floor=True)
     signed = [each for each in packets if b"<ds:SignatureValue>" in each.payload]
@@ -167,7 +175,7 @@ def test_check_opens_a_capture_with_the_profile_s_keys_and_no_others(keyed_serve
 def test_a_wrong_or_missing_key_is_inconclusive_with_the_setting(
     keyed_server, tmp_path, settings, scenario, cause
 ):
-    run = suite("run", keyed_server, *settings, "timeouts.response=0.5", select=[scenario], out=tmp_path)
+    run = suite("run", keyed_server, *settings, WAITS_OUT, select=[scenario], out=tmp_path)
     assert run.code == 3 and cause in text_of(run) and "protection." in run.results[scenario]["reason"], (
         run.output
     )
@@ -203,9 +211,7 @@ class ForgetsExpiredUsers(Server):
 @pytest.mark.parametrize(("seconds", "code"), [(-60, 3), (600, 1)])
 def test_what_goes_wrong_with_an_expired_token_is_laid_on_that(run_against, monkeypatch, seconds, code):
     monkeypatch.setenv("TOKEN", jwt.encode({"exp": int(time.time()) + seconds}, "k" * 32))
-    run = run_against(
-        ForgetsExpiredUsers, [PLAIN], "users.client2.token={env='TOKEN'}", "timeouts.response=0.5"
-    )
+    run = run_against(ForgetsExpiredUsers, [PLAIN], "users.client2.token={env='TOKEN'}", WAITS_OUT)
     assert run.code == code and ("users.client2.token expired at" in text_of(run)) == (code == 3), run.output
 
 
@@ -235,5 +241,7 @@ def test_bad_settings_are_refused_before_anything_is_sent(tmp_path, setting, mes
 
 def test_a_file_that_is_no_key_file_is_not_overwritten(tmp_path):
     (precious := tmp_path / "notes").write_text("mine")
-    run = command("run", "--select", PLAIN, "--write-keys", precious, *options("--set", QUICK), out=tmp_path)
+    run = command(
+        "run", "--select", PLAIN, "--write-keys", precious, *options("--set", PATIENT), out=tmp_path
+    )
     assert run.code == 2 and "not a key file" in run.output and precious.read_text() == "mine"

@@ -51,7 +51,7 @@ class Handset:
             [*arguments, path if "://" in path[:8] else self.url + path],
             capture_output=True,
             text=True,
-            timeout=20,
+            timeout=60,
         )
         body, _, last = done.stdout.rpartition("\n")
         return int(last[:3]), body, last[4:]
@@ -207,7 +207,9 @@ def test_a_client_signs_in_gets_its_keys_and_obeys_the_documents(served, tmp_pat
     with client():
         doctor = suite("doctor", path, "timeouts.quiet=0.5")
         protected, clear = (
-            suite("run", path, *each, select=["client-emergency-request*"], out=tmp_path / str(len(each)))
+            suite(
+                "run", path, *each, select=["client-emergency-request-alert-*"], out=tmp_path / str(len(each))
+            )
             for each in ([], off)
         )
     assert (
@@ -224,7 +226,7 @@ def test_a_client_signs_in_gets_its_keys_and_obeys_the_documents(served, tmp_pat
 def test_doctor_shows_where_a_client_has_stopped(served):
     path, client = served
     with client("users.client1.mc_password={env='WRONG'}"):
-        doctor = suite("doctor", path, "timeouts.registration=2")
+        doctor = suite("doctor", path, "timeouts.registration=4")
     assert (
         doctor.code == 3
         and "[x] It sends a request over HTTPS" in doctor.output

@@ -6,7 +6,6 @@ import json
 import threading
 import time
 
-import oidc_provider_mock
 import pytest
 
 from mcptt_conformance.access.errors import AccessError
@@ -15,7 +14,7 @@ from mcptt_conformance.net.site import Site
 from mcptt_conformance.profile.load import validate, with_settings
 from mcptt_conformance.profile.secrets import Secrets
 from tests.protection.lab import PASSWORD
-from tests.support import free_port
+from tests.support import NO_HURRY, free_port
 
 
 @pytest.fixture
@@ -26,7 +25,7 @@ def wallet_for(monkeypatch):
         usual = [
             f"sign_in.issuer={issuer}",
             "users.client1.mc_password={env='MC_PASSWORD'}",
-            "timeouts.response=2",
+            NO_HURRY,
         ]
         profile = validate(with_settings({"format": 1}, [*usual, *settings]), "test")
         return Wallet(Site(profile), Secrets(profile)), profile.users.client1
@@ -36,6 +35,8 @@ def wallet_for(monkeypatch):
 
 @pytest.fixture
 def provider(monkeypatch):
+    import oidc_provider_mock  # Late, so that only one worker loads it.
+
     monkeypatch.setenv("AUTHLIB_INSECURE_TRANSPORT", "1")
     with oidc_provider_mock.run_server_in_thread(require_nonce=True) as server:
         yield f"http://localhost:{server.server_port}"

@@ -3,11 +3,13 @@ import os
 
 import pytest
 from selenium import webdriver
+from selenium.common import WebDriverException
 
 from mcptt_conformance.reference.switches import all_switches
 from mcptt_conformance.report.files import read_results
 from mcptt_conformance.report.site import render_site
-from tests.support import command, options
+from tests.installed import lacks
+from tests.support import PATIENT, command, options
 
 SCENARIOS = ["server-emergency-talker", "server-peril-members", "client-peril-cancel"]
 OFFLINE = (
@@ -21,6 +23,7 @@ def failing_run(tmp_path_factory):
         "run",
         "--fault",
         "ignores-talker",
+        *options("--set", PATIENT),
         *options("--select", SCENARIOS),
         out=tmp_path_factory.mktemp("run"),
     )
@@ -49,7 +52,12 @@ def browser(program, tmp_path_factory):
     for flag in flags + ["--no-sandbox"] * (os.geteuid() == 0):
         settings.add_argument(flag)
     settings.set_capability("goog:loggingPrefs", {"performance": "ALL", "browser": "ALL"})
-    with webdriver.Chrome(settings, webdriver.ChromeService(program("chromedriver"))) as driver:
+    try:
+        driver = webdriver.Chrome(settings, webdriver.ChromeService(program("chromedriver")))
+    except WebDriverException as error:
+        cause = " ".join(str(error.msg).split())[:200]
+        lacks(f"chromedriver cannot start Chromium ({cause})", "chromium and chromium-driver of one version")
+    with driver:
         yield driver
 
 
