@@ -3,14 +3,14 @@ BIN := .venv/bin
 # Without bytecode on disk, each of the many processes below would compile what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bare unit selftest bench python
+.PHONY: run test lint bare unit selftest bench collected python
 
 run: .venv/ready
 	$(BIN)/mcptt-conformance run $(ARGS)
 
 # The two installs begin at once, and the lint follows the one that it needs.
 test:
-	$(MAKE) --jobs 2 --output-sync lint bare
+	$(MAKE) --jobs 2 --output-sync lint bare collected
 	$(MAKE) unit selftest
 
 lint: .venv/ready
@@ -25,6 +25,10 @@ bare: | python
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && $(PYTHON) -m venv "$$folder" && \
 	"$$folder/bin/pip" install --quiet --disable-pip-version-check --no-compile . && \
 	cd "$$folder" && bin/mcptt-conformance run
+
+# This leaves the tests' bytecode on disk, which each worker would otherwise compile for itself.
+collected: .venv/ready
+	$(BIN)/pytest tests --collect-only -qqq
 
 # Many tests wait for a timeout, so more workers than cores pay off.
 unit: .venv/ready

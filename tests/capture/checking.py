@@ -24,6 +24,11 @@ LAST_MEMBER = Traffic().address("c")
 
 def exchange(kind="good"):
     """Any fault is in what the last member is told."""
+    return list(_exchange(kind))
+
+
+@cache
+def _exchange(kind):
     traffic = Traffic().sign_on().emergency()
     traffic.time += 0.3
     traffic.cancel(told="bc" if kind == "good" else "b")

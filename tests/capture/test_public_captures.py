@@ -16,7 +16,9 @@ SIP_MESSAGES = {
 
 
 @pytest.mark.parametrize("name", SIP_MESSAGES)
-def test_counts(shared, name):
+def test_counts(shared, program, name):
+    if name == "open5gs-volte.pcapng":
+        program("tshark")  # Four of its frames stay unread without it.
     reader = Reading(shared / "captures/public" / name).reader
     lacks_fragments = name == "pkts-fragmented_udp_sip.pcap"
     assert (reader.timeline.sip_messages, reader.timeline.undecoded) == (

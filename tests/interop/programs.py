@@ -89,7 +89,7 @@ def kamailio(path, folder, server="", *switches, host="127.0.0.1", **texts):
             if has_started(process, lambda port=port: answers_options(host, port)):
                 yield Core(f"udp://{plain}", f"tcp://{plain}", f"tls://{secure}")
                 return
-        if missing := re.search(r"could not (?:find|open) module <(?:.*/)?(\w+)", log.read_text()):
+        if missing := re.search(r"could not (?:find|open) module <(?:[^>]*/)?(\w+)", log.read_text()):
             package = "kamailio-tls-modules" if missing[1] == "tls" else "kamailio"
             lacks(f"Kamailio cannot load its module {missing[1]}", package)
     raise AssertionError(f"Kamailio did not start:\n{log.read_text()}")
