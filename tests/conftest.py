@@ -23,21 +23,22 @@ def pytest_xdist_setupnodes():
 
 
 def pytest_collection_modifyitems(items):
-    """Each worker starts with an equal stretch of the list, and a share of the tests that wait begins each.
+    """Each worker starts with an equal stretch of the list, and an idle one takes the end of another's.
 
-    So none of those is left for last. The others stay together, as neighbours share fixtures such as the browser.
+    The slow tests are dealt out to begin the stretches, so that none is left for last. Those of the report come
+    first of all and stay with one worker, as they share a browser.
     """
-    waiting, others = [], []
-    for each in sorted(
-        items, key=lambda it: (not it.get_closest_marker("long"), it.path.parent.name != "report")
-    ):
-        waits = each.get_closest_marker("long") or each.path.parent.name in ("live", "interop")
-        (waiting if waits else others).append(each)
-    items.clear()
+    report, slow, quick = [], [], []
+    for each in sorted(items, key=lambda it: not it.get_closest_marker("long")):
+        folder = each.path.parent.name
+        is_slow = each.get_closest_marker("long") or folder in ("live", "interop", "cli")
+        (report if folder == "report" else slow if is_slow else quick).append(each)
+    total, items[:] = len(items), report
     for worker in range(_WORKERS):
-        size = len(others) // (_WORKERS - worker)
-        items += waiting[worker::_WORKERS] + others[:size]
-        del others[:size]
+        items += slow[worker::_WORKERS]
+        room = max(total * (worker + 1) // _WORKERS - len(items), 0)
+        items += quick[:room]
+        del quick[:room]
 
 
 def pytest_collection_finish():

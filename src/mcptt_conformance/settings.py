@@ -238,7 +238,7 @@ def uncovered(role: Role, settings: Iterable[Setting]) -> set[Combination]:
 def _sets(role: Role) -> dict[tuple[str, str], int]:
     """The settings that have each value. A set is a number with a bit for each setting, as there are millions."""
     total = run = math.prod(map(len, DIMENSIONS[role].values()))
-    sets = {}
+    sets: dict[tuple[str, str], int] = {}
     for name, values in DIMENSIONS[role].items():
         period, run = run, run // len(values)
         first = int(("1" * run).zfill(period) * (total // period), 2)

@@ -191,6 +191,8 @@ def test_no_lost_frame_and_no_early_end_fails_a_cancel_on_a_bearer(tmp_path):
         packets_of(run.folder / "captures/server-emergency-mbms.pcap"),
         plan_for(None).profile("server"),
     )
+    # What a capture can tell depends on how long it goes on, so the pace of the run is taken out of it.
+    packets = [each._replace(time=packets[0].time + place / 1000) for place, each in enumerate(packets)]
     start = next(
         place
         for place, each in enumerate(packets)

@@ -36,6 +36,7 @@ def check(run, scenario, out, *more):
     return command("check", run.folder / run.results[scenario]["capture"], *more, out=out, env=ENVIRONMENT)
 
 
+@pytest.mark.long
 def test_keys_come_as_products_get_them_and_a_fault_still_shows(tmp_path):
     profile, key_file = lab.with_services(tmp_path), tmp_path / "run.keys"
     with reference("server", "--profile", profile, "--fault", "ignores-talker", env=ENVIRONMENT):

@@ -196,6 +196,7 @@ def served(profile):
     )
 
 
+@pytest.mark.long
 def test_a_client_signs_in_gets_its_keys_and_obeys_the_documents(served, tmp_path):
     path, client = served
     sheet = command("init", "--sheet", path, env=ENVIRONMENT).output
