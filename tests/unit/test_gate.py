@@ -80,7 +80,8 @@ BARE = finding("24.379/F.1", "<alert-ind> has its form", "Out of order")
 UNTOLD_2, UNTOLD_3 = (finding("r2", f"It reaches client {n}", "Not told") for n in (2, 3))
 STAYS = finding("r3", "The state is reset", "Not told")
 UNJUDGED = finding("r1", "It is confirmed", outcome="inconclusive")
-UNEARNED = result("b", UNJUDGED, reason=UNJUDGED.message)
+BLOCKED = result("b", UNJUDGED, blocked_by="Not told")
+UNEARNED = result("b", UNJUDGED, reason="It is confirmed: not judged, it has no control")
 
 
 @pytest.mark.parametrize(
@@ -114,6 +115,13 @@ UNEARNED = result("b", UNJUDGED, reason=UNJUDGED.message)
         (True, [result("a", UNTOLD_2), result("b", GOOD)], [result("a", UNTOLD_2), UNEARNED], "incomplete"),
         (False, [result("a", GOOD), result("b", GOOD)], [result("a", GOOD), UNEARNED], "incomplete"),
         (True, [result("a", GOOD)], [result("a", GOOD), result("own", ORDER, seen_in=["a"])], "fail"),
+        # A later release has added the scenario "b".
+        (True, [result("a", UNTOLD_2)], [result("a", UNTOLD_2), result("b", UNTOLD_3)], "pass"),
+        (True, [result("a", UNTOLD_2)], [result("a", UNTOLD_2), result("b", UNTOLD_3, ORDER)], "fail"),
+        (True, [result("a", UNTOLD_2)], [result("a", UNTOLD_2), BLOCKED], "pass"),
+        (True, [result("a", ORDER)], [result("a", ORDER), BLOCKED], "incomplete"),
+        (True, [result("a", UNTOLD_2)], [result("a", UNTOLD_2), UNEARNED], "pass"),
+        (True, [result("a", GOOD)], [result("a", GOOD), UNEARNED], "incomplete"),
     ],
 )
 def test_a_baseline_excuses_its_own_defects_wherever_they_now_show(names_defects, before, now, gate):

@@ -44,6 +44,7 @@ class Comparison:
         outcomes = ("fail", "warning") if results.fail_on_warning else ("fail",)
         self._results = {result.id: result for result in results.results}
         self._baseline = baseline
+        self._added = self._results.keys() - {result.id for result in baseline.results}
         self._then = {_key(*pair): pair for pair in _with_outcome(baseline, *outcomes)}
         self._now = {_key(*pair): pair for pair in _with_outcome(results, *outcomes)}
         self._kinds = {(result.role, each.requirement, kind_of(each)) for result, each in self._then.values()}
@@ -66,19 +67,24 @@ class Comparison:
             regressions=[text for before in self._baseline.results if (text := self._regression(before))],
         )
 
-    def left_open_before(self) -> set[str]:
-        return {
-            each.id
-            for each in self._baseline.results
-            if each.verdict == "inconclusive" or self._was_masked(each)
-        }
+    def excused(self) -> set[str]:
+        """The scenarios that may be inconclusive: they were so before, or are new and blocked by a known defect."""
+        before = (it for it in self._baseline.results if it.verdict == "inconclusive" or self._was_masked(it))
+        added = (name for name in self._added if self._is_blocked(self._results[name]))
+        return {*(each.id for each in before), *added}
+
+    def _is_blocked(self, now: Result) -> bool:
+        # A system with failures may never give the control that a pass needs.
+        lacks_control = any(now.reason.startswith(f"{each.shown}: not judged") for each in now.findings)
+        return now.blocked_by in self._known_defects or bool(lacks_control and self._then)
 
     def _is_of_known_kind(self, result: Result, finding: FindingRecord) -> bool:
         return (result.role, finding.requirement, kind_of(finding)) in self._kinds
 
     def _is_known(self, failure: Failure) -> bool:
         result, finding = self._now[failure]
-        if failure in self._then or (result.seen_in and self._is_of_known_kind(result, finding)):
+        may_have_moved = result.seen_in or result.id in self._added
+        if failure in self._then or (may_have_moved and self._is_of_known_kind(result, finding)):
             return True
         if not self._names_no_defects or (
             failure in self._passed_then and not self._was_blocked(failure.result)
@@ -97,11 +103,7 @@ class Comparison:
         if not self._names_no_defects or now is None or before.verdict not in ("pass", "fail"):
             return False
         stopped_short = before.reason or any(each.outcome == "inconclusive" for each in before.findings)
-        # It ran to its end, and lacks only a control, which a system with failures may never give.
-        unearned = self._then and any(
-            now.reason.startswith(f"{each.shown}: not judged") for each in now.findings
-        )
-        return bool(stopped_short or unearned) or now.blocked_by in self._known_defects
+        return bool(stopped_short) or self._is_blocked(now)
 
     def _is_fixed(self, failure: Failure) -> bool:
         before, finding = self._then[failure]

@@ -13,7 +13,7 @@ def decide(results: Results, baseline: Results | None = None) -> Gate:
     failures = (each for result in results.results for each in result.findings if each.outcome in outcomes)
     if results.baseline.new_failures if results.baseline else any(failures):
         return "fail"
-    excused = Comparison(results, baseline).left_open_before() if baseline else set()
+    excused = Comparison(results, baseline).excused() if baseline else set()
     unfinished = any(
         result.verdict == "error" or (result.verdict == "inconclusive" and result.id not in excused)
         for result in results.results
