@@ -371,6 +371,11 @@ class Cancels:
             group.alerts.discard(owner)
         if cancel.state is None or cancel.was_raised is False:
             return
+        if not cancel.names_known_group and not self._config.live:
+            # The server may have ended the state of any group of that user.
+            for other in (each for each in self._groups.values() if cancel.user in each.affiliated):
+                other.cause = None
+                other.lose_track()
         if cancel.authorised is not False and cancel.names_known_group:
             for whose in ("", cancel.user):
                 self._controls.note(("accepted", cancel.state, cancel.request.method, whose))
