@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+JUDGE_TESTS := tests/judge tests/capture/test_clocks.py
 # Without bytecode on disk, each of the many processes below would compile what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bare unit selftest bench collected python
+.PHONY: run test lint bare judge unit selftest bench collected python
 
 run: .venv/ready
 	$(BIN)/mcptt-conformance run $(ARGS)
@@ -11,7 +12,8 @@ run: .venv/ready
 # The two installs begin at once, and the lint follows the one that it needs.
 test:
 	$(MAKE) --jobs 2 --output-sync lint bare collected
-	$(MAKE) unit selftest
+	$(MAKE) --jobs 2 --output-sync judge unit
+	$(MAKE) selftest
 
 lint: .venv/ready
 	$(BIN)/ruff check .
@@ -30,9 +32,15 @@ bare: | python
 collected: .venv/ready
 	$(BIN)/pytest tests --collect-only -qqq
 
+# These tests open no socket, and must reach 90% of the judge's branches.
+judge: .venv/ready
+	$(BIN)/coverage run -m pytest $(JUDGE_TESTS) -q
+	@$(BIN)/coverage json -q -o - | $(BIN)/python -c 'import json, sys; totals = json.load(sys.stdin)["totals"]; \
+	share = totals["covered_branches"] / totals["num_branches"]; print(f"Branches of the judge reached: {share:.1%}"); sys.exit(share < 0.9)'
+
 # Many tests wait for a timeout, so more workers than cores pay off.
 unit: .venv/ready
-	$(BIN)/pytest tests -n 8 --dist worksteal -q -rfEs
+	$(BIN)/pytest tests $(addprefix --ignore=,$(JUDGE_TESTS)) -n 8 --dist worksteal -q -rfEs
 
 selftest: .venv/ready
 	$(BIN)/mcptt-conformance selftest --quick

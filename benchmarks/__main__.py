@@ -13,6 +13,7 @@ BENCHMARKS = {
     "media": captures.media,
     "flow": one_flow.against_sipp,
     "gate": runs.whole_run,
+    "replay": runs.replay,
     "prompts": operator.prompts,
     "explore": exploring.faults,
     "explore-legal": exploring.variants,

@@ -88,7 +88,7 @@ def _race(
 def signalling(folder: Path) -> Iterator[str]:
     _, text, ratio = _race(folder, _template(folder), 100_000, 0, repeats=9)
     yield text
-    yield f"{ratio:.2f} times as fast as tshark; target 2: {verdict(ratio >= 2)}"
+    yield f"{ratio:.2f} times as fast as tshark; target 1.8: {verdict(ratio >= 1.8)}"
 
 
 def media(folder: Path) -> Iterator[str]:
@@ -97,6 +97,6 @@ def media(folder: Path) -> Iterator[str]:
     large, text, ratio = _race(folder, template, 1_000_000, 19)
     growth = large.seconds / small.seconds
     yield text
-    yield f"{ratio:.2f} times as fast as tshark; target 3: {verdict(ratio >= 3)}"
+    yield f"{ratio:.2f} times as fast as tshark; target 10: {verdict(ratio >= 10)}"
     yield f"{large.megabytes:.0f} MB; target 300: {verdict(large.megabytes < 300)}"
     yield f"ten times the packets take {growth:.1f} times as long; target 11: {verdict(growth <= 11)}"

@@ -1,4 +1,4 @@
-"""The whole default run, a group of 1,000, and the ordering scenarios on a busy machine."""
+"""The whole default run and its replay, a group of 1,000, and the ordering scenarios on a busy machine."""
 
 import os
 import subprocess
@@ -21,6 +21,17 @@ def whole_run(folder: Path) -> Iterator[str]:
         f"{len(results.results)} scenarios in {cost.seconds:.1f} s, target 60: {verdict(cost.seconds < 60)}; "
         f"{sum(result.waited for result in results.results):.1f} s of declared waiting"
     )
+
+
+def replay(folder: Path) -> Iterator[str]:
+    ratios = []
+    for _ in range(REPEATS):
+        run, results = run_suite(folder, "run")
+        again, replayed = run_suite(folder / "replay", "replay", folder)
+        assert replayed.results == results.results
+        ratios.append((again.seconds / run.seconds, again.seconds, run.seconds))
+    ratio, seconds, run_seconds = sorted(ratios)[REPEATS // 2]
+    yield f"{seconds:.1f} s, {ratio:.2f} of the run's {run_seconds:.1f} s; target 0.25: {verdict(ratio <= 0.25)}"
 
 
 def large_group(folder: Path) -> Iterator[str]:

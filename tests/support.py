@@ -22,8 +22,6 @@ PATIENT = [*QUICK, NO_HURRY, "timeouts.registration=60"]
 """For a run in which everything is answered, so that the limits cost nothing."""
 WAITS_OUT = "timeouts.response=4"
 """For a run in which something never comes. The same limit is on its healthy exchanges, which take milliseconds."""
-FEW_SETTINGS = ["--exclude", "*-setting-*[1-9]"]
-"""Every tenth row of the setting outlines."""
 EMERGENCY, PERIL = "23.379/10.6.2.6.1.3", "23.379/10.6.2.6.2.3"
 # In tens, because Kamailio and SIPp also open ports next to the one that they are given.
 _RANGE = range(10_000, 32_000, 10)
@@ -74,6 +72,18 @@ def command(*arguments, out=None, timeout=240, **how):
         code, output = done.returncode, done.stdout + done.stderr
     assert "Traceback" not in output, output
     return Outcome(code, output, out)
+
+
+def assert_replays(run):
+    """`replay` gives the same results.json, junit.xml and exit code as the run. It gives the replay."""
+    again = command("replay", run.folder)
+    again.folder = run.folder / "replay"
+    assert (again.code, again.document) == (
+        run.code,
+        run.document | {"replay_of": run.document["suite_version"]},
+    )
+    assert (again.folder / "junit.xml").read_bytes() == (run.folder / "junit.xml").read_bytes()
+    return again
 
 
 def free_port():

@@ -1,6 +1,7 @@
 """IMS AKA, against published values, osmo-auc-gen as the network, and SIPp as the client."""
 
 import base64
+import gzip
 import hashlib
 import json
 import re
@@ -145,8 +146,11 @@ def test_a_run_with_aka_passes_in_both_roles_and_shows_no_key(tmp_path):
     chosen = options("--select", [IN_CALL, "server-peril-members", "client-peril-cancel"])
     run = command("run", *chosen, *options("--set", [*PATIENT, KEYS]), out=tmp_path)
     assert run.code == 0, run.output
-    assert all(b"AKAv1-MD5" in path.read_bytes() for path in tmp_path.glob("captures/*"))
+    assert all(b"AKAv1-MD5" in path.read_bytes() for path in tmp_path.glob("captures/*.pcap"))
     assert not any(K in path.read_text() for path in tmp_path.glob("*.*"))
+    assert not any(
+        K.encode() in gzip.decompress(path.read_bytes()) for path in tmp_path.glob("captures/*.gz")
+    )
 
 
 def test_a_key_that_is_no_key_is_an_error(monkeypatch):

@@ -134,9 +134,9 @@ def test_one_direction_alone_fails_nobody(lost):
 def test_an_unreadable_packet_excuses_an_absence_only_where_it_could_hide_it(source, outcome):
     traffic = raised().cancel(told="b")
     traffic.emit(source, Address("127.0.9.8", 5061), b"", gap="TLS")
-    (finding,) = {
+    (finding,) = [
         each for _, each in not_passed(judge(traffic.hang_up().packets)) if each.requirement.endswith(STEP_6)
-    }
+    ]
     assert finding.outcome == outcome and ("TLS" in finding.seen) == (outcome == "inconclusive")
 
 

@@ -2,23 +2,14 @@
 
 import pytest
 
-from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.live.plan import plan_for
 from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.trace import record
 from mcptt_conformance.trace.packet import ONE_FILE_ENDS, Address
+from tests.judge.stored import names, stored
 from tests.judge.traffic import Traffic, judge, not_passed, outcomes, uri
-from tests.support import command, options
 
-SCENARIOS = [
-    "server-emergency-members",
-    "server-emergency-response-success",
-    "server-emergency-talker",
-    "server-emergency-unauthorised-no-call",
-    "server-emergency-request-two-groups-no-call",
-    "server-peril-request-in-call-chat-re-invite",
-    "server-interworking-count-3",
-]
 PRIORITIES = [
     "priorities.normal=mcpttp.0",
     "priorities.emergency=mcpttp.15",
@@ -52,16 +43,8 @@ def without_media(packets):
 
 
 @pytest.fixture(scope="module")
-def captures(tmp_path_factory):
-    run = command(
-        "run",
-        *options("--select", SCENARIOS),
-        "--set",
-        "network.large_over_tcp=false",
-        out=tmp_path_factory.mktemp("run"),
-    )
-    assert run.code == 0
-    return {key: packets_of(run.folder / each["capture"]) for key, each in run.results.items()}
+def captures():
+    return {name: record.read(stored("udp-only", name)).packets for name in names("udp-only")}
 
 
 @pytest.mark.parametrize(
@@ -69,6 +52,7 @@ def captures(tmp_path_factory):
 )
 def test_no_partial_view_fails_a_right_server(captures, views):
     declared = Config.declared_in(plan_for(None, PRIORITIES).profile("server"), live=False)
+    assert captures
     for scenario, packets in captures.items():
         for view in views(packets):
             # The capture goes on, so that no absence is excused by its end.

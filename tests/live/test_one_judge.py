@@ -1,7 +1,6 @@
 """Every rule watches every trace, a pass is earned, and each defect is reported once."""
 
 import asyncio
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
@@ -12,61 +11,47 @@ from mcptt_conformance.home import FIXTURES
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.reference.faults import server_field, server_steps, server_variants
 from mcptt_conformance.reference.server.server import Server
-from tests.support import EMERGENCY, FEW_SETTINGS, QUICK, command, free_port, options, reference
+from tests.judge.test_records import LEGACY_DEFECTS
+from tests.support import (
+    EMERGENCY,
+    PATIENT,
+    WAITS_OUT,
+    assert_replays,
+    command,
+    free_port,
+    options,
+    reference,
+)
 
 MEMBERS = "server-emergency-members"
-LEGACY_DEFECTS = {
-    "Indicators in the form of annex F.1 are ignored",
-    "In mcptt-info bodies, an element is out of order",
-    "In mcptt-info bodies, an element holds bare text",
-    "A user without the right can cancel",
-    "An authorised cancel is refused",
-    "A cancel by MESSAGE is confirmed, and nothing is done",
-    "A cancel of an alert and the state ends only the alert",
-    "A cancel is accepted while another member in emergency talks",
-    "Members in the call are told by MESSAGE",
-    "A cancel request is not taken, but answered with 481",
-    "The Alert indicator of a cancel is ignored",
-    "The cancel of another user's alert is refused",
-    "The state ends with the call",
-    "A forbidden mix of indicators is accepted",
-    "Members are not told rightly when TNG2 runs out",
-}
+# Between them these show every defect of the legacy server but that of TNG2.
+LEGACY_SCENARIOS = [
+    "server-emergency-others-both",
+    "server-emergency-talker-second",
+    "server-emergency-priority-no-call",
+    "server-emergency-request-no-call-chat",
+    "server-emergency-alert-cancel-with-state",
+    "server-emergency-others-alert-ends",
+    "server-emergency-talker-rejoined",
+    "server-mix-true-absent-absent",
+    "server-bodies-understood",
+]
 
 
 def defects(run):
     return {each["message"] for each in run.document["defects"] if each["outcome"] == "fail"}
 
 
-def run_legacy(folder, *arguments):
-    profile = FIXTURES / "profiles/legacy.toml"
-    settings = [
-        f"sut.address=udp://127.0.0.1:{free_port()}",
-        *QUICK,
-        "timeouts.response=1.2",
-        "timeouts.tng2=0.8",
-    ]
-    with reference("server", "--mode", "legacy", "--profile", profile, *options("--set", settings)):
-        return command("run", profile, *options("--set", settings), *FEW_SETTINGS, *arguments, out=folder)
-
-
 @pytest.mark.long
-def test_a_server_with_a_real_one_s_habits_gets_its_defects_in_any_order(tmp_path):
-    with ThreadPoolExecutor() as pool:
-        run, shuffled = pool.map(
-            lambda each: run_legacy(*each), [[tmp_path], [tmp_path / "other", "--shuffle", "3"]]
-        )
-    assert defects(run) == LEGACY_DEFECTS and run.verdicts == shuffled.verdicts
-    open_results = [each for each in run.results.values() if each["verdict"] in ("inconclusive", "error")]
-    assert {each["blocked_by"] for each in open_results} <= LEGACY_DEFECTS
-    assert run.output.count("\nFAIL 2") == len(LEGACY_DEFECTS)
+def test_a_server_with_a_real_one_s_habits_gets_its_defects(tmp_path):
+    profile = FIXTURES / "profiles/legacy.toml"
+    settings = options("--set", [f"sut.address=udp://127.0.0.1:{free_port()}", *PATIENT, WAITS_OUT])
+    with reference("server", "--mode", "legacy", "--profile", profile, *settings):
+        run = command("run", profile, *settings, *options("--select", LEGACY_SCENARIOS), out=tmp_path)
+    assert defects(run) == {each for each in LEGACY_DEFECTS if "TNG2" not in each}
+    assert run.output.count("\nFAIL 2") == len(defects(run))
     assert "bare booleans" in run.document["systems"][0]["concessions"][0]
-    for name in ("emergency-request-mcptt-id", "emergency-members", "emergency-unauthorised-re-invite"):
-        assert run.verdicts[f"server-{name}"] == "pass"
-    for name in ("request-invited-member", "priority-no-call", "request-two-groups-no-call"):
-        result = run.results[f"server-emergency-{name}"]
-        passed = {each["requirement"] for each in result["findings"] if each["outcome"] == "pass"}
-        assert result["verdict"] == "fail" and not passed & set(result["requirements"]), name
+    assert_replays(run)
 
 
 def test_one_misplaced_element_is_one_failure_everywhere(tmp_path):
@@ -169,7 +154,7 @@ class AlwaysAtNormalPriority(Server):
     ],
 )
 def test_no_pass_without_its_control(run_against, behaviour, scenario, lack):
-    result = run_against(behaviour, [scenario], "timeouts.response=1").results[scenario]
+    result = run_against(behaviour, [scenario], WAITS_OUT).results[scenario]
     assert result["verdict"] == "inconclusive" and lack in result["reason"]
 
 
@@ -189,7 +174,7 @@ class ShowsStateNowhere(ShowsStateByFloorAlone):
 @pytest.mark.parametrize("behaviour", [ShowsStateByFloorAlone, ShowsStateNowhere])
 def test_a_probe_that_breaks_the_call_never_comes_before_the_cancel(run_against, behaviour):
     scenarios = ["server-emergency-by-reinvite", "server-emergency-outlives-call"]
-    run = run_against(behaviour, scenarios, "timeouts.response=1")
+    run = run_against(behaviour, scenarios, WAITS_OUT)
     assert run.code == 0, run.output
 
 
@@ -230,7 +215,7 @@ def test_a_server_that_is_slow_to_end_a_call_is_not_overtaken_by_the_next(run_ag
             asyncio.get_running_loop().call_later(0.15, super().on_call_end, group)
 
     scenario = "server-emergency-alert-cancel-alone"
-    run = run_against(Overloaded, [scenario], "timeouts.response=1", "timeouts.quiet=0.2")
+    run = run_against(Overloaded, [scenario], WAITS_OUT, "timeouts.quiet=0.2")
     assert run.verdicts[scenario] == "pass" and defects(run) <= {"The state ends with the call"}, run.output
 
 
@@ -239,7 +224,7 @@ def test_note_6_is_not_judged_on_talk_that_reached_nobody(run_against):
         def on_speech(self, account, group, packet):
             pass
 
-    run = run_against(DropsSpeech, ["server-emergency-talker"], "timeouts.response=1")
+    run = run_against(DropsSpeech, ["server-emergency-talker"], WAITS_OUT)
     assert run.code == 3 and "reached no other member" in run.output
 
 
@@ -247,5 +232,28 @@ def test_on_loopback_users_move_apart_for_a_server_that_sends_no_speech_back_to_
     class Spares(server_field.SparesTalkersHost, server_steps.IgnoresTalker):
         pass
 
-    run = run_against(Spares, ["server-emergency-talker"], "timeouts.response=1")
+    run = run_against(Spares, ["server-emergency-talker"], WAITS_OUT)
     assert run.requirements("fail") == {f"{EMERGENCY}/note-6"}
+    assert [each["verdict"] for each in run.results["server-emergency-talker"]["attempts"]] == [
+        "inconclusive",
+        "fail",
+    ]
+
+
+def test_a_second_attempt_keeps_the_findings_and_the_pcap_of_the_first(run_against):
+    class WrongInFirstAttempt(server_field.SparesTalkersHost, server_field.MisplacesSessionType):
+        has_heard_speech = False
+
+        def on_speech(self, account, group, packet):
+            self.has_heard_speech = True
+            super().on_speech(account, group, packet)
+
+        def write(self, info):
+            return Server.write(self, info) if self.has_heard_speech else super().write(info)
+
+    run = run_against(WrongInFirstAttempt, ["server-emergency-talker"], WAITS_OUT)
+    (scenario, defect), folder = run.results.values(), run.folder
+    first, second = scenario["attempts"]
+    assert (scenario["verdict"], run.code, run.requirements("fail")) == ("pass", 1, {"24.379/F.1"})
+    assert defect["capture"] == first["capture"] != second["capture"] and (folder / first["capture"]).exists()
+    assert_replays(run)

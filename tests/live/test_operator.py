@@ -8,7 +8,7 @@ import pytest
 from benchmarks.operator import operate
 from mcptt_conformance.requirements import requirements
 from tests import forked
-from tests.support import EMERGENCY, PATIENT, Outcome, options, reference
+from tests.support import EMERGENCY, PATIENT, Outcome, assert_replays, options, reference
 
 MEMBER, CANCEL = "client-emergency-member-kept-up", "client-peril-cancel"
 
@@ -68,6 +68,8 @@ def test_a_scenario_is_repeated_from_a_reset(at_terminal):
     run, prompts = at_terminal([CANCEL], once("cancel-imminent-peril", "r\n"))
     tail = ["cancel-imminent-peril", "reset", "imminent-peril-call", "cancel-imminent-peril"]
     assert run.verdicts == {CANCEL: "pass"} and [each.action for each in prompts][-4:] == tail
+    assert [each["verdict"] for each in run.results[CANCEL]["attempts"]] == ["inconclusive", "pass"]
+    assert_replays(run)
 
 
 def test_what_the_handset_cannot_do_is_asked_once(at_terminal):

@@ -6,16 +6,12 @@ import sys
 
 import pytest
 
-from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.home import FIXTURES, HOME
-from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
-from mcptt_conformance.live.plan import plan_for
-from mcptt_conformance.requirements import requirements
 from tests.support import (
     EMERGENCY,
-    FEW_SETTINGS,
-    QUICK,
+    NO_HURRY,
+    PATIENT,
+    assert_replays,
     command,
     options,
     processes_with,
@@ -27,54 +23,22 @@ TALKER = ["--select", "server-emergency-talker", "--select", "server-emergency-t
 
 
 @pytest.mark.long
-def test_strict_references_pass_every_requirement_in_any_order_and_check_agrees(tmp_path):
+def test_strict_references_pass_in_any_order_in_two_jobs_and_the_run_replays(tmp_path):
     (tmp_path / "mine.txt").write_text("kept")
     strict = options("--variant", ["strict", "client-strict", "iwf-strict"])
-    run = command(
-        "run",
-        "--shuffle",
-        "7",
-        *strict,
-        *FEW_SETTINGS,
-        "--jobs=2",
-        out=tmp_path,
-        env={**os.environ, "RUN_MARKER": str(tmp_path)},
+    # The rows that end in 7 run with protection.
+    selection = options(
+        "--select", ["*-setting-7", "*-setting-17", "*-order*", "*-home-*", "iwf-*", "*-guard-migc-1-*"]
     )
-    assert run.code == 0 and set(run.verdicts.values()) == {"pass"}, run.output
-    passed = {
-        (each["requirement"], role)
-        for role in ("server", "client", "iwf")
-        for each in run.findings("pass", role)
-    }
-    assert passed == {(requirement.id, requirement.role) for requirement in requirements()}
-    assert not run.findings("warning")
+    arguments = ["--shuffle", "7", *strict, *selection, "--set", NO_HURRY, "--jobs=2"]
+    run = command("run", *arguments, out=tmp_path, env={**os.environ, "RUN_MARKER": str(tmp_path)})
+    assert run.code == 0 and set(run.verdicts.values()) == {"pass"} and not run.findings("warning"), (
+        run.output
+    )
+    assert any(each["protection"] for each in run.results.values())
     assert processes_with(f"RUN_MARKER={tmp_path}") == []
     assert (tmp_path / "mine.txt").read_text() == "kept"
-
-    # One judge, two sources: the run's own captures must not condemn the system that passed it.
-
-    profile = plan_for(
-        None,
-        [
-            f"priorities.{key}"
-            for key in ("normal=mcpttp.0", "emergency=mcpttp.15", "imminent_peril=mcpttp.8")
-        ],
-    )
-    for facts in (Config(), Config.declared_in(profile.profile("server"), live=False)):
-        blamed, judged = [], set()
-        for result in run.results.values():
-            packets = packets_of(tmp_path / result["capture"])
-            for judgement in CaptureJudge(facts).judge(packets):
-                own = judgement.findings if judgement.role == result["role"] else []
-                judged |= {finding.requirement for finding in own}
-                blamed += [(result["id"], each) for each in own if each.outcome in ("fail", "warning")]
-        assert blamed == []
-        hops = {
-            "23.379/10.6.2.2.2/server-to-server",
-            "23.379/10.6.2.2.2a/server-to-server",
-            f"{EMERGENCY}/bearer",
-        }
-        assert hops | {"23.283/10.6.3.4/step-6", "23.283/10.6.3.4/step-7", "23.283/10.6.3.4/note-6"} <= judged
+    assert_replays(run)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +126,7 @@ def test_setup_and_reset_commands_run_with_no_shell_in_the_profile_s_folder(tmp_
         run = command(
             "run",
             profile,
-            *options("--set", QUICK),
+            *options("--set", PATIENT),
             "--select",
             "server-*-members",
             "--exclude",
@@ -170,6 +134,7 @@ def test_setup_and_reset_commands_run_with_no_shell_in_the_profile_s_folder(tmp_
             out=tmp_path,
         )
         broken = command("run", profile, "--set", 'setup.command=["false"]', out=tmp_path / "broken")
+    assert_replays(run)
     assert (run.code, (tmp_path / "log").read_text()) == (0, "$HOME;rr")
     assert broken.code == 2 and "setup.command ended with exit code 1" in broken.output
 

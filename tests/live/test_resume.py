@@ -1,13 +1,12 @@
 """`run --resume` and `run --failed`."""
 
 import json
-import subprocess
-import time
 
 import pytest
 from junitparser import JUnitXml
 
-from tests.support import COMMAND, QUICK, command, options, reference, write_profile
+from tests import forked
+from tests.support import PATIENT, assert_replays, command, options, reference, wait_until, write_profile
 
 TALKER, MEMBERS, PERIL = "server-emergency-talker", "server-emergency-members", "server-peril-members"
 
@@ -23,6 +22,7 @@ def test_failed_repeats_what_did_not_pass_and_keeps_the_rest(tmp_path):
         and "from before" in (tmp_path / "report.html").read_text()
     )
     assert JUnitXml.fromfile(str(tmp_path / "junit.xml")).tests == 2
+    assert_replays(again)
     assert command("run", "--resume", out=tmp_path).results[MEMBERS]["earlier"] == started
 
 
@@ -30,28 +30,39 @@ def test_a_defect_off_the_subject_stays_until_each_scenario_that_showed_it_has_r
     command("run", "--fault", "misplaces-session-type", *options("--select", [MEMBERS, PERIL]), out=tmp_path)
     half = command("run", "--failed", "--select", MEMBERS, out=tmp_path)
     assert half.code == 1 and [each["seen_in"] for each in half.results.values()] == [[], [], [PERIL]]
+    assert_replays(half)
     whole = command("run", "--failed", out=tmp_path)
     assert whole.code == 0 and whole.verdicts == {MEMBERS: "pass", PERIL: "pass"}
 
 
 def test_a_run_that_was_killed_is_resumed(tmp_path):
+    # Before the second scenario, the reset command holds the run until the test has killed it.
+    (tmp_path / "reset.sh").write_text(
+        "[ -e first ] || exec touch first\ntouch held\nuntil [ -e go ]; do sleep 0.1; done\n"
+    )
     with reference("server") as server:
-        arguments = [
-            "run",
-            write_profile(tmp_path, server.address),
-            *options("--set", QUICK),
-            "--select",
-            "*-order*",
-        ]
-        with subprocess.Popen(
-            [*COMMAND, *arguments, "--out", tmp_path], stdout=subprocess.DEVNULL
-        ) as process:
-            while process.poll() is None and not (tmp_path / "unfinished.json").exists():
-                time.sleep(0.005)
-            process.kill()
+        profile = write_profile(
+            tmp_path, server.address, extra='[setup]\nreset_command = ["sh", "reset.sh"]\n'
+        )
+        arguments = ["run", profile, *options("--set", PATIENT), *options("--select", [MEMBERS, PERIL])]
+        with forked.Popen([*arguments, "--out", tmp_path]):
+            wait_until(lambda: (tmp_path / "held").exists() and (tmp_path / "unfinished.json").exists())
+        (tmp_path / "go").touch()
         resumed = command(*arguments, "--resume", out=tmp_path)
     assert resumed.code == 0 and not (tmp_path / "unfinished.json").exists(), resumed.output
-    assert {bool(each["earlier"]) for each in resumed.results.values()} == {True, False}
+    assert [bool(each["earlier"]) for each in resumed.results.values()] == [True, False]
+    assert_replays(resumed)
+
+
+def test_a_scenario_whose_record_is_damaged_runs_again(tmp_path):
+    command("run", *options("--select", [MEMBERS, PERIL]), out=tmp_path)
+    (tmp_path / f"captures/{PERIL}.record.gz").write_bytes(b"")
+    resumed = command("run", "--resume", out=tmp_path)
+    assert {name: bool(each["earlier"]) for name, each in resumed.results.items()} == {
+        MEMBERS: True,
+        PERIL: False,
+    }
+    assert assert_replays(resumed).code == 0
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Profiles with sign-in, keys and services."""
 
+import gzip
 import os
 
 from tests.support import PATIENT, command, free_port, options, write_profile
@@ -58,4 +59,6 @@ def text_of(outcome):
 
 
 def everything_written(outcome):
-    return outcome.output.encode() + b"".join(each.read_bytes() for each in outcome.folder.rglob("*.*"))
+    files = {each: each.read_bytes() for each in outcome.folder.rglob("*.*")}
+    plain = (gzip.decompress(data) if file.suffix == ".gz" else data for file, data in files.items())
+    return outcome.output.encode() + b"".join(plain)

@@ -4,6 +4,7 @@ import json
 import re
 import stat
 import time
+from base64 import b64encode
 
 import jwt
 import pytest
@@ -26,7 +27,7 @@ from tests.protection.lab import (
     suite,
     text_of,
 )
-from tests.support import EMERGENCY, NO_HURRY, PATIENT, WAITS_OUT, command, options, reference
+from tests.support import EMERGENCY, NO_HURRY, PATIENT, WAITS_OUT, assert_replays, command, options, reference
 
 TALKER, PLAIN = "server-emergency-talker", "server-emergency-request-in-call-prearranged-re-invite"
 ALL_ON = "XML encryption, XML signatures, SRTCP floor control, SRTP speech"
@@ -61,6 +62,7 @@ def test_keys_come_as_products_get_them_and_a_fault_still_shows(tmp_path):
         and "users.client2.mc_password is wrong" in text_of(wrong)
     )
 
+    assert_replays(run)
     kept = json.loads(key_file.read_text())["keys"]
     assert stat.S_IMODE(key_file.stat().st_mode) == 0o600 and {each["id"][0] for each in kept} == {"0", "2"}
     opened, closed = (
@@ -71,6 +73,11 @@ def test_keys_come_as_products_get_them_and_a_fault_still_shows(tmp_path):
     assert closed.code == 3 and "protection.keys" in closed.output and "nothing to judge" not in closed.output
     written = everything_written(run) + everything_written(opened) + (doctor.output + wrong.output).encode()
     assert not any(each.encode() in written for each in (PASSWORD, "eyJhbGci", *(key["key"] for key in kept)))
+    raw_keys = [bytes.fromhex(key["key"]) for key in kept]
+    forms = [
+        it for key in raw_keys for it in (json.dumps(key.decode("latin-1"))[1:-1].encode(), b64encode(key))
+    ]
+    assert not any(each in written for each in forms)
 
 
 @pytest.mark.parametrize("integrity", ["true", "false"])

@@ -85,14 +85,10 @@ class KeepsEmergencyPriority(Client):
 class SendsNoAck(Client):
     """Does not acknowledge the response to its cancel."""
 
-    is_cancelling = False
+    last_cancel: tuple[str, int] | None = None
 
     def encode(self, message: Message) -> bytes:
-        return b"\r\n" if self.is_cancelling and message.method == "ACK" else super().encode(message)
-
-    async def send_cancel(self, group: str, info: Info) -> Message:
-        self.is_cancelling = True
-        try:
-            return await super().send_cancel(group, info)
-        finally:
-            self.is_cancelling = False
+        request = (message.call_id, message.cseq[0])
+        if message.method == "INVITE" and message.to_tag and b">false<" in message.body:
+            self.last_cancel = request
+        return b"\r\n" if message.method == "ACK" and request == self.last_cancel else super().encode(message)

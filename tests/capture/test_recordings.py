@@ -121,7 +121,9 @@ def test_a_finding_gives_expected_seen_and_frames(shared, tmp_path):
     ("name", "messages"),
     [("open5gs-volte.pcapng", 41), ("pkts-cancel.pcap", 7), ("pkts-fragmented_udp_sip.pcap", 5)],
 )
-def test_ordinary_sip_is_nothing_to_judge(shared, tmp_path, name, messages):
+def test_ordinary_sip_is_nothing_to_judge(shared, program, tmp_path, name, messages):
+    if name.startswith("open5gs"):
+        program("tshark")
     checked = command("check", shared / "captures" / "public" / name, out=tmp_path)
     assert (checked.code, checked.document["capture"]["sip_messages"], checked.results) == (3, messages, {})
     assert "nothing to judge" in checked.output
