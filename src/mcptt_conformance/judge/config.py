@@ -1,4 +1,4 @@
-"""What the judge is told beforehand, because the traffic cannot show it. All of it is optional."""
+"""What the judge knows in advance, because the traffic cannot show it. All of it is optional."""
 
 from collections.abc import Container
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ def party_name(key: str) -> str:
 @dataclass
 class Config:
     live: bool = False
-    """The suite stood at every other end and has waited, so what the trace lacks was not sent."""
+    """The suite played all other parties and has waited, so a message that is not in the trace was not sent."""
     live_role: Role | None = None
     """In a live run, what the system under test is."""
     ours: Container[Address] = ()

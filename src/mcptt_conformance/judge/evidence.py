@@ -10,11 +10,11 @@ from mcptt_conformance.judge.observed.transactions import Seen, Transaction
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.trace.packet import ONE_FILE_ENDS, PROTECTED_FLOOR, UNKNOWN, UNOPENED, Packet
 
-# A party that is sent other signalling this long after a cancel was passed over, not merely served late.
+# If a party gets other signalling this long after a cancel, its notification is missing, not late.
 OVERTAKEN_SECONDS = 0.5
 _RELEVANT_SECONDS, _MAX_HOSTS = 32.0, 100_000
 UNSEEN_MESSAGE = "the capture holds"
-"""How the reason of a gap starts that only another message gives away."""
+"""The prefix of the reason for a lost message that is inferred, as from a response with no request."""
 
 
 @dataclass(slots=True)

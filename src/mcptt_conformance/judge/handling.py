@@ -96,7 +96,7 @@ def _refused_with_no_reason(trace: Trace, cancel: Cancel) -> Handling:
         return Handling.REFUSED_FROM_OUTSIDE
     if status in NOT_PROCESSED_STATUSES and (cancel.by_message or cancel.user in cancel.in_call):
         return Handling.WRONGLY_REFUSED
-    if cancel.authorised and cancel.was_raised and not cancel.talk_leaves_choice:
+    if cancel.authorised and cancel.was_raised and not cancel.talk_allows_both:
         if live and cancel.has_notified:
             return Handling.CARRIED_OUT
         may_be_for_talk = status == 403 and cancel.unseen_talk and not live

@@ -11,7 +11,7 @@ from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.findings import Judgement
 from mcptt_conformance.judge.judgements import Delivery
 from mcptt_conformance.judge.observed.actions import Action, Report, UserNotification
-from mcptt_conformance.judge.observed.cancels import OPEN_SECONDS
+from mcptt_conformance.judge.observed.cancels import EXCHANGE_SECONDS
 from mcptt_conformance.judge.observed.client_states import cancel_notified
 from mcptt_conformance.judge.observed.exchanges import Cancel, Cause, Expiry, Probe, Raise
 from mcptt_conformance.judge.observed.legs import BearerEnd
@@ -64,7 +64,9 @@ class Pending:
     def add(
         self, start: Packet, role: Role, exchange: Exchange, judge: Callable[..., Judgement], *inputs: object
     ) -> None:
-        self.due.append(Due(start.time + OPEN_SECONDS, role, exchange, partial(judge, self.trace, *inputs)))
+        self.due.append(
+            Due(start.time + EXCHANGE_SECONDS, role, exchange, partial(judge, self.trace, *inputs))
+        )
 
     def on_request(self, request: Transaction) -> None:
         if self._live:

@@ -1,1 +1,1 @@
-"""Turns packets into what happened: who is who, calls, group states, cancels and probes."""
+"""Derives the observed state from packets: the parties, calls, group states, cancels and probes."""

@@ -1,4 +1,4 @@
-"""What a client's user was asked to do, which only a live run knows, and what the client has shown that it can do."""
+"""The actions of a client's user, which only a live run knows, and the controls for that client."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -23,7 +23,7 @@ CANCEL_CONTROLS = {
 class Sent(NamedTuple):
     request: Transaction
     client_state: ClientState
-    """As it stood when the request went, which for one that was queued is later than the action."""
+    """The state when the request was sent. For a queued request, that is later than the action."""
 
 
 @dataclass(eq=False, slots=True)
@@ -33,7 +33,7 @@ class Action:
     user: str
     group: str
     mark: Packet
-    """The last message before it."""
+    """The last message before the action."""
     client_state: ClientState
     in_call: bool
     is_busy: bool
@@ -41,7 +41,7 @@ class Action:
     alert_owner: str = ""
     declined: bool = False
     watched_until: float = 0.0
-    """Set once the run has waited for all that the action could bring."""
+    """It is set when the run has finished waiting for the results of the action."""
     attempts: list[Sent] = field(default_factory=list)
 
     @property
@@ -54,14 +54,14 @@ class Action:
 
     @property
     def abilities(self) -> list[ClientControl]:
-        """What a client must be able to do for an imminent peril request to leave it in this situation."""
+        """The abilities that a client needs to send an imminent peril request in this situation."""
         needed = {ClientControl.ASKS_IN_CALL: self.in_call, ClientControl.ASKS_WHILE_BUSY: self.is_busy}
         return [control for control, applies in needed.items() if applies] or [ClientControl.ASKS]
 
 
 @dataclass(eq=False, slots=True)
 class UserNotification:
-    """Whether the user was told of a cancel; None where that cannot be observed."""
+    """Whether the user was notified of a cancel. `is_notified` is None if that is not observable."""
 
     key: str
     request: Transaction
@@ -72,7 +72,7 @@ class UserNotification:
 
 @dataclass(eq=False, slots=True)
 class Report:
-    """The states that the client gave for some of its machines."""
+    """The states that the client reported for some of its state machines."""
 
     key: str
     user: str
@@ -83,8 +83,8 @@ class Report:
     source: Source
 
 
-def comes_of_an_action(request: Transaction) -> bool:
-    """A call, an upgrade, a cancel or an alert. A session refresh is none."""
+def is_caused_by_action(request: Transaction) -> bool:
+    """A user's action causes a call, an upgrade, a cancel or an alert. It causes no session refresh."""
     info = request.info
     says_something = info.indicators or info.encrypted or info.unreadable
     return bool(says_something) or (request.method == "INVITE" and not request.in_dialog)
@@ -106,7 +106,7 @@ class Actions:
         return self._controls.has_given(control.of(user, detail))
 
     def cannot(self, user: str, control: ClientControl) -> bool:
-        """A twin that was made for this alone has not shown it."""
+        """A control run for exactly this ability has not shown the ability."""
         return not self.has_shown(user, control) and self._controls.has_given(control.of(user), False)
 
     def leaves_on_reinvite(self, user: str, state: State) -> bool:
@@ -136,9 +136,9 @@ class Actions:
             self.note(report.user, report_control(machine, value), detail=machine)
 
     def on_request(self, request: Transaction, client_state: ClientState) -> Action | None:
-        """Gives the action that the request comes of, if one is known."""
+        """Returns the action that caused the request, if the action is known."""
         action, user, info = self.current, request.user, request.info
-        if not comes_of_an_action(request):
+        if not is_caused_by_action(request):
             return None
         if request.method == "INVITE" and not request.in_dialog and not info.encrypted:
             self._on_new_call(request, client_state)

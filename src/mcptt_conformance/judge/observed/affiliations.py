@@ -62,7 +62,7 @@ class Affiliations:
                 self._on_receipt(transaction, self._groups[group])
 
     def _on_receipt(self, publish: Transaction, group: Group) -> None:
-        """A client's 200 does not say that it is a member. The profile may; else the server must show it."""
+        """A 200 to a PUBLISH does not prove membership. The profile or the server must show the membership."""
         user = publish.user
         if user == self._config.outsider:
             group.unaffiliated.add(user)
@@ -73,7 +73,7 @@ class Affiliations:
 
     @staticmethod
     def on_served(user: str, group: Group) -> None:
-        """The server has treated the user as one of the group."""
+        """The server has treated the user as a member of the group."""
         if user in group.unconfirmed:
             group.affiliate(user)
 

@@ -11,7 +11,7 @@ _MAX_KEPT = 10_000
 class Context(NamedTuple):
     name: str
     data: n5.Json | None
-    """None once it has been deleted."""
+    """None if the context has been deleted."""
 
 
 class AppSessions:
@@ -21,7 +21,7 @@ class AppSessions:
         self._contexts: dict[str, n5.Json] = {}
 
     def add(self, packet: Packet) -> Context | None:
-        """The context that this frame makes, changes or ends. Raises ValueError for a request that cannot be read."""
+        """Returns the context that this frame creates, changes or ends. Raises ValueError if it is unreadable."""
         ends = packet.source, packet.destination
         for table in (self._directions, self._asked_for, self._contexts):
             if len(table) > _MAX_KEPT:

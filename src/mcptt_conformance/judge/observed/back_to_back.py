@@ -1,4 +1,4 @@
-"""Finds the request that another one continues, past a B2BUA or topology hiding that gave it a new Call-ID."""
+"""Pairs the two sides of a request that got a new Call-ID from a B2BUA or from topology hiding."""
 
 from typing import TYPE_CHECKING
 
@@ -16,11 +16,11 @@ _Key = tuple[str, ...]
 
 
 PAIRED_METHODS = frozenset({"INVITE", "MESSAGE", "INFO", "BYE", "REFER"})
-"""Any other request does no harm if it counts twice."""
+"""It does no harm if a request with another method counts twice."""
 
 
 def _by_names(seen: "Seen") -> _Key:
-    """Hiding may change the domains and the sender, and leaves the addressee's own name."""
+    """Topology hiding may change the domains and the sender, but keeps the user part of the To URI."""
     message, info = seen.message, seen.body.info
     addressee = identity(message.headers["to"][0])
     if info.request_uri or info.calling_group:
@@ -32,7 +32,7 @@ class BackToBack:
     def __init__(self) -> None:
         self._recent: dict[_Key, list[Transaction]] = {}
         self._first_call_ids: dict[str, str] = {}
-        """By the Call-ID of each leg of a paired dialog."""
+        """For each Call-ID of a paired dialog, the Call-ID of the dialog's first side."""
 
     def _keys(self, seen: "Seen") -> tuple[_Key, ...]:
         if dialog := self._first_call_ids.get(seen.message.call_id):
@@ -40,7 +40,7 @@ class BackToBack:
         return (_by_names(seen),)
 
     def continued_by(self, new: "Transaction") -> "Transaction | None":
-        """Remembers the request if it continues none."""
+        """Returns the earlier request that `new` continues. If there is none, it remembers `new`."""
         seen, since = new.hops[0], new.packet.time - _PASSING_SECONDS
         if len(self._recent) > _MAX_REMEMBERED:
             self._recent.clear()
@@ -71,14 +71,14 @@ class BackToBack:
             return False
         if after.source == before.destination:
             return True
-        # It may send from another port, or from its address on the other side.
+        # A B2BUA may send from another port, or from its address in the other network.
         senders = {hop.packet.source.host for hop in earlier.hops}
         hosts = senders | {hop.packet.destination.host for hop in earlier.hops}
         return after.source.host not in senders and after.destination.host not in hosts
 
     @staticmethod
     def _says_the_same(earlier: "Transaction", seen: "Seen") -> bool:
-        """An MCPTT server passes requests on too, but changes their mcptt-info or their addressee."""
+        """An MCPTT server also forwards requests, but it changes their mcptt-info or their recipient."""
         first, second = earlier.hops[-1], seen
         if first.body.info != second.body.info or earlier.in_dialog != bool(second.message.to_tag):
             return False

@@ -18,17 +18,17 @@ class Lowering(NamedTuple):
 
 
 class Bearers:
-    """Each `add` gives what the message does, if it takes a bearer's priority back to normal."""
+    """`add` and `add_http2` return a Lowering if the message takes a bearer back to normal priority."""
 
     def __init__(self, config: Config) -> None:
         self.raised: dict[str, int] = {}
-        """Each session's level. With no declared normal level, any Rx session may turn out to be raised."""
+        """Each raised session's priority. If the normal priority is not declared, any Rx session may be raised."""
         self.flows: dict[str, set[Address]] = {}
         self.hosts: dict[str, set[str]] = {}
-        """At both ends of each session."""
+        """The hosts at both ends of each session."""
         self.ends: dict[str, Packet] = {}
         self.latest = 0.0
-        """When a session was last seen to change."""
+        """The time of the latest request for any session."""
         self.values_on_n5: set[str] = set()
         self._normal = number(config.priorities.get(State.NORMAL, "").partition(".")[2])
         self._live, self._declared = config.live, config.n5_priorities
@@ -48,7 +48,7 @@ class Bearers:
             self.flows[session] = flows
         if level is None and session not in self.raised:
             return None
-        level = level or 0  # With none stated, it is the default, which is the lowest.
+        level = level or 0  # The default priority is the lowest.
         before = self.raised.pop(session, level)
         if self._normal is None or level > self._normal:
             self.raised[session] = level
@@ -56,7 +56,7 @@ class Bearers:
         return Lowering(session, False) if lowers else None
 
     def add_http2(self, packet: Packet) -> Lowering | None:
-        """Raises ValueError for a request that cannot be read. No order of the values is known, only the profile's."""
+        """Raises ValueError for an unreadable request. N5 priorities have no known order, so the profile decides."""
         context = self._app_sessions.add(packet) if State.NORMAL in self._declared else None
         if context is None:
             return None
@@ -82,5 +82,5 @@ class Bearers:
     def _end(self, session: str, packet: Packet) -> Lowering | None:
         self.ends[session] = packet
         self.flows.pop(session, None)
-        # In a capture, a session that ends may be any call's that ends.
+        # In a capture, a session may end because any other call has ended.
         return Lowering(session, True) if self.raised.pop(session, None) is not None and self._live else None

@@ -9,7 +9,7 @@ from mcptt_conformance.mcptt.flows import RAISED
 from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace.packet import Address, Packet
 
-# Well below the silence after which a floor control server ends a talk burst.
+# This is much shorter than the silence after which a floor control server ends a talk burst.
 SPEECH_PAUSE_SECONDS = 1.0
 _MAX_UNREAD_BODIES = 16
 _ENDS_GRANT = (Kind.IDLE, Kind.REVOKE, Kind.TAKEN, Kind.RELEASE)
@@ -20,7 +20,7 @@ class Calls:
         self._live = live
         self._groups = groups
         self._by_call_id: dict[str, Leg] = {}
-        self._undescribed: dict[Leg, list[flows.Body]] = {}
+        self._unparsed_sdp: dict[Leg, list[flows.Body]] = {}
         self._by_media: dict[Address, Leg] = {}
 
     def leg_of(self, transaction: Transaction) -> Leg | None:
@@ -32,9 +32,9 @@ class Calls:
         return (leg.session.call or leg) if leg and leg.session and leg is leg.session.dialog_leg else leg
 
     def leg_at(self, address: Address) -> Leg | None:
-        """By the user's end of its media."""
-        if self._undescribed:
-            self._read_descriptions()
+        """`address` is the user's address for speech or floor control."""
+        if self._unparsed_sdp:
+            self._parse_sdp()
         leg = self._by_media.get(address)
         return (leg.session.call or leg.session.dialog_leg) if leg and leg.session else leg
 
@@ -87,7 +87,7 @@ class Calls:
             leg.granted = final.packet
 
     def on_bye(self, transaction: Transaction) -> bool:
-        """Whether that ended the group's call."""
+        """Returns whether the BYE ended the group's call."""
         leg = self.leg_of(transaction)
         if leg is None:
             return False
@@ -127,7 +127,7 @@ class Calls:
                     leg.granted = leg.speech = None
 
     def on_unread_floor(self, gap: Packet) -> None:
-        """It may have granted the floor, or ended a grant."""
+        """An unreadable floor control message may have granted the floor, or ended a grant."""
         if leg := self.leg_at(gap.source) or self.leg_at(gap.destination):
             leg.floor = leg.granted = leg.speech = None
 
@@ -159,7 +159,7 @@ class Calls:
 
     @staticmethod
     def _on_floor_indicator(group: Group, message: floor.FloorMessage, packet: Packet) -> None:
-        """It describes the call, so it can confirm that a state was raised, and cannot show that one has ended."""
+        """The indicator describes the call. So it can confirm a raised state, but not the end of a state."""
         if group.state in RAISED and message.indicator & flows.FLOOR_INDICATORS[group.state]:
             group.floor_has_shown.add(group.state)
             if not group.confirmed:
@@ -184,24 +184,24 @@ class Calls:
         return talker_unseen or others_unseen or bool(group.model.raisers - silent - {canceller})
 
     def _learn_media(self, leg: Leg, seen: Seen) -> None:
-        """The SDP is read once there is media. Many captures have none."""
+        """The SDP is parsed only when media appears, because many captures have no media."""
         if not leg.relayed and seen.message.method != "REFER":
-            bodies = self._undescribed.setdefault(leg.dialog_leg, [])
+            bodies = self._unparsed_sdp.setdefault(leg.dialog_leg, [])
             bodies.append(seen.body)
             if len(bodies) > _MAX_UNREAD_BODIES:
-                self._read_descriptions()
+                self._parse_sdp()
 
-    def _read_descriptions(self) -> None:
-        for leg, bodies in self._undescribed.items():
+    def _parse_sdp(self) -> None:
+        for leg, bodies in self._unparsed_sdp.items():
             for description in filter(None, (each.sdp for each in bodies)):
                 for stream in (description.audio, description.floor):
                     if stream and self._by_media.get(stream.address) is not leg:
                         leg.media.append(stream.address)
                         self._by_media[stream.address] = leg
-        self._undescribed.clear()
+        self._unparsed_sdp.clear()
 
     def _forget(self, leg: Leg) -> None:
-        self._undescribed.pop(leg, None)
+        self._unparsed_sdp.pop(leg, None)
         for call_id in leg.sides:
             if self._by_call_id.get(call_id) is leg:
                 del self._by_call_id[call_id]

@@ -1,4 +1,4 @@
-"""Follows each group's state through raises and cancels, and gives each later message to its cancel."""
+"""Follows each group's state through raises and cancels, and attributes later messages to their cancel."""
 
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.controls import Controls
@@ -17,8 +17,8 @@ from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace.packet import Packet
 
-OPEN_SECONDS = 32.0
-"""How long after a cancel a message can still belong to it: the life of a SIP transaction."""
+EXCHANGE_SECONDS = 32.0
+"""A message can belong to a cancel for this long. It is the lifetime of a SIP transaction."""
 TALKER_RULE_FROM_RELEASE = 18
 _BEARER_SECONDS = 2.0
 _MAX_CALL_CHANGES = 8
@@ -50,11 +50,11 @@ class Cancels:
         return procedure_for(state, declared or any(map(self._parties.is_iwf, group.affiliated)))
 
     def on_cancel(self, request: Transaction, group: Group) -> Cancel | None:
-        """Gives the new cancel, or None when this request is an earlier one on its way to the group's host."""
+        """Returns the new cancel, or None if a home server only forwards an earlier cancel to the group's host."""
         earlier = self.by_user.get(request.user)
 
         def awaits_host(own: Cancel | None) -> bool:
-            """Where the suite is the host, it also knows a request that the home server has confirmed beforehand."""
+            """If the suite is the host, this includes a cancel that the home server has already confirmed."""
             if own is None or own.request.relayed:
                 return False
             return own.request.final is None or (
@@ -62,14 +62,14 @@ class Cancels:
             )
 
         if request.relayed and not awaits_host(earlier):
-            # The home server may have dropped or changed the canceller's ID; that is for a rule to find.
+            # The home server may have removed or changed the canceller's ID. A check reports that.
             earlier = group.latest_cancel if self._config.live and awaits_host(group.latest_cancel) else None
         if request.relayed and earlier:
             earlier.forwarded = request
             return None
         cancel = self._describe(request, group)
-        if (first := group.latest_cancel) and self._crosses(cancel, first):
-            # Whichever the server takes first, the members are told once, so all that follows goes to one of them.
+        if (first := group.latest_cancel) and self._is_concurrent(cancel, first):
+            # The members are notified only once, so all later messages are attributed to the first cancel.
             first.concurrent.append(cancel)
             cancel.was_raised, cancel.shown_state = False, None
             self.by_user[request.user] = self._unanswered[request] = cancel
@@ -77,11 +77,14 @@ class Cancels:
         if (
             self.latest
             and self.latest.group is not group
-            and self._is_open(self.latest, request.packet, _BEARER_SECONDS)
+            and self._can_belong(self.latest, request.packet, _BEARER_SECONDS)
         ):
             self.latest.bearers_ambiguous = cancel.bearers_ambiguous = True
         self.latest = group.latest_cancel = self.by_user[request.user] = self._unanswered[request] = cancel
-        group.open_probe, group.recent_cancels = None, [*group.recent_cancels[-_MAX_CALL_CHANGES:], cancel]
+        group.invitation_probe, group.recent_cancels = (
+            None,
+            [*group.recent_cancels[-_MAX_CALL_CHANGES:], cancel],
+        )
         if cancel.decision.ends:
             self._stop_timer(cancel)
         if cancel.shown_state or (cancel.state and cancel.was_raised is None):
@@ -96,15 +99,15 @@ class Cancels:
         if expiry and cancel.request.packet.time < expiry.due and cancel.state is State.EMERGENCY:
             expiry.overtaken, cancel.group.expiry = True, None
 
-    def _crosses(self, cancel: Cancel, first: Cancel) -> bool:
+    def _is_concurrent(self, cancel: Cancel, first: Cancel) -> bool:
         is_pending = first.request.final is None and not first.request.given_up
         is_same = first.state is cancel.state and first.user != cancel.user and first.authorised is not False
-        # In a capture, the first one's response may only have been lost.
-        window = OPEN_SECONDS if self._config.live else OVERTAKEN_SECONDS
-        return is_pending and is_same and self._is_open(first, cancel.request.packet, window)
+        # A capture may have lost the response to the first cancel.
+        window = EXCHANGE_SECONDS if self._config.live else OVERTAKEN_SECONDS
+        return is_pending and is_same and self._can_belong(first, cancel.request.packet, window)
 
     def _note_other_groups(self, cancel: Cancel) -> None:
-        """In a capture, anything out of sight could end another group's state."""
+        """Only for a live run. In a capture, an unseen message could end another group's state."""
         for other in self._groups.values():
             if other is not cancel.group and other.state in RAISED:
                 cancel.bearers_ambiguous = True
@@ -125,7 +128,7 @@ class Cancels:
     def on_raise(self, request: Transaction, group: Group, state: State) -> Raise:
         self.on_call_change(request, group)
         group.recent_cancels.clear()
-        group.raising, group.open_probe, group.latest_cancel = request, None, None
+        group.raising, group.invitation_probe, group.latest_cancel = request, None, None
         if state is not group.state:
             group.raise_notifications.clear()
             group.expiry = None
@@ -134,7 +137,7 @@ class Cancels:
         return group.cause
 
     def on_raise_accepted(self, request: Transaction, group: Group, state: State) -> Expiry | None:
-        """Gives the expiry that this raise makes due, if the group's timer is known."""
+        """Returns the expected expiry of TNG2, if this raise starts the timer and its value is known."""
         group.apply(Change.RAISE, state, request.user)
         if group.state is not state:
             return None
@@ -161,12 +164,12 @@ class Cancels:
 
     def on_call_end(self, bye: Packet, group: Group) -> None:
         cause = group.cause
-        # Members were told of its end, so the state that is left is no longer one that should outlive a call.
+        # If members were notified that the state has ended, the state need not outlive the call.
         announced = isinstance(cause, Cancel) and cause is group.accepted_cancel and cause.has_notified
         if isinstance(cause, CallEnd) and any(probe.confirms for probe in cause.probes):
             group.certainty.outlives_call.add(cause.state)
         elif isinstance(cause, CallEnd) and cause.probes and group.certainty.call_has_ended:
-            return  # The call was a probe's that left the question open, so another probe may yet answer it.
+            return  # This was the call of an inconclusive probe. A later probe may still show the state.
         if group.state in RAISED and group.confirmed and not announced:
             group.certainty.call_has_ended = True
             group.cause = CallEnd(bye, group, group.state, self.procedure(group, group.state))
@@ -175,7 +178,7 @@ class Cancels:
         """The server sent a member an INVITE or MESSAGE that shows one of `states`."""
         asked = flows.raised_state(group.raising.info) if group.raising else None
         if asked and group.raising and not states and not group.raising.in_dialog:
-            # With no declared priorities, the raise's own priority on an invitation still confirms it.
+            # If the profile has no priorities, an invitation with the priority of the raise confirms it.
             priorities = flows.priorities_of(request.message)
             states = (
                 (asked,) if priorities and priorities == flows.priorities_of(group.raising.message) else ()
@@ -197,14 +200,14 @@ class Cancels:
             self._controls.note("tells of an alert's end", not info.is_receipt)
 
     def on_member_request(self, request: Transaction, group: Group) -> None:
-        """A re-INVITE, MESSAGE or INFO from the server."""
+        """The server sent a member a re-INVITE, a MESSAGE or an INFO."""
         if request.info.is_receipt or request.method == "INFO":
             own = self.by_user.get(request.user)
-            if own and self._is_open(own, request.packet):
+            if own and self._can_belong(own, request.packet):
                 (own.infos if request.method == "INFO" else own.receipts).append(request)
             return
         ended = flows.cancelled_state(request.info)
-        cancel = self._owner(request, group, ended)
+        cancel = self._cancel_that_caused(request, group, ended)
         if cancel:
             request.user = request.user or self._next_behind_gateway(request, cancel)
             cancel.requests.setdefault(request.user, []).append(request)
@@ -222,40 +225,40 @@ class Cancels:
     def on_bearer_lowered(self, lowering: Lowering, packet: Packet) -> None:
         session, leg = lowering.session, self._leg_of_bearer(lowering.session)
         cancel = self._groups[leg.group].latest_cancel if leg and leg.group else self.latest
-        if cancel is None or session not in cancel.raised_bearers or not self._is_open(cancel, packet):
+        if cancel is None or session not in cancel.raised_bearers or not self._can_belong(cancel, packet):
             return
         if lowering.ends_session and cancel.call_changed_before(packet):
             return
         self._controls.note("lowers a bearer")
-        # A SIP core lowers bearers on seeing the server's requests, so its order is not the server's.
+        # A SIP core lowers bearers after the server's requests, so it does not show the server's order.
         if self._config.live or packet.source.host == cancel.request.hops[-1].packet.destination.host:
             cancel.lowered_bearers.setdefault(session, packet)
 
-    def _is_open(self, cancel: Cancel, packet: Packet, seconds: float = OPEN_SECONDS) -> bool:
+    def _can_belong(self, cancel: Cancel, packet: Packet, seconds: float = EXCHANGE_SECONDS) -> bool:
         expiry = cancel.group.expiry
         if expiry and expiry.due and cancel.request.packet.time < expiry.earliest < packet.time:
-            return False  # The timer has outlasted that cancel, and explains what comes now.
+            return False  # TNG2 has expired since the cancel, and explains the later messages.
         return packet.time < cancel.request.packet.time + seconds or (
-            self._config.live and seconds == OPEN_SECONDS
+            self._config.live and seconds == EXCHANGE_SECONDS
         )
 
-    def _owner(self, request: Transaction, group: Group, ended: State | None) -> Cancel | None:
+    def _cancel_that_caused(self, request: Transaction, group: Group, ended: State | None) -> Cancel | None:
         accepted, user = group.accepted_cancel, request.user
         still_owed = accepted and ended and user in accepted.members and not accepted.notifications(user)
         still_owed = still_owed and not self._is_ended_by_later_cancel(group, request)
         candidates = [accepted if still_owed else None, group.latest_cancel]
         if ended and group.latest_cancel is None:
-            # It names another group or none: it still belongs to the cancel of the user whom it names.
+            # The request names another group or no group. It belongs to the cancel of the user that it names.
             named = self.by_user.get(self._parties.user(request.info.calling_user))
             stray = named or (self.latest if not group.id else None)
             if stray and (not group.raising or group.raising.packet < stray.request.packet):
                 candidates.append(
-                    stray if self._is_open(stray, request.packet, self._config.patience) else None
+                    stray if self._can_belong(stray, request.packet, self._config.patience) else None
                 )
-        return next((each for each in candidates if each and self._is_open(each, request.packet)), None)
+        return next((each for each in candidates if each and self._can_belong(each, request.packet)), None)
 
     def _is_ended_by_later_cancel(self, group: Group, notification: Transaction) -> bool:
-        """Whether a later cancel than the accepted one is what has really ended the state."""
+        """Whether the state was really ended by a later cancel, and not by the accepted cancel."""
         accepted, latest = group.accepted_cancel, group.latest_cancel
         if accepted is None or latest is None or latest is accepted:
             return False
@@ -264,7 +267,7 @@ class Cancels:
         return bool(latest.was_raised) or names_latest or (overdue and not accepted.requests)
 
     def _next_behind_gateway(self, request: Transaction, cancel: Cancel) -> str:
-        """A request to an IWF that names no recipient counts for the first of its users who has had none."""
+        """A request to an IWF that names no recipient counts for the IWF's user with the fewest notifications."""
         gateway = identity(request.message.get("to"))
         users = sorted(user for user in cancel.members if self._parties.gateways.get(user) == gateway)
         return min(users, key=lambda user: len(cancel.notifications(user)), default="")
@@ -280,14 +283,16 @@ class Cancels:
         if group.state and (group.confirmed or group.state is not state):
             was_raised = group.state is state
         if state is State.EMERGENCY and group.expiry and 0 < group.expiry.due < request.packet.time:
-            # TNG2 should have ended it. If the server said nothing then, that is the timer's finding.
+            # TNG2 should have ended the state. If no member was notified, the check of TNG2 reports that.
             group.apply(Change.END, State.EMERGENCY)
             was_raised = False
         talk = Calls.talk_in(group, request.packet.time)
         blocks = talk and group.model.is_blocked_by(talk.user, user, state)
-        # An alert's cancel is another procedure, of which NOTE 6 does not speak.
-        is_unruled = bool(blocks) and request.method == "MESSAGE" and request.info.alert is False
-        too_early = blocks and (config.release or TALKER_RULE_FROM_RELEASE) < TALKER_RULE_FROM_RELEASE
+        # NOTE 6 does not cover the cancel of an alert, which is another procedure.
+        is_outside_note_6 = bool(blocks) and request.method == "MESSAGE" and request.info.alert is False
+        is_earlier_release = (
+            blocks and (config.release or TALKER_RULE_FROM_RELEASE) < TALKER_RULE_FROM_RELEASE
+        )
         in_call = {leg.user: leg for leg in group.legs}
         return Cancel(
             request=request,
@@ -316,9 +321,9 @@ class Cancels:
             names_known_group=group.id not in ("", config.unknown_group),
             blocking_talk=talk if blocks else None,
             other_talk=state is State.EMERGENCY and not blocks and bool(group.talkers - {user}),
-            talk_leaves_choice=talk is not None and (talk.user == user or is_unruled),
+            talk_allows_both=talk is not None and (talk.user == user or is_outside_note_6),
             unseen_talk=state is State.EMERGENCY and Calls.may_hide_talk(group, user),
-            breach="warning" if too_early else "fail",
+            breach="warning" if is_earlier_release else "fail",
             raised_bearers=self._raised_bearers(group),
             listeners=frozenset(leg.user for leg in group.legs if leg.listens),
             broadcast=group.broadcast,
@@ -327,7 +332,7 @@ class Cancels:
         )
 
     def _leg_of_bearer(self, session: str) -> Leg | None:
-        """By its flow descriptions."""
+        """The only leg whose media addresses are in the bearer's flow descriptions."""
         legs = set(filter(None, map(self._calls.leg_at, self._bearers.flows.get(session, ()))))
         return legs.pop() if len(legs) == 1 else None
 
@@ -341,7 +346,7 @@ class Cancels:
 
     @staticmethod
     def _follows_expiry(request: Transaction, group: Group) -> bool:
-        cause, since = group.cause, request.packet.time - OPEN_SECONDS
+        cause, since = group.cause, request.packet.time - EXCHANGE_SECONDS
         return (
             isinstance(cause, Expiry)
             and not cause.due
@@ -361,7 +366,9 @@ class Cancels:
                 outstanding, shown = cancel.user in cancel.alerts, final.body.info.alert is True
                 self._controls.note(("alert in a refusal", outstanding), shown)
             if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
-                cancel.talk_leaves_choice = True  # The talk ended meanwhile, so neither outcome is wrong.
+                cancel.talk_allows_both = (
+                    True  # The talk ended before the response, so both results are right.
+                )
             return
         if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
             cancel.blocking_talk = None
@@ -377,8 +384,8 @@ class Cancels:
                 other.cause = None
                 other.lose_track()
         if cancel.authorised is not False and cancel.names_known_group:
-            for whose in ("", cancel.user):
-                self._controls.note(("accepted", cancel.state, cancel.request.method, whose))
+            for user in ("", cancel.user):
+                self._controls.note(("accepted", cancel.state, cancel.request.method, user))
         if (cancel.has_ambiguous_answer or cancel.is_forbidden_mix) and not cancel.has_notified:
             group.lose_track()
         else:

@@ -1,4 +1,4 @@
-"""Keeps the messages whose order is known by cause, so that the clocks of a capture can be compared."""
+"""Keeps the messages that are known to cause each other. Their order shows a capture's clock offsets."""
 
 from typing import NamedTuple
 
@@ -11,19 +11,19 @@ _MAX_EVENTS, _MAX_MESSAGES = 10_000, 2_000
 
 
 class Event(NamedTuple):
-    """A user asks for a raise or a cancel, or is told of one."""
+    """A user's request to raise or cancel a state, or a member's notification of such a request."""
 
     packet: Packet
     is_cancel: bool
 
 
-class Sighting(NamedTuple):
+class Occurrence(NamedTuple):
     packet: Packet
     is_response: bool
     vias: int
 
-    def precedes(self, other: "Sighting") -> bool:
-        """Within one transaction: a request gains a Via on each hop, and its response loses them."""
+    def precedes(self, other: "Occurrence") -> bool:
+        """For two messages of one transaction. Each hop adds a Via to a request, and removes one from a response."""
         if self.is_response:
             return other.is_response and self.vias > other.vias
         return self.vias >= other.vias if other.is_response else self.vias < other.vias
@@ -31,10 +31,10 @@ class Sighting(NamedTuple):
 
 class Causes:
     def __init__(self) -> None:
-        self.asked: dict[str, list[Event]] = {}
-        self.told: dict[str, list[Event]] = {}
-        """Both by group."""
-        self.sightings: dict[tuple[object, ...], list[Sighting]] = {}
+        self.requests: dict[str, list[Event]] = {}
+        self.notifications: dict[str, list[Event]] = {}
+        """Both dictionaries are by group ID."""
+        self.occurrences: dict[tuple[object, ...], list[Occurrence]] = {}
         self.wants_messages = True
         self._events = self._messages = 0
 
@@ -43,13 +43,15 @@ class Causes:
             self._messages += 1
             self.wants_messages = self._messages < _MAX_MESSAGES
             vias = sum(each.count(",") + 1 for each in message.headers["via"])
-            seen = self.sightings.setdefault((message.call_id, message.cseq, origin_branch(message)), [])
-            seen.append(Sighting(packet._replace(payload=b""), not message.method, vias))
+            seen = self.occurrences.setdefault((message.call_id, message.cseq, origin_branch(message)), [])
+            seen.append(Occurrence(packet._replace(payload=b""), not message.method, vias))
 
     def on_request(self, request: Transaction) -> None:
         if self._events < _MAX_EVENTS and request.group and not request.info.is_receipt:
             is_cancel = request.cancels is not None
             if is_cancel or raised_state(request.info):
                 self._events += 1
-                events = (self.asked if request.upstream else self.told).setdefault(request.group, [])
+                events = (self.requests if request.upstream else self.notifications).setdefault(
+                    request.group, []
+                )
                 events.append(Event(request.packet._replace(payload=b""), is_cancel))

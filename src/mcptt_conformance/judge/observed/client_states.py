@@ -1,4 +1,4 @@
-"""What each client should believe, from what it has sent and been told (TS 24.379 6.2.8.1, annex G)."""
+"""Each client's expected state, from the messages that it sent and received (TS 24.379 6.2.8.1, annex G)."""
 
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.model.client import GROUP_MACHINE, INITIAL, ClientState, after
@@ -15,7 +15,7 @@ def _asked_for(transaction: Transaction) -> str:
 
 
 def cancel_notified(notification: Transaction, client_state: ClientState) -> State | None:
-    """With both indicators false, it is the emergency that ends for a client that knows of one."""
+    """If both indicators are false, the emergency ends for a client that knows of an emergency."""
     ends_emergency = (
         notification.cancels and notification.info.emergency is False and client_state["MEG"].value != 1
     )
@@ -25,17 +25,17 @@ def cancel_notified(notification: Transaction, client_state: ClientState) -> Sta
 class ClientStates:
     def __init__(self, live: bool) -> None:
         self._live = live
-        self._held: dict[str, dict[str, ClientState]] = {}
+        self._expected: dict[str, dict[str, ClientState]] = {}
         self._registrations: dict[str, str] = {}
         self._users_at: dict[Address, set[str]] = {}
 
     def of(self, user: str, group: str) -> ClientState:
-        return self._held.get(user, {}).get(group, INITIAL)
+        return self._expected.get(user, {}).get(group, INITIAL)
 
     def on_request(self, transaction: Transaction) -> None:
         user = transaction.user
         if transaction.method == "REGISTER":
-            # A new Call-ID may mean a restart (RFC 3261 10.2.4). A live run knows when it has asked for one.
+            # A new Call-ID may mean a restart (RFC 3261 10.2.4). A live run knows about its own restarts.
             if not self._live and self._registrations.get(user) != transaction.message.call_id:
                 self._registrations[user] = transaction.message.call_id
                 self.forget(user)
@@ -47,18 +47,18 @@ class ClientStates:
             self._apply(transaction, "alert sent")
 
     def forget(self, user: str) -> None:
-        self._held.pop(user, None)
+        self._expected.pop(user, None)
 
     def on_gap(self, gap: Packet) -> None:
-        """What a client was told in an unreadable message is unknown, so it is held to nothing."""
+        """An unreadable message may have changed a client's state, so the expected state is forgotten."""
         if gap.source == UNKNOWN and gap.gap != ONE_FILE_ENDS:
-            self._held.clear()
+            self._expected.clear()
         for address in (gap.source, gap.destination):
             for user in self._users_at.pop(address, ()):
                 self.forget(user)
 
     def on_final(self, transaction: Transaction) -> None:
-        """What a client is told counts once it has answered, so that a crossing request is not blamed."""
+        """A notification counts only after the client's response, because the client's request may cross it."""
         if transaction.method not in ("INVITE", "MESSAGE", "INFO"):
             return
         asked = _asked_for(transaction)
@@ -70,13 +70,13 @@ class ClientStates:
             if transaction.info.emergency:
                 self._apply(transaction, "emergency told by INFO")
         elif asked:
-            if told := cancel_notified(transaction, self.of(transaction.user, transaction.group)):
-                asked = f"{told.value} cancel"
-            is_late = not told and (transaction.in_dialog or transaction.method == "MESSAGE")
+            if cancelled := cancel_notified(transaction, self.of(transaction.user, transaction.group)):
+                asked = f"{cancelled.value} cancel"
+            is_late = not cancelled and (transaction.in_dialog or transaction.method == "MESSAGE")
             self._apply(transaction, f"{asked} told{' late' if is_late else ''}")
         elif transaction.method == "INVITE" and not transaction.in_dialog:
-            # An invitation with no indicator leaves open what the client should now believe.
-            self._held.get(transaction.user, {}).pop(transaction.group, None)
+            # After an invitation with no indicator, the client's state is not known.
+            self._expected.get(transaction.user, {}).pop(transaction.group, None)
 
     def _on_answer(self, transaction: Transaction, asked: str) -> None:
         partly = transaction.info_pending
@@ -92,16 +92,16 @@ class ClientStates:
                 self._apply(transaction, "ordinary call accepted in MIG 2")
 
     def _apply(self, transaction: Transaction, event: str) -> None:
-        groups = self._held.setdefault(transaction.user, {})
+        groups = self._expected.setdefault(transaction.user, {})
         groups[transaction.group] = after(self.of(transaction.user, transaction.group), event)
         if transaction.cancels and event.endswith(("cancel told", "cancel accepted")):
-            self._leave_alone(groups, transaction.group, transaction.cancels)
+            self._keep_other_groups(groups, transaction.group, transaction.cancels)
         own = transaction.packet.source if transaction.upstream else transaction.hops[-1].packet.destination
         self._users_at.setdefault(own, set()).add(transaction.user)
 
     @staticmethod
-    def _leave_alone(groups: dict[str, ClientState], cancelled: str, state: State) -> None:
-        """A cancel names one group, so a client that ends the state of another has not read its ID."""
+    def _keep_other_groups(groups: dict[str, ClientState], cancelled: str, state: State) -> None:
+        """A cancel names one group. A client that ends another group's state has ignored the group ID."""
         machine, reason = GROUP_MACHINE[state], f"{procedures.procedure_for(state).request_flow}/group-id"
         for group, client_state in groups.items():
             if (

@@ -1,4 +1,4 @@
-"""What can bear on a group's state: a cancel, a raise, the end of a call and TNG2; and the probes of that state."""
+"""The events that can affect a group's state (cancel, raise, end of a call, TNG2), and the probes of it."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
@@ -23,7 +23,7 @@ ProbeMethod = Literal["invitation", "priority-join", "unauthorised-cancel"]
 
 @dataclass(eq=False, slots=True)
 class Cancel:
-    """A request to end a group's state or an alert, the situation that it met, and all that followed."""
+    """A request to end a group's state or an alert, the situation at that time, and the later messages."""
 
     request: Transaction
     group: "Group"
@@ -31,15 +31,15 @@ class Cancel:
     """None when only an alert is cancelled."""
     procedure: procedures.Procedure
     was_raised: bool | None
-    """Whether the server had shown the group to be in that state; None when the traffic leaves it open."""
+    """Whether the server had shown that the group was in that state. None if the traffic does not show it."""
     shown_state: State | None
-    """The raised state that the server had shown, whichever the request is about."""
+    """The raised state that the server had shown. The request may cancel another state."""
     may_have_lost_state: bool
-    """As `follows_call`, and the state has not been seen to outlive one."""
+    """`follows_call` is true, and this server has not been seen to keep the state after a call."""
     follows_expiry: bool
-    """Members had just been told of the state's end, with no request and no known timer to explain it."""
+    """Members had just been notified of the state's end, and no request or known timer explains that."""
     follows_call: bool
-    """A call had ended since it last showed that."""
+    """A call had ended since the server last showed the state."""
     replaced_peril: bool
     raisers: frozenset[str]
     raised_priorities: frozenset[str]
@@ -53,44 +53,44 @@ class Cancel:
     alerts: frozenset[str]
     shown_alerts: frozenset[str]
     alert_was_shown: bool
-    """An earlier refusal has told a user that their alert is outstanding."""
+    """An earlier refusal has shown a user that the user's alert is outstanding."""
     authorised: bool | None
     alert_authorised: bool | None
     names_known_group: bool
     blocking_talk: Talk | None
     """Another member in emergency was transmitting (NOTE 6)."""
     other_talk: bool
-    """Somebody else talks or has talked in this call, in a way that must not block the cancel."""
-    talk_leaves_choice: bool
-    """Somebody's talk leaves it open whether the cancel must be refused: the canceller's own, for one."""
+    """Another user talks or has talked in this call, and that talk must not block the cancel."""
+    talk_allows_both: bool
+    """Because of a talk, the server may either accept or refuse. An example is the canceller's own talk."""
     unseen_talk: bool
-    """Another member in emergency may be transmitting, for all that the trace shows."""
+    """The trace cannot exclude that another member in emergency is transmitting."""
     breach: Outcome
-    """The most that a breach can give in this release."""
+    """The worst outcome that a breach can have in the declared 3GPP release."""
     raised_bearers: dict[str, str]
-    """Each with the user to whose leg its flows tie it, if they do."""
+    """For each raised bearer, the user whose leg it carries. The user is empty if the flows do not show it."""
     listeners: frozenset[str]
     broadcast: Broadcast | None
     ended_alerts: frozenset[str]
     speech_receivers: frozenset[str]
-    """Those whom speech had reached in this call."""
+    """The users who had received speech in this call."""
     concurrent: list["Cancel"] = field(default_factory=list)
-    """Other users' cancels of the same state that came before this one was answered."""
+    """Other users' cancels of the same state that were sent before the response to this cancel."""
     burst: Burst | None = None
     broadcasts: list[tuple[Packet, GroupNotify | FloorMessage]] = field(default_factory=list)
-    """The first of what the bearer has carried since."""
+    """The first control messages on the multicast bearer after the cancel."""
     other_groups: dict["Group", State] = field(default_factory=dict)
     """In a live run, the other groups that were in a raised state."""
     other_group_members: dict["Group", set[str]] = field(default_factory=dict)
     call_changes: list[Transaction] = field(default_factory=list)
-    """The first of the users' later requests that join or leave the call."""
+    """The first requests after the cancel with which users join or leave the call."""
     forwarded: Transaction | None = None
     requests: dict[str, list[Transaction]] = field(default_factory=dict)
-    """Every re-INVITE and MESSAGE to each user since, whatever it says."""
+    """For each user, every re-INVITE and MESSAGE that the server sent after the cancel."""
     receipts: list[Transaction] = field(default_factory=list)
     infos: list[Transaction] = field(default_factory=list)
     invitations: list[Transaction] = field(default_factory=list)
-    """Calls that the server set up unasked."""
+    """Invitations that the server sent although no user asked for a call."""
     departed: set[str] = field(default_factory=set)
     lowered_bearers: dict[str, Packet] = field(default_factory=dict)
     bearers_ambiguous: bool = False
@@ -111,7 +111,7 @@ class Cancel:
 
     @property
     def must_be_refused(self) -> bool:
-        return self.decision.refusal is not None and not self.talk_leaves_choice
+        return self.decision.refusal is not None and not self.talk_allows_both
 
     @property
     def by_message(self) -> bool:
@@ -128,12 +128,12 @@ class Cancel:
 
     @property
     def may_be_for_alert_alone(self) -> bool:
-        """A 200 can mean that only the alert has ended. That excuses a server only if the user may end the alert."""
+        """A 200 may mean that only the alert has ended. That is right only if the user may end the alert."""
         return self.has_ambiguous_answer and self.alert_authorised is not False
 
     @property
     def comes_from_outside(self) -> bool:
-        """No source says whether a server takes this while the call goes on. If it does, stage 2 holds."""
+        """No source says whether a server accepts this during the call. If it accepts, stage 2 applies."""
         return (
             self.by_message
             and bool(self.in_call)
@@ -143,12 +143,12 @@ class Cancel:
 
     @property
     def authorised_concurrent(self) -> list["Cancel"]:
-        """Any of these may be the one that the server carries out."""
+        """The server may carry out any of these cancels in place of this cancel."""
         return [each for each in self.concurrent if each.authorised is not False]
 
     @property
     def unauthorised_winner(self) -> "Cancel | None":
-        """A crossing cancel without the right that was carried out. Its 200 alone may be for a state already over."""
+        """A concurrent, unauthorised cancel that the server carried out. A 200 alone does not prove that."""
         for other_cancel in (
             each for each in self.concurrent if each.authorised is False and each.request.succeeded
         ):
@@ -162,10 +162,10 @@ class Cancel:
 
     @property
     def is_superseded(self) -> bool:
-        by_right = not self.request.succeeded and any(
+        by_authorised = not self.request.succeeded and any(
             each.request.succeeded for each in self.authorised_concurrent
         )
-        return by_right or self.unauthorised_winner is not None
+        return by_authorised or self.unauthorised_winner is not None
 
     @property
     def is_forbidden_mix(self) -> bool:
@@ -178,31 +178,31 @@ class Cancel:
 
     @property
     def stage3_breach(self) -> Outcome:
-        """No source gives the server's steps for a chat group, so there only stage 2 can fail."""
+        """No source gives the server's steps for a chat group, so only a breach of stage 2 can fail there."""
         return "warning" if self.group.is_chat else self.form_breach
 
     def call_changed_before(self, packet: Packet) -> bool:
-        """Whether a user had joined or left by then, which may explain what the server did to the call."""
+        """Whether a user joined or left before `packet`. That may explain a change of the call."""
         return any(
             each.packet < packet and (each.method == "BYE" or each.status < 300) for each in self.call_changes
         )
 
     def notifications(self, user: str, state: State | None = None) -> list[Transaction]:
-        """The cancel requests that reached `user`. One that two servers relayed counts on its last hop."""
+        """The cancel requests to `user`. A request that two servers relayed counts only on its last hop."""
         state = state or self.state or State.EMERGENCY
-        told = [
+        sent = [
             each
             for each in self.requests.get(user, ())
             if flows.indicator(each.info, state) is False and not each.will_be_repeated
         ]
-        return [each for each in told if not each.relayed] or told
+        return [each for each in sent if not each.relayed] or sent
 
     def has_refused(self, user: str) -> bool:
-        """The server may then try again in another way, or hang up on that member."""
+        """After a member's refusal, the server may try another way, or end that member's leg."""
         return any(each.status >= 300 for each in self.notifications(user))
 
     def on_departure(self, user: str, at: Packet) -> None:
-        """A member who leaves right after the cancel may rightly never be told."""
+        """The server need not notify a member who leaves right after the cancel."""
         answered = self.request.final
         if not self.notifications(user) and (
             not answered or at.time < answered.packet.time + OVERTAKEN_SECONDS
@@ -210,8 +210,8 @@ class Cancel:
             self.departed.add(user)
 
     def packets(self) -> list[Packet]:
-        told = [request for requests in self.requests.values() for request in requests]
-        related = [self.request, *told, *self.receipts, *self.infos, *self.invitations]
+        sent = [request for requests in self.requests.values() for request in requests]
+        related = [self.request, *sent, *self.receipts, *self.infos, *self.invitations]
         related += [each.request for each in self.concurrent]
         related += [self.forwarded] if self.forwarded else []
         related += [leg.bye for leg in self.in_call.values() if leg.bye]
@@ -238,18 +238,18 @@ class Cancel:
         return any(map(self.notifications, self.requests))
 
     def all_notifications(self) -> list[Transaction]:
-        told = [notification for user in self.requests for notification in self.notifications(user)]
-        return sorted(told, key=lambda notification: notification.packet)
+        sent = [notification for user in self.requests for notification in self.notifications(user)]
+        return sorted(sent, key=lambda notification: notification.packet)
 
 
 @dataclass(eq=False, slots=True)
 class Raise:
-    """A request for a state, and whether the server then showed the group to be in it."""
+    """A request to raise a state, and the evidence that the group entered that state."""
 
     request: Transaction
     state: State
     follows: Cancel | None
-    """The accepted cancel that came last before it."""
+    """The last accepted cancel before this request."""
     shown: Packet | None = None
     probes: list["Probe"] = field(default_factory=list)
 
@@ -275,19 +275,19 @@ class CallEnd:
 
 @dataclass(eq=False, slots=True)
 class Expiry:
-    """An emergency's end by TNG2: one that the profile says is due, or one that members were told of unasked."""
+    """The end of an emergency by TNG2. The profile predicts it, or members were notified with no cancel."""
 
     raised: Transaction | None
     group: "Group"
     due: float = 0.0
-    """0 where the timer's value is not known."""
+    """The time of the expiry. It is 0 if the timer's value is not known."""
     earliest: float = 0.0
     in_call: dict[str, bool] = field(default_factory=dict)
-    """The members as they last stood before the timer ran out."""
+    """For each member, whether the member was in the call just before the timer expired."""
     notifications: dict[str, Transaction] = field(default_factory=dict)
     probes: list["Probe"] = field(default_factory=list)
     overtaken: bool = False
-    """A cancel, another raise or the members' leaving came first."""
+    """A cancel came before the timer expired."""
 
     @property
     def key(self) -> str:
@@ -305,18 +305,18 @@ class Probe:
     group: "Group"
     method: ProbeMethod
     asks: tuple[State, ...]
-    """The states that it tells from the others."""
+    """The states that this probe can distinguish from the other states."""
     cause: Cause | None
-    """The last event that bears on the state."""
+    """The last event that could affect the state."""
     answer: Packet | None = None
     shows: tuple[State, ...] = ()
-    """The states that fit the answer; empty until there is one that says anything."""
+    """The states that fit the answer. It is empty if there is no useful answer yet."""
     how: str = ""
     finds_raised: bool = False
     confirms: bool = False
-    """It found a raised state, and had been seen to tell that from none."""
+    """The probe found a raised state, and has a control for that answer."""
     failed_control: bool = False
-    """In a control run with no cancel, the same probe did not find the state either. So its answer means nothing."""
+    """The same probe did not find the state in a control run with no cancel, so its answer proves nothing."""
 
     def says(self, state: State) -> bool | None:
         if not self.shows or (state in self.shows and len(self.shows) > 1):

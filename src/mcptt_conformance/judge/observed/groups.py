@@ -1,4 +1,4 @@
-"""What the traffic has shown of one group: its members, its call and its state. Only this file changes that state."""
+"""The observed members, call and state of one group. Only this file changes that state."""
 
 from dataclasses import dataclass, field
 
@@ -18,12 +18,12 @@ class Group:
     is_chat: bool = False
     affiliated: set[str] = field(default_factory=set)
     unconfirmed: set[str] = field(default_factory=set)
-    """Users who asked to affiliate and got a 200, which is only a receipt."""
+    """Users whose request to affiliate got a 200. That 200 confirms only that the request arrived."""
     unaffiliated: set[str] = field(default_factory=set)
-    """Users who were seen to de-affiliate, or whom a live run knows to be outside."""
+    """Users who were seen to de-affiliate, or who are known in a live run not to be affiliated."""
     legs: list[Leg] = field(default_factory=list)
     ringing: set[str] = field(default_factory=set)
-    """Those whose invitation has no final response yet."""
+    """Users whose invitation has no final response yet."""
     talkers: set[str] = field(default_factory=set)
     model: GroupState = field(default_factory=GroupState)
     certainty: Certainty = field(default_factory=Certainty)
@@ -33,17 +33,17 @@ class Group:
     raise_notifications: dict[str, Transaction] = field(default_factory=dict)
     alerts: set[str] = field(default_factory=set)
     shown_alerts: set[str] = field(default_factory=set)
-    """Those that the server has told somebody of, and has not told anybody the end of."""
+    """Users whose alert the server has notified to a member, with no notification of its end."""
     ended_alerts: set[str] = field(default_factory=set)
     floor_has_shown: set[State] = field(default_factory=set)
     broadcast: Broadcast | None = None
-    """None while the call is mapped to no bearer in sight."""
+    """None unless the trace shows that the call is mapped to a multicast bearer."""
     cause: Cause | None = None
     latest_cancel: Cancel | None = None
     recent_cancels: list[Cancel] = field(default_factory=list)
-    """Since the last raise."""
+    """The cancels since the last raise."""
     accepted_cancel: Cancel | None = None
-    open_probe: Probe | None = None
+    invitation_probe: Probe | None = None
     expiry: Expiry | None = None
 
     @property
@@ -56,12 +56,12 @@ class Group:
 
     @property
     def cancelled_by(self) -> Cancel | None:
-        """The cancel that has ended the state, once it is answered and until anybody asks for something new."""
+        """The accepted cancel that ended the state, until the next raise or cancel."""
         cancel = self.accepted_cancel
         return cancel if cancel and cancel is self.latest_cancel and self.state is State.NORMAL else None
 
     def apply(self, change: Change, state: State, user: str = "") -> None:
-        """The server has accepted a request, or TNG2 has run out. The model says what follows."""
+        """The server has accepted a request, or TNG2 has expired. The model gives the next state."""
         self._become(self.model.after(change, state, user))
 
     def on_end_notified(self) -> None:
@@ -71,7 +71,7 @@ class Group:
         self._become(self.model.entering(None))
 
     def observe(self, state: State) -> None:
-        """The server has shown this state, rightly or not."""
+        """The server has shown this state, which may be a wrong state."""
         self.model = self.model._replace(state=state)
         self.certainty.confirm(state)
 
@@ -105,7 +105,7 @@ class Group:
         self.unconfirmed.discard(user)
         self.unaffiliated.add(user)
         if not self.affiliated and not self.unconfirmed and not self.legs and self.state in flows.RAISED:
-            self.lose_track()  # Nobody in sight would be told of its end.
+            self.lose_track()  # No member in the trace would be notified of the state's end.
             self.cause = None
         if self.latest_cancel:
             self.latest_cancel.on_departure(user, at)

@@ -1,4 +1,4 @@
-"""The several URIs under which one user's requests travel."""
+"""The different URIs that can identify one user in a request."""
 
 import re
 from functools import lru_cache
@@ -16,7 +16,7 @@ def is_anonymous(uri: str) -> bool:
 
 
 def senders_of(message: Message) -> list[str]:
-    """The most trustworthy first. A Contact is the last resort for a request that names nobody."""
+    """The most reliable identity is first. The Contact is used only if the request names nobody."""
     headers = message.headers
     named = [headers["from"][0]]
     if "p-asserted-identity" in headers or "p-preferred-identity" in headers:
@@ -26,7 +26,7 @@ def senders_of(message: Message) -> list[str]:
 
 
 def associated_in(message: Message) -> list[str]:
-    """Of a REGISTER's 200, or of a third-party REGISTER that encloses one."""
+    """The P-Associated-URIs in the 200 to a REGISTER, or in a third-party REGISTER that encloses the 200."""
     enclosed = (each.decode(errors="replace") for each in _ENCLOSED_ASSOCIATED.findall(message.body))
     values = [*message.headers.get("p-associated-uri", ()), *enclosed]
     return [identity(item) for value in values for item in split_list(value.strip())]
@@ -37,7 +37,7 @@ class Aliases:
         self._main: dict[str, str] = {}
 
     def join(self, main: str, others: list[str]) -> None:
-        """A URI stays with the first user who had it."""
+        """A URI keeps the first user that it was associated with."""
         for each in others:
             if each != main:
                 self._main.setdefault(each, main)
@@ -47,5 +47,5 @@ class Aliases:
 
     def main_of(self, uri: str) -> str:
         if uri not in self._main and (number := _NUMBER.match(uri)):
-            uri = f"tel:{number[1]}"  # Many leave out user=phone.
+            uri = f"tel:{number[1]}"  # Many senders omit user=phone.
         return self._main.get(uri, uri)

@@ -1,4 +1,4 @@
-"""A user's part in a call: the leg, the session or bearer that carries it, and talk on it."""
+"""A user's part in a call: the leg, its pre-established session or multicast bearer, and talk bursts."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,23 +18,23 @@ class Leg:
     group: str
     relayed: bool
     sides: dict[str, tuple[str, bool]]
-    """By Call-ID, of which a B2BUA makes two: one end's tag, and whether that end is the user's."""
+    """For each Call-ID (a B2BUA makes two): the tag of one end, and whether that end is the user's."""
     media: list[Address] = field(default_factory=list)
     granted: Packet | None = None
     speech: Packet | None = None
     floor: int | None = None
-    """The latest floor control message, either way."""
+    """The type of the latest floor control message, in either direction."""
     ssrc: int | None = None
-    """The one that its grant names. A server need not take other RTP for speech."""
+    """The SSRC in the Floor Granted. A server need not treat other RTP as speech."""
     answered_in: Message | None = None
     first_answer: flows.Body = flows.NO_BODY
     heard: Packet | None = None
-    """In a live run, the latest speech that reached it."""
+    """In a live run, the latest speech packet that the user received."""
     bye: Transaction | None = None
     began_unseen: bool = False
     session: "Session | None" = None
     listens: Packet | None = None
-    """Its user's report that they hear this call on a multicast bearer."""
+    """The user's report of listening to this call on a multicast bearer."""
     acks_owed: int = 0
     has_acked: bool = False
     unasked_ack: Packet | None = None
@@ -46,7 +46,7 @@ class Leg:
 
     @property
     def may_have_ended(self) -> bool:
-        """In a session a server ends a call by MCPC, which a capture may lack."""
+        """In a pre-established session the server ends a call by MCPC, which may be missing in a capture."""
         return self.session is not None and not self.session.shows_control
 
     def is_other_fork(self, request: Message) -> bool:
@@ -68,15 +68,15 @@ class Leg:
 
 @dataclass(eq=False, slots=True)
 class Session:
-    """A pre-established session. Its dialog implies no group."""
+    """A pre-established session. Its dialog does not belong to any group."""
 
     dialog_leg: Leg
     call: Leg | None = None
     identity: str = ""
-    """The present call's, once a Connect has given it."""
+    """The session identity of the current call, from the MCPC Connect."""
     last_identity: str = ""
     opening: Transaction | None = None
-    """The REFER or Connect of the present call, until all that follows it has come."""
+    """The REFER or Connect of the current call, until the call's set-up is complete."""
     shows_control: bool = False
 
 
@@ -89,7 +89,7 @@ class Broadcast(NamedTuple):
 
 
 class BearerEnd(NamedTuple):
-    """The bearer tells a listening client that a state has ended."""
+    """A message on the multicast bearer notifies a listening client that a state has ended."""
 
     leg: Leg
     state: State
@@ -102,7 +102,7 @@ class BearerEnd(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Burst:
-    """The first talk burst that a user asks for after a cancel, with the floor free."""
+    """The first talk burst that a user asks for after a cancel, while the floor is idle."""
 
     talker: str
     asked: Packet

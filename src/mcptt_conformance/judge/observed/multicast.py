@@ -1,4 +1,4 @@
-"""Follows which calls are on a multicast bearer, who listens there, and what it carries."""
+"""Follows the calls on multicast bearers, their listeners, and the messages on those bearers."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,7 @@ class Multicast:
     def __init__(self, groups: Groups, calls: Calls, on_end: Callable[[BearerEnd], None]) -> None:
         self.subchannels: dict[Address, Group] = {}
         self.listeners: dict[str, Packet] = {}
-        """Each user's latest report that they listen to the general purpose subchannel."""
+        """Each user's latest report of listening to the general purpose subchannel."""
         self._groups, self._calls, self._on_end = groups, calls, on_end
 
     def on_report(self, report: Transaction, listening: mbms.Listening) -> None:
@@ -64,7 +64,7 @@ class Multicast:
                 self._on_end(BearerEnd(leg, before.notified, packet))
 
     def on_media(self, packet: Packet, group: Group) -> None:
-        """On a subchannel."""
+        """For a packet on one of the group's subchannels."""
         if (before := group.broadcast) is None:
             return
         if floor.is_rtp(packet.payload):
@@ -77,21 +77,23 @@ class Multicast:
                 group.broadcast = before._replace(indicator=message.indicator)
                 self._note(packet, group, message)
                 for leg in self._listening(group):
-                    # The talker's own Floor Taken comes to it too.
+                    # The talker also receives the Floor Taken for its own talk burst.
                     if message.kind == Kind.IDLE or not leg.granted:
                         leg.floor, leg.granted, leg.speech = message.kind, None, None
 
     def follow_acknowledgements(self, packet: Packet, messages: list[control.Control]) -> None:
-        """Tells those that a unicast message has asked for from the rest."""
-        said = [*floor.read(packet.payload), *messages]
+        """Separates the acknowledgements that a unicast message asked for from all other acknowledgements."""
+        all_messages = [*floor.read(packet.payload), *messages]
         if sender := self._calls.leg_at(packet.source):
-            for _ in filter(_acknowledges, said):
+            for _ in filter(_acknowledges, all_messages):
                 if sender.dialog_leg.acks_owed:
                     sender.dialog_leg.acks_owed, sender.has_acked = sender.dialog_leg.acks_owed - 1, True
                 elif sender.listens:
                     sender.unasked_ack = sender.unasked_ack or packet
         elif receiver := self._calls.leg_at(packet.destination):
-            receiver.dialog_leg.acks_owed += sum(getattr(each, "asks_for_ack", False) for each in said)
+            receiver.dialog_leg.acks_owed += sum(
+                getattr(each, "asks_for_ack", False) for each in all_messages
+            )
 
     @staticmethod
     def _listening(group: Group) -> list[Leg]:
@@ -104,5 +106,5 @@ class Multicast:
 
 
 def _acknowledges(message: FloorMessage | control.Control) -> bool:
-    """A client has no message of its own for the subchannel's protocols, so any of those is an answer."""
+    """A client sends no requests in the subchannel's protocols, so any such message is an acknowledgement."""
     return message.kind == Kind.ACK if isinstance(message, FloorMessage) else True

@@ -1,4 +1,4 @@
-"""Learns who is who, and decides for each request whose it is and which way it goes."""
+"""Learns the users' identities, and finds the user and the direction of each request."""
 
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.observed.identities import Aliases, associated_in, is_anonymous, senders_of
@@ -18,14 +18,14 @@ class Parties:
         self._aliases = Aliases()
         self._registered_at: dict[Address, str] = {}
         self.gateways: dict[str, str] = {}
-        """For each user behind another server or an IWF, the identity under which that system sends."""
+        """For each user behind another server or an IWF, the SIP identity of that server or IWF."""
         self.bound = set(config.mcptt_ids.values())
-        """Users whose MCPTT ID is known, not assumed from their SIP identity."""
+        """Users whose MCPTT ID is known. Any other user is named by a SIP identity."""
         self._kept_names: set[str] = set()
         self._first_named: dict[str, str] = {}
 
     def user(self, uri: str) -> str:
-        """The MCPTT ID behind a SIP identity, contact or MCPTT ID; empty if it is no known user's."""
+        """The MCPTT ID for a SIP identity, a contact or an MCPTT ID. It is empty for an unknown user."""
         if not uri:
             return ""
         key = identity(uri)
@@ -35,11 +35,11 @@ class Parties:
         return user in self._remote
 
     def is_iwf(self, user: str) -> bool:
-        """Traffic cannot tell an IWF from a partner server, so an undeclared one counts as an IWF."""
+        """The traffic of an IWF looks like a partner server's, so an undeclared system counts as an IWF."""
         return user in self._remote and user not in self._config.partner_users
 
     def place(self, transaction: Transaction) -> None:
-        """Sets user, direction and hop of a request that belongs to no known call."""
+        """Sets `user`, `upstream` and `relayed` for a request that belongs to no known call."""
         self._place(transaction)
         if (
             transaction.user
@@ -48,15 +48,15 @@ class Parties:
         ):
             self.keep_name(transaction.user)
             if not transaction.upstream:
-                self._tell_recipients_apart(transaction)
+                self._detect_gateway(transaction)
 
     def keep_name(self, user: str) -> None:
-        """The story now knows this user by that name, also if a PUBLISH should later show an MCPTT ID."""
+        """The user keeps this name in the trace, even if a later PUBLISH shows the MCPTT ID."""
         if user not in self.bound:
             self._kept_names.add(user)
 
-    def _tell_recipients_apart(self, transaction: Transaction) -> None:
-        """With no affiliation in sight, a gateway shows by being sent requests for several users."""
+    def _detect_gateway(self, transaction: Transaction) -> None:
+        """If the trace has no affiliations, an address that gets requests for several users is a gateway."""
         named, group = identity(transaction.info.request_uri), identity(transaction.info.calling_group)
         if not named or not group or named == group:
             return
@@ -86,7 +86,7 @@ class Parties:
             self._place_unknown_recipient(transaction)
         else:
             sender = self._sender(transaction)
-            # Only an MCPTT request shows its sender to be a user: a stray BYE may be the server's.
+            # Only an MCPTT request proves that its sender is a user. An unknown BYE may be the server's.
             transaction.user = self.user(sender) if info is EMPTY else self._learn(sender)
 
     def _recipient(self, transaction: Transaction) -> str:
@@ -97,7 +97,7 @@ class Parties:
             or self.user(message.get("p-called-party-id"))
         ):
             return known
-        # Towards a user's own number or device, under a URI that no registration in sight has listed.
+        # The request may go to the user's number or device, with a URI that is in no registration seen.
         named, addressee = self.user(transaction.info.request_uri), identity(message.get("to"))
         device = self._registered_at.get(transaction.packet.destination)
         is_direct = addressee.startswith(("tel:", "sip:+")) or (device and self.user(device) == named)
@@ -106,7 +106,7 @@ class Parties:
         return ""
 
     def _sender(self, transaction: Transaction) -> str:
-        """The SIP identity by which the story knows the sender, or is to know it."""
+        """The SIP identity under which the trace knows the sender, or will know a new sender."""
         senders = senders_of(transaction.message)
         for sender in senders:
             if (
@@ -139,7 +139,7 @@ class Parties:
             self._aliases.move(contact, main)
             if uri := parse_uri(contact):
                 address = Address(uri.host, uri.port or 5060)
-                # One that several users share is a gateway's, and says nothing.
+                # An address that several users share belongs to a gateway, and identifies no user.
                 self._registered_at[address] = main if self._registered_at.get(address, main) == main else ""
         user = self._learn(main)
         self._associate(main, associated_in(message) if message.body else [])
@@ -149,7 +149,7 @@ class Parties:
         self._associate(identity(register.message.get("to")), associated_in(response))
 
     def _associate(self, registered: str, others: list[str]) -> None:
-        """The registered identity may be a temporary one, and the profile may know the user by another."""
+        """The registered identity may be temporary, and the profile may give another identity of the user."""
         main = registered if registered in self._mcptt_ids else self._aliases.main_of(registered)
         known = next((each for each in others if each != main and each in self._mcptt_ids), "")
         if (
@@ -179,7 +179,7 @@ class Parties:
         transaction.user = self._learn(sender)
 
     def place_behind(self, user: str, gateway: str) -> None:
-        """For a live run, which knows whom an IWF speaks for."""
+        """Only a live run knows in advance which users are behind an IWF."""
         self._remote.add(self._learn(user))
         self.gateways[user] = gateway
 
@@ -188,7 +188,7 @@ class Parties:
         self.bound.add(mcptt_id)
 
     def _place_unknown_recipient(self, transaction: Transaction) -> None:
-        """A request away from the host, whose To header names no known user."""
+        """For a request from the group's host whose To header names no known user."""
         addressee, named = identity(transaction.message.get("to")), self.user(transaction.info.request_uri)
         transaction.upstream = False
         if named or addressee in self.gateways.values():

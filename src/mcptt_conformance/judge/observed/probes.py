@@ -19,11 +19,11 @@ class Reset(NamedTuple):
     stale: list[Probe]
     """The probes that found the state still raised."""
     done: Probe | None
-    """The first probe that did not."""
+    """The first probe that did not find the state."""
     relapse: Probe | None
     """A later probe that found the state raised again."""
     changed: bool
-    """The state has ended, or at least no longer shows as it did."""
+    """The state has ended, or the last probe no longer shows it."""
 
 
 class Probes:
@@ -33,18 +33,18 @@ class Probes:
         self._pending: dict[Transaction, Probe] = {}
 
     def answer(self, probe: Probe, state: State) -> bool | None:
-        """Whether the group is in `state`; None unless the probe says so and has been seen to say otherwise."""
+        """Whether the group is in `state`. None if the probe does not show that, or if it has no control."""
         says = probe.says(state)
         if says is None or probe.failed_control:
             return None
         if probe.method != "invitation":
-            # Its status answers one question, so that is what must have had the other answer too.
+            # The status code answers only one question, so the control must be for the same question.
             asked = probe.asks[0]
             return says if self._controls.has_given((probe.method, asked), not probe.finds_raised) else None
-        # An indicator or a raised priority on an invitation speaks for itself.
+        # An indicator or a raised priority in an invitation needs no control.
         if says or self._controls.has_given((probe.method, state)):
             return says
-        # Invitations that showed the state while its call lasted, and do so no more, are enough to miss it.
+        # After the end of a call, it is enough that invitations showed the state during that call.
         lost = isinstance(probe.cause, CallEnd)
         return False if lost and self._controls.has_given(("invited", state)) else None
 
@@ -76,14 +76,14 @@ class Probes:
 
     def on_plain_call(self, transaction: Transaction, group: Group) -> Probe:
         states = flows.states_with_priority(transaction.message, self._config.priorities)
-        # The 200 to a REFER admits nothing.
+        # The 200 to a REFER does not mean that the server has admitted the call.
         if states and State.NORMAL not in states and transaction.message.method != "REFER":
             return self.by_response(transaction, group, "priority-join", tuple(states))
         return self.by_invitation(transaction, group)
 
     def by_invitation(self, transaction: Transaction, group: Group) -> Probe:
-        group.open_probe = self._start(transaction, group, "invitation", RAISED)
-        return group.open_probe
+        group.invitation_probe = self._start(transaction, group, "invitation", RAISED)
+        return group.invitation_probe
 
     def by_response(
         self, transaction: Transaction, group: Group, method: ProbeMethod, asks: tuple[State, ...]
@@ -92,8 +92,8 @@ class Probes:
         return probe
 
     def on_invitation(self, transaction: Transaction, group: Group) -> bool:
-        """Whether a probe asked for this invitation."""
-        probe = group.open_probe
+        """Returns whether this invitation is the result of a probe."""
+        probe = group.invitation_probe
         if probe is None or transaction.packet.time > probe.trigger.packet.time + self._config.patience:
             return False
         if probe.trigger.method == "PUBLISH" and transaction.user != probe.trigger.user:
@@ -154,7 +154,7 @@ class Probes:
                 if group.state is state:
                     group.observe(State.NORMAL)
             elif group.state is state and group.certainty.may_have_lost(state) and probe.says(state) is False:
-                # Its control may come only later. Until then no cancel may be blamed for meeting no state.
+                # The control may come later. Until then, a cancel may rightly find that the state has ended.
                 group.certainty.confirmed = False
         if group.state is None and shows == (State.NORMAL,) and not group.certainty.may_be:
             group.observe(State.NORMAL)

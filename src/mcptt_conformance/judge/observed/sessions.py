@@ -1,4 +1,4 @@
-"""Follows the calls in pre-established sessions, and tells of them as if they began by INVITE and ended by BYE."""
+"""Follows the calls in pre-established sessions, and presents them as calls with an INVITE and a BYE."""
 
 from collections.abc import Callable
 
@@ -29,17 +29,17 @@ class Sessions:
         on_request: Callable[[Transaction], None],
         on_final: Callable[[Transaction, Seen], None],
     ) -> None:
-        self._calls, self._parties, self._beliefs = calls, parties, client_states
+        self._calls, self._parties, self._client_states = calls, parties, client_states
         self._on_request, self._on_final = on_request, on_final
 
     def on_refer(self, refer: Transaction) -> None:
-        """Makes it the INVITE or the BYE that it stands for."""
+        """Changes the REFER into the INVITE or BYE that has the same meaning."""
         message, group = refer.message, identity(refer.info.request_uri)
         leaves, named = referral.leaves(message), referral.session_named(message)
         leg = self._calls.leg_by_call_id(named)
         if leg is None and group:
             self._parties.place(refer)
-            leg = Leg(refer.user, "", False, {named: ("", True)})  # Set up before the trace began.
+            leg = Leg(refer.user, "", False, {named: ("", True)})  # The session is older than the trace.
             self._calls.file(leg, named)
         if leg is None or not (leaves or group):
             return
@@ -49,10 +49,10 @@ class Sessions:
             refer.method, refer.in_dialog, session.opening = "INVITE", False, refer
         if session.call:
             refer.method = "BYE" if leaves else refer.method
-            self._add_side(session.call, message, is_user_s=True)
+            self._add_side(session.call, message, is_user_side=True)
 
     def moves_to(self, reinvite: Transaction, leg: Leg, group: str) -> bool:
-        """For a request that names another group than its leg's: whether an unseen MCPC message explains that."""
+        """The request names another group than its leg. Returns whether an unseen MCPC message explains that."""
         answer = leg.answered_in
         is_session = not leg.group and answer is not None and "norefersub" in answer.items("supported")
         if not (leg.session or is_session or leg.began_unseen):
@@ -82,7 +82,7 @@ class Sessions:
             self._end_call(session, packet, "MCPC Disconnect", by_user=False)
 
     def defers(self, request: Transaction) -> bool:
-        """A client's priority call is granted by the re-INVITE that follows, and not by the 200 to its REFER."""
+        """The server grants a priority call with the next re-INVITE, and not with the 200 to the REFER."""
         return (
             request.message.method == "REFER" and request.succeeded and bool(flows.raised_state(request.info))
         )
@@ -99,7 +99,7 @@ class Sessions:
             refer, session.opening = session.opening, None
             refer.ack = final
             if not reinvite.cancels:
-                self._beliefs.on_final(refer)
+                self._client_states.on_final(refer)
 
     def _session_of(self, leg: Leg) -> Session:
         if leg.session is None:
@@ -120,10 +120,10 @@ class Sessions:
     def _end_call(self, session: Session, at: Packet, name: str, by_user: bool) -> None:
         if session.call:
             if session.opening and self.defers(session.opening):
-                self._beliefs.forget(
+                self._client_states.forget(
                     session.call.user
                 )  # No source says what it makes of a call never granted.
-            self._finish(self._stand_in(session.call, at, name, "BYE", by_user), _answer(at))
+            self._finish(self._virtual_request(session.call, at, name, "BYE", by_user), _answer(at))
 
     def _on_connect(self, session: Session, packet: Packet, connect: Connect) -> None:
         group = identity(connect.group)
@@ -134,7 +134,7 @@ class Sessions:
             call = self._start_call(session, group, packet)
             session.identity, session.opening = (
                 connect.call,
-                self._stand_in(call, packet, CONNECT, "INVITE", False),
+                self._virtual_request(call, packet, CONNECT, "INVITE", False),
             )
         if not connect.asks_for_ack:
             self._on_acknowledge(session, _answer(packet))
@@ -147,7 +147,9 @@ class Sessions:
         if not opening.upstream:
             self._finish(opening, answer)
 
-    def _stand_in(self, call: Leg, packet: Packet, name: str, method: str, by_user: bool) -> Transaction:
+    def _virtual_request(
+        self, call: Leg, packet: Packet, name: str, method: str, by_user: bool
+    ) -> Transaction:
         headers = {
             "call-id": [f"{name} {packet.frame}"],
             "from": [f"<>;tag={_TAG}"],
@@ -161,10 +163,10 @@ class Sessions:
         self._on_request(transaction)
         return transaction
 
-    def _add_side(self, call: Leg, request: Message, is_user_s: bool) -> None:
+    def _add_side(self, call: Leg, request: Message, is_user_side: bool) -> None:
         if request.call_id not in call.dialog_leg.sides:
             self._calls.file(call, request.call_id)
-        call.sides[request.call_id] = request.from_tag, is_user_s
+        call.sides[request.call_id] = request.from_tag, is_user_side
 
     def _finish(self, transaction: Transaction, final: Seen) -> None:
         transaction.final, transaction.answers = final, [final]

@@ -1,4 +1,4 @@
-"""What is collected over a whole trace and judged once: each party's bodies, the forms of indicator, an IWF's IDs."""
+"""Evidence that is judged once for a whole trace: mcptt-info bodies, indicator forms and an IWF's IDs."""
 
 from dataclasses import dataclass, field
 
@@ -81,7 +81,7 @@ class Summaries:
         self.iwf_messages: dict[tuple[str, ...], Seen] = {}
         """One message for each set of identities."""
         self.saw_signatures = False
-        """Signatures that were verified have been removed before the judge sees the message."""
+        """Only unverified signatures count. Verified signatures are removed before the judge reads a message."""
         self._trace = trace
 
     @property

@@ -1,4 +1,4 @@
-"""Takes packets in order, from a live run or a capture alike, and keeps what they mean."""
+"""Reads the packets of a live run or a capture in order, and updates the observed state."""
 
 from functools import lru_cache
 from typing import Protocol
@@ -35,17 +35,17 @@ from mcptt_conformance.sip.message import looks_like_sip, parse
 from mcptt_conformance.trace.packet import PROTECTED_FLOOR, UNKNOWN, UNOPENED, Packet
 
 _WITH_MCPTT_INFO = ("INVITE", "MESSAGE", "INFO")
-_TELLING = {"emergency-ind", "imminentperil-ind", "mcptt-calling-group-id", "mcptt-request-uri"}
+_ESSENTIAL_ELEMENTS = {"emergency-ind", "imminentperil-ind", "mcptt-calling-group-id", "mcptt-request-uri"}
 
 
 @lru_cache(maxsize=32_768)
-def _shared(*values: str) -> list[str]:
-    """A live run keeps every message, and changes none. In a large group most of their headers are alike."""
+def _shared_list(*values: str) -> list[str]:
+    """Saves memory: a live run keeps every message, and in a large group most headers are equal."""
     return list(values)
 
 
 class Listener(Protocol):
-    """Told of each thing as it begins. The story keeps only what is current, so a listener keeps the rest."""
+    """Is called when an exchange begins. The trace keeps only the current state, and no history."""
 
     def on_request(self, transaction: Transaction) -> None: ...
     def on_final(self, transaction: Transaction, final: Seen) -> None: ...
@@ -63,9 +63,9 @@ class Trace:
         self.config = config
         self.latest = Packet(0, 0.0, UNKNOWN, UNKNOWN, "udp", b"")
         self.controls = Controls(lambda: self.latest.frame)
-        """What the system has shown in this trace."""
+        """The answers that the system has given in this trace."""
         self.run_controls = Controls(lambda: self.latest.frame)
-        """What the probes and a client have shown. A live run carries these from scenario to scenario."""
+        """The answers of probes and of a client. A live run keeps these from scenario to scenario."""
         self.evidence = Evidence(config)
         self.transactions = Transactions(config.live, config.has_proxy)
         self.causes = Causes()
@@ -118,7 +118,7 @@ class Trace:
                 self._on_gap(packet._replace(gap=f"a SIP message cannot be read: {error}"))
         else:
             if self.config.live:
-                message.headers = {name: _shared(*values) for name, values in message.headers.items()}
+                message.headers = {name: _shared_list(*values) for name, values in message.headers.items()}
             self._add_message(Seen(packet, message, flows.read_body(message)))
 
     def _on_media(self, packet: Packet) -> None:
@@ -155,10 +155,10 @@ class Trace:
         if not self.config.live:
             self.client_states.on_gap(gap)
 
-    def _on_hidden(self, seen: Seen) -> None:
-        """The message is there, and may be the very one that seems to be missing."""
+    def _on_unreadable_body(self, seen: Seen) -> None:
+        """A message with an unreadable body counts as a gap, because it may be an expected message."""
         info = seen.body.info
-        if info.unread or not (self.config.live or _TELLING.isdisjoint(info.encrypted)):
+        if info.unread or not (self.config.live or _ESSENTIAL_ELEMENTS.isdisjoint(info.encrypted)):
             start = "a message is not read" if info.unread not in ("", NO_KEY) else UNOPENED
             self._on_gap(
                 seen.packet._replace(gap=f"{start}: the {seen.message.summary} has {info.hidden_by}")
@@ -219,9 +219,9 @@ class Trace:
                 transaction.group = asked
 
     def _place_in(self, leg: Leg, transaction: Transaction) -> None:
-        tag, is_user_s = leg.sides[transaction.message.call_id]
+        tag, is_user_side = leg.sides[transaction.message.call_id]
         if tag or not leg.session:
-            transaction.upstream = (transaction.message.from_tag == tag) == is_user_s
+            transaction.upstream = (transaction.message.from_tag == tag) == is_user_side
         else:
             self.parties.place(transaction)
         transaction.user, transaction.group, transaction.relayed = leg.user, leg.group, leg.relayed
@@ -231,7 +231,7 @@ class Trace:
                 transaction.group = named
 
     def _is_about_bearer(self, transaction: Transaction) -> bool:
-        """An announcement or a listening report, which says nothing of a group."""
+        """A bearer announcement or a listening report is a MESSAGE that says nothing about a group's state."""
         usage = mbms.read(transaction.hops[0].body.parts)
         if isinstance(usage, mbms.Listening):
             transaction.user = self.parties.user(transaction.info.request_uri) or transaction.user
@@ -247,7 +247,7 @@ class Trace:
         self.evidence.last_heard[user, transaction.upstream] = transaction.packet.time
         self._listener.on_request(transaction)
         if transaction.info.encrypted:
-            self._on_hidden(transaction.hops[0])
+            self._on_unreadable_body(transaction.hops[0])
         if not transaction.relayed:
             self.client_states.on_request(transaction)
         if method in _WITH_MCPTT_INFO:
@@ -292,7 +292,7 @@ class Trace:
 
     @staticmethod
     def _is_cancel(transaction: Transaction, group: Group) -> bool:
-        """A forbidden mix during a raised state counts too: like a refused cancel, it must change nothing."""
+        """A forbidden mix in a raised state counts too: like a refused cancel, it must change nothing."""
         info = transaction.info
         if transaction.method == "MESSAGE":
             return bool(flows.cancelled_state(info)) or info.alert is False
@@ -336,7 +336,7 @@ class Trace:
         self.evidence.last_heard[transaction.user, not transaction.upstream] = final.packet.time
         self._listener.on_final(transaction, final)
         if final.body.info.encrypted:
-            self._on_hidden(final)
+            self._on_unreadable_body(final)
         if transaction.method not in _WITH_MCPTT_INFO:
             if final.message.succeeded:
                 if transaction.method == "REGISTER":
@@ -358,8 +358,12 @@ class Trace:
     def _on_user_request_accepted(self, transaction: Transaction, group: Group) -> None:
         info = transaction.info
         state = flows.raised_state(info) if transaction.method == "INVITE" else None
-        stands = state and group.raising and group.latest_cancel is None
-        if state and stands and (expiry := self.cancels.on_raise_accepted(transaction, group, state)):
+        is_still_wanted = state and group.raising and group.latest_cancel is None
+        if (
+            state
+            and is_still_wanted
+            and (expiry := self.cancels.on_raise_accepted(transaction, group, state))
+        ):
             self._listener.on_timer(expiry)
         if transaction.method == "INVITE":
             self._affiliations.on_served(transaction.user, group)

@@ -1,4 +1,4 @@
-"""Folds retransmissions and proxy hops into one transaction for each request."""
+"""Combines the retransmissions and proxy hops of each request into one transaction."""
 
 from collections import deque
 from typing import NamedTuple
@@ -10,12 +10,12 @@ from mcptt_conformance.sip.message import ABOUT_THE_PATH, REDIRECTS, Message, vi
 from mcptt_conformance.trace.packet import Address, Packet
 
 CONNECT = "MCPC Connect"
-"""In place of a method, for an invitation that has no SIP."""
+"""Replaces the method name for an invitation that does not use SIP."""
 ABOUT_BEARER = "MESSAGE about a multicast bearer"
 REMEMBERED_SECONDS = 64.0
 PERSISTENT_REPEATS = 4
-"""One or two copies after the answer may be due to lost answers. Four in a row are not, even with 10% loss."""
-_MAX_SIGHTINGS = 32
+"""Lost responses can explain one or two retransmissions. They cannot explain four, even with 10% loss."""
+_MAX_OCCURRENCES = 32
 
 
 class Seen(NamedTuple):
@@ -23,7 +23,7 @@ class Seen(NamedTuple):
     message: Message
     body: Body
     groups: set[str] | None = None
-    """Those that it lists as affiliated, if that has been read beforehand."""
+    """The groups that the message lists as affiliated, if another process has already read them."""
 
     @property
     def is_provisional(self) -> bool:
@@ -35,7 +35,7 @@ class Seen(NamedTuple):
 
 
 class Transaction:
-    """A request as its sender sent it, and what came of it."""
+    """A request as it was first sent, with its later hops and its responses."""
 
     __slots__ = (
         "ack", "answers", "final", "final_repeated", "given_up", "group", "hops", "in_dialog", "info", "message",
@@ -55,17 +55,17 @@ class Transaction:
         self.final: Seen | None = None
         self.final_repeated = False
         self.given_up = False
-        """A live run has waited for the response in vain. One that its clean-up then provokes does not count."""
+        """A live run's wait for the response has timed out. A response that the clean-up causes is ignored."""
         self.was_retried = False
         self.ack: Seen | None = None
-        # Set by the story:
+        # The trace sets these attributes:
         self.user = ""
-        """The MCPTT ID of the user on whose behalf, or for whom, the request travels."""
+        """The MCPTT ID of the user who sent the request, or who is its final recipient."""
         self.group = ""
         self.upstream = True
-        """Towards the group's host."""
+        """The request travels towards the server that hosts the group."""
         self.relayed = False
-        """Between two servers, or a server and an IWF."""
+        """The request travels between two servers, or between a server and an IWF."""
 
     def __str__(self) -> str:
         return str(self.hops[0])
@@ -84,24 +84,24 @@ class Transaction:
 
     @property
     def info_pending(self) -> bool:
-        """Granted only in part: an INFO will say how."""
+        """The request was granted only in part. An INFO will give the details."""
         return self.final is not None and INFO_PENDING in warning_codes(self.final.message)
 
     @property
     def cancels(self) -> State | None:
-        """The state that this request asks to end. A first INVITE and a receipt ask for no such thing."""
+        """The state that this request asks to end. An initial INVITE or a receipt never ends a state."""
         asks = self.method == "MESSAGE" or (self.method == "INVITE" and self.in_dialog)
         return cancelled_state(self.info) if asks and not self.info.is_receipt else None
 
     @property
     def will_be_repeated(self) -> bool:
-        """Refused only for now: the sender is expected to try again with a new request."""
+        """The refusal is temporary, so the sender is expected to send a new request."""
         if self.status == 500 and self.final:
             return "retry-after" in self.final.message.headers
         return self.status in (401, 407, 421, 422, 491) or self.was_retried
 
     def repeats_after_answer(self, t1: float) -> int:
-        """Copies that come close together are the network's duplicates, and count as one."""
+        """Copies that arrive close together were duplicated by the network, and count as one."""
         count, latest = 0, self.final.packet.time if self.final else float("inf")
         for repeat in self.repeats:
             if repeat.time > latest + t1 / 2:
@@ -110,8 +110,8 @@ class Transaction:
 
     @property
     def packets(self) -> list[Packet]:
-        sightings = [*self.hops, *self.answers, *([self.ack] if self.ack else [])]
-        return [seen.packet for seen in sightings] + self.repeats
+        occurrences = [*self.hops, *self.answers, *([self.ack] if self.ack else [])]
+        return [seen.packet for seen in occurrences] + self.repeats
 
 
 def origin_branch(message: Message) -> str:
@@ -121,10 +121,10 @@ def origin_branch(message: Message) -> str:
 class Transactions:
     def __init__(self, live: bool, has_proxy: bool) -> None:
         self._live, self._has_proxy = live, has_proxy
-        # A live run stands at both ends, and never sees two legs of one request.
+        # In a live run the suite is at the end points, so it never sees both sides of a B2BUA.
         self._back_to_back = None if live else BackToBack()
         self.proxies: set[Address] = set()
-        """Addresses that were seen to pass a request on."""
+        """Addresses that were seen to forward a request."""
         self._by_sequence: dict[tuple[str, str, int, str], Transaction] = {}
         self._by_branch: dict[tuple[str, str], Transaction] = {}
         self._ages: deque[tuple[float, tuple[str, str, int, str], tuple[str, str]]] = deque()
@@ -133,14 +133,14 @@ class Transactions:
         return len(self._ages)
 
     def add_request(self, seen: Seen) -> Transaction | None:
-        """Gives the transaction if this request starts one, or is a further hop of one."""
+        """Returns the transaction that this request starts or continues. Returns None for a retransmission."""
         packet, message, _, _ = seen
         count, method = message.cseq
         sequence = (message.call_id, message.from_tag, count, method)
         known = self._by_sequence.get(sequence)
         branch = (message.branch or str(sequence), method)
         if known and self._by_branch.get(branch) is known:
-            if packet.destination == known.packet.destination and len(known.repeats) < _MAX_SIGHTINGS:
+            if packet.destination == known.packet.destination and len(known.repeats) < _MAX_OCCURRENCES:
                 known.repeats.append(packet)
             return None
         self._ages.append((packet.time, sequence, branch))
@@ -148,8 +148,8 @@ class Transactions:
             self._forget_before(packet.time - REMEMBERED_SECONDS)
         new, before = Transaction(seen), self._by_sequence.get((sequence[0], sequence[1], count - 1, method))
         if before and before.final and before.status >= 300 and before.info == new.info:
-            was_told_to = before.status == 503 and "retry-after" in before.final.message.headers
-            before.was_retried = was_told_to or (
+            has_retry_after = before.status == 503 and "retry-after" in before.final.message.headers
+            before.was_retried = has_retry_after or (
                 before.status in REDIRECTS and before.message.uri != message.uri
             )
         if len(message.headers["via"]) > 1 or "," in message.headers["via"][0]:
@@ -159,7 +159,7 @@ class Transactions:
             known = pairs.continued_by(new) if pairs else None
         if known:
             self.proxies.add(known.hops[-1].packet.destination)
-            if len(known.hops) < _MAX_SIGHTINGS:
+            if len(known.hops) < _MAX_OCCURRENCES:
                 known.hops.append(seen)
         transaction = self._by_sequence[sequence] = self._by_branch[branch] = known or new
         return transaction
@@ -189,7 +189,7 @@ class Transactions:
         return False
 
     def proxy_interference(self, transaction: Transaction) -> str:
-        """Names the proxy that changed the request's indicators, or refused it in the receiver's place."""
+        """Names the proxy that changed the request's indicators, or that refused the request itself."""
         for before, after in zip(transaction.hops, transaction.hops[1:], strict=False):
             if before.body.info.indicators != after.body.info.indicators:
                 proxy, frame = before.packet.destination, after.packet.frame
@@ -197,7 +197,7 @@ class Transactions:
         last = transaction.hops[-1].packet.destination
         if transaction.status in ABOUT_THE_PATH:
             return f"the hop at {last} stopped the request with {transaction.final}"
-        # In a live run all requests to a server go one way, whichever port the proxy itself sends from.
+        # In a live run, all requests to the server take the same path, whatever the proxy's source port.
         has_proxy = (
             self._live
             and transaction.upstream
@@ -206,10 +206,10 @@ class Transactions:
         )
         final = transaction.final
         if final and final.message.status >= 300 and (has_proxy or last in self.proxies):
-            is_the_server_s = final.body.info is not EMPTY or warning_codes(final.message)
+            is_from_server = final.body.info is not EMPTY or warning_codes(final.message)
             return (
                 ""
-                if is_the_server_s
+                if is_from_server
                 else f"the {final} has no MCPTT Warning or body, so it may be the proxy's at {last}"
             )
         return ""

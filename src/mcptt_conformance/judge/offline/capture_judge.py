@@ -18,9 +18,9 @@ class CaptureJudge:
         self._pending = Pending(config)
         self.trace, self.summaries = self._pending.trace, self._pending.summaries
         self.cancels_judged = 0
-        """The cancels for which it was judged who was notified."""
+        """The number of cancels for which the notification of members was judged."""
         self.answers = 0
-        """Of clients and IWFs to a server's cancel request."""
+        """The number of judged responses of clients and IWFs to a server's cancel request."""
 
     @property
     def cancel_requests(self) -> int:
@@ -28,7 +28,7 @@ class CaptureJudge:
 
     @property
     def is_enough_for_a_pass(self) -> bool:
-        """Right bodies and raises say nothing of a cancel. An answer is enough only in a capture of one party."""
+        """A pass needs a judged cancel. A response alone is enough only in a capture of one client or IWF."""
         shows_server = self.cancel_requests or len(self._pending.first_clients) > 1
         return bool(self.cancels_judged if shows_server else self.answers)
 
@@ -69,7 +69,7 @@ class CaptureJudge:
         return judgement.spoiled_from(gap.frame, f"{gap.gap} (message {gap.frame})") if gap else judgement
 
     def party_at(self, address: Address) -> str:
-        """A user is named if the address is that user's own. A server that sends from new ports is one party."""
+        """Names the user if the address is that user's own. All ports of a server count as one party."""
         if address in self.trace.transactions.proxies:
             return f"proxy {address}"
         return self._pending.parties.get(address) or address.host

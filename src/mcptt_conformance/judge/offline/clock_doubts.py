@@ -1,4 +1,4 @@
-"""Leaves open whatever comes out differently when a capture's clocks are set in another way that fits it."""
+"""Makes a finding inconclusive if its outcome changes with other clock offsets that also fit the capture."""
 
 from collections.abc import Iterable, Iterator
 
@@ -15,14 +15,14 @@ def _failures(judgement: Judgement) -> dict[_Key, Finding]:
     return {(judgement.id, each.requirement, each.title): each for each in found}
 
 
-def _doubted(finding: Finding) -> Finding:
+def _made_inconclusive(finding: Finding) -> Finding:
     return finding._replace(outcome="inconclusive", seen=f"{finding.seen}; but {CLOCKS}", optional=False)
 
 
 class ClockDoubts:
     def __init__(self) -> None:
         self._certain: set[_Key] | None = None
-        self._met: set[_Key] = set()
+        self._judged: set[_Key] = set()
         self._possible: dict[_Key, tuple[Judgement, Finding]] = {}
 
     def add_trial(self, judgements: Iterable[Judgement], can_excuse: bool) -> None:
@@ -38,17 +38,17 @@ class ClockDoubts:
         for judgement in judgements:
             findings = [self._settled(judgement.id, each) for each in judgement.all_findings]
             yield judgement._replace(all_findings=findings)
-        unseen: dict[str, Judgement] = {}
-        for judgement, finding in (each for key, each in self._possible.items() if key not in self._met):
+        only_in_trials: dict[str, Judgement] = {}
+        for judgement, finding in (each for key, each in self._possible.items() if key not in self._judged):
             own = judgement._replace(id=f"{judgement.id}-clocks", all_findings=[])
-            unseen.setdefault(judgement.id, own).all_findings.append(_doubted(finding))
-        yield from unseen.values()
+            only_in_trials.setdefault(judgement.id, own).all_findings.append(_made_inconclusive(finding))
+        yield from only_in_trials.values()
 
     def _settled(self, judgement: str, finding: Finding) -> Finding:
         if finding.outcome == "not observable":
             return finding
         key = (judgement, finding.requirement, finding.title)
-        self._met.add(key)
+        self._judged.add(key)
         if finding.outcome == "fail":
-            return finding if self._certain is None or key in self._certain else _doubted(finding)
-        return _doubted(finding) if key in self._possible else finding
+            return finding if self._certain is None or key in self._certain else _made_inconclusive(finding)
+        return _made_inconclusive(finding) if key in self._possible else finding
