@@ -48,11 +48,8 @@ class Judge:
         self.names: dict[Address, str] = {}
         """The suite's own addresses, and the party that each stands for."""
         config.ours, self._pending = self.names, Pending(config)
-        self.trace, self.history, self.summaries = (
-            self._pending.trace,
-            self._pending.history,
-            self._pending.summaries,
-        )
+        self.trace, self.history = self._pending.trace, self._pending.history
+        self.summaries = self.trace.summaries
         self.step_starts: list[int] = []
         """For each step that has begun, the last frame before it."""
         self.body_end = 0
@@ -128,15 +125,12 @@ class Judge:
 
     def _add_action(self, asked: events.UserAction) -> None:
         trace, self._actions = self.trace, self._actions + 1
-        situation = (
-            trace.client_states.of(asked.user, asked.group),
-            bool(trace.groups[asked.group].legs),
-            asked.is_busy,
-        )
+        in_call = bool(trace.groups[asked.group].legs)
+        situation = (trace.client_states.of(asked.user, asked.group), in_call, asked.is_busy)
         key = f"action #{self._actions}"
         action = Action(key, asked.name, asked.user, asked.group, trace.latest, *situation, asked.alert_owner)
         trace.actions.begin(action)
-        self._pending.add(action.mark, "client", action, judgements.of_action, action)
+        self._pending.add(action.mark, "client", action, judgements.of_action)
 
     def _add_report(self, said: events.UserReport) -> None:
         trace, self.user_reports = self.trace, self.user_reports + 1
@@ -148,14 +142,14 @@ class Judge:
             shown = UserNotification(
                 self.latest_report, request, State(said.state), said.is_notified, said.source
             )
-            self._pending.add(request.packet, "client", shown, judgements.of_user_notification, shown)
+            self._pending.add(request.packet, "client", shown, judgements.of_user_notification)
         elif said.kind == "states":
             expected = trace.client_states.of(said.user, said.group)
             report = Report(
                 self.latest_report, said.user, said.asked, said.values, expected, trace.latest, said.source
             )
             trace.actions.on_report(report)
-            self._pending.add(report.at, "client", report, judgements.of_report, report)
+            self._pending.add(report.at, "client", report, judgements.of_report)
 
     def _add_control(self, control: events.Control) -> None:
         if control.probe:
@@ -179,7 +173,7 @@ class Judge:
         found = [
             each.judge() for each in due if each.role == self._role and exchange in (None, each.exchange)
         ]
-        whole = () if exchange else judgements.of_whole_trace(self.trace, self.summaries)
+        whole = () if exchange else judgements.of_whole_trace(self.trace)
         return found + [each for each in whole if each.role == self._role]
 
     def asked_for(self) -> Findings:

@@ -12,7 +12,6 @@ from mcptt_conformance.judge.model.client import ClientState
 from mcptt_conformance.judge.observed.actions import Action, Report, UserNotification
 from mcptt_conformance.judge.observed.exchanges import CallEnd, Cancel, Cause, Expiry
 from mcptt_conformance.judge.observed.legs import BearerEnd
-from mcptt_conformance.judge.observed.summaries import Summaries
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.mcptt.flows import RAISED, State
@@ -38,8 +37,8 @@ def of_cancel(trace: Trace, it: Cancel) -> Judgement:
     )
 
 
-def of_delivery(trace: Trace, delivery: Delivery) -> Judgement:
-    received, sent = delivery.received, delivery.sent
+def of_delivery(trace: Trace, received: Transaction, delivery: Delivery) -> Judgement:
+    sent = delivery.sent
     return Judgement(
         f"server-delivery-frame-{received.packet.frame}",
         f"The home server delivers an emergency cancel to {trace.name(received.user)}",
@@ -52,13 +51,9 @@ def of_delivery(trace: Trace, delivery: Delivery) -> Judgement:
 
 def of_state(trace: Trace, cause: Cause) -> Judgement:
     first, findings = cause.probes[0], state.judge_state(trace, cause)
-    before = (
-        cause.request.packets
-        if isinstance(cause, Cancel)
-        else [cause.bye]
-        if isinstance(cause, CallEnd)
-        else []
-    )
+    before = cause.request.packets if isinstance(cause, Cancel) else []
+    if isinstance(cause, CallEnd):
+        before = [cause.bye]
     if before and not trace.config.live:
         # In a capture, TNG2 or a cancel may have ended the state during a gap, or long after the end of the call.
         is_late = (
@@ -94,6 +89,11 @@ def of_expiry(trace: Trace, expiry: Expiry) -> Judgement:
     )
 
 
+def _of_transaction(role: Role, kind: str, name: str, request: Transaction, findings: Findings) -> Judgement:
+    judgement_id = f"{role}-{kind}-frame-{request.packet.frame}"
+    return Judgement(judgement_id, name, role, request.key, findings, lambda: request.packets)
+
+
 def of_request(
     trace: Trace, request: Transaction, before: ClientState, in_call: bool, action: Action | None
 ) -> Judgement:
@@ -105,10 +105,7 @@ def of_request(
         findings += cancel.request_checks.run(trace, sent, procedure=procedure, not_due=not_due)
     findings += states.call_checks.run(trace, request, before, action, not_due=not_due)
     name = f"{trace.name(request.user)} sends a {request.message.summary} on {request.group or 'no group'}"
-    frame = request.packet.frame
-    return Judgement(
-        f"client-request-frame-{frame}", name, "client", request.key, findings, lambda: request.packets
-    )
+    return _of_transaction("client", "request", name, request, findings)
 
 
 def of_answer(
@@ -117,19 +114,13 @@ def of_answer(
     """`raised_by` is the request that notified this party of the state."""
     role: Role = "iwf" if request.relayed else "client"
     findings = Findings()
-    if not request.will_be_repeated and not request.relayed:
-        findings = notification.judge_answer(trace, request, cancelled)
-    elif (
-        not request.will_be_repeated
-        and cancelled is State.IMMINENT_PERIL
-        and trace.parties.is_iwf(request.user)
-    ):
-        findings = iwf.judge_answer(trace, request, raised_by is not None and raised_by.succeeded)
+    if not request.will_be_repeated:
+        if not request.relayed:
+            findings = notification.judge_answer(trace, request, cancelled)
+        elif cancelled is State.IMMINENT_PERIL and trace.parties.is_iwf(request.user):
+            findings = iwf.judge_answer(trace, request, raised_by is not None and raised_by.succeeded)
     name = f"{trace.name(request.user)} answers the {cancelled.value} cancel on {request.group or 'no group'}"
-    frame = request.packet.frame
-    return Judgement(
-        f"{role}-answer-frame-{frame}", name, role, request.key, findings, lambda: request.packets
-    )
+    return _of_transaction(role, "answer", name, request, findings)
 
 
 def of_bearer_end(trace: Trace, end: BearerEnd) -> Judgement:
@@ -171,7 +162,8 @@ def of_report(trace: Trace, report: Report) -> Judgement:
     return _of_client("The client reports its states", report.key, findings, report.at)
 
 
-def of_whole_trace(trace: Trace, summaries: Summaries) -> Iterator[Judgement]:
+def of_whole_trace(trace: Trace) -> Iterator[Judgement]:
+    summaries = trace.summaries
     unread = [first for first, _ in summaries.unread.by_cause().values()]
     findings = bodies.unread_checks.run(trace, summaries.unread)
     name = "Signalling that could not be read"
@@ -179,10 +171,8 @@ def of_whole_trace(trace: Trace, summaries: Summaries) -> Iterator[Judgement]:
     for (role, party), sent in summaries.bodies.items():
         name, findings = f"The mcptt-info bodies of {trace.name(party)}", bodies.body_checks.run(trace, sent)
         yield Judgement(f"{role}-bodies-{party}", name, role, WHOLE_TRACE, findings, sent.packets)
-    name, findings = (
-        "The form of indicator that the server reads",
-        bodies.form_checks.run(trace, summaries.forms),
-    )
+    name = "The form of indicator that the server reads"
+    findings = bodies.form_checks.run(trace, summaries.forms)
     yield Judgement("server-indicator-form", name, "server", WHOLE_TRACE, findings, summaries.forms.packets)
     if messages := list(summaries.iwf_messages.values()):
         findings = iwf.identity_checks.run(trace, messages)

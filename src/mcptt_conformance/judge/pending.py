@@ -11,11 +11,9 @@ from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.findings import Judgement
 from mcptt_conformance.judge.judgements import Delivery
 from mcptt_conformance.judge.observed.actions import Action, Report, UserNotification
-from mcptt_conformance.judge.observed.cancels import EXCHANGE_SECONDS
 from mcptt_conformance.judge.observed.client_states import cancel_notified
-from mcptt_conformance.judge.observed.exchanges import Cancel, Cause, Expiry, Probe, Raise
+from mcptt_conformance.judge.observed.exchanges import EXCHANGE_SECONDS, Cancel, Cause, Expiry, Probe, Raise
 from mcptt_conformance.judge.observed.legs import BearerEnd
-from mcptt_conformance.judge.observed.summaries import Summaries
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.judge.observed.transactions import Seen, Transaction
 from mcptt_conformance.mcptt.flows import State
@@ -49,7 +47,6 @@ class History:
 class Pending:
     def __init__(self, config: Config) -> None:
         self.trace = Trace(config, self)
-        self.summaries = Summaries(self.trace)
         self.history = History()
         self.due: deque[Due] = deque()
         self.timers: list[Due] = []
@@ -64,41 +61,34 @@ class Pending:
     def add(
         self, start: Packet, role: Role, exchange: Exchange, judge: Callable[..., Judgement], *inputs: object
     ) -> None:
-        self.due.append(
-            Due(start.time + EXCHANGE_SECONDS, role, exchange, partial(judge, self.trace, *inputs))
-        )
+        """`judge` is later called with the trace, the exchange and the other inputs."""
+        judging = partial(judge, self.trace, exchange, *inputs)
+        self.due.append(Due(start.time + EXCHANGE_SECONDS, role, exchange, judging))
 
     def on_request(self, request: Transaction) -> None:
         if self._live:
             self.history.requests.append(request)
             self._remember(request.hops[0])
-        self.summaries.add_message(request, request.hops[0], request.upstream)
         address = request.packet.source if request.upstream else request.packet.destination
         if address not in self.parties and len(self.parties) < _MAX_PARTIES:
             self.parties[address] = str(address) if request.relayed else self.trace.name(request.user)
-        if request.info is not EMPTY:
-            self.summaries.unread.on_mcptt_request(request.packet, request.upstream)
-            if request.method in ("INVITE", "MESSAGE"):
-                self._on_group_request(request)
+        if request.info is not EMPTY and request.method in ("INVITE", "MESSAGE"):
+            self._on_group_request(request)
 
     def _on_group_request(self, request: Transaction) -> None:
         if not request.relayed and len(self.first_clients) < 2:
             self.first_clients.add(request.user)
-        group, before = (
-            self.trace.groups[request.group],
-            self.trace.client_states.of(request.user, request.group),
-        )
+        group = self.trace.groups[request.group]
+        before = self.trace.client_states.of(request.user, request.group)
         if request.upstream and not request.relayed:
             in_call = any(leg.user == request.user and not leg.may_have_ended for leg in group.legs)
             action = self.trace.actions.on_request(request, before)
-            self.add(
-                request.packet, "client", request, judgements.of_request, request, before, in_call, action
-            )
+            self.add(request.packet, "client", request, judgements.of_request, before, in_call, action)
         elif not request.upstream and (state := cancel_notified(request, before)):
             self.trace.actions.on_cancel_notified(request, state)
             raised_by = group.raise_notifications.get(request.user)
             role: Role = "iwf" if request.relayed else "client"
-            self.add(request.packet, role, request, judgements.of_answer, request, state, raised_by)
+            self.add(request.packet, role, request, judgements.of_answer, state, raised_by)
             if state is State.EMERGENCY:
                 self._follow_delivery(request)
 
@@ -115,24 +105,17 @@ class Pending:
             if not self._live:
                 self.add(request.packet, "server", begun.received, judgements.of_delivery, begun)
 
-    def on_final(self, transaction: Transaction, final: Seen) -> None:
-        self.summaries.add_message(transaction, final, not transaction.upstream)
+    def on_final(self, final: Seen) -> None:
         if self._live:
             self._remember(final)
-
-    def on_message(self, transaction: Transaction, seen: Seen) -> None:
-        self.summaries.add_message(transaction, seen, transaction.upstream == bool(seen.message.method))
 
     def _remember(self, seen: Seen) -> None:
         if seen.packet.source not in self.trace.config.ours:
             self.history.from_system.append(seen)
 
-    def on_raise(self, raised: Raise) -> None:
-        self.summaries.forms.add(raised)
-
     def on_cancel(self, cancel: Cancel) -> None:
         self.cancel_requests += cancel.state is not None
-        self.add(cancel.request.packet, "server", cancel, judgements.of_cancel, cancel)
+        self.add(cancel.request.packet, "server", cancel, judgements.of_cancel)
         if self._live:
             self.history.cancels.append(cancel)
 
@@ -145,14 +128,11 @@ class Pending:
         # A cancel that is not in a capture may have ended a state that was raised in the capture.
         is_judged = self._live or not isinstance(probe.cause, Raise)
         if probe.cause and probe.cause.probes[0] is probe and is_judged:
-            self.add(probe.trigger.packet, "server", probe.cause, judgements.of_state, probe.cause)
+            self.add(probe.trigger.packet, "server", probe.cause, judgements.of_state)
         if self._live:
             self.history.probes.append(probe)
 
     def on_bearer_end(self, end: BearerEnd) -> None:
-        self.add(end.notify, "client", end, judgements.of_bearer_end, end)
+        self.add(end.notify, "client", end, judgements.of_bearer_end)
         if self._live:
             self.history.bearer_ends.append(end)
-
-    def on_gap(self, gap: Packet) -> None:
-        self.summaries.unread.add(gap)

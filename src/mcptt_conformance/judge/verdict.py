@@ -19,11 +19,6 @@ _BLOCKING = {
 }
 
 
-class StepExpectation(NamedTuple):
-    step: int | None
-    expectation: Expectation
-
-
 class StepFinding(NamedTuple):
     step: int | None
     finding: Finding
@@ -50,44 +45,41 @@ class TestPurpose:
 
     def __init__(self, role: Role, requirements: Sequence[str], steps: Sequence[str]) -> None:
         self._role, self._requirements, self._steps = role, requirements, steps
-        self._expectations: list[StepExpectation] = []
+        self._expectations: list[tuple[int | None, Expectation]] = []
         self._exchanges: set[str] = set()
 
     def add(self, step: int | None, expectation: Expectation) -> None:
         if not expectation.topic:
             self._exchanges.add(expectation.exchange)
         elif any(each.name.topic == expectation.topic for each in DEFINITIONS):
-            self._expectations.append(StepExpectation(step, expectation))
+            self._expectations.append((step, expectation))
         else:
             raise ValueError(f"no check has the topic {expectation.topic!r}")
 
-    def _matches(self, judgements: list[Judgement]) -> Iterator[tuple[StepExpectation, Findings, Findings]]:
+    def _matches(
+        self, judgements: list[Judgement]
+    ) -> Iterator[tuple[int | None, Expectation, Findings, Findings]]:
         """Each expectation, with the findings that it asks for, and with the other findings on its topic."""
         by_topic: dict[tuple[str, str, str], Findings] = {}
         for judgement in judgements:
             for each in judgement.all_findings:
-                by_topic.setdefault((judgement.exchange, each.check.topic, as_text(each.party)), []).append(
-                    each
-                )
-        for entry in self._expectations:
-            exchange, topic, value = (
-                entry.expectation.exchange,
-                entry.expectation.topic,
-                entry.expectation.value,
-            )
-            on_topic = by_topic.get((exchange, topic, entry.expectation.party), [])
+                key = (judgement.exchange, each.check.topic, as_text(each.party))
+                by_topic.setdefault(key, []).append(each)
+        for step, expectation in self._expectations:
+            exchange, topic, value = expectation.exchange, expectation.topic, expectation.value
+            on_topic = by_topic.get((exchange, topic, expectation.party), [])
             asked = [it for it in on_topic if it.outcome != "not due" and value in (None, as_text(it.value))]
             general = [it for it in by_topic.get((exchange, topic, ""), []) if it.outcome == "not due"]
-            yield entry, asked, on_topic + general
+            yield step, expectation, asked, on_topic + general
 
     def asked_for(self, judgements: list[Judgement]) -> Findings:
-        return [finding for _, asked, _ in self._matches(judgements) for finding in asked]
+        return [finding for _, _, asked, _ in self._matches(judgements) for finding in asked]
 
     def verdict(self, judgements: list[Judgement], trouble: Trouble | None, missing_control: str) -> Verdict:
         """`missing_control` is the defect that kept a control run from giving its answer, if there is one."""
         own, unjudged, used = list[StepFinding](), list[StepFinding](), set[int]()
         blocked_by = not_observable = ""
-        for (step, expectation), asked, related in self._matches(judgements):
+        for step, expectation, asked, related in self._matches(judgements):
             used.update(map(id, asked))
             findings = [each for each in asked if each.outcome != "not observable"]
             own += [StepFinding(step, each) for each in findings]

@@ -170,8 +170,6 @@ class Actions:
             self._on_sign_of_leaving(user, client_state, State.IMMINENT_PERIL)
 
     def _on_sign_of_leaving(self, user: str, client_state: ClientState, state: State) -> None:
-        if (
-            f"{procedure_for(state).request_flow}/server-to-client"
-            in client_state[GROUP_MACHINE[state]].because
-        ):
+        notification = f"{procedure_for(state).request_flow}/server-to-client"
+        if notification in client_state[GROUP_MACHINE[state]].because:
             self._controls.note(("leaves", user, state, self._notified_by.get(state)))

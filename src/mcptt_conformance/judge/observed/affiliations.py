@@ -50,10 +50,8 @@ class Affiliations:
     def on_success(self, transaction: Transaction) -> None:
         user, message = transaction.user, transaction.message
         if transaction.method == "REGISTER":
-            expires = parameters(split_address(message.get("contact"))[1]).get(
-                "expires", message.get("expires")
-            )
-            if expires == "0":
+            contact = parameters(split_address(message.get("contact"))[1])
+            if contact.get("expires", message.get("expires")) == "0":
                 self._ask(transaction, set())
         elif transaction.method == "SUBSCRIBE" and main_value(message.get("event")) == "presence":
             (self._subscribed.discard if message.get("expires") == "0" else self._subscribed.add)(user)

@@ -37,20 +37,14 @@ class AppSessions:
         if (key := (*ends[::-1], message.stream)) in self._asked_for and message.headers:
             data, made = self._asked_for.pop(key), n5.target_of(message.headers.get("location", ""))
             return self._keep(packet.source, made.context, data) if made else None
-        return (
-            self._on_request(packet, message)
-            if message.is_complete and ":status" not in message.headers
-            else None
-        )
+        is_request = message.is_complete and ":status" not in message.headers
+        return self._on_request(packet, message) if is_request else None
 
     def _on_request(self, packet: Packet, request: http2.HttpMessage) -> Context | None:
         target = n5.target_of(request.headers.get(":path", ""))
         if target is None:
-            if (
-                ":path" not in request.headers
-                and b"ascReqData" in request.body
-                and b"resPrio" in request.body
-            ):
+            sets_priority = b"ascReqData" in request.body and b"resPrio" in request.body
+            if sets_priority and ":path" not in request.headers:
                 raise ValueError("its path refers to a header from before the capture")
             return None
         if target.deletes:

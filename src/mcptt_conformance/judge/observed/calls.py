@@ -24,8 +24,7 @@ class Calls:
         self._by_media: dict[Address, Leg] = {}
 
     def leg_of(self, transaction: Transaction) -> Leg | None:
-        call_id = transaction.message.call_id
-        return self.leg_by_call_id(call_id) if call_id in self._by_call_id else None
+        return self.leg_by_call_id(transaction.message.call_id)
 
     def leg_by_call_id(self, call_id: str) -> Leg | None:
         leg = self._by_call_id.get(call_id)
@@ -51,13 +50,8 @@ class Calls:
         if leg is None:
             message = transaction.message
             sides = {message.call_id: (message.from_tag, transaction.upstream)}
-            leg = Leg(
-                transaction.user,
-                transaction.group,
-                transaction.relayed,
-                sides,
-                began_unseen=transaction.in_dialog,
-            )
+            leg = Leg(transaction.user, transaction.group, transaction.relayed, sides)
+            leg.began_unseen = transaction.in_dialog
             self._by_call_id[message.call_id] = leg
             if not transaction.upstream and not transaction.in_dialog:
                 self._groups[leg.group].ringing.add(leg.user)
@@ -113,8 +107,8 @@ class Calls:
             if sender and sender.granted and sender.ssrc in (None, int.from_bytes(packet.payload[8:12])):
                 sender.speech = packet
                 self._groups[sender.group].talkers.add(sender.user)
-            if self._live:
-                self._follow_speech(packet, sender)
+            if self._live and (leg := sender or self.leg_at(packet.destination)):
+                self.on_speech(leg, packet, is_sent=sender is not None)
         elif leg := sender or self.leg_at(packet.destination):
             for message in floor.read(packet.payload):
                 leg.floor = leg.floor if message.kind == Kind.ACK else message.kind
@@ -135,18 +129,12 @@ class Calls:
         group = self._groups[leg.group]
         if (cancel := group.cancelled_by) is None or cancel.in_call.get(leg.user) is not leg:
             return
+        burst = cancel.burst
         is_ordinary = not any(message.indicator & flows.FLOOR_INDICATORS[state] for state in RAISED)
         if message.kind == Kind.REQUEST and is_ordinary and not any(each.granted for each in group.legs):
-            cancel.burst = cancel.burst or Burst(leg.user, packet)
-        elif message.kind == Kind.GRANTED and (burst := cancel.burst) and not burst.granted:
-            burst.granted, burst.indicator = (
-                (packet, message.indicator) if burst.talker == leg.user else (None, 0)
-            )
-
-    def _follow_speech(self, packet: Packet, sender: Leg | None) -> None:
-        if (leg := sender or self.leg_at(packet.destination)) is None:
-            return
-        self.on_speech(leg, packet, is_sent=sender is not None)
+            cancel.burst = burst or Burst(leg.user, packet)
+        elif message.kind == Kind.GRANTED and burst and not burst.granted and burst.talker == leg.user:
+            burst.granted, burst.indicator = packet, message.indicator
 
     def on_speech(self, leg: Leg, packet: Packet, is_sent: bool) -> None:
         leg.heard = leg.heard if is_sent else packet
@@ -171,17 +159,6 @@ class Calls:
             if leg.granted and leg.speech and time - leg.speech.time < SPEECH_PAUSE_SECONDS:
                 return Talk(leg.user, leg.granted, leg.speech)
         return None
-
-    @staticmethod
-    def may_hide_talk(group: Group, canceller: str) -> bool:
-        """Whether another member in emergency may be talking, although the trace does not show it."""
-        legs = group.legs
-        if not legs:
-            return False
-        silent = {leg.user for leg in legs if leg.floor is not None and not leg.granted}
-        talker_unseen = any(leg.floor == Kind.TAKEN for leg in legs) and not any(leg.granted for leg in legs)
-        others_unseen = not group.model.raisers or all(leg.user == canceller for leg in legs)
-        return talker_unseen or others_unseen or bool(group.model.raisers - silent - {canceller})
 
     def _learn_media(self, leg: Leg, seen: Seen) -> None:
         """The SDP is parsed only when media appears, because many captures have no media."""

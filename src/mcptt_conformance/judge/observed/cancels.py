@@ -3,10 +3,10 @@
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.controls import Controls
 from mcptt_conformance.judge.evidence import OVERTAKEN_SECONDS
-from mcptt_conformance.judge.model.group import Change, members_to_notify
+from mcptt_conformance.judge.model.group import Change
 from mcptt_conformance.judge.observed.bearers import Bearers, Lowering
 from mcptt_conformance.judge.observed.calls import Calls
-from mcptt_conformance.judge.observed.exchanges import CallEnd, Cancel, Expiry, Raise
+from mcptt_conformance.judge.observed.exchanges import EXCHANGE_SECONDS, CallEnd, Cancel, Expiry, Raise
 from mcptt_conformance.judge.observed.groups import Group, Groups
 from mcptt_conformance.judge.observed.legs import Leg
 from mcptt_conformance.judge.observed.parties import Parties
@@ -17,9 +17,6 @@ from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace.packet import Packet
 
-EXCHANGE_SECONDS = 32.0
-"""A message can belong to a cancel for this long. It is the lifetime of a SIP transaction."""
-TALKER_RULE_FROM_RELEASE = 18
 _BEARER_SECONDS = 2.0
 _MAX_CALL_CHANGES = 8
 _TIMER_ACCURACY = 0.9
@@ -67,24 +64,19 @@ class Cancels:
         if request.relayed and earlier:
             earlier.forwarded = request
             return None
-        cancel = self._describe(request, group)
+        cancel = self._new_cancel(request, group)
         if (first := group.latest_cancel) and self._is_concurrent(cancel, first):
             # The members are notified only once, so all later messages are attributed to the first cancel.
             first.concurrent.append(cancel)
             cancel.was_raised, cancel.shown_state = False, None
             self.by_user[request.user] = self._unanswered[request] = cancel
             return cancel
-        if (
-            self.latest
-            and self.latest.group is not group
-            and self._can_belong(self.latest, request.packet, _BEARER_SECONDS)
-        ):
-            self.latest.bearers_ambiguous = cancel.bearers_ambiguous = True
+        last = self.latest
+        if last and last.group is not group and self._can_belong(last, request.packet, _BEARER_SECONDS):
+            last.bearers_ambiguous = cancel.bearers_ambiguous = True
         self.latest = group.latest_cancel = self.by_user[request.user] = self._unanswered[request] = cancel
-        group.invitation_probe, group.recent_cancels = (
-            None,
-            [*group.recent_cancels[-_MAX_CALL_CHANGES:], cancel],
-        )
+        group.invitation_probe = None
+        group.recent_cancels = [*group.recent_cancels[-_MAX_CALL_CHANGES:], cancel]
         if cancel.decision.ends:
             self._stop_timer(cancel)
         if cancel.shown_state or (cancel.state and cancel.was_raised is None):
@@ -113,7 +105,7 @@ class Cancels:
                 cancel.bearers_ambiguous = True
                 if other.confirmed and not other.certainty.may_have_lost(other.state):
                     other.cause, cancel.other_groups[other] = cancel, other.state
-                    cancel.other_group_members[other] = set(other.affiliated)
+                    cancel.other_group_members |= other.affiliated
 
     def on_final(self, request: Transaction, final: Seen) -> None:
         if cancel := self._unanswered.pop(request, None):
@@ -180,9 +172,8 @@ class Cancels:
         if asked and group.raising and not states and not group.raising.in_dialog:
             # If the profile has no priorities, an invitation with the priority of the raise confirms it.
             priorities = flows.priorities_of(request.message)
-            states = (
-                (asked,) if priorities and priorities == flows.priorities_of(group.raising.message) else ()
-            )
+            if priorities and priorities == flows.priorities_of(group.raising.message):
+                states = (asked,)
         state = asked if asked in states else group.state if group.state in states else None
         if group.state is None and not state and states:
             state = states[0]
@@ -251,10 +242,9 @@ class Cancels:
             # The request names another group or no group. It belongs to the cancel of the user that it names.
             named = self.by_user.get(self._parties.user(request.info.calling_user))
             stray = named or (self.latest if not group.id else None)
-            if stray and (not group.raising or group.raising.packet < stray.request.packet):
-                candidates.append(
-                    stray if self._can_belong(stray, request.packet, self._config.patience) else None
-                )
+            is_after_raise = stray and (not group.raising or group.raising.packet < stray.request.packet)
+            if stray and is_after_raise and self._can_belong(stray, request.packet, self._config.patience):
+                candidates.append(stray)
         return next((each for each in candidates if each and self._can_belong(each, request.packet)), None)
 
     def _is_ended_by_later_cancel(self, group: Group, notification: Transaction) -> bool:
@@ -272,103 +262,46 @@ class Cancels:
         users = sorted(user for user in cancel.members if self._parties.gateways.get(user) == gateway)
         return min(users, key=lambda user: len(cancel.notifications(user)), default="")
 
-    def _describe(self, request: Transaction, group: Group) -> Cancel:
-        user, config = request.user, self._config
+    def _new_cancel(self, request: Transaction, group: Group) -> Cancel:
         state = flows.cancelled_state(request.info)
         if request.method == "INVITE" and flows.is_forbidden_mix(request.info):
             state = group.state if group.state in RAISED else State.EMERGENCY
-        was_raised: bool | None = None
-        if request.method == "INVITE":
-            group.certainty.may_be.update(filter(None, [flows.raised_state(request.info)]))
-        if group.state and (group.confirmed or group.state is not state):
-            was_raised = group.state is state
-        if state is State.EMERGENCY and group.expiry and 0 < group.expiry.due < request.packet.time:
+        if request.method == "INVITE" and (raised := flows.raised_state(request.info)):
+            group.certainty.may_be.add(raised)
+        has_expired = state is State.EMERGENCY and group.expiry and 0 < group.expiry.due < request.packet.time
+        if has_expired:
             # TNG2 should have ended the state. If no member was notified, the check of TNG2 reports that.
             group.apply(Change.END, State.EMERGENCY)
-            was_raised = False
         talk = Calls.talk_in(group, request.packet.time)
-        blocks = talk and group.model.is_blocked_by(talk.user, user, state)
-        # NOTE 6 does not cover the cancel of an alert, which is another procedure.
-        is_outside_note_6 = bool(blocks) and request.method == "MESSAGE" and request.info.alert is False
-        is_earlier_release = (
-            blocks and (config.release or TALKER_RULE_FROM_RELEASE) < TALKER_RULE_FROM_RELEASE
-        )
-        in_call = {leg.user: leg for leg in group.legs}
-        return Cancel(
-            request=request,
-            group=group,
-            state=state,
-            procedure=self.procedure(group, state),
-            was_raised=was_raised,
-            shown_state=group.state if group.confirmed and group.state in RAISED else None,
-            may_have_lost_state=group.certainty.may_have_lost(group.state),
-            follows_expiry=self._follows_expiry(request, group),
-            follows_call=group.certainty.call_has_ended,
-            replaced_peril=group.model.replaced_peril,
-            raisers=group.model.raisers,
-            raised_priorities=frozenset(group.raised_priorities),
-            raise_notifications=dict(group.raise_notifications),
-            members=members_to_notify(group.affiliated, in_call.keys(), user),
-            unconfirmed=frozenset(group.unconfirmed - in_call.keys() - {user}),
-            unaffiliated=group.unaffiliated - in_call.keys() - {user},
-            in_call=in_call,
-            ringing=frozenset(group.ringing),
-            alerts=frozenset(group.alerts),
-            shown_alerts=frozenset(group.shown_alerts),
-            alert_was_shown=self._controls.has_given(("alert in a refusal", True)),
-            authorised=config.may_cancel(user, state, user in group.model.raisers) if state else None,
-            alert_authorised=config.may_cancel_alerts(user),
-            names_known_group=group.id not in ("", config.unknown_group),
-            blocking_talk=talk if blocks else None,
-            other_talk=state is State.EMERGENCY and not blocks and bool(group.talkers - {user}),
-            talk_allows_both=talk is not None and (talk.user == user or is_outside_note_6),
-            unseen_talk=state is State.EMERGENCY and Calls.may_hide_talk(group, user),
-            breach="warning" if is_earlier_release else "fail",
-            raised_bearers=self._raised_bearers(group),
-            listeners=frozenset(leg.user for leg in group.legs if leg.listens),
-            broadcast=group.broadcast,
-            ended_alerts=frozenset(group.ended_alerts - group.alerts),
-            speech_receivers=frozenset(leg.user for leg in group.legs if leg.heard),
-        )
+        cancel = Cancel(request, group, state, self.procedure(group, state), self._config, talk)
+        if has_expired:
+            cancel.was_raised = False
+        cancel.alert_was_shown = self._controls.has_given(("alert in a refusal", True))
+        for session in self._bearers.raised if group.legs else ():
+            leg = self._leg_of_bearer(session)
+            if leg is None or leg in group.legs:
+                cancel.raised_bearers[session] = leg.user if leg else ""
+        return cancel
 
     def _leg_of_bearer(self, session: str) -> Leg | None:
         """The only leg whose media addresses are in the bearer's flow descriptions."""
         legs = set(filter(None, map(self._calls.leg_at, self._bearers.flows.get(session, ()))))
         return legs.pop() if len(legs) == 1 else None
 
-    def _raised_bearers(self, group: Group) -> dict[str, str]:
-        legs = {
-            session: self._leg_of_bearer(session) for session in (self._bearers.raised if group.legs else ())
-        }
-        return {
-            session: leg.user if leg else "" for session, leg in legs.items() if not leg or leg in group.legs
-        }
-
-    @staticmethod
-    def _follows_expiry(request: Transaction, group: Group) -> bool:
-        cause, since = group.cause, request.packet.time - EXCHANGE_SECONDS
-        return (
-            isinstance(cause, Expiry)
-            and not cause.due
-            and any(it.packet.time > since for it in cause.notifications.values())
-        )
-
     def _on_cancel_answered(self, cancel: Cancel, final: Seen) -> None:
         group = cancel.group
         if not final.message.succeeded:
             if (
                 cancel.state
-                and flows.indicator(final.body.info, cancel.state)
                 and group.state is cancel.state
+                and flows.indicator(final.body.info, cancel.state)
             ):
                 group.observe(cancel.state)
             if cancel.cancels_alert and final.message.status == 403 and cancel.authorised is False:
                 outstanding, shown = cancel.user in cancel.alerts, final.body.info.alert is True
                 self._controls.note(("alert in a refusal", outstanding), shown)
             if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
-                cancel.talk_allows_both = (
-                    True  # The talk ended before the response, so both results are right.
-                )
+                cancel.talk_allows_both = True  # The talk ended before the response.
             return
         if cancel.blocking_talk and not Calls.talk_in(group, final.packet.time):
             cancel.blocking_talk = None

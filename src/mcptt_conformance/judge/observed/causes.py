@@ -51,7 +51,6 @@ class Causes:
             is_cancel = request.cancels is not None
             if is_cancel or raised_state(request.info):
                 self._events += 1
-                events = (self.requests if request.upstream else self.notifications).setdefault(
-                    request.group, []
-                )
+                by_group = self.requests if request.upstream else self.notifications
+                events = by_group.setdefault(request.group, [])
                 events.append(Event(request.packet._replace(payload=b""), is_cancel))

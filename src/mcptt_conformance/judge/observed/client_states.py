@@ -16,10 +16,9 @@ def _asked_for(transaction: Transaction) -> str:
 
 def cancel_notified(notification: Transaction, client_state: ClientState) -> State | None:
     """If both indicators are false, the emergency ends for a client that knows of an emergency."""
-    ends_emergency = (
-        notification.cancels and notification.info.emergency is False and client_state["MEG"].value != 1
-    )
-    return State.EMERGENCY if ends_emergency else notification.cancels
+    if notification.cancels and notification.info.emergency is False and client_state["MEG"].value != 1:
+        return State.EMERGENCY
+    return notification.cancels
 
 
 class ClientStates:
@@ -59,8 +58,6 @@ class ClientStates:
 
     def on_final(self, transaction: Transaction) -> None:
         """A notification counts only after the client's response, because the client's request may cross it."""
-        if transaction.method not in ("INVITE", "MESSAGE", "INFO"):
-            return
         asked = _asked_for(transaction)
         if transaction.upstream:
             self._on_answer(transaction, asked)
@@ -104,9 +101,6 @@ class ClientStates:
         """A cancel names one group. A client that ends another group's state has ignored the group ID."""
         machine, reason = GROUP_MACHINE[state], f"{procedures.procedure_for(state).request_flow}/group-id"
         for group, client_state in groups.items():
-            if (
-                group != cancelled
-                and (held := client_state[machine]).value == 2
-                and reason not in held.because
-            ):
+            held = client_state[machine]
+            if group != cancelled and held.value == 2 and reason not in held.because:
                 groups[group] = {**client_state, machine: held._replace(because=(*held.because, reason))}

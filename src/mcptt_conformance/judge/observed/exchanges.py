@@ -3,102 +3,126 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-from mcptt_conformance.judge import procedures
+from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.evidence import OVERTAKEN_SECONDS
 from mcptt_conformance.judge.findings import Outcome
-from mcptt_conformance.judge.model.group import Decision, decide
-from mcptt_conformance.judge.observed.legs import Broadcast, Burst, Leg, Talk
+from mcptt_conformance.judge.model.group import Decision, decide, members_to_notify
+from mcptt_conformance.judge.observed.legs import Burst, Talk
 from mcptt_conformance.judge.observed.transactions import Transaction
+from mcptt_conformance.judge.procedures import Procedure
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.control import GroupNotify
 from mcptt_conformance.mcptt.floor import FloorMessage
-from mcptt_conformance.mcptt.flows import State
+from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.trace.packet import Packet
 
 if TYPE_CHECKING:
     from mcptt_conformance.judge.observed.groups import Group
 
 ProbeMethod = Literal["invitation", "priority-join", "unauthorised-cancel"]
+EXCHANGE_SECONDS = 32.0
+"""A message can belong to a cancel for this long. It is the lifetime of a SIP transaction."""
+TALKER_RULE_FROM_RELEASE = 18
 
 
-@dataclass(eq=False, slots=True)
 class Cancel:
     """A request to end a group's state or an alert, the situation at that time, and the later messages."""
 
-    request: Transaction
-    group: "Group"
-    state: State | None
-    """None when only an alert is cancelled."""
-    procedure: procedures.Procedure
-    was_raised: bool | None
-    """Whether the server had shown that the group was in that state. None if the traffic does not show it."""
-    shown_state: State | None
-    """The raised state that the server had shown. The request may cancel another state."""
-    may_have_lost_state: bool
-    """`follows_call` is true, and this server has not been seen to keep the state after a call."""
-    follows_expiry: bool
-    """Members had just been notified of the state's end, and no request or known timer explains that."""
-    follows_call: bool
-    """A call had ended since the server last showed the state."""
-    replaced_peril: bool
-    raisers: frozenset[str]
-    raised_priorities: frozenset[str]
-    raise_notifications: dict[str, Transaction]
-    members: frozenset[str]
-    """The other users who were affiliated or in the call."""
-    unconfirmed: frozenset[str]
-    unaffiliated: set[str]
-    in_call: dict[str, Leg]
-    ringing: frozenset[str]
-    alerts: frozenset[str]
-    shown_alerts: frozenset[str]
-    alert_was_shown: bool
-    """An earlier refusal has shown a user that the user's alert is outstanding."""
-    authorised: bool | None
-    alert_authorised: bool | None
-    names_known_group: bool
-    blocking_talk: Talk | None
-    """Another member in emergency was transmitting (NOTE 6)."""
-    other_talk: bool
-    """Another user talks or has talked in this call, and that talk must not block the cancel."""
-    talk_allows_both: bool
-    """Because of a talk, the server may either accept or refuse. An example is the canceller's own talk."""
-    unseen_talk: bool
-    """The trace cannot exclude that another member in emergency is transmitting."""
-    breach: Outcome
-    """The worst outcome that a breach can have in the declared 3GPP release."""
-    raised_bearers: dict[str, str]
-    """For each raised bearer, the user whose leg it carries. The user is empty if the flows do not show it."""
-    listeners: frozenset[str]
-    broadcast: Broadcast | None
-    ended_alerts: frozenset[str]
-    speech_receivers: frozenset[str]
-    """The users who had received speech in this call."""
-    concurrent: list["Cancel"] = field(default_factory=list)
-    """Other users' cancels of the same state that were sent before the response to this cancel."""
-    burst: Burst | None = None
-    broadcasts: list[tuple[Packet, GroupNotify | FloorMessage]] = field(default_factory=list)
-    """The first control messages on the multicast bearer after the cancel."""
-    other_groups: dict["Group", State] = field(default_factory=dict)
-    """In a live run, the other groups that were in a raised state."""
-    other_group_members: dict["Group", set[str]] = field(default_factory=dict)
-    call_changes: list[Transaction] = field(default_factory=list)
-    """The first requests after the cancel with which users join or leave the call."""
-    forwarded: Transaction | None = None
-    requests: dict[str, list[Transaction]] = field(default_factory=dict)
-    """For each user, every re-INVITE and MESSAGE that the server sent after the cancel."""
-    receipts: list[Transaction] = field(default_factory=list)
-    infos: list[Transaction] = field(default_factory=list)
-    invitations: list[Transaction] = field(default_factory=list)
-    """Invitations that the server sent although no user asked for a call."""
-    departed: set[str] = field(default_factory=set)
-    lowered_bearers: dict[str, Packet] = field(default_factory=dict)
-    bearers_ambiguous: bool = False
-    probes: list["Probe"] = field(default_factory=list)
+    def __init__(
+        self,
+        request: Transaction,
+        group: "Group",
+        state: State | None,
+        procedure: Procedure,
+        config: Config,
+        talk: Talk | None,
+    ) -> None:
+        self.request, self.group, self.procedure = request, group, procedure
+        self.state = state
+        """None when only an alert is cancelled."""
+        user = self.user = request.user
 
-    @property
-    def user(self) -> str:
-        return self.request.user
+        # The group's state
+        self.was_raised: bool | None = None
+        """Whether the server had shown that the group was in that state. None if the traffic does not show it."""
+        if group.state and (group.confirmed or group.state is not state):
+            self.was_raised = group.state is state
+        self.shown_state = group.state if group.confirmed and group.state in RAISED else None
+        """The raised state that the server had shown. The request may cancel another state."""
+        self.follows_call = group.certainty.call_has_ended
+        """A call had ended since the server last showed the state."""
+        self.may_have_lost_state = group.certainty.may_have_lost(group.state)
+        """`follows_call` is true, and this server has not been seen to keep the state after a call."""
+        self.follows_expiry = isinstance(group.cause, Expiry) and group.cause.is_unexplained_at(
+            request.packet
+        )
+        self.replaced_peril = group.model.replaced_peril
+        self.raisers = group.model.raisers
+        self.raised_priorities = frozenset(group.raised_priorities)
+        self.raise_notifications = dict(group.raise_notifications)
+
+        # The members and the call
+        self.in_call = {leg.user: leg for leg in group.legs}
+        self.members = members_to_notify(group.affiliated, self.in_call.keys(), user)
+        """The other users who were affiliated or in the call."""
+        self.unconfirmed = frozenset(group.unconfirmed - self.in_call.keys() - {user})
+        self.unaffiliated = group.unaffiliated - self.in_call.keys() - {user}
+        self.ringing = frozenset(group.ringing)
+        self.listeners = frozenset(leg.user for leg in group.legs if leg.listens)
+        self.broadcast = group.broadcast
+        self.speech_receivers = frozenset(leg.user for leg in group.legs if leg.heard)
+        """The users who had received speech in this call."""
+        self.raised_bearers: dict[str, str] = {}
+        """For each raised bearer, the user whose leg it carries. The user is empty if the flows do not show it."""
+        self.other_groups: dict[Group, State] = {}
+        """In a live run, the other groups that were in a raised state."""
+        self.other_group_members: set[str] = set()
+
+        # Alerts
+        self.alerts = frozenset(group.alerts)
+        self.shown_alerts = frozenset(group.shown_alerts)
+        self.ended_alerts = frozenset(group.ended_alerts - group.alerts)
+        self.alert_was_shown = False
+        """An earlier refusal has shown a user that the user's alert is outstanding."""
+
+        # Reasons to refuse
+        self.authorised = config.may_cancel(user, state, user in self.raisers) if state else None
+        self.alert_authorised = config.may_cancel_alerts(user)
+        self.names_known_group = group.id not in ("", config.unknown_group)
+        blocks = talk is not None and group.model.is_blocked_by(talk.user, user, state)
+        self.blocking_talk = talk if blocks else None
+        """Another member in emergency was transmitting (NOTE 6)."""
+        self.other_talk = state is State.EMERGENCY and not blocks and bool(group.talkers - {user})
+        """Another user talks or has talked in this call, and that talk must not block the cancel."""
+        # NOTE 6 does not cover the cancel of an alert, which is another procedure.
+        is_outside_note_6 = blocks and self.by_message and self.cancels_alert
+        self.talk_allows_both = talk is not None and (talk.user == user or is_outside_note_6)
+        """Because of a talk, the server may either accept or refuse. An example is the canceller's own talk."""
+        self.unseen_talk = state is State.EMERGENCY and group.may_hide_talk(user)
+        """The trace cannot exclude that another member in emergency is transmitting."""
+        has_note_6 = (config.release or TALKER_RULE_FROM_RELEASE) >= TALKER_RULE_FROM_RELEASE
+        self.breach: Outcome = "warning" if blocks and not has_note_6 else "fail"
+        """The worst outcome that a breach can have in the declared 3GPP release."""
+
+        # What follows the request
+        self.concurrent: list[Cancel] = []
+        """Other users' cancels of the same state that were sent before the response to this cancel."""
+        self.burst: Burst | None = None
+        self.broadcasts: list[tuple[Packet, GroupNotify | FloorMessage]] = []
+        """The first control messages on the multicast bearer after the cancel."""
+        self.call_changes: list[Transaction] = []
+        """The first requests after the cancel with which users join or leave the call."""
+        self.forwarded: Transaction | None = None
+        self.requests: dict[str, list[Transaction]] = {}
+        """For each user, every re-INVITE and MESSAGE that the server sent after the cancel."""
+        self.receipts: list[Transaction] = []
+        self.infos: list[Transaction] = []
+        self.invitations: list[Transaction] = []
+        """Invitations that the server sent although no user asked for a call."""
+        self.departed: set[str] = set()
+        self.lowered_bearers: dict[str, Packet] = {}
+        self.bearers_ambiguous = False
+        self.probes: list[Probe] = []
 
     @property
     def key(self) -> str:
@@ -134,12 +158,8 @@ class Cancel:
     @property
     def comes_from_outside(self) -> bool:
         """No source says whether a server accepts this during the call. If it accepts, stage 2 applies."""
-        return (
-            self.by_message
-            and bool(self.in_call)
-            and self.user not in self.in_call
-            and not self.cancels_alert
-        )
+        is_outside = bool(self.in_call) and self.user not in self.in_call
+        return self.by_message and is_outside and not self.cancels_alert
 
     @property
     def authorised_concurrent(self) -> list["Cancel"]:
@@ -149,15 +169,13 @@ class Cancel:
     @property
     def unauthorised_winner(self) -> "Cancel | None":
         """A concurrent, unauthorised cancel that the server carried out. A 200 alone does not prove that."""
-        for other_cancel in (
+        for other in (
             each for each in self.concurrent if each.authorised is False and each.request.succeeded
         ):
-            named = {flows.canceller_named(notification.info) for notification in self.all_notifications()}
-            if named and (
-                self.request.status >= 300
-                or (other_cancel.user in named and not self.requests.get(other_cancel.user))
-            ):
-                return other_cancel
+            named = {flows.canceller_named(each.info) for each in self.all_notifications()}
+            is_named = other.user in named and not self.requests.get(other.user)
+            if is_named or (named and self.request.status >= 300):
+                return other
         return None
 
     @property
@@ -204,9 +222,8 @@ class Cancel:
     def on_departure(self, user: str, at: Packet) -> None:
         """The server need not notify a member who leaves right after the cancel."""
         answered = self.request.final
-        if not self.notifications(user) and (
-            not answered or at.time < answered.packet.time + OVERTAKEN_SECONDS
-        ):
+        is_prompt = not answered or at.time < answered.packet.time + OVERTAKEN_SECONDS
+        if is_prompt and not self.notifications(user):
             self.departed.add(user)
 
     def packets(self) -> list[Packet]:
@@ -265,7 +282,7 @@ class CallEnd:
     bye: Packet
     group: "Group"
     state: State
-    procedure: procedures.Procedure
+    procedure: Procedure
     probes: list["Probe"] = field(default_factory=list)
 
     @property
@@ -288,6 +305,11 @@ class Expiry:
     probes: list["Probe"] = field(default_factory=list)
     overtaken: bool = False
     """A cancel came before the timer expired."""
+
+    def is_unexplained_at(self, packet: Packet) -> bool:
+        """Members had just been notified of the state's end, and no request or known timer explains that."""
+        since = packet.time - EXCHANGE_SECONDS
+        return not self.due and any(each.packet.time > since for each in self.notifications.values())
 
     @property
     def key(self) -> str:

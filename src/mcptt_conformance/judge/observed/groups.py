@@ -8,6 +8,7 @@ from mcptt_conformance.judge.observed.exchanges import Cancel, Cause, Expiry, Pr
 from mcptt_conformance.judge.observed.legs import Broadcast, Leg
 from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.mcptt import flows
+from mcptt_conformance.mcptt.floor import Kind
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.trace.packet import Packet
 
@@ -59,6 +60,16 @@ class Group:
         """The accepted cancel that ended the state, until the next raise or cancel."""
         cancel = self.accepted_cancel
         return cancel if cancel and cancel is self.latest_cancel and self.state is State.NORMAL else None
+
+    def may_hide_talk(self, canceller: str) -> bool:
+        """Whether another member in emergency may be talking, although the trace does not show it."""
+        legs, raisers = self.legs, self.model.raisers
+        if not legs:
+            return False
+        silent = {leg.user for leg in legs if leg.floor is not None and not leg.granted}
+        talker_unseen = any(leg.floor == Kind.TAKEN for leg in legs) and not any(leg.granted for leg in legs)
+        others_unseen = not raisers or all(leg.user == canceller for leg in legs)
+        return talker_unseen or others_unseen or bool(raisers - silent - {canceller})
 
     def apply(self, change: Change, state: State, user: str = "") -> None:
         """The server has accepted a request, or TNG2 has expired. The model gives the next state."""

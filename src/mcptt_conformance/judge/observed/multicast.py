@@ -28,13 +28,8 @@ class Multicast:
         elif not listening.call:
             self.listeners.pop(report.user, None)
         if listening.call or not listening.listens:
-            legs = [
-                leg
-                for each in self._groups.values()
-                if each.id
-                for leg in each.legs
-                if leg.user == report.user
-            ]
+            groups = (group for group in self._groups.values() if group.id)
+            legs = [leg for group in groups for leg in group.legs if leg.user == report.user]
             for leg in [each for each in legs if self._groups[each.group].broadcast] or legs:
                 leg.listens = report.packet if listening.listens else None
 

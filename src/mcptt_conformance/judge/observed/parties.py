@@ -41,12 +41,9 @@ class Parties:
     def place(self, transaction: Transaction) -> None:
         """Sets `user`, `upstream` and `relayed` for a request that belongs to no known call."""
         self._place(transaction)
-        if (
-            transaction.user
-            and transaction.user not in self.bound
-            and transaction.method in ("INVITE", "MESSAGE")
-        ):
-            self.keep_name(transaction.user)
+        user = transaction.user
+        if user and user not in self.bound and transaction.method in ("INVITE", "MESSAGE"):
+            self.keep_name(user)
             if not transaction.upstream:
                 self._detect_gateway(transaction)
 
@@ -108,22 +105,20 @@ class Parties:
     def _sender(self, transaction: Transaction) -> str:
         """The SIP identity under which the trace knows the sender, or will know a new sender."""
         senders = senders_of(transaction.message)
-        for sender in senders:
-            if (
-                main := sender if sender in self._mcptt_ids else self._aliases.main_of(sender)
-            ) in self._mcptt_ids:
-                break
-        else:
-            is_nameless = senders[0] != identity(transaction.message.get("from")) or senders[0].startswith(
-                "tel:"
-            )
+        main = next((each for each in map(self._main_of, senders) if each in self._mcptt_ids), None)
+        if main is None:
+            first = senders[0]
+            is_nameless = first != identity(transaction.message.get("from")) or first.startswith("tel:")
             contact = self._aliases.main_of(identity(transaction.message.get("contact")))
-            main = contact if is_nameless and contact in self._mcptt_ids else senders[0]
+            main = contact if is_nameless and contact in self._mcptt_ids else first
             if is_anonymous(main):
                 return self._registered_at.get(transaction.packet.source) or main
         if len(senders) > 1 and transaction.info is not EMPTY and not transaction.info.calling_user:
             self._aliases.join(main, senders)
         return main
+
+    def _main_of(self, uri: str) -> str:
+        return uri if uri in self._mcptt_ids else self._aliases.main_of(uri)
 
     def _learn(self, uri: str) -> str:
         return self.user(uri) or self._mcptt_ids.setdefault(identity(uri), identity(uri))
@@ -131,7 +126,7 @@ class Parties:
     def _register(self, transaction: Transaction) -> str:
         message = transaction.message
         registered = identity(message.get("to"))
-        main = registered if registered in self._mcptt_ids else self._aliases.main_of(registered)
+        main = self._main_of(registered)
         main = main if main in self._mcptt_ids else registered
         # A third-party REGISTER has the core's own contact.
         own = identity(message.get("from")) == registered or MCPTT_TAG in message.get("contact")
@@ -150,14 +145,10 @@ class Parties:
 
     def _associate(self, registered: str, others: list[str]) -> None:
         """The registered identity may be temporary, and the profile may give another identity of the user."""
-        main = registered if registered in self._mcptt_ids else self._aliases.main_of(registered)
+        main = self._main_of(registered)
         known = next((each for each in others if each != main and each in self._mcptt_ids), "")
-        if (
-            known
-            and self._mcptt_ids.get(main) == main
-            and main not in self.bound
-            and main not in self._kept_names
-        ):
+        may_be_renamed = main not in self.bound and main not in self._kept_names
+        if known and may_be_renamed and self._mcptt_ids.get(main) == main:
             self._mcptt_ids[main] = self._mcptt_ids[known]
         self._aliases.join(main, others)
 

@@ -104,9 +104,6 @@ class Probes:
             self._conclude(probe, self.states_in(transaction))
         return True
 
-    def on_state_invited_to(self, state: State) -> None:
-        self._controls.note(("invited", state))
-
     def on_final(self, transaction: Transaction, final: Seen) -> None:
         probe = self._pending.pop(transaction, None)
         if probe is None or transaction.will_be_repeated:

@@ -89,13 +89,8 @@ class Sessions:
 
     def on_reinvite_answered(self, reinvite: Transaction, final: Seen) -> None:
         leg = self._calls.leg_of(reinvite)
-        if (
-            leg
-            and (session := leg.session)
-            and session.opening
-            and self.defers(session.opening)
-            and reinvite.succeeded
-        ):
+        session = leg.session if leg else None
+        if session and session.opening and self.defers(session.opening) and reinvite.succeeded:
             refer, session.opening = session.opening, None
             refer.ack = final
             if not reinvite.cancels:
@@ -111,18 +106,15 @@ class Sessions:
 
     def _start_call(self, session: Session, group: str, at: Packet) -> Leg:
         self._end_call(session, at, "new call", by_user=True)
-        dialog_leg = session.dialog_leg
-        session.call = Leg(
-            dialog_leg.user, group, dialog_leg.relayed, dict(dialog_leg.sides), session=session
-        )
+        leg = session.dialog_leg
+        session.call = Leg(leg.user, group, leg.relayed, dict(leg.sides), session=session)
         return session.call
 
     def _end_call(self, session: Session, at: Packet, name: str, by_user: bool) -> None:
         if session.call:
             if session.opening and self.defers(session.opening):
-                self._client_states.forget(
-                    session.call.user
-                )  # No source says what it makes of a call never granted.
+                # No source gives the state of a client whose priority call ends before it is granted.
+                self._client_states.forget(session.call.user)
             self._finish(self._virtual_request(session.call, at, name, "BYE", by_user), _answer(at))
 
     def _on_connect(self, session: Session, packet: Packet, connect: Connect) -> None:
@@ -132,10 +124,8 @@ class Sessions:
             session.identity = session.identity or connect.call
         elif group and not is_another:
             call = self._start_call(session, group, packet)
-            session.identity, session.opening = (
-                connect.call,
-                self._virtual_request(call, packet, CONNECT, "INVITE", False),
-            )
+            opening = self._virtual_request(call, packet, CONNECT, "INVITE", False)
+            session.identity, session.opening = connect.call, opening
         if not connect.asks_for_ack:
             self._on_acknowledge(session, _answer(packet))
 

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.observed.exchanges import Raise
-from mcptt_conformance.judge.observed.trace import Trace
+from mcptt_conformance.judge.observed.parties import Parties
 from mcptt_conformance.judge.observed.transactions import Seen, Transaction
 from mcptt_conformance.judge.observed.unread import UnreadTraffic
 from mcptt_conformance.mcptt.documents import SIGNATURES_TYPE
@@ -74,7 +75,7 @@ class IndicatorForms:
 
 
 class Summaries:
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, config: Config, parties: Parties) -> None:
         self.unread = UnreadTraffic()
         self.forms = IndicatorForms()
         self.bodies: dict[tuple[Role, str], Bodies] = {}
@@ -82,19 +83,20 @@ class Summaries:
         """One message for each set of identities."""
         self.saw_signatures = False
         """Only unverified signatures count. Verified signatures are removed before the judge reads a message."""
-        self._trace = trace
+        self._config, self._parties = config, parties
 
     @property
     def saw_encryption(self) -> bool:
         return any(each.encrypted for each in self.bodies.values())
 
-    def add_message(self, transaction: Transaction, seen: Seen, from_user: bool) -> None:
-        config, info = self._trace.config, seen.body.info
+    def add_message(self, transaction: Transaction, seen: Seen) -> None:
+        config, info = self._config, seen.body.info
         if len(seen.body.parts) > 1 and find_part(seen.body.parts, SIGNATURES_TYPE):
             self.saw_signatures = True
         if config.live and seen.packet.source in config.ours:
             return
-        parties, user = self._trace.parties, transaction.user
+        parties, user = self._parties, transaction.user
+        from_user = transaction.upstream == bool(seen.message.method)
         if config.live_role == "iwf" or (from_user and transaction.relayed and parties.is_iwf(user)):
             if config.live or parties.gateways.get(user) == config.iwf_psi:
                 self._add_from_iwf(seen)

@@ -13,22 +13,18 @@ from mcptt_conformance.judge.observed.calls import Calls
 from mcptt_conformance.judge.observed.cancels import Cancels
 from mcptt_conformance.judge.observed.causes import Causes
 from mcptt_conformance.judge.observed.client_states import ClientStates
-from mcptt_conformance.judge.observed.exchanges import Cancel, Expiry, Probe, Raise
+from mcptt_conformance.judge.observed.exchanges import Cancel, Expiry, Probe
 from mcptt_conformance.judge.observed.groups import Group, Groups
 from mcptt_conformance.judge.observed.legs import BearerEnd, Leg
 from mcptt_conformance.judge.observed.multicast import Multicast
 from mcptt_conformance.judge.observed.parties import Parties
 from mcptt_conformance.judge.observed.probes import Probes
 from mcptt_conformance.judge.observed.sessions import Sessions
-from mcptt_conformance.judge.observed.transactions import (
-    ABOUT_BEARER,
-    Seen,
-    Transaction,
-    Transactions,
-)
+from mcptt_conformance.judge.observed.summaries import Summaries
+from mcptt_conformance.judge.observed.transactions import ABOUT_BEARER, Seen, Transaction, Transactions
 from mcptt_conformance.mcptt import control, diameter, floor, flows, http2, mbms
 from mcptt_conformance.mcptt.flows import RAISED, State
-from mcptt_conformance.mcptt.info import NO_KEY
+from mcptt_conformance.mcptt.info import EMPTY, NO_KEY
 from mcptt_conformance.sip.errors import SipError
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.sip.message import looks_like_sip, parse
@@ -48,14 +44,11 @@ class Listener(Protocol):
     """Is called when an exchange begins. The trace keeps only the current state, and no history."""
 
     def on_request(self, transaction: Transaction) -> None: ...
-    def on_final(self, transaction: Transaction, final: Seen) -> None: ...
-    def on_message(self, transaction: Transaction, seen: Seen) -> None: ...
-    def on_raise(self, raised: Raise) -> None: ...
+    def on_final(self, final: Seen) -> None: ...
     def on_cancel(self, cancel: Cancel) -> None: ...
     def on_timer(self, expiry: Expiry) -> None: ...
     def on_probe(self, probe: Probe) -> None: ...
     def on_bearer_end(self, end: BearerEnd) -> None: ...
-    def on_gap(self, gap: Packet) -> None: ...
 
 
 class Trace:
@@ -70,6 +63,7 @@ class Trace:
         self.transactions = Transactions(config.live, config.has_proxy)
         self.causes = Causes()
         self.parties = Parties(config)
+        self.summaries = Summaries(config, self.parties)
         self.groups = Groups()
         self.calls = Calls(self.groups, config.live)
         self.bearers = Bearers(config)
@@ -149,7 +143,7 @@ class Trace:
 
     def _on_gap(self, gap: Packet) -> None:
         self.evidence.note_gap(gap)
-        self._listener.on_gap(gap)
+        self.summaries.unread.add(gap)
         if gap.gap.startswith(PROTECTED_FLOOR):
             self.calls.on_unread_floor(gap)
         if not self.config.live:
@@ -189,7 +183,7 @@ class Trace:
             return
         if invite.ack is None:
             invite.ack = seen
-            self._listener.on_message(invite, seen)
+            self.summaries.add_message(invite, seen)
         if invite.final is None and not self.config.live:
             self._on_gap(seen.packet._replace(gap=f"{UNSEEN_MESSAGE} an ACK and not the response before it"))
 
@@ -199,11 +193,11 @@ class Trace:
             if not (self.config.live or seen.is_provisional) and seen.message.cseq[1] in _WITH_MCPTT_INFO:
                 self._on_gap(seen.packet._replace(gap=f"{UNSEEN_MESSAGE} a response and not its request"))
         elif seen.is_provisional:
-            self._listener.on_message(transaction, seen)
+            self.summaries.add_message(transaction, seen)
         elif self.transactions.add_final(transaction, seen):
             self._on_final(transaction, seen)
         elif transaction.answers and transaction.answers[-1] is seen:
-            self._listener.on_message(transaction, seen)
+            self.summaries.add_message(transaction, seen)
 
     def _place(self, transaction: Transaction) -> None:
         if transaction.method == "REFER":
@@ -245,6 +239,9 @@ class Trace:
             transaction.method = ABOUT_BEARER
         method, user = transaction.method, transaction.user
         self.evidence.last_heard[user, transaction.upstream] = transaction.packet.time
+        self.summaries.add_message(transaction, transaction.hops[0])
+        if transaction.info is not EMPTY:
+            self.summaries.unread.on_mcptt_request(transaction.packet, transaction.upstream)
         self._listener.on_request(transaction)
         if transaction.info.encrypted:
             self._on_unreadable_body(transaction.hops[0])
@@ -286,7 +283,7 @@ class Trace:
             if cancel := self.cancels.on_cancel(transaction, group):
                 self._listener.on_cancel(cancel)
         elif is_call and (raised := flows.raised_state(info)):
-            self._listener.on_raise(self.cancels.on_raise(transaction, group, raised))
+            self.summaries.forms.add(self.cancels.on_raise(transaction, group, raised))
         elif starts_call and group.id and not info.encrypted and not info.unreadable:
             self._listener.on_probe(self.probes.on_plain_call(transaction, group))
 
@@ -297,24 +294,22 @@ class Trace:
         if transaction.method == "MESSAGE":
             return bool(flows.cancelled_state(info)) or info.alert is False
         threatens_state = group.state in RAISED and flows.is_forbidden_mix(info)
-        return (
-            transaction.method == "INVITE"
-            and transaction.in_dialog
-            and bool(flows.cancelled_state(info) or threatens_state)
-        )
+        is_reinvite = transaction.method == "INVITE" and transaction.in_dialog
+        return is_reinvite and bool(flows.cancelled_state(info) or threatens_state)
 
     def _on_server_request(self, transaction: Transaction, group: Group) -> None:
         invitation = transaction.method == "INVITE" and not transaction.in_dialog
-        if not transaction.info.is_receipt and not flows.cancelled_state(transaction.info):
+        may_show_state = not transaction.info.is_receipt and not flows.cancelled_state(transaction.info)
+        if may_show_state:
             self._affiliations.on_served(transaction.user, group)
         if transaction.info.alert is not None and transaction.method != "INFO":
             self.cancels.on_alert_shown(transaction, group)
         if invitation and self.probes.on_invitation(transaction, group):
             return
-        if not flows.cancelled_state(transaction.info) and not transaction.info.is_receipt:
+        if may_show_state:
             self.cancels.on_state_shown(transaction, group, self.probes.states_in(transaction))
         if invitation and group.state and group.raise_notifications.get(transaction.user) is transaction:
-            self.probes.on_state_invited_to(group.state)
+            self.run_controls.note(("invited", group.state))
         if not invitation:
             self.cancels.on_member_request(transaction, group)
         elif (cancel := group.latest_cancel) and not cancel.call_changes and not cancel.probes:
@@ -334,7 +329,8 @@ class Trace:
 
     def _on_final(self, transaction: Transaction, final: Seen) -> None:
         self.evidence.last_heard[transaction.user, not transaction.upstream] = final.packet.time
-        self._listener.on_final(transaction, final)
+        self.summaries.add_message(transaction, final)
+        self._listener.on_final(final)
         if final.body.info.encrypted:
             self._on_unreadable_body(final)
         if transaction.method not in _WITH_MCPTT_INFO:
@@ -358,12 +354,8 @@ class Trace:
     def _on_user_request_accepted(self, transaction: Transaction, group: Group) -> None:
         info = transaction.info
         state = flows.raised_state(info) if transaction.method == "INVITE" else None
-        is_still_wanted = state and group.raising and group.latest_cancel is None
-        if (
-            state
-            and is_still_wanted
-            and (expiry := self.cancels.on_raise_accepted(transaction, group, state))
-        ):
+        is_wanted = group.raising and group.latest_cancel is None
+        if state and is_wanted and (expiry := self.cancels.on_raise_accepted(transaction, group, state)):
             self._listener.on_timer(expiry)
         if transaction.method == "INVITE":
             self._affiliations.on_served(transaction.user, group)

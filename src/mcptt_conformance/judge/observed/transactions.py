@@ -198,20 +198,13 @@ class Transactions:
         if transaction.status in ABOUT_THE_PATH:
             return f"the hop at {last} stopped the request with {transaction.final}"
         # In a live run, all requests to the server take the same path, whatever the proxy's source port.
-        has_proxy = (
-            self._live
-            and transaction.upstream
-            and not transaction.relayed
-            and (self._has_proxy or self.proxies)
-        )
+        is_from_suite = self._live and transaction.upstream and not transaction.relayed
+        has_proxy = is_from_suite and (self._has_proxy or self.proxies)
         final = transaction.final
         if final and final.message.status >= 300 and (has_proxy or last in self.proxies):
             is_from_server = final.body.info is not EMPTY or warning_codes(final.message)
-            return (
-                ""
-                if is_from_server
-                else f"the {final} has no MCPTT Warning or body, so it may be the proxy's at {last}"
-            )
+            if not is_from_server:
+                return f"the {final} has no MCPTT Warning or body, so it may be the proxy's at {last}"
         return ""
 
     @staticmethod

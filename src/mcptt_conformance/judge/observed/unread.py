@@ -47,18 +47,11 @@ class UnreadTraffic:
         hosts, causes = {each.host for each in self._addresses}, dict[str, tuple[Packet, int]]()
         for key, gap in self._firsts.items():
             ends = (gap.source, gap.destination)
-            by_host = not gap.payload and any(
-                each.host
-                in (self._server_hosts if _SIP_PORTS.isdisjoint(end.port for end in ends) else hosts)
-                for each in ends
-            )
+            suspects = self._server_hosts if _SIP_PORTS.isdisjoint(end.port for end in ends) else hosts
+            by_host = not gap.payload and any(each.host in suspects for each in ends)
+            by_address = not self._addresses.isdisjoint(ends)
             # If no party was identified, all MCPTT signalling may be in the unreadable traffic.
-            if (
-                UNKNOWN in key
-                or by_host
-                or not self._addresses.isdisjoint(ends)
-                or not (hosts or gap.payload)
-            ):
+            if UNKNOWN in key or by_host or by_address or not (hosts or gap.payload):
                 first, count = causes.get(gap.gap, (gap, 0))
                 causes[gap.gap] = first, count + self._counts[key]
         return dict(list(causes.items())[:10])

@@ -16,7 +16,7 @@ from mcptt_conformance.trace.packet import Address, Packet
 class CaptureJudge:
     def __init__(self, config: Config) -> None:
         self._pending = Pending(config)
-        self.trace, self.summaries = self._pending.trace, self._pending.summaries
+        self.trace, self.summaries = self._pending.trace, self._pending.trace.summaries
         self.cancels_judged = 0
         """The number of cancels for which the notification of members was judged."""
         self.answers = 0
@@ -49,16 +49,14 @@ class CaptureJudge:
                 yield from self._judged([due.popleft()])
         self.trace.evidence.end = max(self.trace.evidence.end, end())
         yield from self._judged([*due, *self._pending.timers])
-        yield from (each for each in of_whole_trace(self.trace, self.summaries) if each.findings)
+        yield from (each for each in of_whole_trace(self.trace) if each.findings)
 
     def _judged(self, due: list[Due]) -> Iterator[Judgement]:
         for _, _, exchange, judge in due:
             if not (judgement := judge()).findings:
                 continue
-            if isinstance(exchange, Cancel):
-                self.cancels_judged += exchange.state is not None and has_judged_members(
-                    judgement.all_findings
-                )
+            if isinstance(exchange, Cancel) and exchange.state:
+                self.cancels_judged += has_judged_members(judgement.all_findings)
             elif isinstance(exchange, Transaction):
                 self.answers += not exchange.upstream
             yield self._as_far_as_decrypted(judgement) if self.trace.evidence.unopened else judgement

@@ -77,12 +77,8 @@ class Clocks:
         """Offsets that would explain a message, but are less likely than a defect. They excuse no failure."""
         self._file_of = file_of
         self._links: dict[Clock, set[Hashable]] = {}
-        self._requested_at = {
-            group: list(map(self._moment, events)) for group, events in causes.requests.items()
-        }
-        self._notified_at = {
-            group: list(map(self._moment, events)) for group, events in causes.notifications.items()
-        }
+        self._requested_at = self._moments(causes.requests)
+        self._notified_at = self._moments(causes.notifications)
         self._constraints = list(self._constraints_in(causes))
         for _ in range(_MAX_MOVES):
             if not self._move_one():
@@ -102,6 +98,9 @@ class Clocks:
         ]
         is_weak = any(self._support(clock, notifications) < 2 for clock in self.offsets)
         return [*(moved if slacks else ()), *([{}] if is_weak else ())]
+
+    def _moments(self, by_group: dict[str, list[Event]]) -> dict[str, list[_Moment]]:
+        return {group: list(map(self._moment, events)) for group, events in by_group.items()}
 
     def _moment(self, event: Event) -> _Moment:
         clock = self.clock_of(event.packet)
@@ -129,21 +128,16 @@ class Clocks:
             times = [each.at(offsets) for each in asked]
             for sent in self._notified_at[group]:
                 place = bisect_right(times, time := sent.at(offsets))
-                before, after = (
-                    asked[place - 1] if place else None,
-                    asked[place] if place < len(asked) else None,
-                )
+                before = asked[place - 1] if place else None
+                after = asked[place] if place < len(asked) else None
                 yield _Notification(sent, before, after, time - times[place - 1] if place else 0.0, group)
 
     def _score(self, offsets: Offsets) -> tuple[int, int, int]:
         """Lower is better."""
         notifications = list(self._notifications(offsets))
         broken = sum(each.is_broken(offsets) for each in self._constraints)
-        return (
-            broken,
-            sum(not each.is_explained for each in notifications),
-            -sum(each.is_prompt for each in notifications),
-        )
+        unexplained = sum(not each.is_explained for each in notifications)
+        return broken, unexplained, -sum(each.is_prompt for each in notifications)
 
     def _candidate_moves(self) -> Iterator[tuple[Clock, float]]:
         """Each candidate moves one clock just far enough to put one cause before its effect."""

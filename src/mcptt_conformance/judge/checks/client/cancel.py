@@ -8,15 +8,8 @@ from mcptt_conformance.judge.checks.client.evidence import silence, with_control
 from mcptt_conformance.judge.controls import ClientControl
 from mcptt_conformance.judge.defects import Defect
 from mcptt_conformance.judge.findings import Findings
-from mcptt_conformance.judge.model.client import (
-    CANCEL_PENDING,
-    GROUP_MACHINE,
-    ClientState,
-)
-from mcptt_conformance.judge.observed.actions import (
-    CANCEL_CONTROLS,
-    Action,
-)
+from mcptt_conformance.judge.model.client import CANCEL_PENDING, GROUP_MACHINE, ClientState
+from mcptt_conformance.judge.observed.actions import CANCEL_CONTROLS, Action
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.judge.procedures import Procedure

@@ -3,9 +3,7 @@
 from mcptt_conformance.judge.check import Check, due_if
 from mcptt_conformance.judge.controls import ClientControl
 from mcptt_conformance.judge.findings import Findings, with_control
-from mcptt_conformance.judge.observed.actions import (
-    Action,
-)
+from mcptt_conformance.judge.observed.actions import Action
 from mcptt_conformance.judge.observed.trace import Trace
 
 

@@ -66,11 +66,10 @@ def legs_lowered(check: Check, trace: Trace, cancel: Cancel) -> Findings:
     due_if(trace.config.leaves_bearers_to_core, "the server controls the bearers itself")
     users = sorted(cancel.members & cancel.in_call.keys())
     due_if(users, "no other member was in a call")
-    return [
-        each
-        for user in users
-        for each in priority_of_leg(check, trace, cancel, user, cancel.procedure.bearer)
-    ]
+    findings = Findings()
+    for user in users:
+        findings += priority_of_leg(check, trace, cancel, user, cancel.procedure.bearer)
+    return findings
 
 
 def _due_if_nothing_may_change(check: Check, trace: Trace, cancel: Cancel) -> None:

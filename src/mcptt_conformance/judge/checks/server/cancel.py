@@ -25,9 +25,7 @@ from mcptt_conformance.judge.handling import (
     handling_of,
     is_for_iwf,
 )
-from mcptt_conformance.judge.model.group import (
-    required_order,
-)
+from mcptt_conformance.judge.model.group import required_order
 from mcptt_conformance.judge.observed.exchanges import Cancel
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.mcptt.flows import State
@@ -51,20 +49,13 @@ def judge_cancel(trace: Trace, cancel: Cancel) -> Findings:
     findings += responses.checks.run(
         trace, request, procedure.response_flow, procedure=procedure, not_due=not_due
     )
-    if (
-        not not_due
-        and cancel.state is State.EMERGENCY
-        and (cancel.forwarded or handling is Handling.HOSTED_ELSEWHERE)
-    ):
+    is_relayed = cancel.forwarded or handling is Handling.HOSTED_ELSEWHERE
+    if is_relayed and cancel.state is State.EMERGENCY and not not_due:
         findings += relay.judge_hop(trace, request, cancel.forwarded)
 
     result = run(response.result_checks) + run(alerts.owner_checks)
-    effects = (
-        _of_members(trace, cancel, handling)
-        + run(members.group_checks)
-        + run(call.checks)
-        + run(bearers.checks)
-    )
+    effects = _of_members(trace, cancel, handling)
+    effects += run(members.group_checks) + run(call.checks) + run(bearers.checks)
     rest = run(follow_up.checks)
     for pair in required_order(procedure is procedures.INTERWORKING, procedure.response_awaits_bearer):
         rest += order.checks.run(trace, cancel, *pair, procedure=procedure, handling=handling, party=pair)
@@ -135,11 +126,8 @@ def _why_members_are_unknown(trace: Trace, cancel: Cancel, handling: Handling, f
     if handling is Handling.STATE_NOT_SHOWN and cancel.state:
         never_shown = f"the server never showed that the group was in the {cancel.state.value} state"
         return "the capture shows no other member" if cancel.was_raised else never_shown
-    is_owed = (
-        cancel.state
-        and cancel.request.succeeded
-        and (cancel.was_raised is not False or cancel.follows_expiry)
-    )
+    may_have_met_state = cancel.was_raised is not False or cancel.follows_expiry
+    is_owed = cancel.state and cancel.request.succeeded and may_have_met_state
     is_excused = cancel.is_superseded or cancel.may_be_for_alert_alone or cancel.is_forbidden_mix
     if trace.config.live or not is_owed or is_excused or has_judged_members(findings):
         return ""

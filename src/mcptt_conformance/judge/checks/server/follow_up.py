@@ -4,12 +4,7 @@ from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.check import Check, CheckGroup, due_if, present
 from mcptt_conformance.judge.defects import Defect
 from mcptt_conformance.judge.findings import Findings, Outcome
-from mcptt_conformance.judge.handling import (
-    CARRIED_OUT,
-    HAD_TO_BE_REFUSED,
-    NOT_PROCESSED_STATUSES,
-    Handling,
-)
+from mcptt_conformance.judge.handling import CARRIED_OUT, HAD_TO_BE_REFUSED, NOT_PROCESSED_STATUSES, Handling
 from mcptt_conformance.judge.observed.exchanges import Cancel
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.mcptt import flows

@@ -183,11 +183,7 @@ def _state_to_keep_silent_on(check: Check, trace: Trace, cancel: Cancel, user: s
 
 def possible_recipients(cancel: Cancel) -> frozenset[str]:
     """If the request names no known group, a server may wrongly notify the members of any group in a raised state."""
-    return (
-        cancel.members
-        if cancel.names_known_group
-        else cancel.members.union(*cancel.other_group_members.values())
-    )
+    return cancel.members if cancel.names_known_group else cancel.members | cancel.other_group_members
 
 
 def without_allowed_repeats(trace: Trace, cancel: Cancel, requests: list[Transaction]) -> list[Transaction]:

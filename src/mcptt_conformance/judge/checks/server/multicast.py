@@ -24,12 +24,9 @@ def _shows(message: GroupNotify | FloorMessage, state: State) -> bool:
 
 
 def _named(packet: Packet, message: GroupNotify | FloorMessage) -> str:
-    name = (
-        summary(message)
-        if isinstance(message, GroupNotify)
-        else f"{message.summary} with {message.indicator:#06x}"
-    )
-    return f"a {name} (message {packet.frame})"
+    if isinstance(message, GroupNotify):
+        return f"a {summary(message)} (message {packet.frame})"
+    return f"a {message.summary} with {message.indicator:#06x} (message {packet.frame})"
 
 
 def notify_of_end(cancel: Cancel) -> Packet | None:

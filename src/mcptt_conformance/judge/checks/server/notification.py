@@ -9,10 +9,7 @@ from mcptt_conformance.judge.checks.server.members import (
 )
 from mcptt_conformance.judge.defects import Defect
 from mcptt_conformance.judge.findings import Findings, Outcome, with_control
-from mcptt_conformance.judge.handling import (
-    CARRIED_OUT,
-    is_for_iwf,
-)
+from mcptt_conformance.judge.handling import CARRIED_OUT, is_for_iwf
 from mcptt_conformance.judge.observed.exchanges import Cancel
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.judge.observed.transactions import PERSISTENT_REPEATS, Transaction

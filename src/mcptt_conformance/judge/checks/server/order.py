@@ -6,16 +6,8 @@ from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.check import Check, CheckGroup, due_if
 from mcptt_conformance.judge.defects import Defect
 from mcptt_conformance.judge.findings import Findings
-from mcptt_conformance.judge.handling import (
-    Handling,
-    is_for_iwf,
-)
-from mcptt_conformance.judge.model.group import (
-    BEARER_CHANGE,
-    RESPONSE,
-    STATE_RESET,
-    TO_IWF,
-)
+from mcptt_conformance.judge.handling import Handling, is_for_iwf
+from mcptt_conformance.judge.model.group import BEARER_CHANGE, RESPONSE, STATE_RESET, TO_IWF
 from mcptt_conformance.judge.observed.exchanges import Cancel
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.mcptt.flows import State

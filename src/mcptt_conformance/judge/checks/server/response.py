@@ -14,9 +14,7 @@ from mcptt_conformance.judge.handling import (
     is_caused_by,
     refusal_requirement,
 )
-from mcptt_conformance.judge.model.group import (
-    Refusal,
-)
+from mcptt_conformance.judge.model.group import Refusal
 from mcptt_conformance.judge.observed.exchanges import Cancel
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.mcptt import flows
@@ -117,11 +115,8 @@ def refusal_unexplained(check: Check, trace: Trace, cancel: Cancel) -> Findings:
 
 def _refused(check: Check, trace: Trace, cancel: Cancel, reason: Refusal, otherwise: str) -> Findings:
     if check.handling is Handling.UNAUTHORISED_WON:
-        cancel, check.value, check.defect = (
-            cancel.unauthorised_winner or cancel,
-            None,
-            Defect.UNAUTHORISED_ACCEPTED,
-        )
+        cancel = cancel.unauthorised_winner or cancel
+        check.value, check.defect = None, Defect.UNAUTHORISED_ACCEPTED
     else:
         check.defect, check.optional = Defect.REFUSAL_FORM, check.handling is Handling.NOT_PROCESSED
     due_if(cancel.decision.refusal is reason, otherwise)

@@ -200,10 +200,8 @@ def replaced_peril_stays_ended(check: Check, trace: Trace, cancel: Cancel) -> Fi
 )
 def result_matches_state(check: Check, trace: Trace, cancel: Cancel) -> Findings:
     state, request = _shown_state(cancel), cancel.request
-    final, reset = (
-        present(request.final, "the request got no response"),
-        trace.probes.reset_after(cancel, state),
-    )
+    final = present(request.final, "the request got no response")
+    reset = trace.probes.reset_after(cancel, state)
     due_if(
         not (cancel.has_ambiguous_answer or cancel.is_forbidden_mix),
         "the response may be about something else",
@@ -256,13 +254,8 @@ def new_state_stays(check: Check, trace: Trace, raised: Raise) -> Findings:
     """It fails only if the same kind of probe has found the new state before."""
     earlier = present(raised.follows, "no cancel had been accepted before the state was raised")
     state, group = raised.state, earlier.group
-    _expect(
-        check,
-        group,
-        state,
-        True,
-        [earlier.procedure.reset, trace.cancels.procedure(group, state).outlives_call],
-    )
+    under = [earlier.procedure.reset, trace.cancels.procedure(group, state).outlives_call]
+    _expect(check, group, state, True, under)
     given = trace.probes.answers(raised, group, state)
     for place, (probe, is_raised) in enumerate(given):
         if not is_raised and any(found and each.method == probe.method for each, found in given[:place]):
