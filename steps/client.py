@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from pytest_bdd import given, then, when
 
 from mcptt_conformance.live.client.body import Body
+from mcptt_conformance.live.client.call_modes import CallModes
 from mcptt_conformance.live.client.expectations import Expectations
 from mcptt_conformance.live.client.preamble import Means, Preamble
 from mcptt_conformance.mcptt.flows import State
@@ -37,10 +38,10 @@ TREATMENTS: dict[str, Treatment] = {
     "be slow to accept": "delay",
     "overrule": "overrule",
 }
-CARRIERS: dict[str, Callable[[Preamble], None]] = {
-    "the client has set up a pre-established session": Preamble.set_up_session,
-    "the call is in that session": Preamble.require_in_session,
-    "the server has put the call on a multicast bearer": Preamble.move_to_bearer,
+CALL_MODES: dict[str, Callable[[CallModes], None]] = {
+    "the client has set up a pre-established session": CallModes.set_up_session,
+    "the call is in that session": CallModes.require_in_session,
+    "the server has put the call on a multicast bearer": CallModes.move_to_bearer,
 }
 MARKS = {"imminent peril priority": "peril-priority", "the emergency indicator": "own-emergency"}
 
@@ -76,14 +77,14 @@ def second_call(preamble: Preamble) -> None:
     preamble.add_second_call()
 
 
-@given(sentence(one_of("carrier", CARRIERS)))
-def carried(preamble: Preamble, carrier: str) -> None:
-    CARRIERS[carrier](preamble)
+@given(sentence(one_of("mode", CALL_MODES)))
+def call_mode(preamble: Preamble, mode: str) -> None:
+    CALL_MODES[mode](preamble.call_modes)
 
 
 @given(sentence(rf"the server will {one_of('treatment', TREATMENTS)} the next request"))
 def next_request(preamble: Preamble, treatment: str) -> None:
-    preamble.treat_next_request(TREATMENTS[treatment])
+    preamble.calls.treat_next_request(TREATMENTS[treatment])
 
 
 @given(
@@ -101,7 +102,7 @@ def user_acts(body: Body, does: str) -> None:
 
 @when(sentence(r"the server (?P<answer>grants|refuses) the request"))
 def server_answers(body: Body, answer: str) -> None:
-    body.answer_held(accept=answer == "grants")
+    body.calls.answer_held(accept=answer == "grants")
 
 
 @then(sentence(r"the client sends (?P<count>one|no) {state} cancel request(?: with:)?"), converters=AS_STATE)

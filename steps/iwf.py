@@ -2,7 +2,7 @@
 
 from pytest_bdd import given
 
-from mcptt_conformance.live.iwf import IwfPreamble
+from mcptt_conformance.live.iwf import IwfTester
 from steps.words import sentence
 
 SINGLY = {
@@ -13,5 +13,5 @@ SINGLY = {
 
 
 @given(sentence(rf"the IWF has affiliated (?P<how>{'|'.join(SINGLY)})"))
-def affiliated(preamble: IwfPreamble, how: str) -> None:
+def affiliated(preamble: IwfTester, how: str) -> None:
     preamble.await_affiliation(SINGLY[how])

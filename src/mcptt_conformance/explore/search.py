@@ -106,7 +106,7 @@ class Search:
         for step in steps:
             if done and done[-1].kind == "then" != step.kind:
                 attempt.tester.observe()
-                failures = set(map(defect_key, attempt.defects_so_far())) - self._shrunk
+                failures = set(map(defect_key, attempt.tester.recording.defects_so_far())) - self._shrunk
                 if self._target in failures or (failures and not self._target):
                     return
             if self._is_late():
@@ -126,12 +126,11 @@ class Search:
         # The last step, the controls and the clean-up cannot be cut short.
         self._clean_up_time = max(self._clean_up_time, time.monotonic() - self._step_began)
         result = conclusion.results[0]
-        while len(steps) < len(planned) and not (
-            steps and steps[-1].kind == "then" != planned[len(steps)].kind
-        ):
-            steps.append(
-                planned[len(steps)]
-            )  # One that stopped short keeps its Then steps, to check something.
+        # A sequence that stopped early keeps its next Then steps, so that it still checks something.
+        for step in planned[len(steps) :]:
+            if steps and steps[-1].kind == "then" != step.kind:
+                break
+            steps.append(step)
         del result.steps[len(steps) :]
         if not (error and (self.interrupted or self._is_late())):
             self.verdicts[result.verdict] += 1

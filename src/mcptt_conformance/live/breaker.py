@@ -18,18 +18,14 @@ class Breaker:
     @contextmanager
     def guard(self, activity: str, *details: str) -> Iterator[None]:
         """An activity that has never worked is given up whatever its details; else only that form of it."""
-        keys = [
-            (activity, *details),
-            *([(activity,)] if details and activity not in self._has_worked else []),
-        ]
+        keys = [(activity, *details)]
+        if details and activity not in self._has_worked:
+            keys.append((activity,))
         for key, allowed in zip(keys, (STRIKES, STRIKES + 1), strict=False):
             if self._strikes[key] >= allowed:
                 earlier = self._causes[key]
-                raise Unreached(
-                    earlier.stage,
-                    f"not tried again after {allowed} attempts in vain; the last: {earlier.cause}",
-                    defect=earlier.defect,
-                )
+                cause = f"not tried again after {allowed} attempts in vain; the last: {earlier.cause}"
+                raise Unreached(earlier.stage, cause, defect=earlier.defect)
         try:
             yield
         except Unreached as error:

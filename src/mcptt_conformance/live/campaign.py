@@ -18,6 +18,7 @@ from mcptt_conformance.peers.host import Host
 from mcptt_conformance.peers.operator import upper_tester
 from mcptt_conformance.peers.pcf import Pcf
 from mcptt_conformance.peers.policy_function import PolicyFunction
+from mcptt_conformance.peers.unreached import NotApplicable
 from mcptt_conformance.peers.user import UpperTester
 from mcptt_conformance.profile.commands import CommandError, run_command
 from mcptt_conformance.profile.judged import settings_of
@@ -91,6 +92,10 @@ class Campaign:
         self.wallet.in_use.clear()
         if self.client_progress:
             self.client_progress.token_refusal = ""
+
+    def require(self, capability: str) -> None:
+        if not self.profile.claims(capability):
+            raise NotApplicable(f"the profile does not claim {capability}")
 
     def announce(self, text: str) -> None:
         if self._announces:

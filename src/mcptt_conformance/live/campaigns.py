@@ -19,7 +19,7 @@ class Campaigns:
             self._plan = plan
         kind = role, is_protected = scenario.role, plan.is_in_protected_share(scenario)
         if kind not in self._open:
-            self._close([(role, not is_protected)])  # Both may want the same fixed ports.
+            self._close((role, not is_protected))  # The two campaigns may need the same fixed ports.
             try:
                 self._open[kind] = Campaign(plan.protected() if is_protected else plan, role, self._worker)
             except InputError as error:
@@ -30,9 +30,9 @@ class Campaigns:
         return campaign
 
     def close(self) -> None:
-        self._close(list(self._open)[::-1])
+        for kind in reversed(list(self._open)):
+            self._close(kind)
 
-    def _close(self, kinds: list[tuple[Role, bool]]) -> None:
-        for kind in kinds:
-            if isinstance(campaign := self._open.pop(kind, None), Campaign):
-                campaign.close()
+    def _close(self, kind: tuple[Role, bool]) -> None:
+        if isinstance(campaign := self._open.pop(kind, None), Campaign):
+            campaign.close()

@@ -1,15 +1,13 @@
 """A scenario against an IWF: the suite is the server that hosts the interworking group."""
 
 import asyncio
-from collections.abc import Coroutine, Hashable
-from typing import Any
+from collections.abc import Hashable
+from dataclasses import replace
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.judge import WHOLE_TRACE, Transaction
+from mcptt_conformance.judge.judge import Transaction
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.names import group_named, user_named
-from mcptt_conformance.live.recording import Recording
-from mcptt_conformance.live.tester import Tester
+from mcptt_conformance.live.tester import BaseExpectations, Tester
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
@@ -22,63 +20,75 @@ from mcptt_conformance.trace import events
 from mcptt_conformance.trace.record import RecordedScenario
 
 
-class IwfPreamble:
+class IwfTester(Tester, BaseExpectations):
+    """An IWF has few steps, so this one class serves the Given, When and Then steps."""
+
     role: Role = "iwf"
 
-    def __init__(self, campaign: Campaign, recording: Recording) -> None:
+    def __init__(self, campaign: Campaign, scenario: RecordedScenario) -> None:
+        super().__init__(campaign, scenario)
         assert campaign.host
-        self.group = ""
-        self.recipients: list[Recipient] = []
-        self._campaign, self._host, self._recording, self._profile = (
-            campaign,
-            campaign.host,
-            recording,
-            campaign.profile,
-        )
-        self._raiser = self._profile.users.client1
+        self.preamble = self.body = self.expect = self
+        self._host, self._recording, self._profile = campaign.host, self.recording, campaign.profile
+        self._group, self._raiser = "", self._profile.users.client1
+        self._recipients: list[Recipient] = []
+        self._notifications: list[Transaction] = []
+
+    @staticmethod
+    def await_system(campaign: Campaign) -> str:
+        host, limit = campaign.host, campaign.profile.timeouts.registration
+        if host is None or not campaign.profile.setup.affiliate:
+            return ""
+        where = f"{campaign.site.next_hop.transport}://{host.endpoint.address}"
+        campaign.announce(f"Waiting up to {limit:g} s for the IWF to affiliate. Give it this server: {where}")
+        if campaign.await_sign_on(lambda: any(host.registrar.relayed.values())):
+            return ""
+        return f"the IWF sent no affiliation to {where} within {limit:g} s (setup.affiliate = false if it sends none)"
+
+    # Preamble
 
     def await_affiliation(self, singly: bool | None) -> None:
         """With None, whichever way the profile claims."""
-        profile, campaign = self._profile, self._campaign
+        profile, campaign = self._profile, self.campaign
         if singly is None:
             singly = profile.claims("single-affiliation") and not profile.claims("group-affiliation")
-        self.group = profile.groups.interworking_single if singly else profile.groups.interworking
+        self._group = profile.groups.interworking_single if singly else profile.groups.interworking
         users = [user.mcptt_id for user in profile.iwf.users] if singly else [profile.iwf.group_identity]
 
         def affiliated() -> set[str]:
-            return set(self._host.registrar.relayed.get(identity(self.group), ()))
+            return set(self._host.registrar.relayed.get(identity(self._group), ()))
 
         if profile.setup.affiliate:
-            with campaign.breaker.guard("affiliate", self.group):
+            with campaign.breaker.guard("affiliate", self._group):
                 if not self._recording.wait(lambda: campaign.loop.call(affiliated)):
-                    raise Unreached("affiliate", f"the IWF has not affiliated to {self.group}", waited=True)
+                    raise Unreached("affiliate", f"the IWF has not affiliated to {self._group}", waited=True)
             # Whoever it affiliated is whom a server would tell. Whether the identities are right is for NOTE 4.
             users = sorted(campaign.loop.call(affiliated))
         psi = profile.iwf.psi
-        self.recipients = [Recipient(user, campaign.site.next_hop, psi, psi) for user in users]
+        self._recipients = [Recipient(user, campaign.site.next_hop, psi, psi) for user in users]
         for user in map(identity, users):
             self._recording.append(events.Party("behind the IWF", user, sip=identity(psi)))
 
     def _from_raiser(self) -> Info:
-        return Info(calling_user=self._raiser.mcptt_id, calling_group=self.group)
+        return Info(calling_user=self._raiser.mcptt_id, calling_group=self._group)
 
     def start_call(self, state: State = State.NORMAL) -> None:
         """An IWF may take one leg for all its users, and decline the rest."""
         refusals = []
-        with self._campaign.breaker.guard("call"):
-            for recipient in self.recipients:
+        with self.campaign.breaker.guard("call"):
+            for recipient in self._recipients:
                 inviting = self._host.invite(recipient, flows.raising(self._from_raiser(), state), state)
                 try:
                     self._recording.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
                 except Unreached as error:
                     refusals.append(error)
             # It need not have imminent peril calls (NOTE 5).
-            if len(refusals) == len(self.recipients) and (state is State.NORMAL or refusals[0].waited):
+            if len(refusals) == len(self._recipients) and (state is State.NORMAL or refusals[0].waited):
                 raise refusals[0]
 
     def _in_call(self) -> list[Recipient]:
         call_with = self._host.call_with
-        return [each for each in self.recipients if self._campaign.loop.call(call_with, each, self.group)]
+        return [each for each in self._recipients if self.campaign.loop.call(call_with, each, self._group)]
 
     def raise_peril(self) -> None:
         """An IWF may refuse: it need not have imminent peril calls (NOTE 5)."""
@@ -106,23 +116,20 @@ class IwfPreamble:
         self.settle_call(keep=rows["Call"] != "ended by the server")
         # An IWF with one leg for all has users outside the call as it is.
         for recipient in self._in_call()[1:2] if rows["Call"] == "ended for one user" else ():
-            if call := self._campaign.loop.call(self._host.call_with, recipient, self.group):
+            if call := self.campaign.loop.call(self._host.call_with, recipient, self._group):
                 self._recording.run(call.hang_up())
 
     def send_cancels(self, emergency: bool | None = None, form: Form = PLAIN) -> list[Transaction]:
         """For all affiliated identities at once: by re-INVITE where the IWF has a leg, else by MESSAGE."""
 
-        async def at_once(sendings: list[Coroutine[Any, Any, None]]) -> None:
-            await asyncio.gather(*sendings)
+        info = Info(calling_user=self._profile.users.client1.mcptt_id, calling_group=self._group)
+        info = replace(info, emergency=emergency, imminent_peril=False)
 
-        recording, canceller = self._recording, self._profile.users.client1.mcptt_id
-        info = Info(
-            calling_user=canceller, calling_group=self.group, emergency=emergency, imminent_peril=False
-        )
-        mark = recording.latest
-        recording.run(
-            at_once([self._host.send_cancel(recipient, info, form) for recipient in self.recipients])
-        )
+        async def send_all() -> None:
+            await asyncio.gather(*(self._host.send_cancel(each, info, form) for each in self._recipients))
+
+        recording, mark = self._recording, self._recording.latest
+        recording.run(send_all())
         ours = recording.since(mark, "INVITE", "MESSAGE")
         notifications = [each for each in ours if not each.upstream and not each.will_be_repeated]
         if not notifications:
@@ -137,74 +144,38 @@ class IwfPreamble:
         elif not self._in_call():
             raise Unreached("call", "the IWF has left the call")
 
-
-class IwfBody:
-    def __init__(self, recording: Recording, preamble: IwfPreamble) -> None:
-        self._recording, self._preamble = recording, preamble
-        self.notifications: list[Transaction] = []
+    # Test body
 
     def send_cancel(self, state: State, by_message: bool, rows: dict[str, str], form: Form) -> None:
         if state is not State.IMMINENT_PERIL:
             raise BadStep("an IWF is tested with imminent peril alone")
-        if bool(self._recording.group(self._preamble.group).legs) == by_message:
+        if bool(self._recording.group(self._group).legs) == by_message:
             raise Unreached(
                 "call", f"the IWF is in {'a' if by_message else 'no'} call, which changes the route"
             )
         if rows["Alert indicator"] == "present":
             raise BadStep("an imminent peril cancel has no Alert indicator")
         emergency = False if rows["emergency-ind"] == "false" else None
-        rounds = 2 if rows["Sent"] == "twice" else 1
-        self.notifications = [
-            notification
-            for _ in range(rounds)
-            for notification in self._preamble.send_cancels(emergency, form)
-        ]
-        for notification in self.notifications:
+        self._notifications = self.send_cancels(emergency, form)
+        if rows["Sent"] == "twice":
+            self._notifications += self.send_cancels(emergency, form)
+        for notification in self._notifications:
             self._recording.is_about(notification)
 
+    # Expectations
 
-class IwfExpectations:
-    def __init__(self, recording: Recording, preamble: IwfPreamble, body: IwfBody) -> None:
-        self._recording, self._preamble, self._body = recording, preamble, body
-
-    def user(self, name: str) -> str:
-        return user_named(self._recording.trace.config, name)
-
-    def group(self, name: str) -> str:
-        return group_named(self._recording.profile, name, self._preamble.group)
+    def the_group(self) -> str:
+        return self._group
 
     def response(self, state: State, elements: list[tuple[str, Hashable]]) -> None:
-        if state is not State.IMMINENT_PERIL or not self._body.notifications:
+        if state is not State.IMMINENT_PERIL or not self._notifications:
             raise BadStep("the server has sent no such request")
         self._recording.quiet_window()
-        for notification in self._body.notifications:
+        for notification in self._notifications:
             self._recording.expect(notification, "iwf-answers")
             self._recording.expect(notification, "iwf-accepts", optional=True)
             for topic, value in elements:
                 self._recording.expect(notification, topic, value=value, optional=notification.final is None)
 
-    def that_always(self, topic: str) -> None:
-        self._recording.expect(WHOLE_TRACE, topic)
-
-
-class IwfTester(Tester):
-    def __init__(self, campaign: Campaign, scenario: RecordedScenario) -> None:
-        super().__init__(campaign, scenario)
-        self.preamble: IwfPreamble = IwfPreamble(campaign, self.recording)
-        self.body: IwfBody = IwfBody(self.recording, self.preamble)
-        self.expect: IwfExpectations = IwfExpectations(self.recording, self.preamble, self.body)
-
-    @staticmethod
-    def await_system(campaign: Campaign) -> str:
-        host, limit = campaign.host, campaign.profile.timeouts.registration
-        if host is None or not campaign.profile.setup.affiliate:
-            return ""
-        where = f"{campaign.site.next_hop.transport}://{host.endpoint.address}"
-        campaign.announce(f"Waiting up to {limit:g} s for the IWF to affiliate. Give it this server: {where}")
-        if campaign.await_sign_on(lambda: any(host.registrar.relayed.values())):
-            return ""
-        return f"the IWF sent no affiliation to {where} within {limit:g} s (setup.affiliate = false if it sends none)"
-
     def clean_up(self) -> None:
-        assert self.campaign.host
-        self.campaign.loop.run(self.campaign.host.hang_up())
+        self.campaign.loop.run(self._host.hang_up())

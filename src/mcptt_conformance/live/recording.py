@@ -71,11 +71,8 @@ class Recording:
         optional: bool = False,
     ) -> None:
         key = exchange if isinstance(exchange, str) else exchange.key
-        self.append(
-            events.Expectation(
-                key, topic, as_text(party), None if value is None else as_text(value), optional
-            )
-        )
+        expected = None if value is None else as_text(value)
+        self.append(events.Expectation(key, topic, as_text(party), expected, optional))
 
     def note(self, text: str) -> None:
         if text not in self.record.header.notes:
@@ -95,17 +92,17 @@ class Recording:
         return self.trace.latest
 
     def since(self, mark: Packet, *methods: str) -> list[Transaction]:
-        return [
-            each
-            for each in self.history.requests
-            if each.packet.frame > mark.frame and each.method in methods
-        ]
+        later = (each for each in self.history.requests if each.packet.frame > mark.frame)
+        return [each for each in later if each.method in methods]
 
     def defect_in(self, exchange: Exchange | None) -> str:
-        findings = (
-            (each for found in self.judge.judgements(exchange) for each in found.findings) if exchange else ()
-        )
+        judgements = self.judge.judgements(exchange) if exchange else []
+        findings = (each for found in judgements for each in found.findings)
         return next((each.defect for each in findings if each.outcome == "fail"), "")
+
+    def defects_so_far(self) -> set[str]:
+        findings = (each for found in self.judge.final_judgements() for each in found.findings)
+        return {each.defect for each in findings if each.outcome == "fail"}
 
     def controls(self) -> list[events.Control]:
         """All that the run has got so far, for the next record."""
@@ -133,12 +130,10 @@ class Recording:
             self.stops_at_problem = False
             raise unopened
         if self.recorder.overflowed:
-            limit = (
-                f"{self.recorder.limit} messages, or {self.recorder.limit * MAX_BYTES_PER_PACKET // 10**6} MB"
-            )
-            raise Unreached(
-                "reach", f"the system floods us: past the limit of {limit} for one scenario", waited=True
-            )
+            megabytes = self.recorder.limit * MAX_BYTES_PER_PACKET // 10**6
+            limit = f"{self.recorder.limit} messages, or {megabytes} MB"
+            cause = f"the system floods us: past the limit of {limit} for one scenario"
+            raise Unreached("reach", cause, waited=True)
         return now
 
     def wait(
@@ -176,8 +171,7 @@ class Recording:
         """Until no message is missing that the exchange must bring."""
 
         def is_complete() -> bool:
-            return not any(
-                each.awaited for found in self.judge.judgements(exchange) for each in found.all_findings
-            )
+            judgements = self.judge.judgements(exchange)
+            return not any(each.awaited for found in judgements for each in found.all_findings)
 
         return self.wait(is_complete, seconds, exchange=exchange.key)

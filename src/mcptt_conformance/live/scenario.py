@@ -62,10 +62,6 @@ class Attempt:
             self.tester.observe()
         self._recording.append(events.Step("step", self._recording.catch_up()))
 
-    def defects_so_far(self) -> set[str]:
-        findings = (each for found in self._judge.final_judgements() for each in found.findings)
-        return {each.defect for each in findings if each.outcome == "fail"}
-
     def finish(self, error: BaseException | None, repeated_as: int = 0) -> FinishedAttempt:
         """Runs the postamble, and ends the record. `repeated_as` is the attempt's number if another one follows."""
         recording, campaign = self._recording, self._campaign
@@ -117,9 +113,8 @@ class Attempt:
         if isinstance(error, Repeat):
             return Trouble("withdrawn", "the operator asked to repeat the scenario")
         if isinstance(error, BadStep):
-            return Trouble(
-                "error", f"a fault in the scenario, in step {len(self._judge.step_starts)}: {error}"
-            )
+            step = len(self._judge.step_starts)
+            return Trouble("error", f"a fault in the scenario, in step {step}: {error}")
         place = traceback.extract_tb(error.__traceback__)[-1:]
         where = "".join(f" (in {frame.name}, line {frame.lineno})" for frame in place)
         return Trouble("error", f"a fault in the suite: {type(error).__name__}: {error}{where}")

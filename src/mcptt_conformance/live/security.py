@@ -24,12 +24,8 @@ def true_cause(error: Unreached | None, recording: Recording, campaign: Campaign
     recording.catch_up()
     if (unopened := recording.unopened) and (problem := recording.decryptor.problem):
         return Cause(unopened, problem.frame, unopened.cause)
-    if expired := campaign.token_problem:
-        findings = (each for found in recording.judge.final_judgements() for each in found.findings)
-        if error or any(each.outcome == "fail" for each in findings):
-            return Cause(
-                Unreached("authorise", f"{expired}; {error.cause}" if error else expired), 0, expired
-            )
+    if (expired := campaign.token_problem) and (error or recording.defects_so_far()):
+        return Cause(Unreached("authorise", f"{expired}; {error.cause}" if error else expired), 0, expired)
     if error and (cause := recording.decryptor.floor_problem):
         return Cause(Unreached(error.stage, f"{error.cause}; {cause}", defect=error.defect))
     return Cause(error)
@@ -55,10 +51,8 @@ def protection_notes(campaign: Campaign, recording: Recording) -> list[str]:
         f"Speech on {group} is not protected, as protection.gms gave no key: {cause}."
         for group, cause in campaign.wallet.without_key.items()
     ]
-    settings = campaign.profile.protection
-    if (
-        settings.confidentiality or settings.integrity
-    ) and recording.decryptor.unprotected - recording.recorder.names.keys():
+    wants_protection = campaign.profile.protection.confidentiality or campaign.profile.protection.integrity
+    if wants_protection and recording.decryptor.unprotected - recording.recorder.names.keys():
         notes.append("The system sent mcptt-info that was neither encrypted nor signed.")
     return notes
 

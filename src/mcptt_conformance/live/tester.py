@@ -2,11 +2,37 @@
 
 from abc import ABC, abstractmethod
 
+from mcptt_conformance.errors import BadStep
+from mcptt_conformance.judge.judge import WHOLE_TRACE
 from mcptt_conformance.live.campaign import Campaign
+from mcptt_conformance.live.names import user_named
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace import events
 from mcptt_conformance.trace.record import RecordedScenario
+
+
+class BaseExpectations(ABC):
+    """What the Then steps of all roles share."""
+
+    _recording: Recording
+
+    @abstractmethod
+    def the_group(self) -> str: ...
+
+    def user(self, name: str) -> str:
+        return user_named(self._recording.trace.config, name)
+
+    def group(self, name: str) -> str:
+        groups = {"the group": self.the_group(), "the second group": self._recording.profile.groups.second}
+        if name not in groups:
+            raise BadStep(f"no group is called {name!r}")
+        return identity(groups[name])
+
+    def that_always(self, topic: str) -> None:
+        """For a check that is made once for the whole trace."""
+        self._recording.expect(WHOLE_TRACE, topic)
 
 
 class Tester(ABC):

@@ -20,18 +20,18 @@ class Body:
     ) -> None:
         self.cancels: list[Transaction] = []
         """Those of the server's latest step."""
-        self._recording, self._calls, self._user, self._preamble = recording, calls, user, preamble
-        self._profile = campaign.profile
+        self._recording, self.calls, self._user, self._preamble = recording, calls, user, preamble
+        self._campaign = campaign
 
     def act(self, name: str, others_alert: bool = False) -> None:
         if name == actions.PERIL_CALL:
             self._preamble.clear_the_way()
         elif name == actions.CALL:
-            self._calls.end()
+            self.calls.end()
         state = actions.CANCELS.get(name)
-        if state and not self._calls.is_up():
-            self._require(f"{state.slug}-cancel-no-call")
-        action = self._user.act(name, self._profile.users.client2.mcptt_id if others_alert else "")
+        if state and not self.calls.is_up():
+            self._campaign.require(f"{state.slug}-cancel-no-call")
+        action = self._user.act(name, self._campaign.profile.users.client2.mcptt_id if others_alert else "")
         if state and not action.sent and not action.client_state[GROUP_MACHINE[state]].sure:
             raise NotApplicable("the client takes a state only from the first INVITE of a call")
         if action.declined:
@@ -40,19 +40,12 @@ class Body:
         for request in action.requests:
             self._recording.is_about(request)
 
-    def _require(self, capability: str) -> None:
-        if not self._profile.claims(capability):
-            raise NotApplicable(f"the profile does not claim {capability}")
-
     def let_time_pass(self) -> None:
         self._user.idle()
         self._user.watch_silence()
 
-    def answer_held(self, accept: bool) -> None:
-        self._calls.answer_held(accept)
-
     def send_cancel(self, state: State, by_message: bool, rows: dict[str, str], form: Form) -> None:
-        calls = self._calls
+        calls = self.calls
         if calls.is_up() == by_message:
             raise Unreached(
                 "call", f"the client is in {'a' if by_message else 'no'} call, which changes the route"
@@ -66,7 +59,7 @@ class Body:
 
     def flush_queue(self) -> None:
         """A client may only have queued its request. The server gives the answer that keeps the guard closed."""
-        action, held = self._user.action, self._calls.unanswered
+        action, held = self._user.action, self.calls.unanswered
         if held and action.name == actions.PERIL_CALL and action.is_busy:
-            self._calls.answer_held(accept=not held[0].cancels)
+            self.calls.answer_held(accept=not held[0].cancels)
             self._user.watch_silence()

@@ -22,12 +22,8 @@ class CallModes:
         self._campaign, self._host, self._recording = campaign, campaign.host, recording
         self._calls, self._user = calls, user
 
-    def _require(self, capability: str) -> None:
-        if not self._campaign.profile.claims(capability):
-            raise NotApplicable(f"the profile does not claim {capability}")
-
     def set_up_session(self) -> None:
-        self._require("pre-established")
+        self._campaign.require("pre-established")
         host, recording = self._host, self._recording
         self._calls.end()
         self._calls.await_settled()
@@ -45,22 +41,17 @@ class CallModes:
                 self._campaign.user.act(PRE_ESTABLISH, has_shown=is_set_up)
                 if not (recording.wait(is_set_up) and host.session and host.session.is_idle):
                     psi = self._campaign.profile.pre_established.psi
-                    raise Unreached(
-                        "call", f"the client sent no INVITE to pre_established.psi, {psi}", waited=True
-                    )
+                    cause = f"the client sent no INVITE to pre_established.psi, {psi}"
+                    raise Unreached("call", cause, waited=True)
 
     def require_in_session(self) -> None:
         if not any(leg.session for leg in self._recording.group(self._calls.group).legs):
             raise NotApplicable("the client calls on demand, although it has a pre-established session")
 
     def move_to_bearer(self) -> None:
-        self._require("mbms")
-        recording, calls, loop, group = (
-            self._recording,
-            self._calls,
-            self._campaign.loop,
-            identity(self._calls.group),
-        )
+        self._campaign.require("mbms")
+        recording, calls, loop = self._recording, self._calls, self._campaign.loop
+        group = identity(calls.group)
         recipient = calls.recipient()
         if (call := self._host.call_with(recipient, group)) is None:
             raise Unreached("call", "the client has left the call")
@@ -75,11 +66,8 @@ class CallModes:
                 announcing = self._host.message(recipient, Info(), more=bearer.announcement())
                 recording.run(expect_success("call", "our bearer announcement", announcing))
                 if not recording.wait(lambda: listeners.get(calls.user, earlier) is not earlier):
-                    raise Unreached(
-                        "call",
-                        "the client did not report that it listens to the announced bearer",
-                        waited=True,
-                    )
+                    cause = "the client did not report that it listens to the announced bearer"
+                    raise Unreached("call", cause, waited=True)
                 for _ in range(max(1, round(recording.timeouts.response / recording.timeouts.retransmit))):
                     loop.call(bearer.map, group)
                     if recording.wait(lambda: leg.listens, recording.timeouts.retransmit):
@@ -88,7 +76,5 @@ class CallModes:
                     raise Unreached("call", "the client did not follow Map Group To Bearer", waited=True)
             except ListenError as error:
                 raise Unreached("call", f"this host {error}") from None
-        state = next(
-            (each for each in RAISED if calls.client_state()[GROUP_MACHINE[each]].value == 2), State.NORMAL
-        )
-        loop.call(bearer.show, group, state)
+        in_progress = (each for each in RAISED if calls.client_state()[GROUP_MACHINE[each]].value == 2)
+        loop.call(bearer.show, group, next(in_progress, State.NORMAL))

@@ -60,9 +60,8 @@ class Calls:
         learned = self._campaign.learned
         self._recording.catch_up()
         if learned.call_ended:
-            self._recording.quiet_window(
-                max(learned.call_ended + self._recording.timeouts.quiet - time.monotonic(), 0)
-            )
+            remaining = learned.call_ended + self._recording.timeouts.quiet - time.monotonic()
+            self._recording.quiet_window(max(remaining, 0))
             learned.call_ended = 0.0
 
     def invite(self, state: State = State.NORMAL, alert: bool = False, group: str = "") -> None:

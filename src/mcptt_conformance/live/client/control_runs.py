@@ -28,37 +28,24 @@ class ControlRuns:
         preamble: Preamble,
         postamble: Postamble,
     ) -> None:
-        self._campaign, self._tried, self._recording = (
-            campaign,
-            campaign.learned.client_control_runs,
-            recording,
-        )
+        self._campaign, self._recording = campaign, recording
+        self._tried = campaign.learned.client_control_runs
         self._calls, self._user, self._preamble, self._postamble = calls, user, preamble, postamble
+        peril_call, emergency_call = actions.PERIL_CALL, "emergency-call-with-alert"
+        in_call, after_call, after_own = self._act_in_call, self._act_after_call, self._act_after_own_call
         self._control_runs: dict[ClientControl, Callable[[], object]] = {
-            ClientControl.ASKS: partial(user.act, actions.PERIL_CALL),
-            ClientControl.ASKS_IN_CALL: partial(self._after_telling, State.NORMAL, actions.PERIL_CALL),
+            ClientControl.ASKS: partial(user.act, peril_call),
+            ClientControl.ASKS_IN_CALL: partial(in_call, State.NORMAL, peril_call),
             ClientControl.ASKS_WHILE_BUSY: self._ask_while_busy,
-            ClientControl.WITHHOLDS_IN_EMERGENCY: partial(
-                self._after_call, State.EMERGENCY, actions.PERIL_CALL
-            ),
-            ClientControl.WITHHOLDS_IN_EMERGENCY_CALL: partial(
-                self._after_telling, State.EMERGENCY, actions.PERIL_CALL
-            ),
-            ClientControl.WITHHOLDS_IN_OWN_CALL: partial(
-                self._after_own, actions.PERIL_CALL, actions.PERIL_CALL
-            ),
+            ClientControl.WITHHOLDS_IN_EMERGENCY: partial(after_call, State.EMERGENCY, peril_call),
+            ClientControl.WITHHOLDS_IN_EMERGENCY_CALL: partial(in_call, State.EMERGENCY, peril_call),
+            ClientControl.WITHHOLDS_IN_OWN_CALL: partial(after_own, peril_call, peril_call),
             ClientControl.PLAIN_CALL: partial(user.act, actions.CALL),
-            ClientControl.PERIL_PRIORITY: partial(self._after_call, State.IMMINENT_PERIL, actions.CALL),
-            ClientControl.OWN_EMERGENCY: partial(self._after_own, "emergency-call-with-alert", actions.CALL),
-            ClientControl.CANCELS_EMERGENCY: partial(
-                self._after_telling, State.EMERGENCY, "cancel-emergency"
-            ),
-            ClientControl.CANCELS_PERIL: partial(
-                self._after_own, actions.PERIL_CALL, "cancel-imminent-peril"
-            ),
-            ClientControl.CANCELS_ALERT: partial(
-                self._after_own, "emergency-call-with-alert", actions.CANCEL_WITH_ALERT
-            ),
+            ClientControl.PERIL_PRIORITY: partial(after_call, State.IMMINENT_PERIL, actions.CALL),
+            ClientControl.OWN_EMERGENCY: partial(after_own, emergency_call, actions.CALL),
+            ClientControl.CANCELS_EMERGENCY: partial(in_call, State.EMERGENCY, "cancel-emergency"),
+            ClientControl.CANCELS_PERIL: partial(after_own, peril_call, "cancel-imminent-peril"),
+            ClientControl.CANCELS_ALERT: partial(after_own, emergency_call, actions.CANCEL_WITH_ALERT),
             ClientControl.NO_NOTICE: self._look_before_cancel,
             ClientControl.REPORTS_REST: partial(user.read_states, ()),
             ClientControl.REPORTS_PERIL: self._report_in_peril,
@@ -96,16 +83,16 @@ class ControlRuns:
         self._tried[control] = next(filter(None, defects), "")
         recording.append(events.Control(control.of(user), False, frame=recording.trace.latest.frame))
 
-    def _after_telling(self, state: State, action: str) -> None:
+    def _act_in_call(self, state: State, action: str) -> None:
         self._calls.invite(state)
         self._user.act(action)
 
-    def _after_call(self, state: State, action: str) -> None:
+    def _act_after_call(self, state: State, action: str) -> None:
         self._calls.invite(state)
         self._calls.end()
         self._user.act(action)
 
-    def _after_own(self, first: str, action: str) -> None:
+    def _act_after_own_call(self, first: str, action: str) -> None:
         self._preamble.have_user(first)
         if action == actions.CALL:
             self._calls.end()

@@ -3,35 +3,27 @@
 from collections.abc import Hashable
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.judge import WHOLE_TRACE, Transaction
+from mcptt_conformance.judge.judge import Transaction
 from mcptt_conformance.live.client.body import Body
 from mcptt_conformance.live.client.calls import Calls
 from mcptt_conformance.live.client.user import User
-from mcptt_conformance.live.names import group_named, user_named
 from mcptt_conformance.live.recording import Recording
+from mcptt_conformance.live.tester import BaseExpectations
 from mcptt_conformance.mcptt import actions
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.unreached import Unreached
 
 
-class Expectations:
+class Expectations(BaseExpectations):
     def __init__(self, recording: Recording, calls: Calls, user: User, body: Body) -> None:
-        self._recording, self._calls, self._user, self._body = (
-            recording,
-            calls,
-            user,
-            body,
-        )
+        self._recording, self._calls, self._user, self._body = recording, calls, user, body
 
-    def user(self, name: str) -> str:
-        return user_named(self._recording.trace.config, name)
-
-    def group(self, name: str) -> str:
-        return group_named(self._recording.profile, name, self._calls.group)
+    def the_group(self) -> str:
+        return self._calls.group
 
     def that_always(self, topic: str) -> None:
         if topic != "indicator-mix":
-            self._recording.expect(WHOLE_TRACE, topic)
+            super().that_always(topic)
             return
         for request in self._recording.history.requests:
             if request.upstream and request.method == "INVITE" and request.info.indicators:
@@ -87,9 +79,8 @@ class Expectations:
         self._recording.expect(self._recording.history.bearer_ends[-1], "bearer-not-acknowledged")
 
     def user_is_notified(self, state: State) -> None:
-        self._recording.expect(
-            self._user.look_for_notification(self._cancels(state)[0], state), "user-notified"
-        )
+        report = self._user.look_for_notification(self._cancels(state)[0], state)
+        self._recording.expect(report, "user-notified")
 
     def reported(self, states: dict[str, int]) -> None:
         report = self._user.read_states(tuple(states))

@@ -11,7 +11,6 @@ from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.mcptt import actions, flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
-from mcptt_conformance.peers.host import Treatment
 from mcptt_conformance.peers.unreached import NotApplicable, Unreached
 from mcptt_conformance.profile.model import Role
 
@@ -31,26 +30,17 @@ class Preamble:
     role: Role = "client"
 
     def __init__(self, campaign: Campaign, recording: Recording, calls: Calls, user: User) -> None:
-        self._campaign, self._recording, self._calls, self._user = campaign, recording, calls, user
-        self._call_modes = CallModes(campaign, recording, calls, user)
-
-    def set_up_session(self) -> None:
-        self._call_modes.set_up_session()
-
-    def require_in_session(self) -> None:
-        self._call_modes.require_in_session()
-
-    def move_to_bearer(self) -> None:
-        self._call_modes.move_to_bearer()
+        self._campaign, self._recording, self.calls, self._user = campaign, recording, calls, user
+        self.call_modes = CallModes(campaign, recording, calls, user)
 
     def choose_group(self, key: str) -> None:
-        self._calls.group = getattr(self._campaign.profile.groups, key)
+        self.calls.group = getattr(self._campaign.profile.groups, key)
 
     def have_user(self, name: str) -> None:
         """An action that must show on the wire."""
         if name == actions.PERIL_CALL:
             self.clear_the_way()
-        with self._campaign.breaker.guard("send", name, str(self._calls.is_up())):
+        with self._campaign.breaker.guard("send", name, str(self.calls.is_up())):
             action = self._user.act(name)
             request = next(iter(action.requests), None)
             if name == actions.HANG_UP or (request and _is_what_was_asked(name, request.info)):
@@ -58,13 +48,8 @@ class Preamble:
             if request is None and name not in actions.CANCELS and (action.in_call or action.is_busy):
                 situation = "while it awaits an answer" if action.is_busy else "during a call"
                 raise NotApplicable(f"a user cannot get there: the client makes no '{name}' {situation}")
-            sent = (
-                f"sent a {request}"
-                if request
-                else "declined the action"
-                if action.declined
-                else "sent nothing"
-            )
+            inaction = "declined the action" if action.declined else "sent nothing"
+            sent = f"sent a {request}" if request else inaction
             raise Unreached(
                 "call" if name == actions.CALL else "raise",
                 f"for '{name}' the client {sent}",
@@ -74,40 +59,38 @@ class Preamble:
 
     def clear_the_way(self) -> None:
         """For a client that upgrades no call: ends the call, if that leaves the guard as it is."""
-        calls = self._calls
+        calls = self.calls
         can_upgrade = self._user.has_shown(ClientControl.ASKS_IN_CALL)
-        if not calls.is_up() and not calls.unanswered:
-            calls.end()  # On another group: a handset may take one call at a time.
-        if (
-            not can_upgrade
-            and calls.is_up()
-            and not calls.unanswered
-            and calls.client_state()["MIGC"].value == 1
-        ):
+        if calls.unanswered:
+            return
+        if not calls.is_up():
+            calls.end()  # The client may be in a call on another group, and may take only one call at a time.
+        elif not can_upgrade and calls.client_state()["MIGC"].value == 1:
             calls.end()
 
     def tell_of_state(
         self, state: State, means: Means = "the first INVITE", alert: bool = False, second: bool = False
     ) -> None:
-        calls, group = self._calls, self._campaign.profile.groups.second if second else ""
+        calls, group = self.calls, self._campaign.profile.groups.second if second else ""
         if means == "re-INVITE" and not calls.is_up(group):
             calls.invite(group=group)
         elif means != "re-INVITE" and calls.is_up(group):
             calls.end()
-        calls.tell_by_message(state, alert, group) if means == "MESSAGE" else calls.invite(
-            state, alert, group
-        )
+        if means == "MESSAGE":
+            calls.tell_by_message(state, alert, group)
+        else:
+            calls.invite(state, alert, group)
         if second:
             calls.end()  # A handset may take one call at a time.
 
     def settle_call(self, keep: bool) -> None:
         if not keep:
-            self._calls.end()
-        elif not self._calls.is_up():
+            self.calls.end()
+        elif not self.calls.is_up():
             raise Unreached("call", "the client has left the call")
 
     def add_second_call(self) -> None:
-        calls, second = self._calls, self._campaign.profile.groups.second
+        calls, second = self.calls, self._campaign.profile.groups.second
         try:
             calls.invite(group=second)
         except Unreached as refusal:
@@ -117,17 +100,14 @@ class Preamble:
         if not (calls.is_up() and calls.is_up(second)):
             raise NotApplicable("the client takes one call at a time")
 
-    def treat_next_request(self, treatment: Treatment) -> None:
-        self._calls.treat_next_request(treatment)
-
     def arrange(self, state: State, rows: dict[str, str]) -> None:
         """A whole setting at once. The rows are those of `settings.ROWS`."""
-        calls, means, alert = self._calls, rows["Learned by"], rows["Alert"] == "the user's"
+        calls, means, alert = self.calls, rows["Learned by"], rows["Alert"] == "the user's"
         self._go_through(rows["Before"], state)
         if means != "re-INVITE":
             calls.end()
         if rows["Carried"] == "in a pre-established session":
-            self.set_up_session()
+            self.call_modes.set_up_session()
         if alert and means != "its own call":
             self.have_user("alert")
         if means == "its own call":
@@ -135,9 +115,9 @@ class Preamble:
         else:
             self.tell_of_state(state, cast(Means, means))
         if rows["Carried"] == "in a pre-established session":
-            self.require_in_session()
+            self.call_modes.require_in_session()
         elif rows["Carried"] == "on a multicast bearer":
-            self.move_to_bearer()
+            self.call_modes.move_to_bearer()
         if rows["Before"] == "a refusal":
             calls.treat_next_request("refuse")
             self.have_user(f"cancel-{state.slug}")
@@ -149,7 +129,7 @@ class Preamble:
             calls.invite(group=self._campaign.profile.groups.second)
 
     def _go_through(self, before: str, state: State) -> None:
-        calls = self._calls
+        calls = self.calls
         earlier = {"a cycle": state, "the other state": RAISED[RAISED.index(state) - 1]}.get(before)
         if earlier:
             self.tell_of_state(earlier)
@@ -162,7 +142,7 @@ class Preamble:
             self.have_user(actions.CANCEL_WITH_ALERT if in_emergency else "cancel-imminent-peril")
 
     def bring_to(self, migc: int, mig: int, meg: int) -> None:
-        calls = self._calls
+        calls = self.calls
         if mig == 2 and migc != 3:
             self.tell_of_state(State.IMMINENT_PERIL)
         if meg in (2, 3):

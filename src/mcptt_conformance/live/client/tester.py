@@ -66,11 +66,10 @@ class ClientTester(Tester):
             return ""
         if progress and registrar.bindings.of(sip):
             return f"{sip} registered, and sent no valid token: {progress.summary}"
+        others = ", ".join(registrar.bindings.users)
         causes = [
             f"{sip} did not register at {where}{'' if is_decided() else f' within {limit:g} s'}",
-            f"{', '.join(registrar.bindings.users)} did (users.client1.sip)"
-            if registrar.bindings.users
-            else "",
+            f"{others} did (users.client1.sip)" if others else "",
             f"it {NEEDS_IPSEC}" if needs_ipsec() else "",
             registrar.rejected,
             progress.summary if progress else "",

@@ -104,10 +104,9 @@ class User:
         def has_left() -> bool:
             return any(each.final for each in recording.since(action.mark, "BYE"))
 
+        seconds = recording.timeouts.quiet if action.declined else None
         with self._campaign.breaker.guard("hang up"):
-            if action.in_call and not recording.wait(
-                has_left, recording.timeouts.quiet if action.declined else None
-            ):
+            if action.in_call and not recording.wait(has_left, seconds):
                 raise Unreached("call", "the client did not hang up", waited=not action.declined)
         self._calls.note_end()
 

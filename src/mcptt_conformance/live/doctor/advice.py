@@ -45,24 +45,16 @@ _IWF_ADVICE: dict[Stage, str] = {
 _ADVICE = {"server": _SERVER_ADVICE, "client": _CLIENT_ADVICE, "iwf": _IWF_ADVICE}
 
 
-def _out_of_band(profile: Profile) -> dict[str, bool]:
-    setup = profile.setup
-    return {
-        "setup.register": setup.registration,
-        "setup.settings": setup.settings,
-        "setup.affiliate": setup.affiliate,
-    }
-
-
 def worth_a_try(profile: Profile, problem: Unreached) -> Iterator[Settings]:
     """For a server. Each changes only what the suite itself sends or expects."""
     setup, stage = profile.setup, problem.stage
     if isinstance(problem, WrongSetting):
         yield {problem.key: problem.value}
     if stage in ("call", "raise", "probe"):
-        for key, is_on in _out_of_band(profile).items():
+        signalled = {"register": setup.registration, "settings": setup.settings, "affiliate": setup.affiliate}
+        for key, is_on in signalled.items():
             if not is_on:
-                yield {key: True}
+                yield {f"setup.{key}": True}
     if stage == "affiliate" and problem.waited and setup.subscribe:
         yield {"setup.subscribe": False}
     if stage == "authorise" and problem.response and problem.response.status in (405, 489, 501):
@@ -96,10 +88,8 @@ def advice(tester: Tester, problem: Unreached) -> str:
     recording = tester.recording
     response, setup = problem.response, recording.profile.setup
     codes, status = (flows.warning_codes(response), response.status) if response else (set(), 0)
-    declared = set(recording.trace.config.priorities.values())
-    theirs = {
-        value for seen in recording.history.from_system for value in flows.priorities_of(seen.message)
-    } - declared
+    used = {value for seen in recording.history.from_system for value in flows.priorities_of(seen.message)}
+    theirs = used - set(recording.trace.config.priorities.values())
     theirs |= set(response.items("accept-resource-priority") if response else ())
     if problem.stage in ("sign-in", "keys") or re.search(
         r" expired at |\bprotection\.(conf|floor)", problem.cause
@@ -157,12 +147,9 @@ def exchange_behind(recording: Recording, problem: Unreached) -> list[Packet]:
     recording.catch_up()
     if problem.stage == "protect" and recording.decryptor.problem:
         return [recording.record.packets[recording.decryptor.problem.frame - 1]]
-    wanted = problem.response
-    candidates = [
-        each
-        for each in recording.history.requests
-        if wanted and each.message.call_id == wanted.call_id and each.message.cseq == wanted.cseq
-    ]
+    wanted, requests = problem.response, recording.history.requests
+    same_call = [each for each in requests if wanted and each.message.call_id == wanted.call_id]
+    candidates = [each for each in same_call if wanted and each.message.cseq == wanted.cseq]
     methods = {
         "affiliate": ("PUBLISH", "SUBSCRIBE"),
         "call": ("INVITE",),
@@ -170,11 +157,7 @@ def exchange_behind(recording: Recording, problem: Unreached) -> list[Packet]:
         "probe": ("INVITE",),
         "carry": ("INVITE", ABOUT_BEARER),
     }
-    of_stage = [
-        each
-        for each in recording.history.requests
-        if each.method in methods.get(problem.stage, (each.method,))
-    ]
+    of_stage = [each for each in requests if each.method in methods.get(problem.stage, (each.method,))]
     if problem.stage == "raise":
         of_stage = [each for each in of_stage if each.upstream and each.info.indicators][:1]
     candidates = candidates or [each for each in of_stage if each.final is None][:1] or of_stage[-1:]

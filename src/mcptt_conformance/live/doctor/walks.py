@@ -58,11 +58,11 @@ def walk(tester: Tester) -> Walk:
         yield from _client(tester)
     elif isinstance(tester, IwfTester):
         claims = tester.recording.profile.claims
-        tester.preamble.await_affiliation(claims("single-affiliation"))
+        tester.await_affiliation(claims("single-affiliation"))
         if claims("single-affiliation") and claims("group-affiliation"):
-            tester.preamble.await_affiliation(singly=False)
-        tester.preamble.start_call()
-        tester.preamble.raise_peril()
+            tester.await_affiliation(singly=False)
+        tester.start_call()
+        tester.raise_peril()
 
 
 def _client(tester: ClientTester) -> Walk:
@@ -88,13 +88,13 @@ def _client_call_modes(tester: ClientTester) -> Walk:
     claims, calls = tester.recording.profile.claims, tester.calls
     try:
         if claims("pre-established"):
-            tester.preamble.set_up_session()
+            tester.preamble.call_modes.set_up_session()
             calls.invite()
             yield "It sets up a pre-established session, and takes a call in it."
         if claims("mbms"):
             calls.end()
             calls.invite()
-            tester.preamble.move_to_bearer()
+            tester.preamble.call_modes.move_to_bearer()
             yield "It follows a call onto a multicast bearer."
     except Unreached as problem:
         raise Unreached("carry", problem.cause, problem.response) from None
@@ -157,9 +157,8 @@ def _call_modes(parts: Parts, members: list[Member]) -> Walk:
         values, pcf = recording.trace.bearers.values_on_n5, parts.campaign.pcf
         assert pcf
         if not values:
-            raise Unreached(
-                "carry", f"no request to {pcf.url} gave a resPrio{f'; {pcf.problem}' if pcf.problem else ''}"
-            )
+            hint = f"; {pcf.problem}" if pcf.problem else ""
+            raise Unreached("carry", f"no request to {pcf.url} gave a resPrio{hint}")
         declared = recording.profile.n5.by_state()
         found = f"On N5 the server uses {', '.join(sorted(values))}; n5.normal is {declared[State.NORMAL]}"
         # A server that lowers a bearer by removing its value shows only those of the two states.
@@ -197,15 +196,16 @@ def _emergency(parts: Parts, members: list[Member]) -> Walk:
     parts.states.bring_about(RaisedState(group, State.EMERGENCY, caller, by_reinvite=True))
     raising = recording.group(group).raising
     _compare_priorities(recording)
-    for what, mark in (
-        ("An upgrade to emergency", raising.packet if raising else None),
-        ("Its cancel", recording.latest),
-    ):
-        if what == "Its cancel":
-            parts.states.cancel_as_it_stands(group)
-        if mark:
-            ways = (_reached(parts, mark, inside), _reached(parts, mark, outside))
-            yield f"{what} reaches, in the call, {ways[0]}; and outside it, {ways[1]}."
+
+    def report(what: str, mark: Packet) -> str:
+        in_call, outside_call = _reached(parts, mark, inside), _reached(parts, mark, outside)
+        return f"{what} reaches, in the call, {in_call}; and outside it, {outside_call}."
+
+    before_cancel = recording.latest
+    if raising:
+        yield report("An upgrade to emergency", raising.packet)
+    parts.states.cancel_as_it_stands(group)
+    yield report("Its cancel", before_cancel)
 
 
 def _reached(parts: Parts, mark: Packet, member: Member) -> str:

@@ -24,11 +24,8 @@ class Alerts:
     def raise_by_message(self, member: Member, group: str) -> None:
         recording = self._recording
         mark, others = recording.latest, self._members.others(group, member)
-        recording.run(
-            expect_success(
-                "raise", f"{member.name}'s alert", member.message(Info(request_uri=group, alert=True))
-            )
-        )
+        sending = member.message(Info(request_uri=group, alert=True))
+        recording.run(expect_success("raise", f"{member.name}'s alert", sending))
         with self._breaker.guard("alert"):
             if not self._calls.await_reached(group, mark, others, "alert", lambda each: each.info.alert):
                 raise Unreached("raise", f"the members were not told of {member.name}'s alert", waited=True)
@@ -59,12 +56,9 @@ class Alerts:
         """Also one whose cancel was accepted, and whose end nobody was told of."""
         seen, config = self._recording.group(group), self._recording.trace.config
         for owner in [each for each in self._members.all if each.id in seen.alerts | seen.shown_alerts]:
-            entitled = [
-                each
-                for each in (owner, *self._members.affiliated(group))
-                if config.may_cancel_alerts(each.id)
-            ]
-            for canceller in dict.fromkeys([*entitled[:1], owner]):
+            candidates = (owner, *self._members.affiliated(group))
+            authorised = [each for each in candidates if config.may_cancel_alerts(each.id)]
+            for canceller in dict.fromkeys([*authorised[:1], owner]):
                 alert_of = "" if canceller is owner else owner.presence.user.mcptt_id
                 info = flows.cancelling(Info(request_uri=group), None, True, alert_of)
                 request = self._cancelling.send(canceller, group, info, by_message=True)[-1].request
@@ -73,10 +67,8 @@ class Alerts:
                     break
 
     def _await_receipt(self, member: Member, mark: Packet) -> None:
-        recording = self._recording
-        recording.wait(
-            lambda: any(
-                each.info.is_receipt and each.user == member.id for each in recording.since(mark, "MESSAGE")
-            ),
-            recording.timeouts.quiet,
-        )
+        def has_receipt() -> bool:
+            messages = self._recording.since(mark, "MESSAGE")
+            return any(each.info.is_receipt and each.user == member.id for each in messages)
+
+        self._recording.wait(has_receipt, self._recording.timeouts.quiet)

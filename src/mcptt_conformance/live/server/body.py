@@ -32,11 +32,7 @@ class CancelRequest(NamedTuple):
 
 class Body:
     def __init__(self, parts: Parts, preamble: Preamble, observations: Observations) -> None:
-        self._parts, self._preamble, self._observations = (
-            parts,
-            preamble,
-            observations,
-        )
+        self._parts, self._preamble, self._observations = parts, preamble, observations
         self._recording, self._members, self._profile = parts.recording, parts.members, parts.campaign.profile
 
     def cancel(self, who: str, request: CancelRequest) -> None:
@@ -72,22 +68,13 @@ class Body:
         self._check_route(member, request)
         self._preamble.verify(member, state)
         prober = self._observations.prepare_race(state or State.EMERGENCY) if request.probed_at_once else None
-        seen, other_member = (
-            self._recording.group(parts.group),
-            self._members.named(request.other_member) if request.other_member else None,
-        )
-        is_about_route = (
-            self._recording.trace.cancels.procedure(seen, state).takes_request
-            in self._recording.scenario.requirements
-        )
+        seen = self._recording.group(parts.group)
+        other_member = self._members.named(request.other_member) if request.other_member else None
+        procedure = self._recording.trace.cancels.procedure(seen, state)
+        # If the route is the test purpose, the member must not work around a 481 by joining again.
+        may_dial_in = procedure.takes_request not in self._recording.scenario.requirements
         attempts = parts.cancelling.send(
-            member,
-            parts.group,
-            info,
-            by_message,
-            prober.fire if prober else None,
-            not is_about_route,
-            other_member,
+            member, parts.group, info, by_message, prober.fire if prober else None, may_dial_in, other_member
         )
         judged = attempts[-1]
         if request.twice:
@@ -110,8 +97,7 @@ class Body:
                 raise BadStep(
                     f"{member.name} is in the call, where a cancel of the state alone is a re-INVITE"
                 )
-            if not self._profile.claims(capability := f"{request.state.slug}-cancel-no-call"):
-                raise NotApplicable(f"the profile does not claim {capability}")
+            self._parts.campaign.require(f"{request.state.slug}-cancel-no-call")
 
     def end_call(self) -> None:
         parts = self._parts
@@ -161,11 +147,8 @@ class Body:
         psi = partner.server_psi or self._profile.sut.psi
         to = Recipient(member.presence.user.mcptt_id, campaign.site.hop_of(partner), psi, psi)
         recording.run(campaign.host.send_cancel(to, flows.cancelling(info, State.EMERGENCY, alert)))
-        ours = [
-            each
-            for each in recording.since(mark, "INVITE", "MESSAGE")
-            if each.relayed and each.user == member.id
-        ]
+        sent = recording.since(mark, "INVITE", "MESSAGE")
+        ours = [each for each in sent if each.relayed and each.user == member.id]
         if not ours:
             raise Unreached("reach", "the partner's request could not be sent")
         recording.await_owed(ours[-1], None if ours[-1].succeeded else 0)

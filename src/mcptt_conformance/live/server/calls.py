@@ -46,10 +46,9 @@ class Calls:
             self._recording.run(expect_success(stage, what, member.invite(group, info, priority)))
         except Unreached as error:
             if member.has_session:
-                hint = self._recording.trace.evidence.malformed_since(mark.time)
-                raise Unreached(
-                    stage, f"in a pre-established session, {error.cause}{hint}", error.response, error.waited
-                ) from None
+                cause = f"in a pre-established session, {error.cause}"
+                cause += self._recording.trace.evidence.malformed_since(mark.time)
+                raise Unreached(stage, cause, error.response, error.waited) from None
             raise
 
     def renew_sessions(self) -> None:
@@ -77,9 +76,8 @@ class Calls:
                 return
             if not self._recording.wait(lambda: not self.absent(group)):
                 cause = f"the server did not bring {self.absent(group)[0].name} into the call on {group}"
-                raise Unreached(
-                    "call", cause + self._recording.trace.evidence.malformed_since(mark.time), waited=True
-                )
+                cause += self._recording.trace.evidence.malformed_since(mark.time)
+                raise Unreached("call", cause, waited=True)
             self.await_invitations(group, mark, caller)
 
     def await_invitations(self, group: str, mark: Packet, caller: Member) -> None:
@@ -102,11 +100,8 @@ class Calls:
         recording, never_sends, key = self._recording, self._campaign.learned.never_sends, identity(group)
 
         def reached() -> set[str]:
-            sent = (
-                each
-                for each in recording.since(mark, "INVITE", "MESSAGE")
-                if not each.upstream and each.final
-            )
+            requests = recording.since(mark, "INVITE", "MESSAGE")
+            sent = (each for each in requests if not each.upstream and each.final)
             return users & {each.user for each in sent if each.group in (key, "") and counts(each)}
 
         if users and (kind is None or kind in never_sends):
@@ -125,10 +120,8 @@ class Calls:
         recording = self._recording
         self.leave([member], group)
         self.renew_sessions()
-        mark, invited = (
-            recording.latest,
-            [call for call in self._calls(self._members.all, group) if not call.is_caller],
-        )
+        mark = recording.latest
+        invited = [call for call in self._calls(self._members.all, group) if not call.is_caller]
         self.invite(member, group, info or Info(request_uri=group), priority)
         if any(not each.upstream and not each.in_dialog for each in recording.since(mark, "INVITE")):
             # The server takes it as a new call: it invites the members again, and may drop their old legs.
@@ -139,9 +132,8 @@ class Calls:
 
     def bring_back(self, group: str) -> None:
         """Those whom the server has put out of the call because another has left."""
-        if self.is_up(group) and not self._recording.wait(
-            lambda: not self.absent(group), self._recording.timeouts.quiet
-        ):
+        quiet = self._recording.timeouts.quiet
+        if self.is_up(group) and not self._recording.wait(lambda: not self.absent(group), quiet):
             for member in self.absent(group):
                 if not member.call_on(group):
                     self.invite(member, group, Info(request_uri=group))
@@ -174,10 +166,8 @@ class Calls:
     def end(self, group: str, callers_first: bool = False) -> None:
         """By default those who were invited leave first, as the server may hang up on them when a caller does."""
         calls, mark = self._calls(self._members.all, group), self._recording.latest
-        invited, dialled = (
-            [each for each in calls if not each.is_caller],
-            [each for each in calls if each.is_caller],
-        )
+        invited = [each for each in calls if not each.is_caller]
+        dialled = [each for each in calls if each.is_caller]
         self._hang_up([] if callers_first else invited)
         for place, call in enumerate(dialled):
             if place and not self.is_chat(group):

@@ -38,15 +38,11 @@ class Cancelling:
     ) -> list[Cancel]:
         """Gives each attempt. An invited member whose re-INVITE is not taken dials in, and tries once more."""
         was_invited = may_dial_in and not by_message and Calls.was_invited(member, group)
-        attempts = [self._attempt(member, group, info, by_message, at_first_sign, other_member)]
-        if (
-            was_invited
-            and attempts[0].request.status == NO_SUCH_CALL
-            and not (at_first_sign or attempts[0].is_superseded)
-        ):
-            self._calls.dial_in(member, group)
-            attempts.append(self._attempt(member, group, info, by_message, None, other_member))
-        return attempts
+        first = self._attempt(member, group, info, by_message, at_first_sign, other_member)
+        if not was_invited or first.request.status != NO_SUCH_CALL or at_first_sign or first.is_superseded:
+            return [first]
+        self._calls.dial_in(member, group)
+        return [first, self._attempt(member, group, info, by_message, None, other_member)]
 
     def _attempt(
         self,
@@ -62,11 +58,8 @@ class Cancelling:
         slowest = max(each.cancel_delay or 0 for each in self._members.all)
         slowest = max(slowest, recording.timeouts.slow_answer if ringing else 0)
         patience = recording.timeouts.response + slowest
-        recording.run(
-            self._exchange(
-                [member, *filter(None, [other_member])], group, info, by_message, patience, at_first_sign
-            )
-        )
+        senders = [member, other_member] if other_member else [member]
+        recording.run(self._exchange(senders, group, info, by_message, patience, at_first_sign))
         if ringing:
             recording.wait(lambda: not recording.group(group).ringing)
         own = [cancel for cancel in recording.history.cancels[known:] if cancel.user == member.id]
@@ -75,23 +68,17 @@ class Cancelling:
         cancel = own[-1]
         if slowest:
             now = recording.catch_up()
-            recording.append(
-                events.Wait("slow answer", max(cancel.request.packet.time, now - slowest), now, True)
-            )
-        for crossing in (
-            each
-            for each in recording.history.cancels[known:]
-            if other_member and each.user == other_member.id
-        ):
+            began = max(cancel.request.packet.time, now - slowest)
+            recording.append(events.Wait("slow answer", began, now, True))
+        sent = recording.history.cancels[known:]
+        for crossing in (each for each in sent if other_member and each.user == other_member.id):
             recording.await_owed(crossing, 0)
             if crossing.request.succeeded and not cancel.request.succeeded:
                 recording.quiet_window(unless=lambda: cancel.is_superseded)
         recording.await_owed(cancel, patience if cancel.request.final else 0)
         self.quiet_since = max(packet.time for packet in cancel.packets())
-        if (
-            cancel.request.succeeded
-            and recording.recorder.now() < self.quiet_since + recording.timeouts.quiet
-        ):
+        is_recent = recording.recorder.now() < self.quiet_since + recording.timeouts.quiet
+        if cancel.request.succeeded and is_recent:
             # A cancel that should have been refused, or an alert's, is passed on although no rule asks for that.
             others = self._members.others(group, member) & cancel.members
             self._calls.await_reached(group, cancel.request.packet, others - cancel.requests.keys())
@@ -126,8 +113,6 @@ class Cancelling:
                     await member.invite(group, info, State.NORMAL, patience)
 
         other_info = replace(info, alert=None, originated_by="")
-        await asyncio.gather(
-            send(senders[0], info), *(send(other_member, other_info) for other_member in senders[1:])
-        )
+        await asyncio.gather(send(senders[0], info), *(send(each, other_info) for each in senders[1:]))
         on_first_sign()
         await asyncio.gather(*fired)

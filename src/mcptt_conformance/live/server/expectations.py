@@ -4,13 +4,14 @@ import contextlib
 from collections.abc import Hashable
 
 from mcptt_conformance.errors import BadStep
-from mcptt_conformance.judge.judge import BEARER_CHANGE, STEPS, WHOLE_TRACE
-from mcptt_conformance.live.names import group_named, split_names, user_named
+from mcptt_conformance.judge.judge import BEARER_CHANGE, STEPS
+from mcptt_conformance.live.names import split_names
 from mcptt_conformance.live.server.members import CROWD, OBSERVER
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.preamble import NO_RX
 from mcptt_conformance.live.server.states import RaisedState
+from mcptt_conformance.live.tester import BaseExpectations
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.profile.model import User
@@ -22,15 +23,15 @@ _NO_BEARER_TIME = (
 )
 
 
-class Expectations:
+class Expectations(BaseExpectations):
     def __init__(self, parts: Parts, observations: Observations) -> None:
         self._parts, self._recording, self._observations = parts, parts.recording, observations
         self._config, self._profile = parts.recording.trace.config, parts.campaign.profile
 
     # The features' names
 
-    def user(self, name: str) -> str:
-        return user_named(self._config, name)
+    def the_group(self) -> str:
+        return self._parts.group
 
     def users(self, who: str) -> list[str]:
         crowd = (
@@ -48,9 +49,6 @@ class Expectations:
         users = (each for each in self._parts.members.all if each.name != OBSERVER)
         return [each.id for each in users if each.id in cancel.unaffiliated]
 
-    def group(self, name: str) -> str:
-        return group_named(self._profile, name, self._parts.group)
-
     def is_canceller(self, who: str) -> None:
         if self._observations.cancel.user != self.user(who):
             raise BadStep(f"{who} has sent no such request")
@@ -64,10 +62,6 @@ class Expectations:
 
     def _local_users(self) -> list[User]:
         return [user for key, user in self._profile.named_users().items() if key.startswith("client")]
-
-    def that_always(self, topic: str) -> None:
-        """For what is judged once for the whole trace."""
-        self._recording.expect(WHOLE_TRACE, topic)
 
     def silence(self) -> None:
         self._observations.await_silence()

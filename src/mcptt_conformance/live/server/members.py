@@ -15,6 +15,7 @@ from mcptt_conformance.live.names import split_names
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.member import Member
+from mcptt_conformance.peers.presence import RelayedPresence
 from mcptt_conformance.peers.roster import Roster
 from mcptt_conformance.peers.unreached import Stage, Unreached
 from mcptt_conformance.profile.model import User
@@ -24,6 +25,11 @@ CROWD = "the members of the large group"
 OBSERVER = party_name("observer")
 _AT_ONCE = 32
 _PACKETS_PER_MEMBER = 60
+
+
+def is_remote(member: Member) -> bool:
+    """Whether the member is behind the IWF or the partner server."""
+    return isinstance(member.presence, RelayedPresence)
 
 
 async def _together(coroutines: Iterable[Coroutine[Any, Any, Any]]) -> None:
@@ -150,12 +156,10 @@ class Members:
         if name not in radios and not name.startswith("LMR user"):
             raise BadStep(f"no user is called {name!r}")
         if name not in radios:
-            raise Unreached(
-                "profile", f"iwf.users has {len(iwf.users)} entries, and this scenario needs {name}"
-            )
-        return self._roster.add_remote(
-            name, User.model_construct(sip=radios[name], mcptt_id=radios[name]), iwf, "IWF"
-        )
+            cause = f"iwf.users has {len(iwf.users)} entries, and this scenario needs {name}"
+            raise Unreached("profile", cause)
+        radio = User.model_construct(sip=radios[name], mcptt_id=radios[name])
+        return self._roster.add_remote(name, radio, iwf, "IWF")
 
     def _sign_on(self, members: list[Member]) -> None:
         recording = self._recording
@@ -165,7 +169,6 @@ class Members:
             except Unreached as error:
                 if not error.waited or recording.history.from_system:
                     raise
-                cause = (
-                    f"the system does not answer: {error.cause}{recording.trace.evidence.malformed_since(0)}"
-                )
+                cause = f"the system does not answer: {error.cause}"
+                cause += recording.trace.evidence.malformed_since(0)
                 raise Unreached("reach", cause, waited=True) from None

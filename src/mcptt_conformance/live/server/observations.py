@@ -43,37 +43,25 @@ class Observations:
     def await_silence(self) -> None:
         """Gives the server time for a second copy, or for a request that it must not send. All steps share it."""
         if not self._is_quiet:
-            recording = self._recording
-            recording.quiet_window(
-                max(
-                    self._parts.cancelling.quiet_since + recording.timeouts.quiet - recording.recorder.now(),
-                    0,
-                )
-            )
+            quiet_until = self._parts.cancelling.quiet_since + self._recording.timeouts.quiet
+            self._recording.quiet_window(max(quiet_until - self._recording.recorder.now(), 0))
             self._is_quiet = True
 
     def await_repeats(self, users: list[str]) -> None:
         recording, t1 = self._recording, self._recording.timeouts.retransmit
-        notifications = [
-            notification for user in users for notification in self.cancel.notifications(user)[:1]
-        ]
+        notifications = [each for user in users for each in self.cancel.notifications(user)[:1]]
         recording.wait(
             lambda: all(each.final and (each.ack or each.method != "INVITE") for each in notifications)
         )
 
         def repeats() -> int:
-            return max(
-                (each.repeats_after_answer(t1) for each in notifications),
-                default=0,
-            )
+            return max((each.repeats_after_answer(t1) for each in notifications), default=0)
 
         # Each copy that comes calls for a longer wait, as the gaps between copies double.
         seen = -1
         while seen < repeats() < PERSISTENT_REPEATS:
-            seen, copies = (
-                repeats(),
-                max((len(notification.repeats) for notification in notifications), default=0),
-            )
+            seen = repeats()
+            copies = max((len(each.repeats) for each in notifications), default=0)
             recording.quiet_window(1.3 * t1 * min(2**copies, T2_OVER_T1), unless=lambda: repeats() > seen)  # noqa: B023
 
     def ask_later(self, group: str, state: State) -> None:
@@ -82,10 +70,8 @@ class Observations:
     def prepare_race(self, state: State) -> Prober:
         """For a probe that goes the moment the cancel shows."""
         group, probing = self._parts.group, self._parts.probing
-        in_call, prober = (
-            self._parts.calls.is_up(group),
-            probing.prepare(group, state, probing.best(group, state)),
-        )
+        in_call = self._parts.calls.is_up(group)
+        prober = probing.prepare(group, state, probing.best(group, state))
         self._pending.append(_Question(group, state, in_call, prober))
         return prober
 
@@ -112,13 +98,9 @@ class Observations:
 
     def _was_announced(self, question: _Question) -> bool:
         cancel = self._exchange
-        is_its_own = isinstance(cancel, Cancel) and cancel.group is self._recording.group(question.group)
-        return (
-            isinstance(cancel, Cancel)
-            and is_its_own
-            and cancel.state is question.state
-            and cancel.has_notified
-        )
+        if not isinstance(cancel, Cancel) or cancel.group is not self._recording.group(question.group):
+            return False
+        return cancel.state is question.state and cancel.has_notified
 
     def _ask(self, question: _Question) -> Probe | None:
         probing, group, state = self._parts.probing, question.group, question.state

@@ -54,17 +54,13 @@ class Postamble:
     def _is_responsive(self) -> bool:
         recording = self._recording
         recording.catch_up()
+        if not recording.history.from_system or recording.recorder.overflowed:
+            return False
         ours = [each for each in recording.history.requests if each.packet.source in recording.recorder.names]
-        overdue = (
-            ours
-            and ours[-1].final is None
-            and recording.recorder.now() > ours[-1].packet.time + recording.timeouts.response
-        )
-        return (
-            bool(recording.history.from_system)
-            and not recording.recorder.overflowed
-            and not (overdue and not self._answers_ping())
-        )
+        if not ours or ours[-1].final is not None:
+            return True
+        is_overdue = recording.recorder.now() > ours[-1].packet.time + recording.timeouts.response
+        return not is_overdue or self._answers_ping()
 
     def _answers_ping(self) -> bool:
         async def ping() -> Message:

@@ -34,6 +34,7 @@ class Preamble:
         self._assumed_rights: dict[tuple[str, State], bool] = {}
         self._talker: Member | None = None
         self._in_partner_call = False
+        self._is_variation = False
 
     # Who is there
 
@@ -110,14 +111,9 @@ class Preamble:
             assert self._parts.campaign.host
             self._parts.campaign.host.treatment = "refuse" if manner == "refusing" else "accept"
             return
-        delays = {
-            "at once": 0.0,
-            "slowly": self._recording.timeouts.slow_answer,
-            "never": None,
-            "refusing": 0.0,
-        }
+        delays = {"slowly": self._recording.timeouts.slow_answer, "never": None}
         for member in self._members.listed(who):
-            member.refuses_cancels, member.cancel_delay = manner == "refusing", delays[manner]
+            member.refuses_cancels, member.cancel_delay = manner == "refusing", delays.get(manner, 0.0)
 
     # What carries the call
 
@@ -125,11 +121,18 @@ class Preamble:
         self._parts.call_modes.set_up_sessions(self._members.listed(who))
 
     def require_in_session(self, who: str) -> None:
-        self._parts.call_modes.require_in_session(self._members.listed(who), self._parts.group)
+        members = self._members.listed(who)
+        in_session = {leg.user for leg in self._recording.group(self._parts.group).legs if leg.session}
+        for member in (each for each in members if each.id not in in_session):
+            raise NotApplicable(f"the server calls {member.name} on demand, and not through the session")
 
     def have_call_on_second_group(self, who: str) -> None:
-        members = self._members.affiliated(self._parts.group)
-        self._parts.call_modes.have_call_on(self._profile.groups.second, self._members.named(who), members)
+        group, members = self._profile.groups.second, self._members.affiliated(self._parts.group)
+        caller = self._members.named(who)
+        self._members.affiliate(members, group)
+        self._parts.calls.start(caller, group)
+        self._parts.calls.end(group)
+        self._recording.pause()
 
     def move_to_bearer(self, who: str) -> None:
         if not self.has_call() or self._talker:
@@ -153,7 +156,9 @@ class Preamble:
             self._parts.calls.end(group)
             self._recording.pause()
         if group == self._profile.groups.partner_hosted:
-            self._join_partner_call(raised)
+            info = flows.raising(Info(request_uri=group), state, alert)
+            self._parts.calls.start(raised.raiser, group, info, state)
+            self._in_partner_call = True
         elif group == self._profile.groups.timed and state is State.EMERGENCY:
             self._start_timer(raised)
         else:
@@ -273,46 +278,34 @@ class Preamble:
         self._recording.run(self._members.named(who).release_floor())
 
     def require_prioritised_bearers(self) -> None:
-        recording, policy_function, pcf = (
-            self._recording,
-            self._parts.campaign.policy_function,
-            self._parts.campaign.pcf,
+        recording, campaign = self._recording, self._parts.campaign
+        policy_function, pcf, seen = (
+            campaign.policy_function,
+            campaign.pcf,
+            recording.group(self._parts.group),
         )
-        seen = recording.group(self._parts.group)
         if not self._profile.controls_bearers:
-            told, priorities = (
-                [each.message for each in seen.raise_notifications.values()],
-                recording.trace.config.priorities,
-            )
-            if not any(seen.state in flows.states_with_priority(each, priorities) for each in told):
-                raise Unreached(
-                    "raise", "no request to a member had the state's Resource-Priority ([priorities])"
-                )
+            notifications = [each.message for each in seen.raise_notifications.values()]
+            priorities = recording.trace.config.priorities
+            if not any(seen.state in flows.states_with_priority(each, priorities) for each in notifications):
+                cause = "no request to a member had the state's Resource-Priority ([priorities])"
+                raise Unreached("raise", cause)
             self._recording.note(NO_RX)
             return
         if policy_function and not pcf and not policy_function.connected.is_set():
             raise Unreached("reach", f"the server has not connected to Rx at tcp://{policy_function.address}")
         with self._parts.campaign.breaker.guard("bearers"):
             if not recording.wait(lambda: recording.trace.bearers.raised):
-                places = ["AA-Request on Rx"] * bool(policy_function) + (
-                    [f"request to {pcf.url}"] if pcf else []
-                )
+                places = ["AA-Request on Rx"] if policy_function else []
+                places += [f"request to {pcf.url}"] if pcf else []
                 cause = f"no {' or '.join(places)} has raised a bearer's priority"
-                raise Unreached(
-                    "raise", f"{cause}; {pcf.problem}" if pcf and pcf.problem else cause, waited=True
-                )
+                cause += f"; {pcf.problem}" if pcf and pcf.problem else ""
+                raise Unreached("raise", cause, waited=True)
         # A context may still be in the making, and the probe's own may still be ending.
         recording.pause()
         recording.wait(
             lambda: len(recording.trace.bearers.raised) <= len(seen.legs), recording.timeouts.quiet
         )
-
-    # A group that the partner hosts
-
-    def _join_partner_call(self, raised: RaisedState) -> None:
-        info = flows.raising(Info(request_uri=raised.group), raised.state, raised.alert)
-        self._parts.calls.start(raised.raiser, raised.group, info, raised.state)
-        self._in_partner_call = True
 
     # When the test body begins
 
@@ -348,12 +341,9 @@ class Preamble:
         raised_it = member.id in self._recording.group(self._parts.group).model.raisers
         if self._recording.trace.config.may_cancel(member.id, state, raised_it) != has_right:
             did = "did" if raised_it else "did not"
-            raise self._ruled_out(
-                f"{member.name} may cancel only a state that it raised, and {did} raise this one"
-            )
-
-    def _ruled_out(self, reason: str) -> Exception:
-        return Unreached("profile", reason)
+            reason = f"{member.name} may cancel only a state that it raised, and {did} raise this one"
+            # A variation that the declared policy rules out cannot occur on this system.
+            raise NotApplicable(reason) if self._is_variation else Unreached("profile", reason)
 
 
 def _to(has_it: bool) -> str:

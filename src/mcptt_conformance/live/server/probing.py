@@ -1,21 +1,18 @@
 """Asks a server for a group's state, by the least harmful probe that works on it."""
 
 import contextlib
-from collections.abc import Coroutine
-from typing import Any
 
 from mcptt_conformance.judge.judge import Leg, Probe, ProbeMethod
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.learned import ProbeTrial
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.server.calls import Calls
-from mcptt_conformance.live.server.members import OBSERVER, Members
+from mcptt_conformance.live.server.members import OBSERVER, Members, is_remote
 from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.member import Member
-from mcptt_conformance.peers.presence import RelayedPresence
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.trace import events
 
@@ -52,41 +49,31 @@ class Prober:
         self._known = len(recording.history.probes)
 
     def _caller(self) -> Member:
-        local = [
-            each
-            for each in self._members.affiliated(self._group)
-            if not isinstance(each.presence, RelayedPresence)
-        ]
+        local = [each for each in self._members.affiliated(self._group) if not is_remote(each)]
         return min(local, key=lambda member: member.declines_calls)
 
     async def fire(self) -> None:
         member, group, info = self._member, self._group, Info(request_uri=self._group)
-        sending: Coroutine[Any, Any, object]
-        if self._method == "unauthorised-cancel":
-            sending = member.invite(group, flows.cancelling(info, self._state), State.NORMAL)
-        elif self._method == "priority-join":
-            sending = member.invite(group, info, self._state)
-        elif self._places_call:
-            sending = member.invite(group, info, None)
-        else:
-            sending = member.presence.affiliate(member.presence.groups | {group})
         with contextlib.suppress(NoAnswer, Unreached):
-            await sending
+            if self._method == "unauthorised-cancel":
+                await member.invite(group, flows.cancelling(info, self._state), State.NORMAL)
+            elif self._method == "priority-join":
+                await member.invite(group, info, self._state)
+            elif self._places_call:
+                await member.invite(group, info, None)
+            else:
+                await member.presence.affiliate(member.presence.groups | {group})
 
     def finish(self) -> Probe | None:
         """Waits for the answer, and puts everything back as far as it can."""
         recording, group = self._recording, self._group
 
         def own() -> Probe | None:
-            fired = (
-                each
-                for each in recording.history.probes[self._known :]
-                if each.trigger.user == self._member.id
-            )
-            return next(
-                (each for each in fired if each.method == self._method and not each.trigger.will_be_repeated),
-                None,
-            )
+            for each in recording.history.probes[self._known :]:
+                is_ours = each.trigger.user == self._member.id and each.method == self._method
+                if is_ours and not each.trigger.will_be_repeated:
+                    return each
+            return None
 
         recording.wait(lambda: (probe := own()) and (probe.answer or not probe.trigger.succeeded))
         probe = own()
@@ -130,9 +117,8 @@ class Probing:
         return self._trial(group, method).breaks
 
     def _trial(self, group: str, method: ProbeMethod) -> ProbeTrial:
-        return self._trials.get(
-            (self._calls.is_chat(group), method), ProbeTrial(True, "it has not been tried")
-        )
+        untried = ProbeTrial(True, "it has not been tried")
+        return self._trials.get((self._calls.is_chat(group), method), untried)
 
     def best(self, group: str, state: State) -> ProbeMethod:
         if proven := self._proven.get((group, state, self._calls.is_up(group))):
@@ -154,18 +140,19 @@ class Probing:
     def prepare(self, group: str, state: State, method: ProbeMethod) -> Prober:
         return Prober(self._recording, self._members, self._calls, group, state, method)
 
-    def ask(self, group: str, state: State, method: ProbeMethod) -> Probe | None:
+    def _ask_once(self, group: str, state: State, method: ProbeMethod) -> Probe | None:
         prober = self.prepare(group, state, method)
         self._recording.run(prober.fire())
-        probe = prober.finish()
+        return prober.finish()
+
+    def ask(self, group: str, state: State, method: ProbeMethod) -> Probe | None:
+        probe = self._ask_once(group, state, method)
         if probe and probe.shows and probe.says(state) is None and state is State.IMMINENT_PERIL:
             # The lower priority was admitted, as it may be in an emergency too. Rule that out, and ask again.
             higher = self.ask(group, State.EMERGENCY, method)
             if higher is None or higher.says(State.EMERGENCY) is not False:
                 return higher
-            prober = self.prepare(group, state, method)
-            self._recording.run(prober.fire())
-            return prober.finish()
+            return self._ask_once(group, state, method)
         return probe
 
     def finds(self, group: str, state: State, method: ProbeMethod) -> bool:
@@ -207,13 +194,10 @@ class Probing:
 
     def try_all(self, caller: Member, group: str) -> None:
         """On an ordinary call that is kept for this: does each probe get an answer, and what does it break?"""
-        untried = [
-            each
-            for each in self.candidates(group, True)
-            if (self._calls.is_chat(group), each) not in self._trials
-        ]
-        for method in untried:
-            self._trials[self._calls.is_chat(group), method] = self.try_one(caller, group, method)
+        is_chat = self._calls.is_chat(group)
+        for method in self.candidates(group, True):
+            if (is_chat, method) not in self._trials:
+                self._trials[is_chat, method] = self.try_one(caller, group, method)
 
     def try_one(self, caller: Member, group: str, method: ProbeMethod) -> ProbeTrial:
         recording, calls = self._recording, self._calls

@@ -87,10 +87,8 @@ class States:
     def upgrade(self, raised: RaisedState) -> None:
         """In a call that is up. A member whose re-INVITE the server does not take dials in."""
         group, state, member = raised.group, raised.state, raised.raiser
-        info, was_invited = (
-            flows.raising(Info(request_uri=group), state, raised.alert),
-            Calls.was_invited(member, group),
-        )
+        info = flows.raising(Info(request_uri=group), state, raised.alert)
+        was_invited = Calls.was_invited(member, group)
         with self._campaign.breaker.guard("raise", group):
             try:
                 self._calls.invite(member, group, info, state)
@@ -104,15 +102,12 @@ class States:
                     self._calls.dial_in(member, group, info, state)
 
     def bring_about(self, raised: RaisedState) -> None:
-        with self._campaign.breaker.guard(
-            "confirm", raised.group, raised.state.value, str(raised.by_reinvite)
-        ):
+        details = raised.group, raised.state.value, str(raised.by_reinvite)
+        with self._campaign.breaker.guard("confirm", *details):
             told = self.request(raised)
             if not self._is_confirmed(raised):
-                how = next(
-                    (each.how for each in self._recording.history.probes[::-1] if each.how),
-                    "no probe got an answer",
-                )
+                answers = (each.how for each in reversed(self._recording.history.probes) if each.how)
+                how = next(answers, "no probe got an answer")
                 cause = f"the probe does not find {raised.group} in the {raised.state.value} state: {how}"
                 raise Unreached("raise", cause, waited=not told, defect=self._blame_form(raised))
 
@@ -151,13 +146,11 @@ class States:
             self._end_call(raised, callers_first)
 
     def _blame_form(self, raised: RaisedState) -> str:
-        if self._learned.ignores_schema_form is None and not raised.raiser.bare_booleans:
+        if raised.raiser.bare_booleans:
+            return ""
+        if self._learned.ignores_schema_form is None:
             self.try_both_forms(raised.raiser, raised.group)
-        return (
-            Defect.SCHEMA_FORM_IGNORED.id
-            if self._learned.ignores_schema_form and not raised.raiser.bare_booleans
-            else ""
-        )
+        return Defect.SCHEMA_FORM_IGNORED.id if self._learned.ignores_schema_form else ""
 
     def try_both_forms(self, member: Member, group: str) -> None:
         """Asks for an emergency in the form of annex F.1; if that does nothing, in bare text."""
@@ -298,9 +291,8 @@ class States:
     def _cancel_by(self, canceller: Member, group: str, state: State, by_message: bool) -> Cancel:
         if not by_message and not canceller.call_on(group):
             canceller.declines_calls = False
-            self._calls.dial_in(canceller, group) if self._calls.is_up(group) else self._calls.start(
-                canceller, group
-            )
+            join = self._calls.dial_in if self._calls.is_up(group) else self._calls.start
+            join(canceller, group)
         info = flows.cancelling(Info(request_uri=group), state)
         # A state that only bare text could raise must not be left behind.
         with _form_of(canceller, canceller.bare_booleans or bool(self._learned.ignores_schema_form)):

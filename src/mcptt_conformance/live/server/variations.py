@@ -1,19 +1,10 @@
 """A whole setting at once, out of the preamble's single steps. The rows are those of `settings.ROWS`."""
 
-from collections.abc import Callable
-
 from mcptt_conformance.live.server.preamble import Preamble
 from mcptt_conformance.mcptt.flows import RAISED, State
-from mcptt_conformance.peers.unreached import NotApplicable
 
 
 class VariationPreamble(Preamble):
-    _is_variation = False
-
-    def _ruled_out(self, reason: str) -> Exception:
-        """A setting that the declared policy rules out cannot occur on this system."""
-        return NotApplicable(reason) if self._is_variation else super()._ruled_out(reason)
-
     def arrange(self, state: State, rows: dict[str, str]) -> None:
         member, place, talker = rows["Member"], rows["Place"], rows["Talking"]
         self._is_variation = True
@@ -45,9 +36,8 @@ class VariationPreamble(Preamble):
         other = "client 3" if raiser == "client 1" else "client 1"
         earlier = {"a cycle": state, "the other state": RAISED[RAISED.index(state) - 1]}.get(before)
         if earlier:
-            has_right = self._recording.trace.config.may_cancel(
-                self._members.named("client 1").id, earlier, False
-            )
+            client1 = self._members.named("client 1")
+            has_right = self._recording.trace.config.may_cancel(client1.id, earlier, False)
             self.raise_state(other if has_right else "client 1", earlier, False, alert=False, second=False)
         # An emergency replaces an imminent peril.
         if earlier in (state, State.EMERGENCY):
@@ -62,12 +52,11 @@ class VariationPreamble(Preamble):
             self.start_ordinary_call(other)
 
     def _move(self, member: str, place: str) -> None:
-        moves: dict[str, list[Callable[[str], None]]] = {
-            "left": [self.leave_call],
-            "rejoined": [self.rejoin],
-            "came late": [self.affiliate_late],
-            "de-affiliated": [self.deaffiliate],
-            "re-affiliated": [self.deaffiliate, self.affiliate_late],
-        }
-        for move in moves.get(place, ()):
-            move(member)
+        if place == "left":
+            self.leave_call(member)
+        if place == "rejoined":
+            self.rejoin(member)
+        if place in ("de-affiliated", "re-affiliated"):
+            self.deaffiliate(member)
+        if place in ("came late", "re-affiliated"):
+            self.affiliate_late(member)
