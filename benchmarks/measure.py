@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from mcptt_conformance.live.launcher import ReferenceProcess
+from mcptt_conformance.live.launcher import SimulatorProcess
 from mcptt_conformance.profile.load import Table
 from mcptt_conformance.report.files import read_results
 from mcptt_conformance.report.model import Results
@@ -52,7 +52,7 @@ def verdict(met: bool) -> str:
 @contextlib.contextmanager
 def reference_server(table: Table, faults: Sequence[str] = ()) -> Iterator[str]:
     """Gives its address."""
-    reference = ReferenceProcess()
+    reference = SimulatorProcess()
     try:
         yield reference.start({"format": 1, **table}, faults)["sut"]["address"]
     finally:

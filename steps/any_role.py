@@ -27,7 +27,7 @@ QUALITIES = {
 
 
 @given(sentence(r"the group has come to the {state} state in this setting:"), converters=AS_STATE)
-def in_setting(preamble: Preamble, state: State, datatable: Table) -> None:
+def in_variation(preamble: Preamble, state: State, datatable: Table) -> None:
     preamble.arrange(state, chosen(datatable, settings.ROWS[preamble.role]))
 
 

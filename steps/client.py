@@ -53,7 +53,7 @@ def chosen_group(preamble: Preamble, which: str) -> None:
 
 @given(sentence(rf"the user has {one_of('done', DONE)}"))
 def user_has_acted(preamble: Preamble, done: str) -> None:
-    preamble.have_user(DONE[done])
+    preamble.require_action(DONE[done])
 
 
 @given(
@@ -63,13 +63,13 @@ def user_has_acted(preamble: Preamble, done: str) -> None:
     ),
     converters=AS_STATE,
 )
-def told_of_state(preamble: Preamble, means: Means, which: str, state: State, alert: str | None) -> None:
-    preamble.tell_of_state(state, means, bool(alert), second=which != "the")
+def notified_of_state(preamble: Preamble, means: Means, which: str, state: State, alert: str | None) -> None:
+    preamble.notify_of_state(state, means, bool(alert), second=which != "the")
 
 
 @given(sentence(r"the server has (?P<what>ended|kept up) the call"))
 def call_after(preamble: Preamble, what: str) -> None:
-    preamble.settle_call(keep=what == "kept up")
+    preamble.keep_or_end_call(keep=what == "kept up")
 
 
 @given("the server has brought the client into a call on a second group too")
@@ -133,7 +133,7 @@ def acknowledges_nothing(expect: Expectations) -> None:
 
 
 @then(sentence(r"the user is told of the {state} cancel"), converters=AS_STATE)
-def user_is_told(expect: Expectations, state: State) -> None:
+def user_is_notified(expect: Expectations, state: State) -> None:
     expect.user_is_notified(state)
 
 

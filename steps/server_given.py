@@ -1,4 +1,4 @@
-"""Given steps for a server: who is affiliated and authorised, and how the group has come to its state."""
+"""Given steps for a server: who is affiliated and authorised, and how the group's state was raised."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,11 +17,11 @@ GROUP_KEYS = {
     "a group of the partner's": "partner_hosted",
     "a large group": "large",
 }
-CONDUCT: dict[str, Callable[[Preamble, str], None]] = {
+MEMBER_STEPS: dict[str, Callable[[Preamble, str], None]] = {
     "stays out of calls": Preamble.keep_out_of_calls,
     "stay out of calls": Preamble.keep_out_of_calls,
     "is registered and has never affiliated": Preamble.register_only,
-    "is registered and has asked in vain to affiliate": partial(Preamble.register_only, asks_in_vain=True),
+    "is registered and has asked in vain to affiliate": partial(Preamble.register_only, is_refused=True),
     "is affiliated to a second group alone": Preamble.affiliate_elsewhere,
     "has since affiliated": Preamble.affiliate_late,
     "has since affiliated and is ringing": partial(Preamble.affiliate_late, rings=True),
@@ -41,12 +41,12 @@ CONDUCT: dict[str, Callable[[Preamble, str], None]] = {
     "has talked and been heard on a multicast bearer": Preamble.move_to_bearer,
     "is transmitting": partial(Preamble.start_talking, in_emergency=False),
     "is in the emergency state and is transmitting": partial(Preamble.start_talking, in_emergency=True),
-    "has then asked for the floor in vain": Preamble.ask_for_floor_in_vain,
+    "has then asked for the floor in vain": Preamble.be_denied_floor,
     "has then released the floor": Preamble.stop_talking,
-    "will answer a cancel request at once": partial(Preamble.set_manner, manner="at once"),
-    "will answer a cancel request slowly": partial(Preamble.set_manner, manner="slowly"),
-    "will answer no cancel request": partial(Preamble.set_manner, manner="never"),
-    "will refuse a cancel request": partial(Preamble.set_manner, manner="refusing"),
+    "will answer a cancel request at once": partial(Preamble.set_answer_mode, mode="at once"),
+    "will answer a cancel request slowly": partial(Preamble.set_answer_mode, mode="slowly"),
+    "will answer no cancel request": partial(Preamble.set_answer_mode, mode="never"),
+    "will refuse a cancel request": partial(Preamble.set_answer_mode, mode="refusing"),
 }
 FACTS: dict[str, Callable[[Preamble], None]] = {
     "the other members have been notified of that state": Preamble.require_notified,
@@ -61,11 +61,11 @@ def affiliated_group(preamble: Preamble, kind: str, who: str) -> None:
 
 
 @given(sentence(r"{who} is (?P<negation>not )?authorised to cancel (?:the {state} state|alerts)"))
-def right_to_cancel(preamble: Preamble, who: str, negation: str | None, state: str | None) -> None:
+def authorised_to_cancel(preamble: Preamble, who: str, negation: str | None, state: str | None) -> None:
     if state:
-        preamble.require_right(who, State(state), not negation)
+        preamble.require_authorisation(who, State(state), not negation)
     else:
-        preamble.require_alert_right(who, not negation)
+        preamble.require_alert_authorisation(who, not negation)
 
 
 @given(
@@ -83,9 +83,9 @@ def raised(
     )
 
 
-@given(sentence(rf"{{who}} {one_of('conduct', CONDUCT)}"))
-def conducts_itself(preamble: Preamble, who: str, conduct: str) -> None:
-    CONDUCT[conduct](preamble, who)
+@given(sentence(rf"{{who}} {one_of('behaviour', MEMBER_STEPS)}"))
+def member_step(preamble: Preamble, who: str, behaviour: str) -> None:
+    MEMBER_STEPS[behaviour](preamble, who)
 
 
 @given(sentence(one_of("fact", FACTS)))

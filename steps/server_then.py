@@ -12,7 +12,7 @@ from mcptt_conformance.mcptt.flows import State
 from steps.words import AS_STATE, Table, as_state, choice, number, one_of, read_elements, rows, sentence
 
 EVERYONE = "the other affiliated members, and nobody else,"
-SEQUELS: dict[str, Callable[[Expectations], None]] = {
+OUTCOMES: dict[str, Callable[[Expectations], None]] = {
     "the call stays up": partial(Expectations.after_silence, topic="call-stays-up"),
     "no call is set up": partial(Expectations.after_silence, topic="no-call-set-up"),
     "every bearer returns to normal priority": partial(Expectations.bearers, lowered=True),
@@ -109,7 +109,7 @@ def iwf_total(expect: Expectations, count: int) -> None:
 
 
 @then(sentence(r"{who} (?:is|are) told that (?:the emergency|{owner}'s alert) has ended"))
-def told_of_end(expect: Expectations, who: str, owner: str | None) -> None:
+def notified_of_end(expect: Expectations, who: str, owner: str | None) -> None:
     for user in expect.users(who):
         expect.that("alert-end", user, True) if owner else expect.that("expiry-notified", user)
         if owner:
@@ -124,7 +124,7 @@ def acknowledges_responses(expect: Expectations, who: str) -> None:
 
 
 @then("the last member is told within large_group.limit, if the profile sets one")
-def told_in_time(expect: Expectations) -> None:
+def notified_in_time(expect: Expectations) -> None:
     expect.in_time()
 
 
@@ -141,9 +141,9 @@ def alert_state(expect: Expectations, owner: str, holds: str) -> None:
     expect.alert(owner, outstanding=holds == "still")
 
 
-@then(sentence(one_of("sequel", SEQUELS)))
-def follows(expect: Expectations, sequel: str) -> None:
-    SEQUELS[sequel](expect)
+@then(sentence(one_of("outcome", OUTCOMES)))
+def follows(expect: Expectations, outcome: str) -> None:
+    OUTCOMES[outcome](expect)
 
 
 @then("the steps come in this order:")

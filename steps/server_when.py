@@ -21,7 +21,7 @@ EVENTS: dict[str, Callable[[Body], None]] = {
 def sends_cancel(body: Body, who: str, state: str | None, route: str, datatable: Table | None = None) -> None:
     given = rows(datatable, ("MCPTT group ID", "Alert indicator", "Sent", "State probed", "XML"))
     alert, sent = given.get("Alert indicator", "absent"), given.get("Sent", "once")
-    rival = sent.removeprefix("crossing ").removesuffix("'s") if sent.startswith("crossing ") else ""
+    other_member = sent.removeprefix("crossing ").removesuffix("'s") if sent.startswith("crossing ") else ""
     if not state and (alert == "absent" or route != "MESSAGE"):
         raise BadStep("an alert cancel request is a MESSAGE, and its Alert indicator says whose alert it is")
     request = CancelRequest(
@@ -29,8 +29,8 @@ def sends_cancel(body: Body, who: str, state: str | None, route: str, datatable:
         by_message=route == "MESSAGE",
         alert_of="" if alert == "absent" else alert.removesuffix("'s alert"),
         group=given.get("MCPTT group ID", "the group"),
-        twice=not rival and choice(sent, "twice", "once"),
-        other_member=rival,
+        twice=not other_member and choice(sent, "twice", "once"),
+        other_member=other_member,
         respelt=not choice(given.get("XML", "plain"), *SPELLINGS),
         probed_at_once=choice(
             given.get("State probed", "afterwards"), "at the first sign of it", "afterwards"

@@ -25,7 +25,7 @@ AS_STATE: dict[str, Callable[[str], object]] = {"state": State}
 class sentence(parsers.re):
     def __init__(self, pattern: str) -> None:
         self.source = pattern
-        """With its words unexpanded, as `list` shows it."""
+        """The pattern before {who}, {owner} and {state} are expanded, as `list` shows it."""
         for word, expression in _WORDS.items():
             pattern = pattern.replace(word, expression)
         super().__init__(pattern)
@@ -36,7 +36,7 @@ def one_of(name: str, phrases: Iterable[str]) -> str:
 
 
 def rows(table: Table | None, known: Collection[str]) -> dict[str, str]:
-    """A row that no step reads would look like a check and be none, so it is an error."""
+    """An unknown row is an error, because it would look like a check and check nothing."""
     if any(len(row) != 2 for row in table or []):
         raise BadStep("this step's table has two columns")
     values = {row[0]: row[1] for row in table or []}
@@ -48,7 +48,7 @@ def rows(table: Table | None, known: Collection[str]) -> dict[str, str]:
 def read_elements(
     table: Table | None, readers: Mapping[str, tuple[str, Callable[[str], Hashable]]]
 ) -> list[tuple[str, Hashable]]:
-    """Each row as the topic of a ruling, and the value that the step expects of it."""
+    """Returns, for each row, the topic of a check and the value that the step expects."""
     return [(readers[name][0], readers[name][1](value)) for name, value in rows(table, readers).items()]
 
 
@@ -70,7 +70,7 @@ def number(value: str) -> int:
 
 
 def chosen(table: Table | None, choices: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    """A row that is left out has its first value."""
+    """A row that is left out gets the first of its choices."""
     given = rows(table, choices)
     for name, value in given.items():
         choice(value, *choices[name])

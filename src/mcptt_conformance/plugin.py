@@ -84,7 +84,7 @@ def _chosen(config: pytest.Config) -> dict[str, list[Scenario]]:
                 random.Random(plan.seed).shuffle(scenarios)
             elif "client" in plan.tables and plan.profile("client").client.control == "operator":
                 scenarios.sort(key=order.rank)
-            # First, where no other worker takes them over, as they need references of their own.
+            # These run first, so that they stay on one worker, because they need their own simulators.
             scenarios.sort(key=plan.is_in_protected_share, reverse=True)
     return config.stash[_CHOSEN]
 
@@ -187,7 +187,7 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
     while isinstance(error, Repeat | TryAgain):
         finished.append(attempt.finish(error, repeated_as=len(finished) + 1))
         # What the operator did by mistake may have left the handset in any state.
-        campaign.learned.is_at_rest = False
+        campaign.learned.client_is_idle = False
         attempt = Attempt(scenario, campaign)
         error = sentences.perform_all(scenario.steps, attempt)
     if isinstance(error, KeyboardInterrupt):
@@ -213,7 +213,7 @@ def _hand_over(item: pytest.Item, plan: Plan, conclusion: Conclusion) -> None:
     if plan.collects_results:
         as_json = [each.model_dump_json() for each in results]
         item.user_properties += [(PLAN_NAME, plan.name), (RESULTS, as_json), (FILES, conclusion.files)]
-    # Plain pytest has no result for a defect off the subject, so there it fails the scenario that showed it.
+    # Plain pytest has no result for a defect outside the test purpose, so the defect fails its scenario.
     if troubled := [each for each in results if each.verdict not in ("pass", "not-applicable")]:
         pytest.fail("\n".join(map(explain, troubled)), pytrace=False)
     if result.verdict == "not-applicable":

@@ -8,11 +8,11 @@ from rich.console import Console
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.live.doctor import advice, walks
+from mcptt_conformance.live.doctor import advice, preconditions
 from mcptt_conformance.live.doctor.advice import Settings
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.live.scenario import TESTERS
-from mcptt_conformance.live.security import protection_notes, protection_seen, true_cause
+from mcptt_conformance.live.security import protection_notes, protection_seen, root_cause
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.peers.operator import Repeat
 from mcptt_conformance.peers.unreached import Unreached
@@ -45,24 +45,24 @@ def _visit(plan: Plan) -> _Visit:
         tester, redact = TESTERS[role](campaign, RecordedScenario()), Redactor(campaign.secrets.values)
         try:
             tester.begin()
-            for line in walks.walk(tester):
+            for line in preconditions.try_all(tester):
                 visit.found.append(redact(line))
         except Repeat:
             raise InputError("`doctor` has no scenario to repeat; start it again") from None
         except Unreached as stopped:
-            problem = true_cause(stopped, tester.recording, campaign).problem
+            problem = root_cause(stopped, tester.recording, campaign).problem
             assert problem
             redact = Redactor(campaign.secrets.values)
             names, packets = (
                 tester.recording.recorder.names,
-                advice.exchange_behind(tester.recording, problem),
+                advice.failed_exchange(tester.recording, problem),
             )
             visit.problem, visit.cause = problem, redact(f"{problem.stage}: {problem.cause}")
             visit.exchange = records.message_records(
                 packets, set(), lambda at: names.get(at, str(at)), redact
             )
             visit.advice = redact(advice.advice(tester, problem))
-            visit.ideas = list(advice.worth_a_try(campaign.profile, problem)) if role == "server" else []
+            visit.ideas = list(advice.settings_to_try(campaign.profile, problem)) if role == "server" else []
         finally:
             tester.recording.stops_at_problem = False
             tester.clean_up()
@@ -117,7 +117,7 @@ def _value_at(table: object, key: str) -> object:
 
 
 def doctor(plan: Plan) -> int:
-    console, stages = terminal.console(), walks.stages(plan.profile(next(iter(plan.tables))))
+    console, stages = terminal.console(), preconditions.stages(plan.profile(next(iter(plan.tables))))
     try:
         visit = _visit(plan)
     except ListenError as error:

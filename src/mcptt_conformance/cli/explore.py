@@ -10,8 +10,8 @@ from pathlib import Path
 from mcptt_conformance.cli.conclusion import conclude
 from mcptt_conformance.cli.session import results_of
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.explore.search import Search, Witness
-from mcptt_conformance.explore.walk import as_gherkin
+from mcptt_conformance.explore.search import Counterexample, Search
+from mcptt_conformance.explore.sequence import as_gherkin
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.profile.model import Role
@@ -54,9 +54,9 @@ def _summary(role: Role, search: Search, seed: int) -> Result:
     return summary
 
 
-def _written(defect: str, witness: Witness, seed: int, out: Path) -> list[Result]:
+def _written(defect: str, example: Counterexample, seed: int, out: Path) -> list[Result]:
     """Writes the feature and the pcap. Gives the walk's result, and the defect's own if it is off the subject."""
-    (result, *sightings), files = witness.conclusion
+    (result, *sightings), files = example.conclusion
     name = f"{result.role}-found-{defect_id(defect)}"[:150]
     own = [each for each in result.findings if each.defect == defect]
     changes = {"capture": f"captures/{name}.pcap"}
@@ -67,7 +67,7 @@ def _written(defect: str, witness: Witness, seed: int, out: Path) -> list[Result
     tags = "".join(f" @req:{each}" for each in found.requirements)
     head = f"@{result.role}\nFeature: Found by explore with seed {seed}\n\n"
     head += f"  @id:{name}{tags}\n  Scenario: {one_line(defect)}\n"
-    write_atomically(out / found.feature, head + as_gherkin(witness.steps, "    "))
+    write_atomically(out / found.feature, head + as_gherkin(example.steps, "    "))
     write_atomically(out / changes["capture"], files[result.capture or ""])
     return [found, *(each.model_copy(update=changes | {"seen_in": [name]}) for each in sightings)]
 
@@ -96,7 +96,7 @@ def explore(plan: Plan, seed: int, deadline: float, out: Path) -> int:
                 search.interrupted = True
         found.append([_summary(role, search, seed)])
         terminal.say(console, f"{role}:", found[-1][0].name)
-        found += [_written(defect, witness, seed, out) for defect, witness in search.found.items()]
+        found += [_written(defect, example, seed, out) for defect, example in search.found.items()]
         if interrupted := search.interrupted:
             break
     results = results_of(plan, found, started)

@@ -1,1 +1,1 @@
-"""Generates walks from the features' sentences, runs them under the judge, and shrinks those that fail."""
+"""Generates sequences of the features' steps, runs them under the judge, and shortens those that fail."""

@@ -1,13 +1,13 @@
-"""What can happen next to an IWF, which must answer every cancel."""
+"""Generates the steps for an IWF, which must answer every cancel."""
 
 from hypothesis import strategies as st
 from hypothesis.stateful import initialize, rule
 
 from mcptt_conformance import settings
-from mcptt_conformance.explore.walk import Walk
+from mcptt_conformance.explore.sequence import StepSequence
 
 
-class IwfWalk(Walk):
+class IwfSequence(StepSequence):
     def __init__(self) -> None:
         super().__init__()
         self.has_call = False
@@ -16,7 +16,7 @@ class IwfWalk(Walk):
     def affiliate(self, singly: bool) -> None:
         how = "once for each LMR user" if singly else "once for all its LMR users"
         is_claimed = self.profile.claims("single-affiliation" if singly else "group-affiliation")
-        self.say("given", f"the IWF has affiliated {how if is_claimed else 'to an interworking group'}")
+        self.add("given", f"the IWF has affiliated {how if is_claimed else 'to an interworking group'}")
 
     @rule(
         means=st.sampled_from(settings.ROWS["iwf"]["Learned by"]),
@@ -25,7 +25,7 @@ class IwfWalk(Walk):
     )
     def call(self, means: str, raiser: str, call: str) -> None:
         if not self.has_call or means == "re-INVITE":
-            self.say(
+            self.add(
                 "given",
                 "the group has come to the imminent peril state in this setting:",
                 {"Raised by": raiser, "Learned by": means, "Call": call},
@@ -35,11 +35,11 @@ class IwfWalk(Walk):
     @rule()
     def end_call(self) -> None:
         if self.has_call:
-            self.say("given", "the server has ended the call")
+            self.add("given", "the server has ended the call")
             self.has_call = False
 
     @rule()
     def cancel(self) -> None:
         route = "re-INVITE" if self.has_call else "MESSAGE"
-        self.say("when", f"the server sends the IWF an imminent peril cancel request by {route}")
-        self.say("then", "the IWF sends one imminent peril cancel response to each request")
+        self.add("when", f"the server sends the IWF an imminent peril cancel request by {route}")
+        self.add("then", "the IWF sends one imminent peril cancel response to each request")

@@ -1,4 +1,4 @@
-"""Has Hypothesis choose and shrink walks, runs each new one over the wire, and keeps the shortest for each defect."""
+"""Hypothesis generates and shrinks sequences. The search runs each new one, and keeps the shortest for each defect."""
 
 import contextlib
 import time
@@ -12,43 +12,47 @@ from hypothesis.stateful import run_state_machine_as_test
 
 from mcptt_conformance import sentences
 from mcptt_conformance.catalogue import Scenario, Step
-from mcptt_conformance.explore.client import ClientWalk
-from mcptt_conformance.explore.iwf import IwfWalk
-from mcptt_conformance.explore.server import ServerWalk
-from mcptt_conformance.explore.walk import Walk, as_gherkin
+from mcptt_conformance.explore.client import ClientSequence
+from mcptt_conformance.explore.iwf import IwfSequence
+from mcptt_conformance.explore.sequence import StepSequence, as_gherkin
+from mcptt_conformance.explore.server import ServerSequence
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.scenario import Attempt, Conclusion
 from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.report.model import Result
 from mcptt_conformance.report.released import defect_key
 
-_WALKS: dict[str, type[Walk]] = {"server": ServerWalk, "client": ClientWalk, "iwf": IwfWalk}
-_RULES_IN_A_WALK = {"server": 30, "client": 16, "iwf": 8}
+_SEQUENCES: dict[str, type[StepSequence]] = {
+    "server": ServerSequence,
+    "client": ClientSequence,
+    "iwf": IwfSequence,
+}
+_RULES_IN_A_SEQUENCE = {"server": 30, "client": 16, "iwf": 8}
 _SHRINKING_SHARE = 0.35
-"""Of the time that is left, for each defect."""
+"""The share of the remaining time that is spent on shrinking one defect's sequence."""
 _REPEATS_UNTIL_EXHAUSTED = 500
 _UNREACHED_UNTIL_GIVING_UP = 10
 
 
-class Witness(NamedTuple):
+class Counterexample(NamedTuple):
     steps: list[Step]
     conclusion: Conclusion
 
 
 class _Stop(BaseException):
-    """No Exception, so that Hypothesis does not take it for a failure to shrink."""
+    """Not an Exception, so that Hypothesis does not treat it as a failure to shrink."""
 
 
-class _Shows(Exception):
-    """The walk shows the defect that is being shrunk."""
+class _ShowsDefect(Exception):
+    """The sequence shows the defect that is being shrunk."""
 
 
 class Search:
     def __init__(self, campaign: Campaign, deadline: float, on_found: Callable[[str], None]) -> None:
-        self.found: dict[str, Witness] = {}
+        self.found: dict[str, Counterexample] = {}
         self.verdicts = Counter[str]()
         self.examples: dict[str, Result] = {}
-        """The latest walk with each verdict."""
+        """The latest sequence with each verdict."""
         self.interrupted = False
         self._campaign, self._role, self._on_found = campaign, campaign.profile.sut.role, on_found
         self._deadline = deadline
@@ -58,10 +62,10 @@ class Search:
         self._repeats, self._step_began, self._clean_up_time = 0, 0.0, 0.0
 
     def run(self, seed: int) -> None:
-        """The seed is used again after each defect. Walks that have been run are then only looked up."""
+        """Starts again with the same seed after each defect. The result of a sequence that has run is looked up."""
         limits = hypothesis.settings(
             max_examples=10**9,
-            stateful_step_count=_RULES_IN_A_WALK[self._role],
+            stateful_step_count=_RULES_IN_A_SEQUENCE[self._role],
             phases=(Phase.generate, Phase.shrink),
             database=None,
             deadline=None,
@@ -70,10 +74,10 @@ class Search:
             report_multiple_bugs=False,
         )
         names = {"profile": self._campaign.profile, "on_complete": self._judge}
-        machine = hypothesis.seed(seed)(type("Walk", (_WALKS[self._role],), names))
+        machine = hypothesis.seed(seed)(type("StepSequence", (_SEQUENCES[self._role],), names))
         while True:
             self._target, self._repeats = "", -len(self._defects_of) * 2
-            with contextlib.suppress(_Stop, _Shows):
+            with contextlib.suppress(_Stop, _ShowsDefect):
                 run_state_machine_as_test(machine, settings=limits)
             if not self._target or self.interrupted:
                 return
@@ -87,22 +91,24 @@ class Search:
         if text not in self._defects_of:
             if self._target and len(steps) >= len(self.found[self._target].steps):
                 return
-            self._defects_of[text] = self._walk(steps)
+            self._defects_of[text] = self._run_sequence(steps)
         new = [each for each in self._defects_of[text] if each not in self._shrunk]
         if new and not self._target:
             now = time.monotonic()
             self._target, self._target_until = new[0], now + (self._deadline - now) * _SHRINKING_SHARE
         if self._target in new:
-            raise _Shows
-        is_hopeless = self.verdicts["inconclusive"] == self.verdicts.total() >= _UNREACHED_UNTIL_GIVING_UP
-        if is_hopeless or (not self._target and self._repeats > _REPEATS_UNTIL_EXHAUSTED):
+            raise _ShowsDefect
+        is_always_inconclusive = (
+            self.verdicts["inconclusive"] == self.verdicts.total() >= _UNREACHED_UNTIL_GIVING_UP
+        )
+        if is_always_inconclusive or (not self._target and self._repeats > _REPEATS_UNTIL_EXHAUSTED):
             raise _Stop
 
     def _is_late(self) -> bool:
         return time.monotonic() + self._clean_up_time > self._deadline
 
-    def _as_far_as_needed(self, steps: list[Step], attempt: Attempt, done: list[Step]) -> Iterator[Step]:
-        """Ends with the first Then steps after which the judge has a failure that is still to be shrunk."""
+    def _steps_until_defect(self, steps: list[Step], attempt: Attempt, done: list[Step]) -> Iterator[Step]:
+        """Stops after the first series of Then steps that shows a defect that has not been shrunk yet."""
         for step in steps:
             if done and done[-1].kind == "then" != step.kind:
                 attempt.tester.observe()
@@ -115,15 +121,15 @@ class Search:
             done.append(step)
             yield step
 
-    def _walk(self, planned: list[Step]) -> list[str]:
+    def _run_sequence(self, planned: list[Step]) -> list[str]:
         attempt = Attempt(
             Scenario(f"{self._role}-walk", "", self._role, [], [], planned, "", None, {}), self._campaign
         )
         self._step_began, steps = time.monotonic(), list[Step]()
-        error = sentences.perform_all(self._as_far_as_needed(planned, attempt, steps), attempt)
+        error = sentences.perform_all(self._steps_until_defect(planned, attempt, steps), attempt)
         self.interrupted = isinstance(error, KeyboardInterrupt)
         conclusion = Conclusion.of([attempt.finish(error)])
-        # The last step, the controls and the clean-up cannot be cut short.
+        # The last step, the control runs and the clean-up cannot be cut short.
         self._clean_up_time = max(self._clean_up_time, time.monotonic() - self._step_began)
         result = conclusion.results[0]
         # A sequence that stopped early keeps its next Then steps, so that it still checks something.
@@ -142,5 +148,5 @@ class Search:
             if defect not in self.found:
                 self._on_found(defect)
             if defect not in self.found or len(steps) < len(self.found[defect].steps):
-                self.found[defect] = Witness(steps, conclusion)
+                self.found[defect] = Counterexample(steps, conclusion)
         return defects

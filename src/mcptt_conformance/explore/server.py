@@ -1,22 +1,22 @@
-"""What can happen next to a server's group, and what the specifications then ask for."""
+"""Generates the steps for a server, with the results that the specifications require."""
 
 from hypothesis import strategies as st
 from hypothesis.stateful import initialize, rule
 
-from mcptt_conformance.explore.walk import Walk
+from mcptt_conformance.explore.sequence import StepSequence
 from mcptt_conformance.judge.judge import Config, party_name
 from mcptt_conformance.live.names import user_named
 from mcptt_conformance.mcptt.flows import RAISED, State
 
 USERS = tuple(party_name(f"client{number}") for number in (1, 2, 3))
 MOVER = USERS[1]
-"""The member who comes and goes. The other two keep the call up."""
+"""The member who joins and leaves. The other two members keep the call up."""
 _users, _states = st.sampled_from(USERS), st.sampled_from(RAISED)
 _MOVES = ("leaves", "affiliates", "rings", "de-affiliates", "dials in", "is slow", "refuses")
 _rarely = st.sampled_from([False, False, False, True])
 
 
-class ServerWalk(Walk):
+class ServerSequence(StepSequence):
     def __init__(self) -> None:
         super().__init__()
         self.config = Config.declared_in(self.profile, live=True)
@@ -27,7 +27,7 @@ class ServerWalk(Walk):
         self.talker = ""
         self.mover = "in the call"
         self.cancelled: State | None = None
-        """By the latest step that changed anything."""
+        """The state that was cancelled, if no state has been raised since."""
 
     def _may_cancel(self, who: str, state: State) -> bool:
         return bool(self.config.may_cancel(user_named(self.config, who), state, who in self.raisers))
@@ -40,7 +40,7 @@ class ServerWalk(Walk):
 
     def _release(self) -> None:
         if self.talker:
-            self.say("given", f"{self.talker} has then released the floor")
+            self.add("given", f"{self.talker} has then released the floor")
             self.talker = ""
 
     @initialize(
@@ -54,9 +54,9 @@ class ServerWalk(Walk):
         self.mover = self.mover if MOVER in members else "unaffiliated"
         members += ["the IWF"] if self.is_interworking else []
         kind = kind if self.is_interworking or "chat" in kind else "a prearranged"
-        self.say("given", f"{kind} group to which {', '.join(members[:-1])} and {members[-1]} are affiliated")
+        self.add("given", f"{kind} group to which {', '.join(members[:-1])} and {members[-1]} are affiliated")
         if in_sessions and self.profile.claims("pre-established"):
-            self.say("given", f"{USERS[0]}, {USERS[1]} and {USERS[2]} have pre-established sessions")
+            self.add("given", f"{USERS[0]}, {USERS[1]} and {USERS[2]} have pre-established sessions")
 
     @rule(who=_users, state=_states, by_reinvite=st.booleans())
     def raise_state(self, who: str, state: State, by_reinvite: bool) -> None:
@@ -67,11 +67,11 @@ class ServerWalk(Walk):
             or (self.state is state and who in self.raisers)
         ):
             return
-        # A call on a raised group is kept, and one that has ended is not made an ordinary one first.
+        # In a raised state, keep a call that is up. If the call has ended, do not start an ordinary call first.
         by_reinvite = self.has_call if self.state in RAISED else by_reinvite
         self._release()
         means = "re-INVITE" if by_reinvite else "the first INVITE"
-        self.say("given", f"{who} has put the group in the {state.value} state by {means}")
+        self.add("given", f"{who} has put the group in the {state.value} state by {means}")
         self.raisers = (self.raisers if state is self.state else set()) | {who}
         self.has_talked &= self.has_call and by_reinvite
         self.state, self.has_call, self.cancelled = state, True, None
@@ -84,13 +84,13 @@ class ServerWalk(Walk):
             and self.state is State.NORMAL
             and not self.has_call
         ):
-            self.say("given", f"{USERS[0]} has put a second group in the {state.value} state")
+            self.add("given", f"{USERS[0]} has put a second group in the {state.value} state")
             self.second_state = state
 
     @rule(who=_users)
     def raise_alert(self, who: str) -> None:
         if self._takes_part(who) and who not in self.alerts and not self.is_interworking:
-            self.say("given", f"{who} has raised an alert")
+            self.add("given", f"{who} has raised an alert")
             self.alerts.add(who)
 
     @rule(move=st.sampled_from(_MOVES), then_cancels=st.booleans())
@@ -125,10 +125,10 @@ class ServerWalk(Walk):
             and self.talker != MOVER
             and not (place == "unaffiliated" and MOVER in self.alerts)
         ):
-            self.say("given", f"{MOVER} {words}")
+            self.add("given", f"{MOVER} {words}")
             self.mover = "outside" if place == "ringing" else place
             if place == "ringing":
-                self._cancel(USERS[0], "", False, "once")  # Its caller would not wait for anything else.
+                self._cancel(USERS[0], "", False, "once")  # Cancel now, before the ringing INVITE times out.
             elif move == "leaves" and then_cancels:
                 self._cancel_from_outside()
             elif then_cancels:
@@ -136,7 +136,7 @@ class ServerWalk(Walk):
 
     @rule(state=_states, move=st.sampled_from(["rings", "refuses", "affiliates", "is slow", "leaves"]))
     def cancel_after_move(self, state: State, move: str) -> None:
-        """As one rule, with what the move needs before it."""
+        """One rule for a move, its pre-conditions and the cancel."""
         if self.state is State.NORMAL:
             self.raise_state(USERS[0], state, by_reinvite=False)
         if move in ("rings", "affiliates") or self.mover != "in the call":
@@ -145,7 +145,7 @@ class ServerWalk(Walk):
 
     @rule(state=_states, raiser=_users, who=_users)
     def cycle(self, state: State, raiser: str, who: str) -> None:
-        """A whole one in a call that is in use, as most single rules find nothing to act on."""
+        """Raises and cancels a state in a call with speech. Most single rules find nothing to act on."""
         if self.state is State.NORMAL:
             self.raise_state(raiser, state, by_reinvite=self.has_call)
         if not self._may_cancel(who, self.state):
@@ -157,7 +157,7 @@ class ServerWalk(Walk):
         state = self.state
         if self._may_cancel(MOVER, state) and self.profile.claims(f"{state.slug}-cancel-no-call"):
             self._release()
-            self.say("when", f"{MOVER} sends an {state.value} cancel request by MESSAGE")
+            self.add("when", f"{MOVER} sends an {state.value} cancel request by MESSAGE")
             self._expect_end(has_speech=False)
 
     @rule(who=_users, in_emergency=st.booleans())
@@ -168,7 +168,7 @@ class ServerWalk(Walk):
         self._release()
         if not was_talking:
             in_emergency &= self.state is State.EMERGENCY
-            self.say(
+            self.add(
                 "given", f"{who} {'is in the emergency state and is' if in_emergency else 'is'} transmitting"
             )
             self.talker = who
@@ -180,7 +180,7 @@ class ServerWalk(Walk):
         meanwhile=st.sampled_from(["", "peril", "denial", "time", "peril"]),
     )
     def cancel_during_talk(self, who: str, in_emergency: bool, meanwhile: str) -> None:
-        """As one rule, since single ones seldom meet in NOTE 6."""
+        """This is one rule, because random single rules seldom reach the situation of NOTE 6."""
         if meanwhile == "peril" and self.state is not State.EMERGENCY:
             self.raise_state(who, State.IMMINENT_PERIL, by_reinvite=False)
             in_emergency = False
@@ -190,23 +190,23 @@ class ServerWalk(Walk):
             self.talk(who, in_emergency)
         if self.talker == who and self.state is State.EMERGENCY:
             if meanwhile == "denial":
-                self.say("given", f"{USERS[0]} has then asked for the floor in vain")
+                self.add("given", f"{USERS[0]} has then asked for the floor in vain")
             elif meanwhile == "time" and who in self.raisers and not self.has_waited:
-                self.say("when", "a while passes")
+                self.add("when", "a while passes")
                 self.has_waited = True
             self._cancel(USERS[0], "", False, "once")
 
     @rule(who=_users)
     def start_ordinary_call(self, who: str) -> None:
         if self.state in RAISED and not self.has_call and self._takes_part(who):
-            self.say("given", f"{who} has then started an ordinary call")
+            self.add("given", f"{who} has then started an ordinary call")
             self.has_call = True
 
     @rule(on_bearer=st.booleans())
     def be_heard(self, on_bearer: bool) -> None:
         if self.has_call and self.state in RAISED and not self.talker and not self.has_talked:
             where = " on a multicast bearer" if on_bearer and self.profile.claims("mbms") else ""
-            self.say("given", f"{USERS[0]} has talked and been heard{where}")
+            self.add("given", f"{USERS[0]} has talked and been heard{where}")
             self.has_talked = True
 
     @rule(
@@ -215,7 +215,7 @@ class ServerWalk(Walk):
         by_message=_rarely,
         sent=st.sampled_from(["once", "once", "twice", "crossing"]),
     )
-    def cancel_with_the_right(self, alert_of: str, with_alert: bool, by_message: bool, sent: str) -> None:
+    def cancel_with_authorisation(self, alert_of: str, with_alert: bool, by_message: bool, sent: str) -> None:
         self._cancel(USERS[0], alert_of if with_alert else "", by_message, sent)
 
     @rule(who=_users, alert_of=_users, with_alert=_rarely)
@@ -233,14 +233,14 @@ class ServerWalk(Walk):
             return
         blocks = self.talker in self.raisers
         if self.talker == who or (blocks and state is not State.EMERGENCY):
-            self._release()  # No source rules on such talk.
+            self._release()  # No specification says how such talk affects a cancel.
             blocks = False
         allowed = self._may_cancel(who, state)
         ends_alert = (
             state is State.EMERGENCY and alert_of in self.alerts and allowed and self._may_cancel_alerts(who)
         )
         route = "MESSAGE" if by_message and ends_alert and not blocks else route
-        # Also from a user who may not end it. The judge knows what is then due.
+        # An unauthorised user may also name the alert. The judge knows the expected result.
         names_alert = ends_alert or (state is State.EMERGENCY and alert_of in self.alerts)
         rows = {"Alert indicator": f"{alert_of}'s alert"} if names_alert else {}
         rows = rows if ends_alert or route == "re-INVITE" else {}
@@ -248,9 +248,9 @@ class ServerWalk(Walk):
             sent == "crossing" and allowed and route == self._route(state) and who != USERS[2]
         ):
             rows["Sent"] = sent if sent == "twice" else f"crossing {USERS[2]}'s"
-        self.say("when", f"{who} sends an {state.value} cancel request by {route}", rows)
+        self.add("when", f"{who} sends an {state.value} cancel request by {route}", rows)
         if blocks or not allowed:
-            self.say("then", "the request is refused")
+            self.add("then", "the request is refused")
             self._expect_no_change()
             return
         self.alerts -= {alert_of} if ends_alert else set()
@@ -260,34 +260,34 @@ class ServerWalk(Walk):
 
     def _expect_end(self, has_speech: bool) -> None:
         state = self.state
-        self.say("then", "the request is accepted")
-        self.say(
+        self.add("then", "the request is accepted")
+        self.add(
             "then",
             f"the other affiliated members, and nobody else, each receive one {state.value} cancel request",
         )
         if has_speech:
-            self.say("then", "the next talk burst reaches the call's members")
-            self.say("then", "the next Floor Granted shows an ordinary call")
-        self.say("then", f"the group is no longer in the {state.value} state")
+            self.add("then", "the next talk burst reaches the call's members")
+            self.add("then", "the next Floor Granted shows an ordinary call")
+        self.add("then", f"the group is no longer in the {state.value} state")
         if self.second_state in RAISED:
-            self.say("then", f"the second group is still in the {self.second_state.value} state")
+            self.add("then", f"the second group is still in the {self.second_state.value} state")
         self.state, self.cancelled, self.raisers = State.NORMAL, state, set()
 
     def _expect_no_change(self) -> None:
-        self.say("then", f"no member receives an {self.state.value} cancel request")
-        self.say("then", f"the group is still in the {self.state.value} state")
+        self.add("then", f"no member receives an {self.state.value} cancel request")
+        self.add("then", f"the group is still in the {self.state.value} state")
 
     @rule(who=_users)
     def cancel_other_state(self, who: str) -> None:
         other = State.EMERGENCY if self.state is State.IMMINENT_PERIL else State.IMMINENT_PERIL
         if self.state in RAISED and self._takes_part(who) and (route := self._route(other)):
-            self.say("when", f"{who} sends an {other.value} cancel request by {route}")
+            self.add("when", f"{who} sends an {other.value} cancel request by {route}")
             self._expect_no_change()
 
     @rule(owner=_users)
     def cancel_alert_alone(self, owner: str) -> None:
         if owner in self.alerts and self.state in RAISED and self._may_cancel_alerts(USERS[0]):
-            self.say(
+            self.add(
                 "when",
                 f"{USERS[0]} sends an alert cancel request by MESSAGE",
                 {"Alert indicator": f"{owner}'s alert"},
@@ -297,16 +297,16 @@ class ServerWalk(Walk):
 
     @rule(does=_rarely)
     def ask_for_cancelled_alert(self, does: bool) -> None:
-        """It shows only in a refusal of its owner. Asking raises a new emergency, so the walk ends here."""
+        """Only a refusal to its owner shows an alert. That needs a new emergency, so the sequence ends here."""
         canceller, _, owner = USERS
         can_show = self._may_cancel_alerts(canceller) and not self._may_cancel(owner, State.EMERGENCY)
         if does and can_show and self.state is State.NORMAL and not self.is_interworking:
             self.raise_alert(owner)
             self.raise_state(canceller, State.EMERGENCY, by_reinvite=True)
-            self.say("given", f"{owner} has an alert that the server shows as outstanding")
+            self.add("given", f"{owner} has an alert that the server shows as outstanding")
             rows = {"Alert indicator": f"{owner}'s alert"}
-            self.say("when", f"{canceller} sends an emergency cancel request by re-INVITE", rows)
-            self.say("then", f"{owner}'s alert is no longer outstanding")
+            self.add("when", f"{canceller} sends an emergency cancel request by re-INVITE", rows)
+            self.add("then", f"{owner}'s alert is no longer outstanding")
             self.is_over = True
 
     @rule()
@@ -314,8 +314,8 @@ class ServerWalk(Walk):
         state = self.cancelled or self.state
         if self.has_call and state in RAISED:
             self._release()
-            self.say("when", "the call ends")
-            self.say(
+            self.add("when", "the call ends")
+            self.add(
                 "then",
                 f"the group is {'no longer' if self.cancelled else 'still'} in the {state.value} state",
             )
@@ -323,14 +323,14 @@ class ServerWalk(Walk):
 
     @rule(raises_again=st.booleans())
     def wait(self, raises_again: bool) -> None:
-        """At most once, as it takes as long as several walks."""
+        """At most once in a sequence, because the wait takes as long as several sequences."""
         if raises_again and self.cancelled and self.has_call and not self.has_waited:
             self.raise_state(USERS[0], self.cancelled, by_reinvite=True)
         has_had_cancel = any(step.text == "the request is accepted" for step in self.steps)
         is_fresh = self.cancelled or (self.steps and " has put the group" in self.steps[-1].text)
         if self.has_call and has_had_cancel and is_fresh and not self.has_waited:
-            self.say("when", "a while passes")
-            self.say(
+            self.add("when", "a while passes")
+            self.add(
                 "then",
                 "the call stays up"
                 if self.cancelled

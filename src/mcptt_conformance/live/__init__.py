@@ -1,1 +1,1 @@
-"""Drives the peers through a scenario: its preamble, test body and postamble. It judges nothing itself."""
+"""Drives the peers through a scenario's preamble, test body and postamble. The judge gives the verdict."""

@@ -1,4 +1,4 @@
-"""What lasts for a whole run against one system: its profile, our standing ports and, if asked, its reference."""
+"""A test campaign: the profile, listening ports and built-in simulator that last for a whole run."""
 
 import contextlib
 import sys
@@ -8,8 +8,8 @@ from functools import cached_property
 
 from mcptt_conformance.access.wallet import Wallet
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.live.breaker import Breaker
-from mcptt_conformance.live.launcher import ReferenceProcess
+from mcptt_conformance.live.breaker import CircuitBreaker
+from mcptt_conformance.live.launcher import SimulatorProcess
 from mcptt_conformance.live.learned import Learned
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.net.loop import BackgroundLoop, within
@@ -36,7 +36,7 @@ _RX_SECONDS = 45.0
 
 class Campaign:
     def __init__(self, plan: Plan, role: Role, worker: int = 1) -> None:
-        """Raises InputError for what the user must correct before any scenario can run."""
+        """Raises InputError if the user must correct something before any scenario can run."""
         self.profile: Profile = for_worker(
             plan.tables[role], 1 if plan.against_reference else worker, plan.source
         )
@@ -44,15 +44,15 @@ class Campaign:
         self.site = Site(self.profile)
         self.site.guard.load(self.profile, self.secrets)
         self.wallet = Wallet(self.site, self.secrets)
-        self.prologue = self.site.recorder = Recorder()
-        """What a system that comes to us sent to sign on. It opens every scenario's trace."""
-        self.breaker = Breaker()
+        self.sign_on_recorder = self.site.recorder = Recorder()
+        """The messages with which a client or an IWF signed on. Every scenario's trace starts with them."""
+        self.breaker = CircuitBreaker()
         self.host: Host | None = None
         self.policy_function: PolicyFunction | None = None
         self.pcf: Pcf | None = None
-        self.absent = ""
-        """Why the system never came to us, once we have waited for it in vain."""
-        self.has_come = False
+        self.sign_on_problem = ""
+        """Why the client or the IWF did not sign on. Empty if it did."""
+        self.has_awaited_sign_on = False
         self.learned = Learned()
         self._announces = not plan.against_reference
         self._resources = contextlib.ExitStack()
@@ -78,13 +78,13 @@ class Campaign:
 
     @property
     def client_progress(self) -> Progress | None:
-        """With the services, if we have any."""
+        """How far the client has got with the suite's sign-in and key services. None if these services are off."""
         services = self.host.registrar.services if self.host else None
         return services.progress if services else None
 
     @property
     def token_problem(self) -> str:
-        """Since `forget_tokens`."""
+        """Describes a token that has expired or was refused since the last `forget_tokens`."""
         progress = self.client_progress
         return self.wallet.expired or (progress.token_refusal if progress else "")
 
@@ -101,22 +101,22 @@ class Campaign:
         if self._announces:
             print(text, file=sys.stderr, flush=True)
 
-    def await_sign_on(self, has_come: Callable[[], object]) -> bool:
-        """For a system that comes to us: waits until it has signed on, and then until it has finished doing so."""
-        prologue, timeouts = self.prologue, self.profile.timeouts
+    def await_sign_on(self, has_signed_on: Callable[[], object]) -> bool:
+        """Waits until a client or an IWF has signed on, and then until it has stopped sending."""
+        sign_on_recorder, timeouts = self.sign_on_recorder, self.profile.timeouts
         deadline = time.monotonic() + timeouts.registration
-        while not self.loop.call(has_come):
-            if time.monotonic() > deadline or prologue.overflowed:
+        while not self.loop.call(has_signed_on):
+            if time.monotonic() > deadline or sign_on_recorder.overflowed:
                 return False
-            prologue.wait_for_more(len(prologue.packets), 0.2)
+            sign_on_recorder.wait_for_more(len(sign_on_recorder.packets), 0.2)
         known = -1
-        while known < len(prologue.packets) and time.monotonic() < deadline:
-            known = len(prologue.packets)
-            prologue.wait_for_more(known, timeouts.quiet)
+        while known < len(sign_on_recorder.packets) and time.monotonic() < deadline:
+            known = len(sign_on_recorder.packets)
+            sign_on_recorder.wait_for_more(known, timeouts.quiet)
         return True
 
     def run_command(self, key: str, arguments: list[str]) -> str:
-        """Gives what went wrong, if anything."""
+        """Returns a description of the failure, or "" if the command succeeded."""
         try:
             outcome = run_command(arguments, self.profile) if arguments else None
         except CommandError as error:
@@ -124,19 +124,19 @@ class Campaign:
         return f"{key} {outcome.complaint}" if outcome and outcome.code else ""
 
     def _open(self, plan: Plan, role: Role, runs_setup: bool) -> None:
-        # Started first, it loads while our own ports open.
-        reference = ReferenceProcess() if plan.against_reference else None
-        if reference:
-            self._resources.callback(reference.stop)
+        # The simulator starts first, so that it loads while the suite opens its ports.
+        simulator = SimulatorProcess() if plan.against_reference else None
+        if simulator:
+            self._resources.callback(simulator.stop)
         ports = self.loop.run(self._listen(role, any_port=plan.against_reference))
         self._resources.callback(lambda: self.loop.run(self._stop_listening()))
         if self.host and role == "client" and self.profile.services.port:
-            from mcptt_conformance.services.hub import Hub  # Late, as few runs need its libraries.
+            from mcptt_conformance.services.hub import Hub  # Few runs need its libraries.
 
             services = self.host.registrar.services = Hub(self.site, [self.profile], self.secrets)
             self._resources.callback(services.close)
-        if reference:
-            table = reference.start(merged(plan.tables[role], ports), plan.faults, plan.variants)
+        if simulator:
+            table = simulator.start(merged(plan.tables[role], ports), plan.faults, plan.variants)
             self.profile = for_worker(table, 1, plan.source)
             self.site.aim(self.profile)
         if self.site.next_hop.transport == "tls" or (role == "server" and self.profile.web_urls):
@@ -149,7 +149,7 @@ class Campaign:
             self._await_rx(self.policy_function)
 
     async def _listen(self, role: Role, any_port: bool) -> Table:
-        """Opens the ports that the system must know beforehand, and gives them as profile keys."""
+        """Opens the ports that the system under test must know in advance, and returns them as profile keys."""
         profile, ports = self.profile, Table()
         if role == "server":
             self._try_fixed_ports()
@@ -182,7 +182,7 @@ class Campaign:
         return ports
 
     def _try_fixed_ports(self) -> None:
-        """Each scenario opens them anew. One that is busy should stop the run now."""
+        """Each scenario opens these ports again. A port that is in use should stop the run now."""
         profile, site = self.profile, self.site
         wanted = [(site.at(it.bind), it.port) for it in profile.named_users().values() if it.port or it.bind]
         wanted = [(site, profile.network.port)] if profile.network.suite_is_core else wanted
@@ -205,10 +205,10 @@ class Campaign:
         limit = timeouts.registration if "registration" in timeouts.model_fields_set else _RX_SECONDS
         self.announce(f"Waiting up to {limit:g} s for the server to connect to {where}")
         if not self.loop.run(within(limit, policy_function.connected)):
-            stranger = policy_function.refused_peer
+            unknown_peer = policy_function.refused_peer
             cause = (
-                f"{stranger!r} did, and is not rx.peer_host"
-                if stranger
+                f"{unknown_peer!r} did, and is not rx.peer_host"
+                if unknown_peer
                 else "its scenarios are inconclusive until it does"
             )
             self.announce(f"The server did not connect to {where}: {cause}")

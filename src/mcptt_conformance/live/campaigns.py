@@ -1,4 +1,4 @@
-"""The campaigns of one worker. Each opens at its first scenario, and closes when another plan's turn comes."""
+"""The campaigns of one worker. A campaign opens at its first scenario, and closes when another plan starts."""
 
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Hashable
-from dataclasses import replace
 
 from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.judge import Transaction
@@ -48,7 +47,7 @@ class IwfTester(Tester, BaseExpectations):
     # Preamble
 
     def await_affiliation(self, singly: bool | None) -> None:
-        """With None, whichever way the profile claims."""
+        """`singly` means once for each LMR user. With None, the profile's capabilities decide."""
         profile, campaign = self._profile, self.campaign
         if singly is None:
             singly = profile.claims("single-affiliation") and not profile.claims("group-affiliation")
@@ -62,7 +61,7 @@ class IwfTester(Tester, BaseExpectations):
             with campaign.breaker.guard("affiliate", self._group):
                 if not self._recording.wait(lambda: campaign.loop.call(affiliated)):
                     raise Unreached("affiliate", f"the IWF has not affiliated to {self._group}", waited=True)
-            # Whoever it affiliated is whom a server would tell. Whether the identities are right is for NOTE 4.
+            # A server notifies the identities that the IWF affiliated. The check of NOTE 4 judges those identities.
             users = sorted(campaign.loop.call(affiliated))
         psi = profile.iwf.psi
         self._recipients = [Recipient(user, campaign.site.next_hop, psi, psi) for user in users]
@@ -73,7 +72,7 @@ class IwfTester(Tester, BaseExpectations):
         return Info(calling_user=self._raiser.mcptt_id, calling_group=self._group)
 
     def start_call(self, state: State = State.NORMAL) -> None:
-        """An IWF may take one leg for all its users, and decline the rest."""
+        """An IWF may accept one call leg for all its users, and decline the other INVITEs."""
         refusals = []
         with self.campaign.breaker.guard("call"):
             for recipient in self._recipients:
@@ -82,7 +81,7 @@ class IwfTester(Tester, BaseExpectations):
                     self._recording.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
                 except Unreached as error:
                     refusals.append(error)
-            # It need not have imminent peril calls (NOTE 5).
+            # An IWF need not support imminent peril calls (NOTE 5).
             if len(refusals) == len(self._recipients) and (state is State.NORMAL or refusals[0].waited):
                 raise refusals[0]
 
@@ -91,7 +90,7 @@ class IwfTester(Tester, BaseExpectations):
         return [each for each in self._recipients if self.campaign.loop.call(call_with, each, self._group)]
 
     def raise_peril(self) -> None:
-        """An IWF may refuse: it need not have imminent peril calls (NOTE 5)."""
+        """An IWF may refuse, because it need not support imminent peril calls (NOTE 5)."""
         info = flows.raising(self._from_raiser(), State.IMMINENT_PERIL)
         for recipient in self._in_call():
             try:
@@ -100,7 +99,7 @@ class IwfTester(Tester, BaseExpectations):
                 raise Unreached("raise", f"our upgrade to imminent peril: {error}", waited=True) from None
 
     def arrange(self, state: State, rows: dict[str, str]) -> None:
-        """A whole setting at once. The rows are those of `settings.ROWS`."""
+        """Sets up a variation. The rows are those of `settings.ROWS`."""
         if state is not State.IMMINENT_PERIL:
             raise BadStep("an IWF is tested with imminent peril alone")
         self._raiser = self._profile.named_users()[rows["Raised by"].replace(" ", "")]
@@ -113,17 +112,18 @@ class IwfTester(Tester, BaseExpectations):
             self.send_cancels()
             if rows["Learned by"] != "nothing":
                 self.raise_peril()
-        self.settle_call(keep=rows["Call"] != "ended by the server")
-        # An IWF with one leg for all has users outside the call as it is.
+        self.keep_or_end_call(keep=rows["Call"] != "ended by the server")
+        # If the IWF has one leg for all its users, some users are already outside the call.
         for recipient in self._in_call()[1:2] if rows["Call"] == "ended for one user" else ():
             if call := self.campaign.loop.call(self._host.call_with, recipient, self._group):
                 self._recording.run(call.hang_up())
 
     def send_cancels(self, emergency: bool | None = None, form: Form = PLAIN) -> list[Transaction]:
-        """For all affiliated identities at once: by re-INVITE where the IWF has a leg, else by MESSAGE."""
-
-        info = Info(calling_user=self._profile.users.client1.mcptt_id, calling_group=self._group)
-        info = replace(info, emergency=emergency, imminent_peril=False)
+        """Sends to all affiliated identities at once: a re-INVITE where the IWF has a leg, otherwise a MESSAGE."""
+        canceller = self._profile.users.client1.mcptt_id
+        info = Info(
+            calling_user=canceller, calling_group=self._group, emergency=emergency, imminent_peril=False
+        )
 
         async def send_all() -> None:
             await asyncio.gather(*(self._host.send_cancel(each, info, form) for each in self._recipients))
@@ -135,10 +135,10 @@ class IwfTester(Tester, BaseExpectations):
         if not notifications:
             raise Unreached("reach", f"the request could not be sent to {recording.profile.sut.address}")
         for notification in notifications:
-            recording.await_owed(notification, 0)
+            recording.await_required(notification, 0)
         return notifications
 
-    def settle_call(self, keep: bool) -> None:
+    def keep_or_end_call(self, keep: bool) -> None:
         if not keep:
             self._recording.run(self._host.hang_up())
         elif not self._in_call():
@@ -160,7 +160,7 @@ class IwfTester(Tester, BaseExpectations):
         if rows["Sent"] == "twice":
             self._notifications += self.send_cancels(emergency, form)
         for notification in self._notifications:
-            self._recording.is_about(notification)
+            self._recording.add_to_purpose(notification)
 
     # Expectations
 

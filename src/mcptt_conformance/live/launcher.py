@@ -1,4 +1,4 @@
-"""Starts a reference as a process of its own, and stops it. It is reached only through its sockets."""
+"""Starts and stops a built-in simulator in its own process. The suite reaches it only through sockets."""
 
 import atexit
 import contextlib
@@ -19,11 +19,11 @@ _REMOTE = Path(__file__).resolve().parents[1] / "reference" / "client" / "remote
 
 
 _idle: list[subprocess.Popen[bytes]] = []
-"""Processes whose reference has stopped. They start the next with nothing left to load."""
+"""Processes whose simulator has stopped. They are used again, because they have already loaded the code."""
 
 
 def _exchange(process: subprocess.Popen[bytes], line: bytes, seconds: float) -> bytes:
-    """Gives nothing if the process has ended or hangs."""
+    """Sends one line and returns the reply. The reply is empty if the process has ended or hangs."""
     assert process.stdin and process.stdout
     with contextlib.suppress(BrokenPipeError):
         process.stdin.write(line + b"\n")
@@ -44,7 +44,7 @@ def end_idle() -> None:
 
 
 def _launch() -> subprocess.Popen[bytes]:
-    # Its own session keeps Ctrl-C from it, so that we can still hang up. It ends when its input closes.
+    # In its own session the process gets no Ctrl-C, so the clean-up still works. It ends when its input closes.
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "mcptt_conformance.reference"],
         stdin=subprocess.PIPE,
@@ -53,14 +53,14 @@ def _launch() -> subprocess.Popen[bytes]:
     )
 
 
-class ReferenceProcess:
+class SimulatorProcess:
     def __init__(self) -> None:
-        """The process loads in the background, and listens once `start` has told it what to be."""
+        """The process loads in the background. It listens only after `start`."""
         self._process = _idle.pop() if _idle else _launch()
         self._is_serving = False
 
     def start(self, table: Table, faults: Sequence[str] = (), variants: Sequence[str] = ()) -> Table:
-        """Gives the profile that leads to this reference."""
+        """Returns the profile with this simulator's address and control command."""
         order = {"profile": table, "faults": list(faults), "variants": list(variants)}
         line = _exchange(self._process, json.dumps(order).encode(), _START_SECONDS)
         if not line:
@@ -72,7 +72,7 @@ class ReferenceProcess:
         return merged(table, {"sut": {"address": address}, "client": {"command": command}})
 
     def stop(self) -> None:
-        """Only once."""
+        """Must not be called twice."""
         if self._is_serving and _exchange(self._process, b"", _STOP_SECONDS):
             _idle.append(self._process)
         else:

@@ -1,4 +1,4 @@
-"""What a run has learned of the system's ways, so that no later scenario pays to learn it again."""
+"""What a run has learned about the system under test, so that later scenarios need not find it out again."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -9,31 +9,31 @@ from mcptt_conformance.trace.events import Control
 
 
 class ProbeTrial(NamedTuple):
-    """What a probe did on a call that was kept for trying it."""
+    """The result of trying a probe on an ordinary call that was set up for this trial."""
 
     answers: bool
     breaks: str
-    """Empty for a probe that leaves the call as it was."""
+    """How the probe disturbed the call. Empty if it did not."""
 
 
 @dataclass
 class Learned:
     controls: list[Control] = field(default_factory=list)
     trials: dict[tuple[bool, ProbeMethod], ProbeTrial] = field(default_factory=dict)
-    """By whether the group is a chat group."""
+    """The first part of the key is True for a chat group."""
     control_runs: dict[Hashable, bool] = field(default_factory=dict)
-    """For a setting and a probe: whether, with no cancel, the probe found the state."""
+    """For each way of raising a state, and each probe: whether the probe found the state when no cancel was sent."""
     survives_probe: dict[Hashable, bool] = field(default_factory=dict)
-    """For a setting with no call: whether the state outlives the probe's own call too."""
+    """For each way of raising a state with no call: whether the state survives the end of the probe's own call."""
     never_sends: set[Hashable] = field(default_factory=set)
-    """Requests that no rule asks for, and that were once waited for in vain."""
+    """Kinds of optional request that the run has waited for, and that did not come."""
     sends_late_bye: set[Hashable] = field(default_factory=set)
     ignores_schema_form: bool | None = None
 
-    # Of a client
+    # Only for a client under test
     client_control_runs: dict[ClientControl, str] = field(default_factory=dict)
-    """Those that have been made, each with the defect that it showed, if any."""
-    is_at_rest: bool = True
+    """The control runs made so far, each with the defect that it showed, if any."""
+    client_is_idle: bool = True
     own_emergency_is_set: bool = False
     call_ended: float = 0.0
-    """When its latest call did, until it has been given the time to finish with that."""
+    """When the client's last call ended. 0 once the client has had time to release that call."""

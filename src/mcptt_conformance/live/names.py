@@ -1,4 +1,4 @@
-"""The identities behind the names that the features use."""
+"""Resolves the names of users in the features."""
 
 import re
 
@@ -7,7 +7,7 @@ from mcptt_conformance.judge.judge import Config
 
 
 def split_names(listed: str) -> list[str]:
-    """Of a list such as "client 1, client 2 and the IWF"."""
+    """Splits a list such as "client 1, client 2 and the IWF"."""
     return re.split(r", | and ", listed)
 
 

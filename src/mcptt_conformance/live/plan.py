@@ -1,4 +1,4 @@
-"""What one run tests, in a form that can travel to a worker."""
+"""What one run tests. A plan can be sent to a worker as JSON."""
 
 import hashlib
 import json
@@ -33,17 +33,17 @@ class Plan:
     exclude: list[str] = field(default_factory=list)
     features: str = str(FEATURES)
     only: list[str] | None = None
-    """Of the selection, the IDs that are to run again."""
+    """If set, only these IDs of the selection run."""
     seed: int | None = None
     """Shuffles the scenarios."""
     protected_share: str = ""
-    """A pattern of the scenario IDs that run against references with protection on."""
+    """A pattern of the scenario IDs that run with protection on, against the built-in simulators."""
     hands_over_keys: bool = False
     collects_results: bool = False
     """Plain pytest has no use for the results and pcaps, and would copy them into its own reports."""
 
     name: str = ""
-    """Tells apart the plans that share one pytest session, as those of `selftest` do."""
+    """Identifies the plan when several share one pytest session, as in `selftest`."""
     until_caught: bool = False
     """When the plan's one fault has been caught, the rest of the plan is not applicable."""
 
@@ -56,12 +56,12 @@ class Plan:
 
     @property
     def digest(self) -> str:
-        """Of the profile as written, wherever its folder is, so that a default added later does not change it."""
+        """A hash of the profile as written. Moving the profile, or a new default in the suite, does not change it."""
         tables = {role: {**table, "folder": ""} for role, table in self.tables.items()}
         return hashlib.sha256(json.dumps(tables, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
     def protected(self) -> "Plan":
-        """For the references: the same, with a key for everybody."""
+        """The same plan with a public test key for every party. Only for the built-in simulators."""
         tables = {
             role: merged(table, _public_test_keys(self.profile(role))) for role, table in self.tables.items()
         }
@@ -88,7 +88,7 @@ def _public_test_keys(profile: Profile) -> Table:
 
 
 def plan_for(path: Path | None, settings: Sequence[str] = ()) -> Plan:
-    """With no profile: every role, against the references."""
+    """With no profile, the plan tests every role against the built-in simulators."""
     if path is None:
         shared = with_settings(read_table(FIXTURES / "profiles" / "reference.toml"), settings)
         only = validate(shared, "--set").sut.role if "role" in shared["sut"] else None

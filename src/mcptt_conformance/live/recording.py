@@ -1,4 +1,4 @@
-"""One attempt's record as it grows. The run writes by appending to it, reads the judge, and waits for messages."""
+"""The record of a running attempt. The run appends to the record, reads the judge, and waits for messages."""
 
 import time
 from collections.abc import Callable, Coroutine, Hashable
@@ -25,15 +25,15 @@ _COSTLY_SECONDS = 0.0005
 class Recording:
     def __init__(self, campaign: Campaign, scenario: RecordedScenario) -> None:
         self.profile, self.timeouts, self.scenario = campaign.profile, campaign.profile.timeouts, scenario
-        self.recorder = campaign.site.recorder = Recorder(campaign.prologue)
+        self.recorder = campaign.site.recorder = Recorder(campaign.sign_on_recorder)
         self.record = Record(Header(__version__, scenario, campaign.judged_settings, self.recorder.now()), [])
         self.judge = Judge(self.record.header)
         self.trace, self.history = self.judge.trace, self.judge.history
         self.decryptor = Decryptor(campaign.site.guard)
         self.stops_at_problem = True
         self._loop = campaign.loop
-        self._sign_on_frames = 0 if campaign.absent else len(self.recorder.packets)
-        """A system that has signed on may have needed several tries, so a wrong key in these frames stops nothing."""
+        self._sign_on_frames = 0 if campaign.sign_on_problem else len(self.recorder.packets)
+        """Signing on may have taken several tries, so a wrong key in these first frames does not stop the scenario."""
         campaign.site.refused.clear()
         campaign.forget_tokens()
         for control in campaign.learned.controls:
@@ -42,12 +42,12 @@ class Recording:
     # Writing
 
     def append(self, entry: Packet | events.Event) -> None:
-        """An event's place is after the last frame that the judge has read. The peers' thread may be further on."""
+        """An event comes after the last frame that the judge has read. The peers may already have seen later frames."""
         self.judge.add(entry)
         self.record.entries.append(entry)
 
     def catch_up(self) -> float:
-        """Gives the time up to which the record is complete."""
+        """Appends the new packets. Returns the time up to which the record is complete."""
         now, packets = self.recorder.since(self.trace.latest.frame)
         if (names := self.recorder.names.copy()) != self.judge.names:
             for address in (each for each in names if names[each] != self.judge.names.get(each)):
@@ -58,8 +58,8 @@ class Recording:
                 self.decryptor.problem = None
         return now
 
-    def is_about(self, exchange: Exchange) -> None:
-        """The test body brought this about. So a breach of a tagged requirement in it belongs to the test purpose."""
+    def add_to_purpose(self, exchange: Exchange) -> None:
+        """Marks an exchange that the test body caused. In it, a breach of a tagged requirement fails the scenario."""
         self.append(events.Expectation(exchange.key))
 
     def expect(
@@ -105,20 +105,20 @@ class Recording:
         return {each.defect for each in findings if each.outcome == "fail"}
 
     def controls(self) -> list[events.Control]:
-        """All that the run has got so far, for the next record."""
+        """The results of all control runs so far. The next record starts with them."""
         given = self.trace.run_controls.given.values()
         return [each if each.scenario else replace(each, scenario=self.scenario.id) for each in given]
 
     @property
-    def unopened(self) -> Unreached | None:
-        """After a message that somebody could not decrypt, the traffic says nothing about the system."""
+    def decryption_failure(self) -> Unreached | None:
+        """After a message that could not be decrypted, the traffic proves nothing about the system under test."""
         problem = self.decryptor.problem
         return problem and Unreached("protect", f"{problem.gap} (message {problem.frame})")
 
     # Waiting
 
     def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
-        """Has the peers do something, and records what came of it."""
+        """Runs a coroutine on the peers' thread, and records the resulting messages."""
         try:
             return self._loop.run(coroutine)
         finally:
@@ -126,9 +126,9 @@ class Recording:
 
     def _catch_up_or_stop(self) -> float:
         now = self.catch_up()
-        if (unopened := self.unopened) and self.stops_at_problem:
+        if (decryption_failure := self.decryption_failure) and self.stops_at_problem:
             self.stops_at_problem = False
-            raise unopened
+            raise decryption_failure
         if self.recorder.overflowed:
             megabytes = self.recorder.limit * MAX_BYTES_PER_PACKET // 10**6
             limit = f"{self.recorder.limit} messages, or {megabytes} MB"
@@ -143,7 +143,7 @@ class Recording:
         purpose: WaitPurpose = "message",
         exchange: str = "",
     ) -> bool:
-        """Until the trace shows it, or for at most `timeouts.response`."""
+        """Waits until `happened` is true, and returns whether it is. The default limit is `timeouts.response`."""
         began = self.recorder.now()
         deadline = began + (self.timeouts.response if seconds is None else seconds)
         while True:
@@ -153,7 +153,7 @@ class Recording:
                 self.append(events.Wait(purpose, began, seen_until, came, exchange))
                 return came
             if (now := self.recorder.now()) - asked > _COSTLY_SECONDS:
-                # In a large group, asking after every message would keep the peers' thread from answering.
+                # In a large group, testing the condition after every message would delay the peers' answers.
                 time.sleep(max(min(5 * (now - asked), deadline - now), 0))
             self.recorder.wait_for_more(self.trace.latest.frame, deadline - self.recorder.now())
 
@@ -167,8 +167,8 @@ class Recording:
         """A system may answer a request a moment before it has acted on that request."""
         self.quiet_window(min(self.timeouts.order_tolerance, self.timeouts.quiet))
 
-    def await_owed(self, exchange: Exchange, seconds: float | None = None) -> bool:
-        """Until no message is missing that the exchange must bring."""
+    def await_required(self, exchange: Exchange, seconds: float | None = None) -> bool:
+        """Waits until the exchange has all the messages that the checks require."""
 
         def is_complete() -> bool:
             judgements = self.judge.judgements(exchange)

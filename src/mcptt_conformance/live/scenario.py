@@ -1,4 +1,4 @@
-"""Carries one attempt at a scenario from its first step to its record."""
+"""Runs one attempt at a scenario, from its first step to its finished record."""
 
 import traceback
 from collections.abc import Iterator, Sequence
@@ -45,7 +45,7 @@ class Conclusion(NamedTuple):
 
 
 def unclaimed(scenario: Scenario, profile: Profile) -> str:
-    """Why the scenario does not apply. Empty if it applies."""
+    """Returns why the scenario does not apply to this profile, or "" if it applies."""
     missing = [capability for capability in scenario.needs if not profile.claims(capability)]
     prefix = "not observable: " if "state-report" in missing else ""
     return f"{prefix}the profile does not claim {' or '.join(missing)}" if missing else ""
@@ -100,7 +100,7 @@ class Attempt:
 
     def _trouble(self, error: BaseException | None) -> Trouble | None:
         if error is None or isinstance(error, Unreached):
-            problem, spoils_from, spoiled_by = security.true_cause(error, self._recording, self._campaign)
+            problem, spoils_from, spoiled_by = security.root_cause(error, self._recording, self._campaign)
             if problem is None:
                 return None
             return Trouble("pre-condition", str(problem), problem.defect, spoils_from, spoiled_by)

@@ -1,4 +1,4 @@
-"""What protection and tokens mean for a scenario's result. No rule and no step knows of them."""
+"""How protection and tokens affect a scenario's result. Checks and steps do not deal with either."""
 
 import contextlib
 from collections.abc import Sequence
@@ -19,11 +19,11 @@ class Cause(NamedTuple):
     spoiled_by: str = ""
 
 
-def true_cause(error: Unreached | None, recording: Recording, campaign: Campaign) -> Cause:
+def root_cause(error: Unreached | None, recording: Recording, campaign: Campaign) -> Cause:
     """If a key, a signature or a token was bad, that is the cause, and the failures after it are inconclusive."""
     recording.catch_up()
-    if (unopened := recording.unopened) and (problem := recording.decryptor.problem):
-        return Cause(unopened, problem.frame, unopened.cause)
+    if (decryption_failure := recording.decryption_failure) and (problem := recording.decryptor.problem):
+        return Cause(decryption_failure, problem.frame, decryption_failure.cause)
     if (expired := campaign.token_problem) and (error or recording.defects_so_far()):
         return Cause(Unreached("authorise", f"{expired}; {error.cause}" if error else expired), 0, expired)
     if error and (cause := recording.decryptor.floor_problem):
@@ -32,7 +32,7 @@ def true_cause(error: Unreached | None, recording: Recording, campaign: Campaign
 
 
 def places_of_secrets(packets: Sequence[Packet], campaign: Campaign) -> list[tuple[int, int, int]]:
-    """A password may be on the wire by chance or by a fault. A replay has no profile, and must hide it too."""
+    """Locates secrets that are in the traffic by chance or by a fault. A replay has no profile, and must hide them."""
     traffic, places = b"\0".join(each.payload for each in packets), []
     for secret in (it for each in campaign.secrets.values if (it := each.encode()) in traffic):
         first = next(each for each in packets if secret in each.payload)
@@ -58,7 +58,7 @@ def protection_notes(campaign: Campaign, recording: Recording) -> list[str]:
 
 
 def without_tokens(packets: Sequence[Packet], campaign: Campaign) -> Sequence[Packet]:
-    """For the pcap: overwrites those that the run was given or shown."""
+    """Overwrites, for the pcap, every access token that the run has obtained or seen."""
     guard, tokens = campaign.site.guard, [each.encode() for each in list(campaign.secrets.obtained)]
 
     def overwritten(data: bytes) -> bytes:
@@ -71,7 +71,7 @@ def without_tokens(packets: Sequence[Packet], campaign: Campaign) -> Sequence[Pa
             return packet
         with contextlib.suppress(SipError, Unopened):
             if key := (opened := guard.open(parse(packet.payload))).signed_with:
-                # Signed again, so that `check` can still read it.
+                # Sign the message again, so that `check` can still verify it.
                 data = guard.protect(parse(overwritten(opened.message.encode())), key).encode()
         return packet._replace(payload=data)
 

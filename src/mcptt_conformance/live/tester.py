@@ -1,4 +1,4 @@
-"""What drives one scenario, whatever the role of the system under test."""
+"""The base classes of the testers for a server, a client and an IWF."""
 
 from abc import ABC, abstractmethod
 
@@ -44,32 +44,32 @@ class Tester(ABC):
     """What the Then steps use."""
 
     def __init__(self, campaign: Campaign, scenario: RecordedScenario) -> None:
-        if not campaign.has_come:
-            campaign.has_come = True
-            campaign.absent = self.await_system(campaign)
+        if not campaign.has_awaited_sign_on:
+            campaign.has_awaited_sign_on = True
+            campaign.sign_on_problem = self.await_system(campaign)
         self.campaign, self.recording = campaign, Recording(campaign, scenario)
 
     @staticmethod
     def await_system(campaign: Campaign) -> str:
-        """For a system that comes to us; gives the cause if it does not."""
+        """Waits for a client or an IWF to sign on. Returns the cause if it does not."""
         return ""
 
     def begin(self) -> None:
         campaign = self.campaign
-        if campaign.absent:
-            raise Unreached("register", campaign.absent)
+        if campaign.sign_on_problem:
+            raise Unreached("register", campaign.sign_on_problem)
         with campaign.breaker.guard("reset command"):
             if problem := campaign.run_command("setup.reset_command", campaign.profile.setup.reset_command):
                 raise Unreached("control", problem, waited=True)
 
-    def observe(self) -> None:  # noqa: B027 - only a server has any
-        """Before anything else happens: makes the observations that had to wait for the last Then step."""
+    def observe(self) -> None:  # noqa: B027 - only the server's tester overrides it
+        """Sends the probes that were put off until after a series of Then steps."""
 
     def finish(self) -> None:
-        """After the last step. A role then gets the controls that its passes lack."""
+        """Called after the last step. A subclass then makes the control runs that its passes need."""
         self.observe()
         self.recording.append(events.Step("clean-up", self.recording.catch_up()))
 
     @abstractmethod
     def clean_up(self) -> None:
-        """The postamble: undoes what the scenario did, as far as the system lets it."""
+        """The postamble: undoes what the scenario did, as far as the system under test allows."""

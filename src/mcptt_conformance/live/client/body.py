@@ -19,13 +19,13 @@ class Body:
         self, campaign: Campaign, recording: Recording, calls: Calls, user: User, preamble: Preamble
     ) -> None:
         self.cancels: list[Transaction] = []
-        """Those of the server's latest step."""
+        """The cancel requests that the server sent in the latest step."""
         self._recording, self.calls, self._user, self._preamble = recording, calls, user, preamble
         self._campaign = campaign
 
     def act(self, name: str, others_alert: bool = False) -> None:
         if name == actions.PERIL_CALL:
-            self._preamble.clear_the_way()
+            self._preamble.prepare_peril_call()
         elif name == actions.CALL:
             self.calls.end()
         state = actions.CANCELS.get(name)
@@ -36,13 +36,13 @@ class Body:
             raise NotApplicable("the client takes a state only from the first INVITE of a call")
         if action.declined:
             self._recording.note(f"The client declined the action '{name}'.")
-        self._recording.is_about(action)
+        self._recording.add_to_purpose(action)
         for request in action.requests:
-            self._recording.is_about(request)
+            self._recording.add_to_purpose(request)
 
     def let_time_pass(self) -> None:
         self._user.idle()
-        self._user.watch_silence()
+        self._user.await_silence()
 
     def send_cancel(self, state: State, by_message: bool, rows: dict[str, str], form: Form) -> None:
         calls = self.calls
@@ -55,11 +55,11 @@ class Body:
         info = replace(info, emergency=False) if rows["emergency-ind"] == "false" else info
         self.cancels = [calls.send_cancel(info, form) for _ in range(2 if rows["Sent"] == "twice" else 1)]
         for cancel in self.cancels:
-            self._recording.is_about(cancel)
+            self._recording.add_to_purpose(cancel)
 
     def flush_queue(self) -> None:
-        """A client may only have queued its request. The server gives the answer that keeps the guard closed."""
+        """The client may have queued its request. Answer the pending one so that imminent peril stays forbidden."""
         action, held = self._user.action, self.calls.unanswered
         if held and action.name == actions.PERIL_CALL and action.is_busy:
             self.calls.answer_held(accept=not held[0].cancels)
-            self._user.watch_silence()
+            self._user.await_silence()

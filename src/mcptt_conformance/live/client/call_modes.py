@@ -1,4 +1,4 @@
-"""Has a client's call carried in a pre-established session, or on a multicast bearer."""
+"""Puts a client's call into a pre-established session, or onto a multicast bearer."""
 
 from mcptt_conformance.judge.judge import GROUP_MACHINE
 from mcptt_conformance.live.campaign import Campaign
@@ -26,7 +26,7 @@ class CallModes:
         self._campaign.require("pre-established")
         host, recording = self._host, self._recording
         self._calls.end()
-        self._calls.await_settled()
+        self._calls.await_call_release()
         host.takes_session, mark = True, recording.latest
 
         def is_set_up() -> bool:
@@ -56,7 +56,7 @@ class CallModes:
         if (call := self._host.call_with(recipient, group)) is None:
             raise Unreached("call", "the client has left the call")
         (leg, *_), listeners = recording.group(group).legs, recording.trace.multicast.listeners
-        # The control: it does acknowledge a unicast message that asks for that.
+        # Control run: the client does acknowledge a unicast message that asks for an acknowledgement.
         loop.call(lambda: call.media.send_floor(Kind.IDLE, asks_for_ack=True))
         recording.wait(lambda: leg.has_acked, max(recording.timeouts.quiet, recording.timeouts.retransmit))
         with self._campaign.breaker.guard("bearer"):

@@ -1,4 +1,4 @@
-"""The server's side of a client's calls: invites it, tells it of states and cancels, and hangs up."""
+"""The server's side of a client's calls: invites the client, notifies it of states and cancels, and hangs up."""
 
 import time
 
@@ -33,8 +33,8 @@ class Calls:
 
     @property
     def unanswered(self) -> list[Transaction]:
-        """The client's requests whose answer is being held back."""
-        # Asked on the peers' thread, as the trace has a request before the server has dealt with it.
+        """The client's requests whose response the suite is delaying."""
+        # Ask on the peers' thread, because a request is in the trace before the suite's server has handled it.
         is_holding = self._campaign.loop.call(lambda: bool(self._host.held))
         self._recording.catch_up()
         requests = (each for each in self._recording.history.requests if each.method in ("INVITE", "MESSAGE"))
@@ -43,7 +43,7 @@ class Calls:
     def recipient(self) -> Recipient:
         user, bindings = self._profile.users.client1, self._host.registrar.bindings
         sip = identity(user.sip)
-        # It may be between de-registering and registering anew.
+        # The client may have de-registered, and be about to register again.
         with self._campaign.breaker.guard("registered"):
             if (
                 not self._recording.wait(lambda: bindings.of(sip))
@@ -55,8 +55,8 @@ class Calls:
     def from_other_member(self, group: str = "") -> Info:
         return Info(calling_user=self._profile.users.client2.mcptt_id, calling_group=group or self.group)
 
-    def await_settled(self) -> None:
-        """A client may finish hanging up some time after the BYE's transaction."""
+    def await_call_release(self) -> None:
+        """A client may still be releasing a call for some time after the BYE transaction."""
         learned = self._campaign.learned
         self._recording.catch_up()
         if learned.call_ended:
@@ -65,8 +65,8 @@ class Calls:
             learned.call_ended = 0.0
 
     def invite(self, state: State = State.NORMAL, alert: bool = False, group: str = "") -> None:
-        """Into a call in that state; in a call that is up, by re-INVITE."""
-        self.await_settled()
+        """Invites the client to a call in that state. If a call is up, the request is a re-INVITE."""
+        self.await_call_release()
         info, what = flows.raising(self.from_other_member(group), state, alert), f"our {state.value} INVITE"
         # A handset's operator may have to pick up.
         patience = self._recording.timeouts.registration if self._campaign.user.source == "operator" else None
@@ -79,14 +79,14 @@ class Calls:
             try:
                 attempt()
             except Unreached as refusal:
-                # Busy with no call: on a loaded machine, it may still be finishing the last one.
+                # On a loaded machine, a client with no call may answer 486 while it releases the last call.
                 if not (refusal.response and refusal.response.status == _BUSY) or self._host.calls:
                     raise
                 self._recording.quiet_window()
                 attempt()
 
-    def tell_by_message(self, state: State, alert: bool, group: str = "") -> None:
-        self.await_settled()
+    def notify_by_message(self, state: State, alert: bool, group: str = "") -> None:
+        self.await_call_release()
         info = flows.raising(self.from_other_member(group), state, alert)
         with self._campaign.breaker.guard("tell by MESSAGE"):
             self._recording.run(
@@ -95,7 +95,7 @@ class Calls:
 
     def send_cancel(self, info: Info, form: Form = PLAIN) -> Transaction:
         recording = self._recording
-        self.await_settled()
+        self.await_call_release()
         mark = recording.latest
         recording.run(self._host.send_cancel(self.recipient(), info, form))
         ours = [
@@ -103,7 +103,7 @@ class Calls:
         ]
         if not ours:
             raise Unreached("reach", "the request could not be sent to the client")
-        recording.await_owed(ours[-1], 0)
+        recording.await_required(ours[-1], 0)
         return ours[-1]
 
     def treat_next_request(self, treatment: Treatment) -> None:
@@ -116,7 +116,7 @@ class Calls:
             self.await_completion(request)
 
     def await_completion(self, request: Transaction) -> None:
-        """Until the client has the answer, and whatever the server sends after it."""
+        """Waits until the client has the response, and any MESSAGE or INFO that follows the response."""
         recording = self._recording
 
         def is_complete() -> bool:
@@ -125,18 +125,18 @@ class Calls:
             ]
             receipt_due = request.method == "MESSAGE" and request.info.imminent_peril is None
             expects_one = request.succeeded and (receipt_due or request.info_pending)
-            is_taken = request.final and (request.ack or request.method != "INVITE")
+            is_answered = request.final and (request.ack or request.method != "INVITE")
             return bool(
-                is_taken and all(each.final for each in follow_ups) and (follow_ups or not expects_one)
+                is_answered and all(each.final for each in follow_ups) and (follow_ups or not expects_one)
             )
 
         recording.wait(is_complete, recording.timeouts.response + recording.timeouts.slow_answer)
-        recording.await_owed(request, 0)
+        recording.await_required(request, 0)
         if request.method == "INVITE" and not request.in_dialog and not request.succeeded:
             self.note_end()
 
     def end(self) -> None:
-        """Every call. A request that is still held back is refused."""
+        """Ends every call, and refuses any request that is still unanswered."""
         had_call = self._campaign.loop.call(lambda: bool(self._host.calls))
         self.answer_held(accept=False)
         self._recording.run(self._host.hang_up())

@@ -1,4 +1,4 @@
-"""Gets the controls that a scenario's passes lack. Each has a short twin, made at most once a run."""
+"""Makes the control runs that a scenario's passes need. Each control run is made at most once in a run."""
 
 from collections.abc import Callable
 from functools import partial
@@ -46,13 +46,13 @@ class ControlRuns:
             ClientControl.CANCELS_EMERGENCY: partial(in_call, State.EMERGENCY, "cancel-emergency"),
             ClientControl.CANCELS_PERIL: partial(after_own, peril_call, "cancel-imminent-peril"),
             ClientControl.CANCELS_ALERT: partial(after_own, emergency_call, actions.CANCEL_WITH_ALERT),
-            ClientControl.NO_NOTICE: self._look_before_cancel,
+            ClientControl.NO_NOTICE: self._read_display_before_cancel,
             ClientControl.REPORTS_REST: partial(user.read_states, ()),
             ClientControl.REPORTS_PERIL: self._report_in_peril,
             ClientControl.REPORTS_EMERGENCY: self._report_in_emergency,
         }
 
-    def get_controls(self) -> None:
+    def make_control_runs(self) -> None:
         while True:
             needs = [each for finding in self._recording.judge.asked_for() for each in finding.needs[:1]]
             untried = next((each for each in needs if each not in self._tried), None)
@@ -64,9 +64,9 @@ class ControlRuns:
             self._recording.append(events.Trouble("no control", defect=defect))
 
     def make(self, control: ClientControl) -> None:
-        """From a client with no call. Leaves the twin's call and states for the postamble."""
+        """The client must have no call. The caller must run the postamble afterwards."""
         recording, user = self._recording, self._calls.user
-        self._postamble.come_to_rest(control in _OWN_EMERGENCY)
+        self._postamble.ensure_idle(control in _OWN_EMERGENCY)
         self._tried[control] = ""
         try:
             with self._campaign.user.aside(f"Does the client {control.value}?"):
@@ -93,28 +93,28 @@ class ControlRuns:
         self._user.act(action)
 
     def _act_after_own_call(self, first: str, action: str) -> None:
-        self._preamble.have_user(first)
+        self._preamble.require_action(first)
         if action == actions.CALL:
             self._calls.end()
         self._user.act(action)
 
     def _ask_while_busy(self) -> None:
         self._calls.treat_next_request("hold")
-        self._preamble.have_user(actions.CALL)
+        self._preamble.require_action(actions.CALL)
         action = self._user.act(actions.PERIL_CALL)
         self._calls.answer_held(accept=True)
         if not action.sent:
             self._user.await_request()
 
-    def _look_before_cancel(self) -> None:
+    def _read_display_before_cancel(self) -> None:
         for state in reversed(RAISED):
-            self._preamble.tell_of_state(state)
+            self._preamble.notify_of_state(state)
             if self._user.is_notified(state) is False:
                 name = ClientControl.NO_NOTICE.of(self._calls.user, state.value)
                 self._recording.append(events.Control(name, True, frame=self._recording.trace.latest.frame))
 
     def _report_in_peril(self) -> None:
-        self._preamble.have_user(actions.PERIL_CALL)
+        self._preamble.require_action(actions.PERIL_CALL)
         self._user.read_states(("MIG", "MIGC"))
 
     def _report_in_emergency(self) -> None:

@@ -1,4 +1,4 @@
-"""What a client's Then steps do: each points at a ruling of the judge, and says what value it expects."""
+"""What a client's Then steps do. Each step names a check of the judge, and the value that the step expects."""
 
 from collections.abc import Hashable
 
@@ -29,11 +29,11 @@ class Expectations(BaseExpectations):
             if request.upstream and request.method == "INVITE" and request.info.indicators:
                 self._recording.expect(request, topic)
 
-    # What the user's latest action brought
+    # The effects of the user's latest action
 
     def one_cancel(self, state: State, elements: list[tuple[str, Hashable]]) -> None:
         action = self._user.action
-        self._user.watch_silence()
+        self._user.await_silence()
         self._recording.expect(action, "cancel-sent", state)
         for request in [each for each in action.requests if each.cancels is state][:1]:
             self._recording.expect(action, "cancel-sent-once", state)
@@ -41,7 +41,7 @@ class Expectations(BaseExpectations):
                 self._recording.expect(request, topic, value=value, optional=topic == "cancel-alert-owner")
 
     def no_cancel(self, state: State) -> None:
-        self._user.watch_silence()
+        self._user.await_silence()
         self._recording.expect(self._user.action, "no-unasked-cancel", state)
 
     def indicator(self, sent: bool) -> None:
@@ -49,7 +49,7 @@ class Expectations(BaseExpectations):
         if action.name != actions.PERIL_CALL:
             raise BadStep("the user has asked for no imminent peril call")
         if action.is_busy and not self._calls.unanswered:
-            self._user.watch_silence()
+            self._user.await_silence()
         self._recording.expect(action, "indicator-sent" if sent else "indicator-withheld")
 
     def of_request(self, topic: str, value: Hashable = None) -> None:
@@ -59,7 +59,7 @@ class Expectations(BaseExpectations):
             raise Unreached("call", cause, defect=self._recording.defect_in(action))
         self._recording.expect(action.requests[0], topic, value=value)
 
-    # What the server's latest cancel brought
+    # The effects of the server's latest cancel
 
     def _cancels(self, state: State) -> list[Transaction]:
         if not self._body.cancels or self._body.cancels[0].cancels is not state:

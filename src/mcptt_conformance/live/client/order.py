@@ -1,4 +1,4 @@
-"""What a scenario's sentences ask of an operator, and the order of scenarios that asks the least."""
+"""Reads from a scenario's steps what an operator must do, and orders the scenarios to need the fewest resets."""
 
 import re
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ def starts_own_emergency(steps: Sequence[str]) -> bool:
 
 
 def rank(scenario: Scenario) -> int:
-    """First those that show a server's cancel to bring the client to rest, and last those that only its user can."""
+    """First the scenarios that prove that a server's cancel resets the client. Last those that need a user's reset."""
     steps = [step.text for step in scenario.steps]
     if any(_USER_ACTS.match(step) and _OWN_EMERGENCY.search(step) for step in steps):
         return 2 + starts_own_emergency(steps)

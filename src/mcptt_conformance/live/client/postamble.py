@@ -1,4 +1,4 @@
-"""Brings a client to rest: over the wire as far as that goes, and by its user where that cannot be confirmed."""
+"""Returns a client to the idle state: by signalling if the effect can be confirmed, otherwise by a user's reset."""
 
 from mcptt_conformance.judge.judge import BREACHES, GROUP_MACHINE
 from mcptt_conformance.live.campaign import Campaign
@@ -19,19 +19,19 @@ class Postamble:
         self._campaign, self._learned, self._recording = campaign, campaign.learned, recording
         self._calls, self._user = calls, user
 
-    def come_to_rest(self, raises_own_emergency: bool = False) -> None:
-        """Before a scenario or a twin. One that sets the user's own emergency status need not have it cleared."""
+    def ensure_idle(self, raises_own_emergency: bool = False) -> None:
+        """Before a scenario or a control run. If that sets the user's emergency status, the status may stay set."""
         learned = self._learned
         must_clear_status = learned.own_emergency_is_set and not raises_own_emergency
-        if self._campaign.user.source == "command" or must_clear_status or not learned.is_at_rest:
+        if self._campaign.user.source == "command" or must_clear_status or not learned.client_is_idle:
             self._user.reset()
-            learned.is_at_rest, learned.own_emergency_is_set = True, False
+            learned.client_is_idle, learned.own_emergency_is_set = True, False
         self._user.idle()
 
     def run(self) -> None:
-        """A 200 does not show that a state has ended, so it counts only for a client that was seen to act on one."""
+        """A 200 does not prove that a state has ended, unless the client has been seen to act on such a cancel."""
         calls, learned, groups = self._calls, self._learned, self._campaign.profile.groups
-        was_at_rest, learned.is_at_rest = learned.is_at_rest, False
+        was_idle, learned.client_is_idle = learned.client_is_idle, False
         calls.answer_held(accept=False)
         calls.treat_next_request("accept")
         self._user.idle()
@@ -44,7 +44,7 @@ class Postamble:
             calls.release_session()
         findings = (each for found in self._recording.judge.judgements() for each in found.findings)
         breaches = (each.outcome in BREACHES and each.check.id in _CHECKS_OF_STATE for each in findings)
-        learned.is_at_rest = was_at_rest and all(confirmed) and not any(breaches)
+        learned.client_is_idle = was_idle and all(confirmed) and not any(breaches)
 
     def _cancel_states(self, group: str) -> bool:
         calls, trace, never_sends = self._calls, self._recording.trace, self._learned.never_sends
@@ -56,7 +56,7 @@ class Postamble:
             if calls.send_cancel(flows.cancelling(calls.from_other_member(group), state)).final is None:
                 never_sends.add(("answer", state))
         if any(calls.client_state(group)[GROUP_MACHINE[state]].value != 1 for state in raised):
-            # An ordinary invitation shows a reader of the capture that the state is over.
+            # An ordinary INVITE shows a reader of the capture that the state has ended.
             calls.end()
             calls.invite(State.NORMAL, group=group)
             return False

@@ -1,4 +1,4 @@
-"""What a client's Given steps do. Each takes the way that asks the least of the client."""
+"""What a client's Given steps do. Each step uses the way that needs the fewest features of the client."""
 
 from typing import Literal, cast
 
@@ -17,7 +17,7 @@ from mcptt_conformance.profile.model import Role
 Means = Literal["the first INVITE", "re-INVITE", "MESSAGE"]
 
 
-def _is_what_was_asked(action: str, info: Info) -> bool:
+def _matches_action(action: str, info: Info) -> bool:
     if action in actions.CANCELS:
         return flows.cancelled_state(info) is actions.CANCELS[action]
     if action == "alert" or action.endswith("with-alert"):
@@ -36,14 +36,14 @@ class Preamble:
     def choose_group(self, key: str) -> None:
         self.calls.group = getattr(self._campaign.profile.groups, key)
 
-    def have_user(self, name: str) -> None:
-        """An action that must show on the wire."""
+    def require_action(self, name: str) -> None:
+        """The user performs an action, and the client must send the matching request."""
         if name == actions.PERIL_CALL:
-            self.clear_the_way()
+            self.prepare_peril_call()
         with self._campaign.breaker.guard("send", name, str(self.calls.is_up())):
             action = self._user.act(name)
             request = next(iter(action.requests), None)
-            if name == actions.HANG_UP or (request and _is_what_was_asked(name, request.info)):
+            if name == actions.HANG_UP or (request and _matches_action(name, request.info)):
                 return
             if request is None and name not in actions.CANCELS and (action.in_call or action.is_busy):
                 situation = "while it awaits an answer" if action.is_busy else "during a call"
@@ -57,8 +57,8 @@ class Preamble:
                 defect=self._recording.defect_in(action),
             )
 
-    def clear_the_way(self) -> None:
-        """For a client that upgrades no call: ends the call, if that leaves the guard as it is."""
+    def prepare_peril_call(self) -> None:
+        """Ends the call of a client that cannot upgrade one, unless that would change MIGC."""
         calls = self.calls
         can_upgrade = self._user.has_shown(ClientControl.ASKS_IN_CALL)
         if calls.unanswered:
@@ -68,7 +68,7 @@ class Preamble:
         elif not can_upgrade and calls.client_state()["MIGC"].value == 1:
             calls.end()
 
-    def tell_of_state(
+    def notify_of_state(
         self, state: State, means: Means = "the first INVITE", alert: bool = False, second: bool = False
     ) -> None:
         calls, group = self.calls, self._campaign.profile.groups.second if second else ""
@@ -77,13 +77,13 @@ class Preamble:
         elif means != "re-INVITE" and calls.is_up(group):
             calls.end()
         if means == "MESSAGE":
-            calls.tell_by_message(state, alert, group)
+            calls.notify_by_message(state, alert, group)
         else:
             calls.invite(state, alert, group)
         if second:
             calls.end()  # A handset may take one call at a time.
 
-    def settle_call(self, keep: bool) -> None:
+    def keep_or_end_call(self, keep: bool) -> None:
         if not keep:
             self.calls.end()
         elif not self.calls.is_up():
@@ -101,59 +101,59 @@ class Preamble:
             raise NotApplicable("the client takes one call at a time")
 
     def arrange(self, state: State, rows: dict[str, str]) -> None:
-        """A whole setting at once. The rows are those of `settings.ROWS`."""
+        """Sets up a variation. The rows are those of `settings.ROWS`."""
         calls, means, alert = self.calls, rows["Learned by"], rows["Alert"] == "the user's"
-        self._go_through(rows["Before"], state)
+        self._set_up_history(rows["Before"], state)
         if means != "re-INVITE":
             calls.end()
         if rows["Carried"] == "in a pre-established session":
             self.call_modes.set_up_session()
         if alert and means != "its own call":
-            self.have_user("alert")
+            self.require_action("alert")
         if means == "its own call":
-            self.have_user(f"{state.slug}-call{'-with-alert' if alert else ''}")
+            self.require_action(f"{state.slug}-call{'-with-alert' if alert else ''}")
         else:
-            self.tell_of_state(state, cast(Means, means))
+            self.notify_of_state(state, cast(Means, means))
         if rows["Carried"] == "in a pre-established session":
             self.call_modes.require_in_session()
         elif rows["Carried"] == "on a multicast bearer":
             self.call_modes.move_to_bearer()
         if rows["Before"] == "a refusal":
             calls.treat_next_request("refuse")
-            self.have_user(f"cancel-{state.slug}")
+            self.require_action(f"cancel-{state.slug}")
         if rows["Call"] == "left by the user":
-            self.have_user(actions.HANG_UP)
+            self.require_action(actions.HANG_UP)
         elif rows["Call"] != "none":
-            self.settle_call(keep=rows["Call"] == "kept up")
+            self.keep_or_end_call(keep=rows["Call"] == "kept up")
         if rows["Call"] == "on another group":
             calls.invite(group=self._campaign.profile.groups.second)
 
-    def _go_through(self, before: str, state: State) -> None:
+    def _set_up_history(self, before: str, state: State) -> None:
         calls = self.calls
         earlier = {"a cycle": state, "the other state": RAISED[RAISED.index(state) - 1]}.get(before)
         if earlier:
-            self.tell_of_state(earlier)
+            self.notify_of_state(earlier)
         # An emergency replaces an imminent peril.
         if earlier and earlier in (state, State.EMERGENCY):
             calls.send_cancel(flows.cancelling(calls.from_other_member(), earlier))
         if before == "its own cycle":
             in_emergency = state is State.EMERGENCY
-            self.have_user("emergency-call-with-alert" if in_emergency else actions.PERIL_CALL)
-            self.have_user(actions.CANCEL_WITH_ALERT if in_emergency else "cancel-imminent-peril")
+            self.require_action("emergency-call-with-alert" if in_emergency else actions.PERIL_CALL)
+            self.require_action(actions.CANCEL_WITH_ALERT if in_emergency else "cancel-imminent-peril")
 
     def bring_to(self, migc: int, mig: int, meg: int) -> None:
         calls = self.calls
         if mig == 2 and migc != 3:
-            self.tell_of_state(State.IMMINENT_PERIL)
+            self.notify_of_state(State.IMMINENT_PERIL)
         if meg in (2, 3):
-            self.tell_of_state(State.EMERGENCY)
+            self.notify_of_state(State.EMERGENCY)
         if migc != 1:
-            self.clear_the_way()
+            self.prepare_peril_call()
             calls.treat_next_request("hold" if migc == 2 else "accept")
-            self.have_user(actions.PERIL_CALL)
+            self.require_action(actions.PERIL_CALL)
         if meg in (3, 4):
             calls.treat_next_request("hold")
-            self.have_user("cancel-emergency" if meg == 3 else "emergency-call")
+            self.require_action("cancel-emergency" if meg == 3 else "emergency-call")
         reached = {machine: calls.client_state()[machine].value for machine in ("MIGC", "MIG", "MEG")}
         if reached != {"MIGC": migc, "MIG": mig, "MEG": meg}:
             raise Unreached("raise", f"what the client has sent and been told leads to {reached}")

@@ -46,7 +46,7 @@ class ClientTester(Tester):
                 f"It signs in at {campaign.profile.services.url}; `init --sheet` says what to enter"
             )
 
-        def has_come() -> bool:
+        def has_signed_on() -> bool:
             return bool(registrar.bindings.of(sip)) and (progress is None or progress.has_authorised)
 
         def needs_ipsec() -> bool:
@@ -54,7 +54,7 @@ class ClientTester(Tester):
 
         def is_decided() -> bool:
             is_refused = endpoint.has_refused_unopened or bool(progress and progress.token_refusal)
-            return has_come() or registrar.has_given_up or needs_ipsec() or is_refused
+            return has_signed_on() or registrar.has_given_up or needs_ipsec() or is_refused
 
         try:
             campaign.user.act("register", has_shown=is_decided)
@@ -62,7 +62,7 @@ class ClientTester(Tester):
             return error.cause
         except Repeat:
             return ClientTester.await_system(campaign)
-        if campaign.await_sign_on(is_decided) and has_come():
+        if campaign.await_sign_on(is_decided) and has_signed_on():
             return ""
         if progress and registrar.bindings.of(sip):
             return f"{sip} registered, and sent no valid token: {progress.summary}"
@@ -74,8 +74,8 @@ class ClientTester(Tester):
             registrar.rejected,
             progress.summary if progress else "",
         ]
-        if strangers := ", ".join(campaign.site.refused):
-            causes.append(f"requests came from {strangers}, which the profile does not name")
+        if unknown_hosts := ", ".join(campaign.site.refused):
+            causes.append(f"requests came from {unknown_hosts}, which the profile does not name")
         return "; ".join(filter(None, causes))
 
     def begin(self) -> None:
@@ -83,20 +83,20 @@ class ClientTester(Tester):
         steps, upgrade = [step.text for step in self.recording.scenario.steps], ClientControl.ASKS_IN_CALL
         if self.campaign.user.source == "operator":
             self.recording.note("An operator performed the user's actions.")
-        # Whether it can upgrade decides if a call must end before its user asks.
+        # If the client cannot upgrade a call, the call must end before the user asks for imminent peril.
         if order.asks_for_peril(steps) and upgrade not in self.campaign.learned.client_control_runs:
             self.control_runs.make(upgrade)
             self.postamble.run()
-        self.postamble.come_to_rest(order.starts_own_emergency(steps))
+        self.postamble.ensure_idle(order.starts_own_emergency(steps))
 
     def finish(self) -> None:
         self.body.flush_queue()
         super().finish()
         self.postamble.run()
-        self.control_runs.get_controls()
+        self.control_runs.make_control_runs()
 
     def clean_up(self) -> None:
-        if self.campaign.absent:
+        if self.campaign.sign_on_problem:
             return
         try:
             self.postamble.run()

@@ -1,4 +1,4 @@
-"""Has the client's user act or look, tells the judge of it, and waits for what should come of it."""
+"""Asks the client's user to act or to read the display, records that, and waits for the client's requests."""
 
 import time
 from collections.abc import Callable
@@ -25,7 +25,7 @@ class User:
 
     @property
     def action(self) -> Action:
-        """The latest, which lasts until the next."""
+        """The user's latest action. An action lasts until the next one begins."""
         self._recording.catch_up()
         return self._recording.trace.actions.current or self.idle()
 
@@ -51,9 +51,9 @@ class User:
         self._recording.append(events.UserReport("reset", self._calls.user))
 
     def act(self, name: str, alert_owner: str = "") -> Action:
-        """Returns once the action has brought what it should, or has been given the time to."""
+        """Returns when the client has sent the expected request, or has had the time to send it."""
         recording, calls = self._recording, self._calls
-        calls.await_settled()
+        calls.await_call_release()
         action = self._begin(name, alert_owner)
 
         def has_shown() -> bool:
@@ -64,7 +64,7 @@ class User:
             with self._campaign.breaker.guard("act", name):
                 is_done = self._upper.act(name, calls.group, alert_owner, has_shown)
         except Unsupported:
-            # No client need upgrade a call, or place a second one.
+            # A client need not be able to upgrade a call, or to place a second call.
             if name in actions.CANCELS or not name.endswith("call") or not (action.in_call or action.is_busy):
                 raise
             is_done = False
@@ -73,24 +73,24 @@ class User:
         if name == actions.HANG_UP:
             self._await_hang_up(action)
         elif name == actions.PERIL_CALL and not guard_holds(action.client_state):
-            self.watch_silence()
+            self.await_silence()
         else:
             self.await_request()
         return action
 
     def await_request(self) -> None:
         recording, action = self._recording, self.action
-        # Behind an open request, a client may queue this one.
+        # A client may queue this request while an earlier one is unanswered.
         is_unlikely = action.declined or action.is_busy
         if not recording.wait(lambda: action.sent, recording.timeouts.quiet if is_unlikely else None):
-            recording.await_owed(action, 0)
+            recording.await_required(action, 0)
         self._await_answers(action)
 
-    def watch_silence(self) -> None:
+    def await_silence(self) -> None:
         """Gives the client time for a request that it must not send."""
         action = self.action
         self._recording.quiet_window()
-        self._recording.await_owed(action, 0)
+        self._recording.await_required(action, 0)
         self._await_answers(action)
 
     def _await_answers(self, action: Action) -> None:
@@ -114,7 +114,7 @@ class User:
         return self._upper.ask(f"told-{state.slug}-cancel", self._calls.group)
 
     def look_for_notification(self, cancel: Transaction, state: State) -> str:
-        """Gives the name of the exchange that holds the answer."""
+        """Returns the key of the exchange under which the judge has the answer."""
         answer = self._observe(lambda: self.is_notified(state), lambda each: each is not False)
         source, user = self._upper.source, self._calls.user
         self._recording.append(
@@ -123,13 +123,13 @@ class User:
         return self._recording.judge.latest_report
 
     def read_states(self, machines: tuple[str, ...]) -> str:
-        """Gives the name of the exchange that holds the answer."""
+        """Returns the key of the exchange under which the judge has the answer."""
         calls, client_state = self._calls, self._calls.client_state()
 
-        def is_as_believed(states: dict[str, int]) -> bool:
+        def is_as_expected(states: dict[str, int]) -> bool:
             return all(states[each] == client_state[each].value for each in machines if each in states)
 
-        reported = self._observe(lambda: self._upper.states(calls.group), is_as_believed)
+        reported = self._observe(lambda: self._upper.states(calls.group), is_as_expected)
         source, group = self._upper.source, identity(calls.group)
         self._recording.append(
             events.UserReport("states", calls.user, source, group=group, asked=machines, values=reported)

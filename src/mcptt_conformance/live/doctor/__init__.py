@@ -1,1 +1,1 @@
-"""What `doctor` does: walks the pre-conditions, and works out which setting a failure points to."""
+"""What `doctor` does: tries the pre-conditions in order, and finds the setting that a failure points to."""

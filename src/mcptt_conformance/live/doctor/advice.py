@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from mcptt_conformance.judge.judge import ABOUT_BEARER
-from mcptt_conformance.live.doctor.walks import BARE_ONLY, MCPTT_ID, WrongSetting
+from mcptt_conformance.live.doctor.preconditions import BARE_ONLY, MCPTT_ID, WrongSetting
 from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.live.tester import Tester
 from mcptt_conformance.mcptt import flows
@@ -45,8 +45,8 @@ _IWF_ADVICE: dict[Stage, str] = {
 _ADVICE = {"server": _SERVER_ADVICE, "client": _CLIENT_ADVICE, "iwf": _IWF_ADVICE}
 
 
-def worth_a_try(profile: Profile, problem: Unreached) -> Iterator[Settings]:
-    """For a server. Each changes only what the suite itself sends or expects."""
+def settings_to_try(profile: Profile, problem: Unreached) -> Iterator[Settings]:
+    """Settings to try against a server. Each changes only what the suite itself sends or expects."""
     setup, stage = profile.setup, problem.stage
     if isinstance(problem, WrongSetting):
         yield {problem.key: problem.value}
@@ -89,8 +89,8 @@ def advice(tester: Tester, problem: Unreached) -> str:
     response, setup = problem.response, recording.profile.setup
     codes, status = (flows.warning_codes(response), response.status) if response else (set(), 0)
     used = {value for seen in recording.history.from_system for value in flows.priorities_of(seen.message)}
-    theirs = used - set(recording.trace.config.priorities.values())
-    theirs |= set(response.items("accept-resource-priority") if response else ())
+    undeclared = used - set(recording.trace.config.priorities.values())
+    undeclared |= set(response.items("accept-resource-priority") if response else ())
     if problem.stage in ("sign-in", "keys") or re.search(
         r" expired at |\bprotection\.(conf|floor)", problem.cause
     ):
@@ -115,10 +115,10 @@ def advice(tester: Tester, problem: Unreached) -> str:
         )
     if (
         status == 417
-        or (theirs and problem.stage in ("raise", "probe"))
+        or (undeclared and problem.stage in ("raise", "probe"))
         or "Resource-Priority" in problem.cause
     ):
-        seen = f"; the system uses {', '.join(sorted(theirs)[:16])}" if theirs else ""
+        seen = f"; the system uses {', '.join(sorted(undeclared)[:16])}" if undeclared else ""
         return f"priorities.emergency, priorities.imminent_peril and priorities.normal, with their namespace{seen}"
     if status in (401, 407) or "digest" in problem.cause:
         return "users.*.username and users.*.password"
@@ -142,7 +142,7 @@ def advice(tester: Tester, problem: Unreached) -> str:
     return "".join(suspects if problem.stage != "reach" else ()) + usual
 
 
-def exchange_behind(recording: Recording, problem: Unreached) -> list[Packet]:
+def failed_exchange(recording: Recording, problem: Unreached) -> list[Packet]:
     """The request that went wrong, with its response."""
     recording.catch_up()
     if problem.stage == "protect" and recording.decryptor.problem:

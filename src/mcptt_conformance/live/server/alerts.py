@@ -31,29 +31,29 @@ class Alerts:
                 raise Unreached("raise", f"the members were not told of {member.name}'s alert", waited=True)
         self._await_receipt(member, mark)
 
-    def make_sure_of_all(self, group: str) -> None:
-        """An alert that came with an INVITE, and that the server has not shown, may never have reached it."""
+    def confirm_all(self, group: str) -> None:
+        """Raises again each alert that the server has not confirmed. The server may have ignored one in an INVITE."""
         seen = self._recording.group(group)
         for owner in [each for each in self._members.all if each.id in seen.alerts - seen.shown_alerts]:
             self.raise_by_message(owner, group)
 
-    def ask_after(self, owner: Member, group: str) -> Cancel:
-        """The owner may not cancel the emergency, so this changes nothing, and the refusal tells of the alert."""
+    def query(self, owner: Member, group: str) -> Cancel:
+        """The owner is not authorised to cancel the emergency. The refusal shows whether the alert is outstanding."""
         info = flows.cancelling(Info(request_uri=group), State.EMERGENCY, alert=True)
         return self._cancelling.send(owner, group, info, by_message=False)[-1]
 
-    def ask_after_none(self, group: str) -> None:
-        """The control: the same question from a user who has no alert."""
+    def query_without_alert(self, group: str) -> None:
+        """The control run for `query`: the same request from a user who has no alert."""
         observer = self._members.named(OBSERVER)
         observer.declines_calls = True
         self._members.affiliate([observer], group)
         self._calls.dial_in(observer, group)
-        self.ask_after(observer, group)
+        self.query(observer, group)
         self._calls.leave([observer], group)
         self._members.deaffiliate([observer], group)
 
     def end_all(self, group: str) -> None:
-        """Also one whose cancel was accepted, and whose end nobody was told of."""
+        """This includes an alert whose cancel was accepted, if no member was notified of its end."""
         seen, config = self._recording.group(group), self._recording.trace.config
         for owner in [each for each in self._members.all if each.id in seen.alerts | seen.shown_alerts]:
             candidates = (owner, *self._members.affiliated(group))

@@ -25,7 +25,7 @@ class CancelRequest(NamedTuple):
     group: str = "the group"
     twice: bool = False
     other_member: str = ""
-    """Who cancels the state at the same moment."""
+    """A second member who cancels the state at the same moment."""
     probed_at_once: bool = False
     respelt: bool = False
 
@@ -42,7 +42,7 @@ class Body:
             raise BadStep(f"the MCPTT group ID is one of {', '.join(uris)}")
         owner = self._members.named(request.alert_of) if request.alert_of else None
         if group != self._profile.groups.partner_hosted:
-            self._parts.alerts.make_sure_of_all(group)
+            self._parts.alerts.confirm_all(group)
         other_owner = owner.presence.user.mcptt_id if owner and owner is not member else ""
         info = flows.cancelling(
             Info(request_uri=uris[request.group]), request.state, bool(owner), other_owner
@@ -83,7 +83,7 @@ class Body:
         if seen.state is State.NORMAL:
             parts.states.cancelled.add(parts.group)
         for attempt in attempts:
-            self._recording.is_about(attempt)
+            self._recording.add_to_purpose(attempt)
         self._observations.follow(judged)
         if judged.comes_from_outside and judged.authorised and judged.request.status >= 300:
             raise NotApplicable("the server takes no cancel from outside a call that goes on, and need not")
@@ -112,13 +112,13 @@ class Body:
         end = self._recording.group(parts.group).cause
         if not isinstance(end, CallEnd):
             raise Unreached("call", f"the call on {parts.group} could not be ended")
-        self._about(end)
+        self._follow(end)
 
     def let_time_pass(self) -> None:
-        """As long as a message may take before it counts as not sent."""
+        """Waits for `timeouts.response`, after which a message counts as not sent."""
         self._recording.quiet_window(self._recording.timeouts.response)
         if isinstance(raised := self._recording.group(self._parts.group).cause, Raise):
-            self._about(raised)
+            self._follow(raised)
 
     def let_half_of_tng2_pass(self) -> None:
         self._recording.quiet_window(self._recording.timeouts.tng2 / 2)
@@ -129,8 +129,8 @@ class Body:
         if expiry is None or not expiry.due:
             raise Unreached("raise", "no emergency has started the timer")
         recording.quiet_window(expiry.due - recording.recorder.now(), unless=lambda: expiry.notifications)
-        recording.await_owed(expiry)
-        self._about(expiry)
+        recording.await_required(expiry)
+        self._follow(expiry)
 
     def ask_in_schema_form(self, who: str) -> None:
         self._parts.states.try_both_forms(self._members.named(who), self._parts.group)
@@ -151,9 +151,9 @@ class Body:
         ours = [each for each in sent if each.relayed and each.user == member.id]
         if not ours:
             raise Unreached("reach", "the partner's request could not be sent")
-        recording.await_owed(ours[-1], None if ours[-1].succeeded else 0)
-        self._about(ours[-1])
+        recording.await_required(ours[-1], None if ours[-1].succeeded else 0)
+        self._follow(ours[-1])
 
-    def _about(self, exchange: Exchange) -> None:
-        self._recording.is_about(exchange)
+    def _follow(self, exchange: Exchange) -> None:
+        self._recording.add_to_purpose(exchange)
         self._observations.follow(exchange)

@@ -25,7 +25,7 @@ class CallModes:
         self._calls.renew_sessions()
 
     def move_to_bearer(self, group: str, talker: Member) -> None:
-        """A server maps a call when somebody gets the floor."""
+        """A member talks, because a server maps a call to the bearer when it grants the floor."""
         self._campaign.require("mbms")
         recording, listeners = self._recording, [each for each in self.clients if each.call_on(group)]
         with self._campaign.breaker.guard("bearer"):

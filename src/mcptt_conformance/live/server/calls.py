@@ -1,4 +1,4 @@
-"""Gets members into a group's call and out of it, and waits until the server has finished with each change."""
+"""Makes members join and leave a group call, and waits until the server has completed each change."""
 
 import contextlib
 from collections.abc import Callable, Hashable, Iterable
@@ -17,7 +17,7 @@ from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace.packet import Packet
 
 NO_SUCH_CALL = 481
-"""What some servers answer to a re-INVITE from a member whom they invited."""
+"""Some servers answer this to a re-INVITE from a member whom the server invited."""
 
 
 class Calls:
@@ -32,13 +32,13 @@ class Calls:
         return group == self._groups.chat
 
     def absent(self, group: str) -> list[Member]:
-        """The affiliated members who take calls, and are not in this one."""
+        """The affiliated members who accept calls, and are not in the group's call."""
         present = {leg.user for leg in self._recording.group(group).legs}
         joiners = (member for member in self._members.affiliated(group) if not member.declines_calls)
         return [member for member in joiners if member.id not in present or not member.call_on(group)]
 
     def invite(self, member: Member, group: str, info: Info, priority: State | None = None) -> None:
-        """An INVITE or re-INVITE that must succeed."""
+        """Sends an INVITE or a re-INVITE that must succeed."""
         stage: Stage = "raise" if priority else "call"
         what = f"{member.name}'s {f'{priority.value} request' if priority else 'call'} on {group}"
         mark = self._recording.latest
@@ -52,7 +52,7 @@ class Calls:
             raise
 
     def renew_sessions(self) -> None:
-        """An invitation to a raised call takes a session's place."""
+        """An INVITE to an emergency or imminent peril call replaces a member's pre-established session."""
         for member in (each for each in self._members.all if each.keeps_session and not each.has_session):
             if not member.calls:
                 with self._campaign.breaker.guard("session"):
@@ -61,14 +61,14 @@ class Calls:
     def start(
         self, caller: Member, group: str, info: Info | None = None, priority: State | None = None
     ) -> None:
-        """Returns when every affiliated member who takes calls is in it."""
+        """Returns when every affiliated member who accepts calls has joined."""
         self.renew_sessions()
         with self._campaign.breaker.guard("call", group):
             mark = self._recording.latest
             self.invite(caller, group, info or Info(request_uri=group), priority)
             if self.is_chat(group):
                 if priority:
-                    # A server may invite a chat group's members to an emergency; dialling in would cross that.
+                    # A server may invite a chat group's members to an emergency. Their INVITEs must not cross that.
                     self.await_reached(group, mark, self._members.others(group, caller), "chat group")
                 for member in self.absent(group):
                     self.invite(member, group, Info(request_uri=group))
@@ -81,7 +81,7 @@ class Calls:
             self.await_invitations(group, mark, caller)
 
     def await_invitations(self, group: str, mark: Packet, caller: Member) -> None:
-        """Also to those who decline. One that came after we had hung up would leave a call behind."""
+        """Also for members who decline. An INVITE that came after the BYEs would leave a call up."""
         if not self.is_chat(group):
             self.await_reached(group, mark, self._members.others(group, caller), "invitations")
 
@@ -93,9 +93,9 @@ class Calls:
         kind: Hashable = None,
         counts: Callable[[Transaction], object] = lambda request: True,
     ) -> bool:
-        """For requests that no rule asks for, and that would confuse a later step if they were still on their way.
+        """Waits for optional requests to `users`, which would disturb a later step if they came late.
 
-        With no `kind`, or one that the server has shown itself not to have, the first must come within a quiet window.
+        If there is no `kind`, or the server has never sent that kind, the first request must come in a quiet window.
         """
         recording, never_sends, key = self._recording, self._campaign.learned.never_sends, identity(group)
 
@@ -116,7 +116,7 @@ class Calls:
     def dial_in(
         self, member: Member, group: str, info: Info | None = None, priority: State | None = None
     ) -> None:
-        """Leaves the call if need be, and joins it by a call of its own."""
+        """The member leaves the call if necessary, and joins with its own INVITE."""
         recording = self._recording
         self.leave([member], group)
         self.renew_sessions()
@@ -124,14 +124,14 @@ class Calls:
         invited = [call for call in self._calls(self._members.all, group) if not call.is_caller]
         self.invite(member, group, info or Info(request_uri=group), priority)
         if any(not each.upstream and not each.in_dialog for each in recording.since(mark, "INVITE")):
-            # The server takes it as a new call: it invites the members again, and may drop their old legs.
+            # The server treats this as a new call. It invites the members again, and may drop their old legs.
             self.await_invitations(group, mark, member)
             recording.wait(lambda: not any(call.is_up for call in invited), recording.timeouts.quiet)
             recording.pause()
-        self.bring_back(group)
+        self.rejoin_released(group)
 
-    def bring_back(self, group: str) -> None:
-        """Those whom the server has put out of the call because another has left."""
+    def rejoin_released(self, group: str) -> None:
+        """Members whom the server released because another member left join the call again."""
         quiet = self._recording.timeouts.quiet
         if self.is_up(group) and not self._recording.wait(lambda: not self.absent(group), quiet):
             for member in self.absent(group):
@@ -139,7 +139,7 @@ class Calls:
                     self.invite(member, group, Info(request_uri=group))
 
     def talk(self, talker: Member, group: str) -> bool:
-        """One talk burst, until all the others have heard it. Gives whether anybody has."""
+        """Sends one talk burst until all other members have heard it. Returns whether any member heard it."""
         recording, mark = self._recording, self._recording.latest
         others = [leg for leg in recording.group(group).legs if leg.user != talker.id and not leg.relayed]
 
@@ -161,10 +161,10 @@ class Calls:
         self._hang_up(calls)
         breaks = any(trial.breaks for (is_chat, _), trial in trials.items() if is_chat == self.is_chat(group))
         if group and breaks and any(call.is_caller for call in calls):
-            self._await_dismissals(group)
+            self._await_releases(group)
 
     def end(self, group: str, callers_first: bool = False) -> None:
-        """By default those who were invited leave first, as the server may hang up on them when a caller does."""
+        """By default the invited members leave first, because the server may release them when a caller leaves."""
         calls, mark = self._calls(self._members.all, group), self._recording.latest
         invited = [each for each in calls if not each.is_caller]
         dialled = [each for each in calls if each.is_caller]
@@ -178,7 +178,7 @@ class Calls:
         self._await_slow_server(mark)
 
     def _await_slow_server(self, mark: Packet) -> None:
-        """One that was slow to answer a BYE may be as slow to act on it, and would then hit the next call."""
+        """A server that answers a BYE slowly may also act on it late, and would then release the next call."""
         recording = self._recording
         byes = (each for each in recording.since(mark, "BYE") if each.upstream)
         delay = max((each.final.packet.time - each.packet.time for each in byes if each.final), default=0.0)
@@ -186,13 +186,15 @@ class Calls:
             recording.quiet_window(min(delay, recording.timeouts.response))
 
     def _await_teardown(self, mark: Packet, group: str) -> None:
-        """A server that does not take a BYE hangs up on that leg later. A new call must not overtake that."""
+        """A server that answers a BYE with 481 sends its own BYE later. The next call must wait for that BYE."""
         recording, learned, kind = self._recording, self._campaign.learned, ("late BYE", self.is_chat(group))
 
         def left_to_the_server() -> set[str]:
             byes = recording.since(mark, "BYE")
-            untaken = {each.message.call_id for each in byes if each.upstream and each.status == NO_SUCH_CALL}
-            return untaken - {each.message.call_id for each in byes if not each.upstream}
+            rejected = {
+                each.message.call_id for each in byes if each.upstream and each.status == NO_SUCH_CALL
+            }
+            return rejected - {each.message.call_id for each in byes if not each.upstream}
 
         if kind not in learned.never_sends and left_to_the_server():
             if recording.wait(lambda: not left_to_the_server(), recording.timeouts.quiet):
@@ -204,8 +206,8 @@ class Calls:
             lambda: all(each.final for each in recording.since(mark, "BYE")), recording.timeouts.quiet
         )
 
-    def _await_dismissals(self, group: str) -> None:
-        """For a server that hangs up on the invited members when somebody who dialled in has left."""
+    def _await_releases(self, group: str) -> None:
+        """For a server that releases the invited members when a member who dialled in leaves."""
         recording = self._recording
         recording.wait(
             lambda: all(each.is_caller for each in self._calls(self._members.all, group)),
@@ -219,7 +221,7 @@ class Calls:
         return [call for call in calls if not group or call.group in (identity(group), "")]
 
     def _hang_up(self, calls: list[Call]) -> None:
-        """One by one, as the server may hang up on the last by itself."""
+        """One call at a time, because the server may release the last member itself."""
 
         async def one_by_one() -> None:
             for call in calls:

@@ -1,4 +1,4 @@
-"""Has a member send a cancel, and waits for all that it should bring."""
+"""Makes a member send a cancel request, and waits for all the messages that must follow."""
 
 import asyncio
 import contextlib
@@ -23,7 +23,7 @@ AtFirstSign = Callable[[], Coroutine[Any, Any, None]]
 class Cancelling:
     def __init__(self, recording: Recording, members: Members, calls: Calls) -> None:
         self.quiet_since = 0.0
-        """When the latest cancel had brought the last message that it should bring."""
+        """The time of the last message that belongs to the latest cancel."""
         self._recording, self._members, self._calls = recording, members, calls
 
     def send(
@@ -36,7 +36,7 @@ class Cancelling:
         may_dial_in: bool = True,
         other_member: Member | None = None,
     ) -> list[Cancel]:
-        """Gives each attempt. An invited member whose re-INVITE is not taken dials in, and tries once more."""
+        """Returns each attempt. If an invited member's re-INVITE gets 481, the member dials in and tries again."""
         was_invited = may_dial_in and not by_message and Calls.was_invited(member, group)
         first = self._attempt(member, group, info, by_message, at_first_sign, other_member)
         if not was_invited or first.request.status != NO_SUCH_CALL or at_first_sign or first.is_superseded:
@@ -72,14 +72,14 @@ class Cancelling:
             recording.append(events.Wait("slow answer", began, now, True))
         sent = recording.history.cancels[known:]
         for crossing in (each for each in sent if other_member and each.user == other_member.id):
-            recording.await_owed(crossing, 0)
+            recording.await_required(crossing, 0)
             if crossing.request.succeeded and not cancel.request.succeeded:
                 recording.quiet_window(unless=lambda: cancel.is_superseded)
-        recording.await_owed(cancel, patience if cancel.request.final else 0)
+        recording.await_required(cancel, patience if cancel.request.final else 0)
         self.quiet_since = max(packet.time for packet in cancel.packets())
         is_recent = recording.recorder.now() < self.quiet_since + recording.timeouts.quiet
         if cancel.request.succeeded and is_recent:
-            # A cancel that should have been refused, or an alert's, is passed on although no rule asks for that.
+            # A server may also pass on an alert cancel, or a cancel that it should have refused. No check awaits these.
             others = self._members.others(group, member) & cancel.members
             self._calls.await_reached(group, cancel.request.packet, others - cancel.requests.keys())
         return cancel
@@ -101,7 +101,7 @@ class Cancelling:
 
         for each in self._members.all:
             each.on_cancel = on_first_sign
-            # Not after the response: a server may keep that back until the member can be told in the call.
+            # Do not wait for the response: a server may delay it until this member has joined and been notified.
             if each.is_ringing:
                 asyncio.get_running_loop().call_later(self._recording.timeouts.slow_answer, each.pick_up)
 

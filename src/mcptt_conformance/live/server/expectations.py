@@ -1,4 +1,4 @@
-"""What a server's Then steps do: each points at a ruling of the judge, and says what value it expects."""
+"""What a server's Then steps do. Each step names a check of the judge, and the value that the step expects."""
 
 import contextlib
 from collections.abc import Hashable
@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from mcptt_conformance.errors import BadStep
 from mcptt_conformance.judge.judge import BEARER_CHANGE, STEPS
 from mcptt_conformance.live.names import split_names
-from mcptt_conformance.live.server.members import CROWD, OBSERVER
+from mcptt_conformance.live.server.members import LARGE_GROUP, OBSERVER
 from mcptt_conformance.live.server.observations import Observations
 from mcptt_conformance.live.server.parts import Parts
 from mcptt_conformance.live.server.preamble import NO_RX
@@ -34,10 +34,16 @@ class Expectations(BaseExpectations):
         return self._parts.group
 
     def users(self, who: str) -> list[str]:
-        crowd = (
-            [identity(user.mcptt_id) for user in self._profile.large_group.members()] if CROWD in who else []
+        large_group = (
+            [identity(user.mcptt_id) for user in self._profile.large_group.members()]
+            if LARGE_GROUP in who
+            else []
         )
-        return [user for name in split_names(who) for user in (crowd if name == CROWD else [self.user(name)])]
+        return [
+            user
+            for name in split_names(who)
+            for user in (large_group if name == LARGE_GROUP else [self.user(name)])
+        ]
 
     def other_members(self) -> list[str]:
         members = self._parts.members.affiliated(self._parts.group)
@@ -53,7 +59,7 @@ class Expectations(BaseExpectations):
         if self._observations.cancel.user != self.user(who):
             raise BadStep(f"{who} has sent no such request")
 
-    # Rulings on what the test body did
+    # Checks of what the test body caused
 
     def that(self, topic: str, party: Hashable = "", value: Hashable = None, optional: bool = False) -> None:
         self._recording.expect(self._observations.exchange, topic, party, value, optional)
@@ -76,7 +82,7 @@ class Expectations(BaseExpectations):
             self.that("response-processed", user)
 
     def after_next_burst(self, topic: str) -> None:
-        """The canceller talks, unless somebody has since the cancel."""
+        """The canceller talks, unless a member has already talked since the cancel."""
         cancel, parts = self._observations.cancel, self._parts
         if cancel.burst is None and cancel.group.cancelled_by is cancel:
             talker = next(each for each in parts.members.all if each.id == cancel.user)
@@ -86,7 +92,7 @@ class Expectations(BaseExpectations):
 
     def state(self, state: State, holds: bool, second: bool = False) -> None:
         group = self._profile.groups.second if second else self._parts.group
-        self._observations.ask_later(group, state)
+        self._observations.queue_probe(group, state)
         self.that("state", (identity(group), state), holds)
 
     def bearers(self, lowered: bool) -> None:
@@ -108,12 +114,12 @@ class Expectations(BaseExpectations):
         self.that("last-member-in-time", optional=self._profile.large_group.limit is None)
 
     def alert(self, owner: str, outstanding: bool) -> None:
-        """An alert shows only in the refusal of its owner's cancel, so this raises a new emergency to ask in."""
+        """Only the refusal of its owner's emergency cancel shows an alert. So this step raises a new emergency."""
         parts, canceller = self._parts, self._config.name(self._observations.cancel.user)
-        self._observations.make_pending()
-        parts.states.bring_about(
+        self._observations.send_queued_probes()
+        parts.states.establish(
             RaisedState(parts.group, State.EMERGENCY, parts.members.named(canceller), by_reinvite=True)
         )
-        question = parts.alerts.ask_after(parts.members.named(owner), parts.group)
-        self._recording.expect(question, "alert", self.user(owner), outstanding)
-        parts.alerts.ask_after_none(parts.group)
+        query = parts.alerts.query(parts.members.named(owner), parts.group)
+        self._recording.expect(query, "alert", self.user(owner), outstanding)
+        parts.alerts.query_without_alert(parts.group)

@@ -21,7 +21,7 @@ from mcptt_conformance.peers.unreached import Stage, Unreached
 from mcptt_conformance.profile.model import User
 from mcptt_conformance.trace import events
 
-CROWD = "the members of the large group"
+LARGE_GROUP = "the members of the large group"
 OBSERVER = party_name("observer")
 _AT_ONCE = 32
 _PACKETS_PER_MEMBER = 60
@@ -32,8 +32,8 @@ def is_remote(member: Member) -> bool:
     return isinstance(member.presence, RelayedPresence)
 
 
-async def _together(coroutines: Iterable[Coroutine[Any, Any, Any]]) -> None:
-    """A few at a time. After the first failure no more are started, and that failure is raised."""
+async def _run_all(coroutines: Iterable[Coroutine[Any, Any, Any]]) -> None:
+    """Runs a limited number at a time. After the first failure, starts no more and raises that failure."""
     window, failures = asyncio.Semaphore(_AT_ONCE), list[Exception]()
 
     async def one(coroutine: Coroutine[Any, Any, Any]) -> None:
@@ -64,17 +64,17 @@ class Members:
         return self.listed(name)[0]
 
     def listed(self, names: str) -> list[Member]:
-        """The members behind a list such as "client 1, client 2 and the IWF", signed on at first mention."""
+        """Resolves a list such as "client 1, client 2 and the IWF". A member signs on when it is first named."""
         known = self._roster.members
         wanted: dict[str, Callable[[], Coroutine[Any, Any, Member]]] = {}
         for name in split_names(names):
-            crowd = self._profile.large_group.members() if name == CROWD else []
-            for number, user in enumerate(crowd):
+            large_group = self._profile.large_group.members() if name == LARGE_GROUP else []
+            for number, user in enumerate(large_group):
                 unit = f"member {number + 1}"
                 if unit not in known:
                     self._recording.append(events.Party("user", user.mcptt_id, unit, user.sip))
                 wanted[unit] = partial(self._add_client, unit, user, number)
-            if not crowd:
+            if not large_group:
                 wanted[name] = partial(self._add, name)
         new = [self._recording.run(add()) for name, add in wanted.items() if name not in known]
         if new:
@@ -94,7 +94,7 @@ class Members:
             self._fetch_group_key(holder, group)
         with self._campaign.breaker.guard("affiliate", group):
             self._recording.run(
-                _together(each.presence.affiliate(each.presence.groups | {group}) for each in members)
+                _run_all(each.presence.affiliate(each.presence.groups | {group}) for each in members)
             )
         for member in members if not self._profile.setup.affiliate else ():
             self._recording.append(events.Affiliation(self._recording.group(group).id, member.id, True))
@@ -102,30 +102,30 @@ class Members:
     def deaffiliate(self, members: list[Member], group: str) -> None:
         with self._campaign.breaker.guard("de-affiliate"):
             self._recording.run(
-                _together(each.presence.affiliate(each.presence.groups - {group}) for each in members)
+                _run_all(each.presence.affiliate(each.presence.groups - {group}) for each in members)
             )
 
     def release_answers(self) -> None:
         self._campaign.loop.call(self._roster.release_answers)
 
     def sign_off(self) -> None:
-        self._campaign.loop.run(_together(member.sign_off() for member in self.all))
+        self._campaign.loop.run(_run_all(member.sign_off() for member in self.all))
 
     def close(self) -> None:
         self._campaign.loop.call(self._roster.close)
 
     def _add_client(
-        self, name: str, user: User, crowd_number: int | None = None
+        self, name: str, user: User, member_number: int | None = None
     ) -> Coroutine[Any, Any, Member]:
         wallet = self._campaign.wallet
-        with self._getting("sign-in", f"{name}'s token"):
+        with self._access_stage("sign-in", f"{name}'s token"):
             token = wallet.token(user)
-        with self._getting("keys", f"{name}'s keys"):
+        with self._access_stage("keys", f"{name}'s keys"):
             authorisation = Authorisation(token, wallet.upload(user, token))
-        return self._roster.add_client(name, user, authorisation, crowd_number)
+        return self._roster.add_client(name, user, authorisation, member_number)
 
     @contextlib.contextmanager
-    def _getting(self, stage: Stage, what: str) -> Iterator[None]:
+    def _access_stage(self, stage: Stage, what: str) -> Iterator[None]:
         with self._campaign.breaker.guard(stage):
             try:
                 yield
@@ -133,7 +133,7 @@ class Members:
                 raise Unreached(stage, f"{what}: {error}", waited=not error.is_refusal) from None
 
     def _fetch_group_key(self, member: Member, group: str) -> None:
-        """Only speech needs it, so a scenario goes on without."""
+        """Only speech needs the group key, so the scenario continues if there is none."""
         wallet, presence = self._campaign.wallet, member.presence
         try:
             notification = self._recording.run(
@@ -165,7 +165,7 @@ class Members:
         recording = self._recording
         with self._campaign.breaker.guard("sign on"):
             try:
-                recording.run(_together(member.presence.sign_on() for member in members))
+                recording.run(_run_all(member.presence.sign_on() for member in members))
             except Unreached as error:
                 if not error.waited or recording.history.from_system:
                     raise

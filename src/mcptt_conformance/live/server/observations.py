@@ -1,4 +1,4 @@
-"""Watches what the test body brought about. Whatever could disturb it waits until nothing else is left to see."""
+"""Observes the effects of the test body. Probes could disturb those effects, so the probes are sent last."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.sip.transaction import T2_OVER_T1
 
 
-class _Question(NamedTuple):
+class _QueuedProbe(NamedTuple):
     group: str
     state: State
     in_call: bool
@@ -21,8 +21,8 @@ class Observations:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._recording = parts, parts.recording
         self._exchange: Exchange | str | None = None
-        self._pending: list[_Question] = []
-        self._denials: list[tuple[Probe, _Question]] = []
+        self._pending: list[_QueuedProbe] = []
+        self._negative_probes: list[tuple[Probe, _QueuedProbe]] = []
         self._is_quiet = False
 
     @property
@@ -41,7 +41,7 @@ class Observations:
         self._exchange, self._is_quiet = exchange, False
 
     def await_silence(self) -> None:
-        """Gives the server time for a second copy, or for a request that it must not send. All steps share it."""
+        """Gives the server time to send a duplicate or a forbidden request. The Then steps share one quiet window."""
         if not self._is_quiet:
             quiet_until = self._parts.cancelling.quiet_since + self._recording.timeouts.quiet
             self._recording.quiet_window(max(quiet_until - self._recording.recorder.now(), 0))
@@ -57,57 +57,57 @@ class Observations:
         def repeats() -> int:
             return max((each.repeats_after_answer(t1) for each in notifications), default=0)
 
-        # Each copy that comes calls for a longer wait, as the gaps between copies double.
+        # The retransmission interval doubles, so each retransmission makes the next wait longer.
         seen = -1
         while seen < repeats() < PERSISTENT_REPEATS:
             seen = repeats()
             copies = max((len(each.repeats) for each in notifications), default=0)
             recording.quiet_window(1.3 * t1 * min(2**copies, T2_OVER_T1), unless=lambda: repeats() > seen)  # noqa: B023
 
-    def ask_later(self, group: str, state: State) -> None:
-        self._pending.append(_Question(group, state, self._parts.calls.is_up(group)))
+    def queue_probe(self, group: str, state: State) -> None:
+        self._pending.append(_QueuedProbe(group, state, self._parts.calls.is_up(group)))
 
     def prepare_race(self, state: State) -> Prober:
-        """For a probe that goes the moment the cancel shows."""
+        """Prepares a probe that is sent as soon as the cancel has any visible effect."""
         group, probing = self._parts.group, self._parts.probing
         in_call = self._parts.calls.is_up(group)
         prober = probing.prepare(group, state, probing.best(group, state))
-        self._pending.append(_Question(group, state, in_call, prober))
+        self._pending.append(_QueuedProbe(group, state, in_call, prober))
         return prober
 
-    def make_pending(self) -> None:
+    def send_queued_probes(self) -> None:
         while self._pending:
-            question = self._pending.pop(0)
-            probe = question.race.finish() if question.race else self._ask(question)
-            if probe and probe.says(question.state) and self._was_announced(question):
-                # It may only be late, which is another fault than never.
+            queued = self._pending.pop(0)
+            probe = queued.race.finish() if queued.race else self._ask(queued)
+            if probe and probe.says(queued.state) and self._members_were_notified(queued):
+                # The server may reset the state late. That is a different defect from never resetting it.
                 self._recording.quiet_window()
-                probe = self._ask(question)
-            if not probe or probe.says(question.state) is not False:
+                probe = self._ask(queued)
+            if not probe or probe.says(queued.state) is not False:
                 continue
             if not isinstance(end := self._exchange, CallEnd):
-                self._denials.append((probe, question))
+                self._negative_probes.append((probe, queued))
             elif probe.cause is end and not self._recording.trace.probes.answers(end, end.group, end.state):
-                # A twin with no call would lose the state too, so this one keeps its call.
-                self._denials.append((end.probes[-1], question._replace(in_call=True)))
+                # A control run with no call would also lose the state, so this control run keeps its call.
+                self._negative_probes.append((end.probes[-1], queued._replace(in_call=True)))
 
-    def get_controls(self) -> None:
-        while self._denials:
-            probe, question = self._denials.pop(0)
-            self._parts.states.get_control(probe, question.group, question.state, question.in_call)
+    def make_control_runs(self) -> None:
+        while self._negative_probes:
+            probe, queued = self._negative_probes.pop(0)
+            self._parts.states.make_control_run(probe, queued.group, queued.state, queued.in_call)
 
-    def _was_announced(self, question: _Question) -> bool:
+    def _members_were_notified(self, queued: _QueuedProbe) -> bool:
         cancel = self._exchange
-        if not isinstance(cancel, Cancel) or cancel.group is not self._recording.group(question.group):
+        if not isinstance(cancel, Cancel) or cancel.group is not self._recording.group(queued.group):
             return False
-        return cancel.state is question.state and cancel.has_notified
+        return cancel.state is queued.state and cancel.has_notified
 
-    def _ask(self, question: _Question) -> Probe | None:
-        probing, group, state = self._parts.probing, question.group, question.state
+    def _ask(self, queued: _QueuedProbe) -> Probe | None:
+        probing, group, state = self._parts.probing, queued.group, queued.state
         method = probing.best(group, state)
         probe = probing.ask(group, state, method)
         if probe and probe.says(state) is False and isinstance(self._exchange, CallEnd):
-            # A server may keep a state that its invitations do not show, so another probe gets its say.
+            # A server may keep a state that its INVITEs do not show, so try a second kind of probe.
             for other in (each for each in probing.methods(group, state) if each != method):
                 second = probing.ask(group, state, other)
                 return second if second and second.says(state) else probe

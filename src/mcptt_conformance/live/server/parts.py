@@ -1,4 +1,4 @@
-"""The small parts that a server's preamble, test body and postamble share."""
+"""The helpers that a server's preamble, test body and postamble share."""
 
 from mcptt_conformance.live.campaign import Campaign
 from mcptt_conformance.live.recording import Recording

@@ -1,4 +1,4 @@
-"""Brings a server back to rest. The judge watches this as it does the rest."""
+"""Returns a server to the idle state. The judge also checks this traffic."""
 
 import asyncio
 import contextlib
@@ -14,8 +14,8 @@ class Postamble:
         self._parts = parts
         self._recording, self._members, self._profile = parts.recording, parts.members, parts.campaign.profile
 
-    def let_go(self) -> None:
-        """Members who held back an answer give it, and a talker stops."""
+    def release_answers_and_floor(self) -> None:
+        """Members send the answers that they delayed, and a talker releases the floor."""
         self._members.release_answers()
         if host := self._parts.campaign.host:
             host.treatment = "accept"
@@ -26,11 +26,11 @@ class Postamble:
 
     def run(self) -> None:
         try:
-            # A system that has stopped answering would cost a timeout for each request from here on.
+            # If the server has stopped answering, each further request would cost a timeout.
             if self._is_responsive():
                 self._undo()
             else:
-                self._parts.campaign.loop.run(self._hang_up_unheard())
+                self._parts.campaign.loop.run(self._hang_up_without_waiting())
         except (Unreached, NoAnswer) as error:
             self._recording.note(f"The clean-up was not finished: {error}")
         finally:
@@ -39,10 +39,10 @@ class Postamble:
     def _undo(self) -> None:
         parts = self._parts
         try:
-            self.let_go()
+            self.release_answers_and_floor()
             for group in list(parts.states.raised):
                 if self._profile.setup.reset_command:
-                    parts.states.cancel_as_it_stands(group)
+                    parts.states.cancel_by_same_route(group)
                 elif left := parts.states.restore(group):
                     self._recording.note(f"{group} could not be reset: {left[1]}")
             if parts.group != self._profile.groups.partner_hosted:
@@ -72,7 +72,7 @@ class Postamble:
         except NoAnswer:
             return False
 
-    async def _hang_up_unheard(self) -> None:
+    async def _hang_up_without_waiting(self) -> None:
         for member in self._members.all:
             for call in list(member.calls):
                 member.presence.agent.endpoint.spawn(call.hang_up())

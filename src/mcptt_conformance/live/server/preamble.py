@@ -1,4 +1,4 @@
-"""What a server's Given steps do, and the check that it all still holds when the test body begins."""
+"""What a server's Given steps do, and the check that the pre-conditions still hold when the test body begins."""
 
 import contextlib
 from collections.abc import Callable
@@ -18,11 +18,11 @@ from mcptt_conformance.peers.unreached import NotApplicable, TryAgain, Unreached
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.trace import events
 
-Manner = Literal["at once", "slowly", "never", "refusing"]
+AnswerMode = Literal["at once", "slowly", "never", "refusing"]
 NO_RX = "The server leaves bearers to the SIP core, so they are judged on Resource-Priority alone."
 _MEDIA_SETTINGS = "network.media_ports, allow_hosts, users.*.bind"
 _SPEECH_SECONDS = 0.05
-"""Several frames, so that the server has surely had one."""
+"""Long enough for several speech frames, so that the server has received at least one."""
 
 
 class Preamble:
@@ -31,12 +31,12 @@ class Preamble:
     def __init__(self, parts: Parts, observations: Observations) -> None:
         self._parts, self._observations = parts, observations
         self._recording, self._members, self._profile = parts.recording, parts.members, parts.campaign.profile
-        self._assumed_rights: dict[tuple[str, State], bool] = {}
+        self._assumed_authorised: dict[tuple[str, State], bool] = {}
         self._talker: Member | None = None
         self._in_partner_call = False
         self._is_variation = False
 
-    # Who is there
+    # The members
 
     def affiliate(self, group_key: str, who: str) -> None:
         group = self._parts.group = getattr(self._profile.groups, group_key)
@@ -46,9 +46,9 @@ class Preamble:
             for user in sorted(self._recording.trace.config.iwf_identities - seen.affiliated):
                 self._recording.append(events.Affiliation(seen.id, user, False))
 
-    def register_only(self, who: str, asks_in_vain: bool = False) -> None:
+    def register_only(self, who: str, is_refused: bool = False) -> None:
         for member in self._members.listed(who):
-            if asks_in_vain:
+            if is_refused:
                 with contextlib.suppress(Unreached):
                     self._recording.run(member.presence.affiliate({self._parts.group}, confirm=False))
                 member.presence.groups = set()
@@ -63,17 +63,15 @@ class Preamble:
         self._members.deaffiliate(self._members.listed(who), self._parts.group)
         self._recording.pause()
 
-    def require_right(self, who: str, state: State, has_it: bool) -> None:
+    def require_authorisation(self, who: str, state: State, authorised: bool) -> None:
         member = self._members.named(who)
-        if self._recording.trace.config.may_cancel(member.id, state, raised_it=has_it) != has_it:
-            raise Unreached(
-                "profile", f"the scenario needs {who} {_to(has_it)} have the right to cancel {state.value}"
-            )
-        self._assumed_rights[member.id, state] = has_it
+        if self._recording.trace.config.may_cancel(member.id, state, raised_it=authorised) != authorised:
+            raise _unsuitable_profile(who, authorised, f"the right to cancel {state.value}")
+        self._assumed_authorised[member.id, state] = authorised
 
-    def require_alert_right(self, who: str, has_it: bool) -> None:
-        if self._recording.trace.config.may_cancel_alerts(self._members.named(who).id) != has_it:
-            raise Unreached("profile", f"the scenario needs {who} {_to(has_it)} have the right cancel-alert")
+    def require_alert_authorisation(self, who: str, authorised: bool) -> None:
+        if self._recording.trace.config.may_cancel_alerts(self._members.named(who).id) != authorised:
+            raise _unsuitable_profile(who, authorised, "the right cancel-alert")
 
     def keep_out_of_calls(self, who: str) -> None:
         for member in self._members.listed(who):
@@ -84,7 +82,7 @@ class Preamble:
         self.keep_out_of_calls(who)
         self._parts.calls.leave(self._members.listed(who), self._parts.group)
         self._recording.pause()
-        self._parts.calls.bring_back(self._parts.group)
+        self._parts.calls.rejoin_released(self._parts.group)
 
     def affiliate_elsewhere(self, who: str) -> None:
         self._members.affiliate(self._members.listed(who), self._profile.groups.second)
@@ -94,7 +92,7 @@ class Preamble:
         self._members.affiliate(self._members.listed(who), self._parts.group)
 
     def affiliate_late(self, who: str, rings: bool = False) -> None:
-        """A server may bring a latecomer into the call, or leave it outside."""
+        """A server may invite a member who affiliates during the call, but it need not."""
         if not self._profile.setup.affiliate:
             raise Unreached("affiliate", "nobody can affiliate late while affiliation is done out of band")
         group, calls, members = self._parts.group, self._parts.calls, self._members.listed(who)
@@ -106,16 +104,16 @@ class Preamble:
             for member in (each for each in calls.absent(group) if each in members):
                 member.declines_calls = True
 
-    def set_manner(self, who: str, manner: Manner) -> None:
+    def set_answer_mode(self, who: str, mode: AnswerMode) -> None:
         if who == "the partner":
             assert self._parts.campaign.host
-            self._parts.campaign.host.treatment = "refuse" if manner == "refusing" else "accept"
+            self._parts.campaign.host.treatment = "refuse" if mode == "refusing" else "accept"
             return
         delays = {"slowly": self._recording.timeouts.slow_answer, "never": None}
         for member in self._members.listed(who):
-            member.refuses_cancels, member.cancel_delay = manner == "refusing", delays.get(manner, 0.0)
+            member.refuses_cancels, member.cancel_delay = mode == "refusing", delays.get(mode, 0.0)
 
-    # What carries the call
+    # Pre-established sessions and multicast bearers
 
     def set_up_sessions(self, who: str) -> None:
         self._parts.call_modes.set_up_sessions(self._members.listed(who))
@@ -162,7 +160,7 @@ class Preamble:
         elif group == self._profile.groups.timed and state is State.EMERGENCY:
             self._start_timer(raised)
         else:
-            self._parts.states.bring_about(raised)
+            self._parts.states.establish(raised)
 
     def _cancel(self, member: Member) -> Cancel:
         group = self._parts.group
@@ -182,16 +180,16 @@ class Preamble:
         self._parts.states.cancelled.add(self._parts.group)
 
     def _start_timer(self, raised: RaisedState) -> None:
-        """With no probe, which could take longer than a short TNG2."""
+        """Sends no probe, because a probe could take longer than a short TNG2."""
         self._parts.states.request(raised)
         seen = self._recording.group(self._parts.group)
         if not seen.confirmed and not (seen.expiry and seen.expiry.notifications):
             raise Unreached("raise", "the members' invitations do not show the emergency")
 
     def be_refused(self, who: str) -> None:
-        """If the server accepts it, that is a defect which `verify` names."""
+        """If the server accepts this cancel, `verify` reports the defect."""
         member, seen = self._members.named(who), self._recording.group(self._parts.group)
-        self._check_policy(member, seen.state or State.EMERGENCY, has_right=False)
+        self._check_policy(member, seen.state or State.EMERGENCY, authorised=False)
         self._cancel(member)
 
     def start_ordinary_call(self, who: str) -> None:
@@ -213,17 +211,17 @@ class Preamble:
     def end_call(self) -> None:
         if self._parts.group not in self._parts.states.raised.keys() - self._parts.states.cancelled:
             raise BadStep("the group is in no state whose call could have ended")
-        self._parts.states.outlive_call(self._parts.group)
+        self._parts.states.end_call_in_state(self._parts.group)
 
     def raise_alert(self, who: str) -> None:
         self._parts.alerts.raise_by_message(self._members.named(who), self._parts.group)
 
     def require_alert_shown(self, who: str) -> None:
-        question = self._parts.alerts.ask_after(self._members.named(who), self._parts.group)
-        final = question.request.final
-        if final is None or question.request.status != 403:
+        query = self._parts.alerts.query(self._members.named(who), self._parts.group)
+        final = query.request.final
+        if final is None or query.request.status != 403:
             cause = f"{who}'s cancel was not refused: {final or 'no final response'}"
-            raise Unreached("probe", cause, defect=self._recording.defect_in(question))
+            raise Unreached("probe", cause, defect=self._recording.defect_in(query))
         if not final.body.info.alert:
             raise NotApplicable(f"not observable: the {final} says nothing of an outstanding alert")
 
@@ -245,7 +243,7 @@ class Preamble:
             self._require_heard(member, lambda: any(leg.heard and leg.heard > mark for leg in others))
 
     def _require_heard(self, talker: Member, is_heard: Callable[[], bool]) -> None:
-        """A server that drops the speech may rightly hold that nobody is transmitting."""
+        """A server that drops the speech may correctly decide that nobody is transmitting."""
         cause = f"{talker.name}'s speech reached no other member ({_MEDIA_SETTINGS})"
         with self._parts.campaign.breaker.guard("speech"):
             if not self._recording.wait(is_heard):
@@ -253,7 +251,7 @@ class Preamble:
                 raise Unreached("floor", cause, waited=True)
 
     def _try_spare_addresses(self, cause: str) -> None:
-        """A real server passes no speech back to the talker's own address."""
+        """A real server sends no speech to the talker's IP address, so try again with an address for each user."""
         site = self._parts.campaign.site
         if not site.spreads_users and site.has_spare_addresses:
             site.spreads_users = True
@@ -268,8 +266,8 @@ class Preamble:
             self._try_spare_addresses(cause)
             raise NotApplicable(f"not observable: {cause}")
 
-    def ask_for_floor_in_vain(self, who: str) -> None:
-        """A server that grants it has ended the other's talk, which `verify` then finds."""
+    def be_denied_floor(self, who: str) -> None:
+        """If the server grants the floor, the first talker has lost it, and `verify` reports that."""
         with contextlib.suppress(Unreached):
             self._recording.run(self._members.named(who).take_floor(self._parts.group))
 
@@ -301,7 +299,7 @@ class Preamble:
                 cause = f"no {' or '.join(places)} has raised a bearer's priority"
                 cause += f"; {pcf.problem}" if pcf and pcf.problem else ""
                 raise Unreached("raise", cause, waited=True)
-        # A context may still be in the making, and the probe's own may still be ending.
+        # The server may still be creating a member's policy session, or deleting the probe's.
         recording.pause()
         recording.wait(
             lambda: len(recording.trace.bearers.raised) <= len(seen.legs), recording.timeouts.quiet
@@ -310,7 +308,7 @@ class Preamble:
     # When the test body begins
 
     def has_call(self) -> bool:
-        """As the scenario has it, whatever the server has done since."""
+        """Whether the scenario expects a call to be up. The server may have ended the call since."""
         raised = self._parts.states.raised.get(self._parts.group)
         return raised.in_call if raised else self._in_partner_call
 
@@ -325,7 +323,7 @@ class Preamble:
         talk = recording.trace.calls.talk_in(seen, recording.recorder.now())
         if self._talker and (talk is None or talk.user != self._talker.id):
             raise Unreached("floor", f"{self._talker.name} has lost the floor")
-        if actor and cancels and (assumed := self._assumed_rights.get((actor.id, cancels))) is not None:
+        if actor and cancels and (assumed := self._assumed_authorised.get((actor.id, cancels))) is not None:
             self._check_policy(actor, cancels, assumed)
 
     def _require_state(self, group: str) -> None:
@@ -334,17 +332,19 @@ class Preamble:
         if raised and is_raised and (seen.state is not raised.state or not seen.confirmed):
             event, cause = seen.cause, f"{group} is no longer found in the {raised.state.value} state"
             if isinstance(event, CallEnd):
-                self._observations.get_controls()
+                self._observations.make_control_runs()
             raise Unreached("raise", cause, defect=self._recording.defect_in(event))
 
-    def _check_policy(self, member: Member, state: State, has_right: bool) -> None:
+    def _check_policy(self, member: Member, state: State, authorised: bool) -> None:
         raised_it = member.id in self._recording.group(self._parts.group).model.raisers
-        if self._recording.trace.config.may_cancel(member.id, state, raised_it) != has_right:
+        if self._recording.trace.config.may_cancel(member.id, state, raised_it) != authorised:
             did = "did" if raised_it else "did not"
             reason = f"{member.name} may cancel only a state that it raised, and {did} raise this one"
             # A variation that the declared policy rules out cannot occur on this system.
             raise NotApplicable(reason) if self._is_variation else Unreached("profile", reason)
 
 
-def _to(has_it: bool) -> str:
-    return "to" if has_it else "not to"
+def _unsuitable_profile(who: str, authorised: bool, permission: str) -> Unreached:
+    return Unreached(
+        "profile", f"the scenario needs {who} {'to' if authorised else 'not to'} have {permission}"
+    )

@@ -1,4 +1,4 @@
-"""Asks a server for a group's state, by the least harmful probe that works on it."""
+"""Finds out a group's state with a probe: a request whose outcome shows the state. Harmless probes come first."""
 
 import contextlib
 
@@ -18,7 +18,7 @@ from mcptt_conformance.trace import events
 
 
 class Prober:
-    """One probe in three parts, so that `fire` can go the moment a message arrives."""
+    """One probe. Preparation, `fire` and `finish` are separate, so that `fire` can follow a message with no delay."""
 
     def __init__(
         self,
@@ -36,12 +36,12 @@ class Prober:
         self._member = self._caller() if self._places_call else members.named(OBSERVER)
         if not self._places_call:
             self._member.declines_calls = True
-        # A member with a session may be called with no SIP, which shows no state.
-        needs_witness = self._places_call and any(each.has_session for each in members.affiliated(group))
-        self._witnesses = [members.named(OBSERVER)] if needs_witness else []
-        for witness in self._witnesses:
-            witness.declines_calls = True
-            members.affiliate([witness], group)
+        # The server may call a member in a pre-established session with no INVITE, which shows no state.
+        needs_observer = self._places_call and any(each.has_session for each in members.affiliated(group))
+        self._observers = [members.named(OBSERVER)] if needs_observer else []
+        for example in self._observers:
+            example.declines_calls = True
+            members.affiliate([example], group)
         if method != "invitation":
             members.affiliate([self._member], group)
         if method == "unauthorised-cancel":
@@ -65,7 +65,7 @@ class Prober:
                 await member.presence.affiliate(member.presence.groups | {group})
 
     def finish(self) -> Probe | None:
-        """Waits for the answer, and puts everything back as far as it can."""
+        """Waits for the answer, and undoes the probe's effects as far as possible."""
         recording, group = self._recording, self._group
 
         def own() -> Probe | None:
@@ -83,7 +83,7 @@ class Prober:
             if probe and probe.answer and probe.trigger.succeeded and self._method != "unauthorised-cancel":
                 self._calls.await_invitations(group, probe.trigger.packet, self._member)
             self._calls.end(group)
-        if leaving := self._witnesses if self._places_call else [self._member]:
+        if leaving := self._observers if self._places_call else [self._member]:
             self._members.deaffiliate(leaving, group)
         return probe
 
@@ -93,17 +93,17 @@ class Probing:
         self._campaign, self._recording, self._members, self._calls = campaign, recording, members, calls
         self._setup, self._trials = campaign.profile.setup, campaign.learned.trials
         self._proven: dict[tuple[str, State, bool], ProbeMethod] = {}
-        """By group, state and whether a call was up: the probe that has found that state in this scenario."""
+        """The probe that has found the state in this scenario, by group, state and whether a call was up."""
 
     def candidates(self, group: str, in_call: bool) -> list[ProbeMethod]:
-        """An invitation comes first wherever the server may send one, as that asks the least of it."""
+        """The invitation probe needs the least from a server, so it comes first wherever the server may invite."""
         if self._setup.probe != "auto":
             return [self._setup.probe]
         no_invitation = self._calls.is_chat(group) or (in_call and not self._setup.affiliate)
         return ["priority-join"] if no_invitation else ["invitation", "priority-join"]
 
     def methods(self, group: str, state: State) -> list[ProbeMethod]:
-        """Those that can work as things stand, the harmless ones first."""
+        """The probes that can work in the present situation. Those that do not disturb the call come first."""
         in_call, priorities = self._calls.is_up(group), self._recording.trace.config.priorities
         usable = [
             method
@@ -129,7 +129,7 @@ class Probing:
                 f"no probe gets an answer on {group}; priority-join needs {state.value} and normal to differ"
             )
             raise Unreached("probe", cause)
-        # A harmless one that was asked in the preamble, and did not find the state, will not find it now.
+        # The preamble has tried the harmless probes. They did not find the state then, and will not find it now.
         return next(
             (each for each in methods if self._calls.is_up(group) and self.breaks(group, each)), methods[0]
         )
@@ -148,7 +148,7 @@ class Probing:
     def ask(self, group: str, state: State, method: ProbeMethod) -> Probe | None:
         probe = self._ask_once(group, state, method)
         if probe and probe.shows and probe.says(state) is None and state is State.IMMINENT_PERIL:
-            # The lower priority was admitted, as it may be in an emergency too. Rule that out, and ask again.
+            # A server may also accept imminent peril priority in an emergency. Rule out an emergency, and ask again.
             higher = self.ask(group, State.EMERGENCY, method)
             if higher is None or higher.says(State.EMERGENCY) is not False:
                 return higher
@@ -156,7 +156,7 @@ class Probing:
         return probe
 
     def finds(self, group: str, state: State, method: ProbeMethod) -> bool:
-        """As a pre-condition. A probe that finds the state is the control of its own later answers."""
+        """For a pre-condition. Once a probe has found the state, its later answers need no control run."""
         in_call, legs = self._calls.is_up(group), list(self._recording.group(group).legs)
         probe = self.ask(group, state, method)
         if in_call and (damage := self._damage(legs)):
@@ -168,7 +168,7 @@ class Probing:
         return True
 
     def raised_state(self, group: str, states: tuple[State, ...]) -> tuple[State, str] | None:
-        """With no call: the first of these that the group may be in, and what shows that."""
+        """For a group with no call. Returns the first of these states that the group may be in, and the evidence."""
         probe: Probe | None = None
         for state in states:
             if probe is None or probe.says(state) is not False:
@@ -190,10 +190,10 @@ class Probing:
                 raise Unreached("probe", cause, waited=probe is None or probe.trigger.status < 300)
         return probe
 
-    # Trying the probes, once a run
+    # Each probe is tried once in a run
 
     def try_all(self, caller: Member, group: str) -> None:
-        """On an ordinary call that is kept for this: does each probe get an answer, and what does it break?"""
+        """Tries each probe on its own ordinary call, to learn whether it gets an answer and disturbs the call."""
         is_chat = self._calls.is_chat(group)
         for method in self.candidates(group, True):
             if (is_chat, method) not in self._trials:
@@ -212,7 +212,7 @@ class Probing:
             if priorities[state] != priorities[State.NORMAL] or method != "priority-join"
         ]
         if method == "priority-join":
-            # On a raised group the probe is let in. An ordinary join shows what that does.
+            # In a raised state the server accepts this probe. An ordinary join shows the effect of that on the call.
             observer = self._members.named(OBSERVER)
             self._members.affiliate([observer], group)
             with contextlib.suppress(Unreached):

@@ -1,4 +1,4 @@
-"""Brings a group into a state and out of it, and makes sure that the server has really done so."""
+"""Raises and cancels a group's state, and confirms that the server has really changed the state."""
 
 import contextlib
 from collections.abc import Hashable, Iterator
@@ -36,7 +36,7 @@ class RaisedState:
 
 
 @contextlib.contextmanager
-def _form_of(member: Member, bare: bool) -> Iterator[None]:
+def _boolean_form(member: Member, bare: bool) -> Iterator[None]:
     usual, member.bare_booleans = member.bare_booleans, bare
     try:
         yield
@@ -55,9 +55,9 @@ class States:
         cancelling: Cancelling,
     ) -> None:
         self.raised: dict[str, RaisedState] = {}
-        """For each group that may not be normal."""
+        """An entry for each group that may not be in the normal state."""
         self.cancelled: set[str] = set()
-        """Those whose state the scenario has had ended since."""
+        """The groups whose state the scenario has cancelled since."""
         self._campaign, self._learned, self._recording = campaign, campaign.learned, recording
         self._members, self._calls, self._probing, self._cancelling = members, calls, probing, cancelling
 
@@ -67,7 +67,7 @@ class States:
     # Raising
 
     def request(self, raised: RaisedState) -> bool:
-        """Gives whether the other members were told."""
+        """Returns whether the other members were notified."""
         group, state, member, calls = raised.group, raised.state, raised.raiser, self._calls
         if group not in self.raised:
             self._start_from_normal(raised)
@@ -85,7 +85,7 @@ class States:
         return calls.await_reached(group, mark, others, kind, lambda each: not each.cancels)
 
     def upgrade(self, raised: RaisedState) -> None:
-        """In a call that is up. A member whose re-INVITE the server does not take dials in."""
+        """Raises the state in a call that is up. If the member's re-INVITE gets 481, the member dials in."""
         group, state, member = raised.group, raised.state, raised.raiser
         info = flows.raising(Info(request_uri=group), state, raised.alert)
         was_invited = Calls.was_invited(member, group)
@@ -101,18 +101,18 @@ class States:
                 else:
                     self._calls.dial_in(member, group, info, state)
 
-    def bring_about(self, raised: RaisedState) -> None:
+    def establish(self, raised: RaisedState) -> None:
         details = raised.group, raised.state.value, str(raised.by_reinvite)
         with self._campaign.breaker.guard("confirm", *details):
-            told = self.request(raised)
+            notified = self.request(raised)
             if not self._is_confirmed(raised):
                 answers = (each.how for each in reversed(self._recording.history.probes) if each.how)
                 how = next(answers, "no probe got an answer")
                 cause = f"the probe does not find {raised.group} in the {raised.state.value} state: {how}"
-                raise Unreached("raise", cause, waited=not told, defect=self._blame_form(raised))
+                raise Unreached("raise", cause, waited=not notified, defect=self._schema_form_defect(raised))
 
     def _is_confirmed(self, raised: RaisedState) -> bool:
-        """By what the server sends of itself, by harmless probes, and only then by a twin."""
+        """Uses the server's own messages and harmless probes first, and a control run only if these fail."""
         group, state, probing = raised.group, raised.state, self._probing
         seen, methods = self._recording.group(group), probing.methods(group, state)
         for method in (each for each in methods if not probing.breaks(group, each)):
@@ -122,7 +122,7 @@ class States:
             elif found:
                 return True
         if not seen.confirmed:
-            self._look_at_floor(raised)
+            self._read_floor_indicator(raised)
         disturbing = [each for each in methods if probing.breaks(group, each)]
         if seen.state is state and not seen.confirmed and disturbing:
             key = (self._kind(raised), disturbing[0])
@@ -133,7 +133,7 @@ class States:
                 self._recording.append(events.Control(_FINDS_STATE, True, group=seen.id, state=state.value))
         return seen.state is state and seen.confirmed
 
-    def _look_at_floor(self, raised: RaisedState) -> None:
+    def _read_floor_indicator(self, raised: RaisedState) -> None:
         with contextlib.suppress(Unreached), self._campaign.breaker.guard("floor indicator"):
             self._recording.run(raised.raiser.take_floor(raised.group))
             self._recording.run(raised.raiser.release_floor())
@@ -145,7 +145,7 @@ class States:
             self._is_confirmed(replace(raised, in_call=True))
             self._end_call(raised, callers_first)
 
-    def _blame_form(self, raised: RaisedState) -> str:
+    def _schema_form_defect(self, raised: RaisedState) -> str:
         if raised.raiser.bare_booleans:
             return ""
         if self._learned.ignores_schema_form is None:
@@ -153,12 +153,12 @@ class States:
         return Defect.SCHEMA_FORM_IGNORED.id if self._learned.ignores_schema_form else ""
 
     def try_both_forms(self, member: Member, group: str) -> None:
-        """Asks for an emergency in the form of annex F.1; if that does nothing, in bare text."""
+        """Asks for an emergency in the form of annex F.1. If that has no effect, asks again with bare booleans."""
         raised = RaisedState(group, State.EMERGENCY, member, by_reinvite=True)
 
         def takes_effect(bare: bool) -> bool:
             try:
-                with _form_of(member, bare):
+                with _boolean_form(member, bare):
                     self.request(raised)
             except Unreached as error:
                 if error.stage != "raise" or error.response is None:
@@ -173,7 +173,7 @@ class States:
 
     # A state with no call
 
-    def outlive_call(self, group: str) -> None:
+    def end_call_in_state(self, group: str) -> None:
         raised, seen = replace(self.raised[group], in_call=False), self._recording.group(group)
         survives, kind, defect = self._learned.survives_probe, self._kind(raised), ""
         self._end_call(raised)
@@ -184,7 +184,7 @@ class States:
             if self._finds_with_no_call(raised):
                 if kind not in survives:
                     self._recording.quiet_window()
-                # The probe was a call too, and whether the state outlives that can differ from time to time.
+                # The probe was also a call. The state may survive the end of one call, and not of the next.
                 survives[kind] = self._finds_with_no_call(raised)
                 if not survives[kind]:
                     self._raise_again(raised)
@@ -208,10 +208,10 @@ class States:
         self._recording.pause()
         return found
 
-    # Controls
+    # Control runs
 
-    def get_control(self, probe: Probe, group: str, state: State, in_call: bool) -> None:
-        """For a probe that found no state: in a twin with no cancel it must find it, or its answer means nothing."""
+    def make_control_run(self, probe: Probe, group: str, state: State, in_call: bool) -> None:
+        """A probe that found no state counts only if it finds the state in a control run, which has no cancel."""
         if group not in self.raised or self._probing.has_proven(group, state, probe.method, in_call):
             return
         control_run = replace(self.raised[group], state=state, alert=False, in_call=in_call)
@@ -219,7 +219,7 @@ class States:
         if key not in self._learned.control_runs:
             self.restore(group)
             if group == self._campaign.profile.groups.timed:
-                # Its timer could run out before the probe.
+                # TNG2 could expire before the probe.
                 control_run = replace(control_run, group=self._campaign.profile.groups.second)
                 self._members.affiliate(self._members.affiliated(group), control_run.group)
             self.request(replace(control_run, in_call=True))
@@ -233,7 +233,7 @@ class States:
 
     def _start_from_normal(self, raised: RaisedState) -> None:
         group = raised.group
-        if left := self._probing.raised_state(group, self._of_interest(raised)):
+        if left := self._probing.raised_state(group, self._states_to_probe(raised)):
             self.raised[group] = replace(raised, state=left[0])
             left = self.restore(group, left)
             del self.raised[group]
@@ -244,12 +244,12 @@ class States:
         self._probing.try_all(raised.raiser, group)
 
     @staticmethod
-    def _of_interest(raised: RaisedState) -> tuple[State, ...]:
-        """An emergency replaces an imminent peril, and keeps one from being raised."""
+    def _states_to_probe(raised: RaisedState) -> tuple[State, ...]:
+        """An emergency matters in both cases, because no imminent peril can be raised during an emergency."""
         return tuple(dict.fromkeys([State.EMERGENCY, raised.state]))
 
-    def cancel_as_it_stands(self, group: str) -> None:
-        """By the route that the scenario took, which also shows that a refusal on it was not the only answer."""
+    def cancel_by_same_route(self, group: str) -> None:
+        """Uses the scenario's route. If a cancel was refused on that route, this shows that one can be accepted."""
         raised, seen = self.raised[group], self._recording.group(group)
         messages = (each for each in self._recording.history.cancels if each.by_message and each.state)
         refused = any(each.request.status >= 300 and each.decision.refusal for each in messages)
@@ -257,12 +257,12 @@ class States:
             self._cancel(raised, seen.state, by_message=refused)
 
     def restore(self, group: str, left: tuple[State, str] | None = None) -> tuple[State, str] | None:
-        """Leaves the group with no call, and checks that it is normal then. Gives the state that is left, if any."""
+        """Cancels the state and ends the call. Returns the state that remains, or None if the group is normal."""
         raised = self.raised[group]
         if left is None:
-            self.cancel_as_it_stands(group)
+            self.cancel_by_same_route(group)
             left = self._left_after_call(raised)
-        # A call that the canceller places itself is the one route that every release and server has.
+        # Every release and every server supports a cancel in a call that the canceller has set up.
         for by_message in (False, True):
             if left and (not by_message or self._campaign.profile.claims(f"{left[0].slug}-cancel-no-call")):
                 self._cancel(raised, left[0], by_message)
@@ -273,17 +273,17 @@ class States:
         if self._calls.is_up(raised.group):
             self._calls.end(raised.group)
             self._recording.pause()
-        return self._probing.raised_state(raised.group, self._of_interest(raised))
+        return self._probing.raised_state(raised.group, self._states_to_probe(raised))
 
     def _cancel(self, raised: RaisedState, state: State, by_message: bool) -> None:
         group, config = raised.group, self._recording.trace.config
         members = self._members.affiliated(group)
         candidates = sorted(members, key=lambda each: each is not raised.raiser) or [raised.raiser]
-        entitled = (each for each in candidates if config.may_cancel(each.id, state, each is raised.raiser))
-        canceller = next(entitled, candidates[0])
+        authorised = (each for each in candidates if config.may_cancel(each.id, state, each is raised.raiser))
+        canceller = next(authorised, candidates[0])
         if self._cancel_by(canceller, group, state, by_message).request.status != 403 or by_message:
             return
-        # The server's policy is not the profile's. It must not be left in a raised state for that.
+        # The server's policy differs from the profile. Try other members, so that the state is not left raised.
         for other in [each for each in candidates if each is not canceller][:_OTHERS_TO_TRY]:
             if self._cancel_by(other, group, state, by_message).request.succeeded:
                 return
@@ -294,6 +294,6 @@ class States:
             join = self._calls.dial_in if self._calls.is_up(group) else self._calls.start
             join(canceller, group)
         info = flows.cancelling(Info(request_uri=group), state)
-        # A state that only bare text could raise must not be left behind.
-        with _form_of(canceller, canceller.bare_booleans or bool(self._learned.ignores_schema_form)):
+        # A server that reads only bare booleans needs them in the cancel too.
+        with _boolean_form(canceller, canceller.bare_booleans or bool(self._learned.ignores_schema_form)):
             return self._cancelling.send(canceller, group, info, by_message)[-1]

@@ -23,12 +23,12 @@ class ServerTester(Tester):
         self.expect: Expectations = Expectations(self.parts, self._observations)
 
     def observe(self) -> None:
-        self._observations.make_pending()
+        self._observations.send_queued_probes()
 
     def finish(self) -> None:
         super().finish()
-        self._postamble.let_go()
-        self._observations.get_controls()
+        self._postamble.release_answers_and_floor()
+        self._observations.make_control_runs()
 
     def clean_up(self) -> None:
         self._postamble.run()

@@ -1,4 +1,4 @@
-"""A whole setting at once, out of the preamble's single steps. The rows are those of `settings.ROWS`."""
+"""Sets up a variation from the preamble's single steps. The rows are those of `settings.ROWS`."""
 
 from mcptt_conformance.live.server.preamble import Preamble
 from mcptt_conformance.mcptt.flows import RAISED, State
@@ -26,19 +26,19 @@ class VariationPreamble(Preamble):
         if talker != "nobody":
             self.start_talking(talker.removesuffix(", in emergency"), talker.endswith("in emergency"))
         if place in ("slow", "refusing"):
-            self.set_manner(member, "slowly" if place == "slow" else "refusing")
+            self.set_answer_mode(member, "slowly" if place == "slow" else "refusing")
         if place == "ringing":
             self.affiliate_late(member, rings=True)
 
     def _raise_after(self, before: str, raisers: str, state: State, is_upgrade: bool) -> None:
-        """What went before is the other user's doing, so that a stale record of it shows."""
+        """Another user raises the earlier state, so that a server that still remembers that user is caught."""
         raiser, _, second_raiser = raisers.partition(", then ")
         other = "client 3" if raiser == "client 1" else "client 1"
         earlier = {"a cycle": state, "the other state": RAISED[RAISED.index(state) - 1]}.get(before)
         if earlier:
             client1 = self._members.named("client 1")
-            has_right = self._recording.trace.config.may_cancel(client1.id, earlier, False)
-            self.raise_state(other if has_right else "client 1", earlier, False, alert=False, second=False)
+            authorised = self._recording.trace.config.may_cancel(client1.id, earlier, False)
+            self.raise_state(other if authorised else "client 1", earlier, False, alert=False, second=False)
         # An emergency replaces an imminent peril.
         if earlier in (state, State.EMERGENCY):
             self.cancel_state("client 1")

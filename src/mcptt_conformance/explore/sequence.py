@@ -1,4 +1,4 @@
-"""A walk: the steps that a state machine has chosen. It goes over the wire only once it is complete."""
+"""A generated sequence: the steps that a state machine has chosen. It runs only when it is complete."""
 
 from collections.abc import Callable, Mapping
 from typing import ClassVar
@@ -9,8 +9,8 @@ from mcptt_conformance.catalogue import Step
 from mcptt_conformance.profile.model import Profile
 
 
-class Walk(RuleBasedStateMachine):
-    """A rule that does not fit the situation adds nothing, so that any rule can be dropped in shrinking."""
+class StepSequence(RuleBasedStateMachine):
+    """A rule that does not fit the situation adds no step, so that Hypothesis can drop any rule when it shrinks."""
 
     profile: ClassVar[Profile]
     on_complete: ClassVar[Callable[[list[Step]], None]]
@@ -20,7 +20,7 @@ class Walk(RuleBasedStateMachine):
         self.steps: list[Step] = []
         self.is_over = False
 
-    def say(self, kind: str, text: str, rows: Mapping[str, str] | None = None) -> None:
+    def add(self, kind: str, text: str, rows: Mapping[str, str] | None = None) -> None:
         if self.is_over:
             return
         keyword = "And" if self.steps and self.steps[-1].kind == kind else kind.capitalize()

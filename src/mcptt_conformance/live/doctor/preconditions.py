@@ -1,4 +1,4 @@
-"""The pre-conditions of each role, in order. A walk yields what it finds out on the way."""
+"""Tries the pre-conditions of each role in order, and yields what it finds out."""
 
 from collections.abc import Callable, Iterator
 from typing import get_args
@@ -37,8 +37,8 @@ def stages(profile: Profile) -> list[Stage]:
     return first + _STAGES[profile.sut.role] + (["carry"] if carries else [])
 
 
-Walk = Iterator[str]
-"""One item for each point that is passed; an empty one where there is nothing to tell."""
+Progress = Iterator[str]
+"""One line for each pre-condition that was reached. The line is empty if there is nothing to report."""
 
 
 class WrongSetting(Unreached):
@@ -51,7 +51,7 @@ class WrongSetting(Unreached):
         self.key, self.value = key, value
 
 
-def walk(tester: Tester) -> Walk:
+def try_all(tester: Tester) -> Progress:
     if isinstance(tester, ServerTester):
         yield from _server(tester.parts)
     elif isinstance(tester, ClientTester):
@@ -65,9 +65,9 @@ def walk(tester: Tester) -> Walk:
         tester.raise_peril()
 
 
-def _client(tester: ClientTester) -> Walk:
+def _client(tester: ClientTester) -> Progress:
     recording, calls, user = tester.recording, tester.calls, tester.user
-    tester.preamble.have_user(actions.CALL)
+    tester.preamble.require_action(actions.CALL)
     _require_group(user.action)
     calls.end()
     calls.invite()
@@ -76,15 +76,15 @@ def _client(tester: ClientTester) -> Walk:
         "upgrade a call to imminent peril", lambda: user.act(actions.PERIL_CALL), State.IMMINENT_PERIL
     )
     tester.postamble.run()
-    tester.postamble.come_to_rest()
-    tester.preamble.have_user("emergency-call")
+    tester.postamble.ensure_idle()
+    tester.preamble.require_action("emergency-call")
     _require_group(user.action)
     _compare_priorities(recording)
     yield _ability("cancel an emergency in a call", lambda: user.act("cancel-emergency"), State.EMERGENCY)
     yield from _client_call_modes(tester)
 
 
-def _client_call_modes(tester: ClientTester) -> Walk:
+def _client_call_modes(tester: ClientTester) -> Progress:
     claims, calls = tester.recording.profile.claims, tester.calls
     try:
         if claims("pre-established"):
@@ -120,7 +120,7 @@ def _ability(what: str, attempt: Callable[[], Action], state: State) -> str:
     return f"It cannot {what}: it {other or ('declined the action' if action.declined else 'sent nothing')}."
 
 
-def _server(parts: Parts) -> Walk:
+def _server(parts: Parts) -> Progress:
     recording, groups, group = parts.recording, parts.campaign.profile.groups, parts.group
     members = parts.members.listed("client 1, client 2 and client 3")
     parts.members.listed("client 4 and the outsider")
@@ -141,7 +141,7 @@ def _server(parts: Parts) -> Walk:
     yield ""
     members[2].declines_calls = True
     yield from _emergency(parts, members)
-    # A server that cannot cancel is for `run` to report. Until it can, no imminent peril can be raised.
+    # `run` reports a server that cannot cancel. While the emergency lasts, no imminent peril can be raised.
     if parts.states.restore(group) is None:
         parts.states.request(RaisedState(group, State.IMMINENT_PERIL, caller))
         _compare_priorities(recording, State.IMMINENT_PERIL, recording.group(group).raising)
@@ -151,7 +151,7 @@ def _server(parts: Parts) -> Walk:
             yield from _call_modes(parts, members)
 
 
-def _call_modes(parts: Parts, members: list[Member]) -> Walk:
+def _call_modes(parts: Parts, members: list[Member]) -> Progress:
     recording, group, caller, claims = parts.recording, parts.group, members[0], parts.campaign.profile.claims
     if claims("n5"):
         values, pcf = recording.trace.bearers.values_on_n5, parts.campaign.pcf
@@ -161,7 +161,7 @@ def _call_modes(parts: Parts, members: list[Member]) -> Walk:
             raise Unreached("carry", f"no request to {pcf.url} gave a resPrio{hint}")
         declared = recording.profile.n5.by_state()
         found = f"On N5 the server uses {', '.join(sorted(values))}; n5.normal is {declared[State.NORMAL]}"
-        # A server that lowers a bearer by removing its value shows only those of the two states.
+        # A server that lowers a bearer by removing resPrio shows only the values of the two raised states.
         if declared[State.NORMAL] not in values and len(values | set(declared.values())) > len(State):
             raise Unreached("carry", found)
         yield f"{found}."
@@ -180,7 +180,7 @@ def _call_modes(parts: Parts, members: list[Member]) -> Walk:
         raise Unreached("carry", problem.cause, problem.response) from None
 
 
-def _emergency(parts: Parts, members: list[Member]) -> Walk:
+def _emergency(parts: Parts, members: list[Member]) -> Progress:
     recording, group, (caller, inside, outside) = parts.recording, parts.group, members
     if not caller.bare_booleans:
         parts.states.try_both_forms(caller, group)
@@ -188,12 +188,12 @@ def _emergency(parts: Parts, members: list[Member]) -> Walk:
             raise WrongSetting("raise", BARE_ONLY, None, "concessions.bare_booleans", True)
         parts.states.restore(group)
     yield ""
-    # By the first INVITE, as there any server shows the priority.
+    # Raise the state with the first INVITE, because every server shows the priority there.
     parts.states.request(RaisedState(group, State.EMERGENCY, caller))
     _compare_priorities(recording, State.EMERGENCY, recording.group(group).raising)
     yield ""
     parts.states.restore(group)
-    parts.states.bring_about(RaisedState(group, State.EMERGENCY, caller, by_reinvite=True))
+    parts.states.establish(RaisedState(group, State.EMERGENCY, caller, by_reinvite=True))
     raising = recording.group(group).raising
     _compare_priorities(recording)
 
@@ -204,7 +204,7 @@ def _emergency(parts: Parts, members: list[Member]) -> Walk:
     before_cancel = recording.latest
     if raising:
         yield report("An upgrade to emergency", raising.packet)
-    parts.states.cancel_as_it_stands(group)
+    parts.states.cancel_by_same_route(group)
     yield report("Its cancel", before_cancel)
 
 
@@ -214,7 +214,7 @@ def _reached(parts: Parts, mark: Packet, member: Member) -> str:
     return f"a member by {first.message.summary}" if first else "nobody"
 
 
-def _probes(parts: Parts, caller: Member) -> Walk:
+def _probes(parts: Parts, caller: Member) -> Progress:
     groups, trials = parts.campaign.profile.groups, parts.campaign.learned.trials
     for kind, group in (("prearranged", groups.prearranged), ("chat", groups.chat)):
         for method in get_args(ProbeMethod):
@@ -227,7 +227,7 @@ def _probes(parts: Parts, caller: Member) -> Walk:
 
 
 def _compare_identities(recording: Recording, caller: Member) -> None:
-    """A server that gives the SIP identity has a fault. Any other name points to the profile."""
+    """If the server gives the caller's SIP identity, that is its defect. Any other name points to the profile."""
     for invitation in recording.history.from_system:
         named = flows.canceller_named(invitation.body.info)
         if invitation.message.method == "INVITE" and named and not recording.trace.parties.user(named):
