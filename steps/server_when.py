@@ -31,7 +31,7 @@ def sends_cancel(body: Body, who: str, state: str | None, route: str, datatable:
         group=given.get("MCPTT group ID", "the group"),
         twice=not other_member and choice(sent, "twice", "once"),
         other_member=other_member,
-        respelt=not choice(given.get("XML", "plain"), *SPELLINGS),
+        prefixed_xml=not choice(given.get("XML", "plain"), *SPELLINGS),
         probed_at_once=choice(
             given.get("State probed", "afterwards"), "at the first sign of it", "afterwards"
         ),

@@ -14,7 +14,7 @@ from pytest_bdd.scenario import scenario_wrapper_template_registry
 from mcptt_conformance import sentences
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
-from mcptt_conformance.live.campaigns import Campaigns
+from mcptt_conformance.live.campaign import Campaigns
 from mcptt_conformance.live.client import order
 from mcptt_conformance.live.launcher import end_idle
 from mcptt_conformance.live.plan import Plan, plan_for

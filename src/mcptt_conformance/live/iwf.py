@@ -12,7 +12,7 @@ from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.host import PLAIN, Form, Recipient
-from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace import events
@@ -78,7 +78,7 @@ class IwfTester(Tester, BaseExpectations):
             for recipient in self._recipients:
                 inviting = self._host.invite(recipient, flows.raising(self._from_raiser(), state), state)
                 try:
-                    self._recording.run(expect_success("call", f"our INVITE for {recipient.user}", inviting))
+                    self._recording.require_success("call", f"our INVITE for {recipient.user}", inviting)
                 except Unreached as error:
                     refusals.append(error)
             # An IWF need not support imminent peril calls (NOTE 5).
@@ -130,8 +130,7 @@ class IwfTester(Tester, BaseExpectations):
 
         recording, mark = self._recording, self._recording.latest
         recording.run(send_all())
-        ours = recording.since(mark, "INVITE", "MESSAGE")
-        notifications = [each for each in ours if not each.upstream and not each.will_be_repeated]
+        notifications = [each for each in recording.sent_to_users(mark) if not each.will_be_repeated]
         if not notifications:
             raise Unreached("reach", f"the request could not be sent to {recording.profile.sut.address}")
         for notification in notifications:

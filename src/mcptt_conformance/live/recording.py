@@ -1,17 +1,18 @@
 """The record of a running attempt. The run appends to the record, reads the judge, and waits for messages."""
 
 import time
-from collections.abc import Callable, Coroutine, Hashable
+from collections.abc import Awaitable, Callable, Coroutine, Hashable
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from mcptt_conformance import __version__
 from mcptt_conformance.judge.judge import Exchange, Group, Judge, Transaction
 from mcptt_conformance.live.campaign import Campaign
-from mcptt_conformance.peers.unreached import Unreached
+from mcptt_conformance.peers.unreached import Stage, Unreached, expect_success
 from mcptt_conformance.protection.decryptor import Decryptor
 from mcptt_conformance.protection.masking import without_secrets
 from mcptt_conformance.sip.fields import identity
+from mcptt_conformance.sip.message import Message
 from mcptt_conformance.trace import events
 from mcptt_conformance.trace.events import WaitPurpose, as_text
 from mcptt_conformance.trace.packet import Packet
@@ -95,6 +96,10 @@ class Recording:
         later = (each for each in self.history.requests if each.packet.frame > mark.frame)
         return [each for each in later if each.method in methods]
 
+    def sent_to_users(self, mark: Packet) -> list[Transaction]:
+        """The INVITE and MESSAGE requests that a server has sent to its users since `mark`."""
+        return [each for each in self.since(mark, "INVITE", "MESSAGE") if not each.upstream]
+
     def defect_in(self, exchange: Exchange | None) -> str:
         judgements = self.judge.judgements(exchange) if exchange else []
         findings = (each for found in judgements for each in found.findings)
@@ -123,6 +128,10 @@ class Recording:
             return self._loop.run(coroutine)
         finally:
             self._catch_up_or_stop()
+
+    def require_success(self, stage: Stage, what: str, request: Awaitable[Message]) -> None:
+        """Sends a request of a pre-condition. Raises Unreached unless the response is a 2xx."""
+        self.run(expect_success(stage, what, request))
 
     def _catch_up_or_stop(self) -> float:
         now = self.catch_up()

@@ -10,7 +10,7 @@ from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.peers.host_bearer import HostBearer
-from mcptt_conformance.peers.unreached import NotApplicable, Unreached, expect_success
+from mcptt_conformance.peers.unreached import NotApplicable, Unreached
 from mcptt_conformance.sip.fields import identity
 
 PRE_ESTABLISH = "pre-establish"
@@ -64,7 +64,7 @@ class CallModes:
                 bearer = self._host.bearer = self._host.bearer or loop.call(HostBearer, self._campaign.site)
                 earlier = listeners.get(calls.user)
                 announcing = self._host.message(recipient, Info(), more=bearer.announcement())
-                recording.run(expect_success("call", "our bearer announcement", announcing))
+                recording.require_success("call", "our bearer announcement", announcing)
                 if not recording.wait(lambda: listeners.get(calls.user, earlier) is not earlier):
                     cause = "the client did not report that it listens to the announced bearer"
                     raise Unreached("call", cause, waited=True)

@@ -9,7 +9,7 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.host import PLAIN, Form, Recipient, Treatment
-from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.sip.fields import identity
 
 _BUSY = 486
@@ -45,10 +45,8 @@ class Calls:
         sip = identity(user.sip)
         # The client may have de-registered, and be about to register again.
         with self._campaign.breaker.guard("registered"):
-            if (
-                not self._recording.wait(lambda: bindings.of(sip))
-                or (binding := bindings.way_to(sip)) is None
-            ):
+            is_registered = self._recording.wait(lambda: bindings.of(sip))
+            if not is_registered or (binding := bindings.way_to(sip)) is None:
                 raise Unreached("register", "the client has de-registered", waited=True)
         return Recipient(user.mcptt_id, *binding, user.sip)
 
@@ -69,11 +67,11 @@ class Calls:
         self.await_call_release()
         info, what = flows.raising(self.from_other_member(group), state, alert), f"our {state.value} INVITE"
         # A handset's operator may have to pick up.
-        patience = self._recording.timeouts.registration if self._campaign.user.source == "operator" else None
+        timeout = self._recording.timeouts.registration if self._campaign.user.source == "operator" else None
 
         def attempt() -> None:
-            inviting = self._host.invite(self.recipient(), info, state, patience)
-            self._recording.run(expect_success("call" if state is State.NORMAL else "raise", what, inviting))
+            inviting = self._host.invite(self.recipient(), info, state, timeout)
+            self._recording.require_success("call" if state is State.NORMAL else "raise", what, inviting)
 
         with self._campaign.breaker.guard("invite", state.value):
             try:
@@ -88,9 +86,9 @@ class Calls:
     def notify_by_message(self, state: State, alert: bool, group: str = "") -> None:
         self.await_call_release()
         info = flows.raising(self.from_other_member(group), state, alert)
-        with self._campaign.breaker.guard("tell by MESSAGE"):
-            self._recording.run(
-                expect_success("raise", "our MESSAGE", self._host.message(self.recipient(), info))
+        with self._campaign.breaker.guard("notify by MESSAGE"):
+            self._recording.require_success(
+                "raise", "our MESSAGE", self._host.message(self.recipient(), info)
             )
 
     def send_cancel(self, info: Info, form: Form = PLAIN) -> Transaction:
@@ -98,9 +96,7 @@ class Calls:
         self.await_call_release()
         mark = recording.latest
         recording.run(self._host.send_cancel(self.recipient(), info, form))
-        ours = [
-            each for each in recording.since(mark, "INVITE", "MESSAGE") if not each.upstream and each.cancels
-        ]
+        ours = [each for each in recording.sent_to_users(mark) if each.cancels]
         if not ours:
             raise Unreached("reach", "the request could not be sent to the client")
         recording.await_required(ours[-1], 0)

@@ -209,8 +209,7 @@ def _emergency(parts: Parts, members: list[Member]) -> Progress:
 
 
 def _reached(parts: Parts, mark: Packet, member: Member) -> str:
-    requests = parts.recording.since(mark, "INVITE", "MESSAGE")
-    first = next((each for each in requests if not each.upstream and each.user == member.id), None)
+    first = next((each for each in parts.recording.sent_to_users(mark) if each.user == member.id), None)
     return f"a member by {first.message.summary}" if first else "nobody"
 
 

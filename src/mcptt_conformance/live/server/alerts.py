@@ -10,7 +10,7 @@ from mcptt_conformance.mcptt import flows
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.peers.member import Member
-from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.trace.packet import Packet
 
 
@@ -25,7 +25,7 @@ class Alerts:
         recording = self._recording
         mark, others = recording.latest, self._members.others(group, member)
         sending = member.message(Info(request_uri=group, alert=True))
-        recording.run(expect_success("raise", f"{member.name}'s alert", sending))
+        recording.require_success("raise", f"{member.name}'s alert", sending)
         with self._breaker.guard("alert"):
             if not self._calls.await_reached(group, mark, others, "alert", lambda each: each.info.alert):
                 raise Unreached("raise", f"the members were not told of {member.name}'s alert", waited=True)

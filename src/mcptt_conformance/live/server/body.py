@@ -27,7 +27,7 @@ class CancelRequest(NamedTuple):
     other_member: str = ""
     """A second member who cancels the state at the same moment."""
     probed_at_once: bool = False
-    respelt: bool = False
+    prefixed_xml: bool = False
 
 
 class Body:
@@ -47,9 +47,9 @@ class Body:
         info = flows.cancelling(
             Info(request_uri=uris[request.group]), request.state, bool(owner), other_owner
         )
-        if request.respelt and member.bare_booleans:
+        if request.prefixed_xml and member.bare_booleans:
             raise NotApplicable("the profile concedes that the server reads only bare booleans")
-        member.respells = request.respelt
+        member.respells = request.prefixed_xml
         try:
             self._send(member, info, request)
         finally:

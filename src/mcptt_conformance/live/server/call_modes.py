@@ -7,7 +7,7 @@ from mcptt_conformance.live.server.calls import Calls
 from mcptt_conformance.live.server.members import OBSERVER, Members, is_remote
 from mcptt_conformance.net.site import ListenError
 from mcptt_conformance.peers.member import Member
-from mcptt_conformance.peers.unreached import Unreached, expect_success
+from mcptt_conformance.peers.unreached import Unreached
 
 
 class CallModes:
@@ -59,8 +59,7 @@ class CallModes:
             raise Unreached("call", f"the server has announced no bearer to {member.name}", waited=True)
         if listener.announcement and (problem := listener.announcement.problem):
             raise Unreached("call", f"{member.name} cannot listen to the announced bearer: {problem}")
-        reporting = expect_success("call", f"{member.name}'s listening report", listener.listen())
         try:
-            self._recording.run(reporting)
+            self._recording.require_success("call", f"{member.name}'s listening report", listener.listen())
         except ListenError as error:
             raise Unreached("call", f"this host {error}") from None

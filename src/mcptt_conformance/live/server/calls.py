@@ -12,7 +12,7 @@ from mcptt_conformance.mcptt.info import Info
 from mcptt_conformance.net.call import Call
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.peers.member import Member
-from mcptt_conformance.peers.unreached import Stage, Unreached, expect_success
+from mcptt_conformance.peers.unreached import Stage, Unreached
 from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace.packet import Packet
 
@@ -43,7 +43,7 @@ class Calls:
         what = f"{member.name}'s {f'{priority.value} request' if priority else 'call'} on {group}"
         mark = self._recording.latest
         try:
-            self._recording.run(expect_success(stage, what, member.invite(group, info, priority)))
+            self._recording.require_success(stage, what, member.invite(group, info, priority))
         except Unreached as error:
             if member.has_session:
                 cause = f"in a pre-established session, {error.cause}"
@@ -100,8 +100,7 @@ class Calls:
         recording, never_sends, key = self._recording, self._campaign.learned.never_sends, identity(group)
 
         def reached() -> set[str]:
-            requests = recording.since(mark, "INVITE", "MESSAGE")
-            sent = (each for each in requests if not each.upstream and each.final)
+            sent = (each for each in recording.sent_to_users(mark) if each.final)
             return users & {each.user for each in sent if each.group in (key, "") and counts(each)}
 
         if users and (kind is None or kind in never_sends):

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import Callable, Coroutine
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcptt_conformance.judge.judge import Cancel
 from mcptt_conformance.live.recording import Recording
@@ -18,6 +18,14 @@ from mcptt_conformance.peers.unreached import Unreached
 from mcptt_conformance.trace import events
 
 AtFirstSign = Callable[[], Coroutine[Any, Any, None]]
+
+
+class _Request(NamedTuple):
+    senders: list[Member]
+    """The canceller, and any other member who cancels at the same moment."""
+    group: str
+    info: Info
+    by_message: bool
 
 
 class Cancelling:
@@ -38,28 +46,21 @@ class Cancelling:
     ) -> list[Cancel]:
         """Returns each attempt. If an invited member's re-INVITE gets 481, the member dials in and tries again."""
         was_invited = may_dial_in and not by_message and Calls.was_invited(member, group)
-        first = self._attempt(member, group, info, by_message, at_first_sign, other_member)
+        request = _Request([member, other_member] if other_member else [member], group, info, by_message)
+        first = self._attempt(request, at_first_sign)
         if not was_invited or first.request.status != NO_SUCH_CALL or at_first_sign or first.is_superseded:
             return [first]
         self._calls.dial_in(member, group)
-        return [first, self._attempt(member, group, info, by_message, None, other_member)]
+        return [first, self._attempt(request, None)]
 
-    def _attempt(
-        self,
-        member: Member,
-        group: str,
-        info: Info,
-        by_message: bool,
-        at_first_sign: AtFirstSign | None,
-        other_member: Member | None,
-    ) -> Cancel:
+    def _attempt(self, request: _Request, at_first_sign: AtFirstSign | None) -> Cancel:
+        (member, *other_senders), group = request.senders, request.group
         recording, known = self._recording, len(self._recording.history.cancels)
         ringing = [each for each in self._members.all if each.is_ringing]
         slowest = max(each.cancel_delay or 0 for each in self._members.all)
         slowest = max(slowest, recording.timeouts.slow_answer if ringing else 0)
-        patience = recording.timeouts.response + slowest
-        senders = [member, other_member] if other_member else [member]
-        recording.run(self._exchange(senders, group, info, by_message, patience, at_first_sign))
+        timeout = recording.timeouts.response + slowest
+        recording.run(self._exchange(request, timeout, at_first_sign))
         if ringing:
             recording.wait(lambda: not recording.group(group).ringing)
         own = [cancel for cancel in recording.history.cancels[known:] if cancel.user == member.id]
@@ -70,12 +71,12 @@ class Cancelling:
             now = recording.catch_up()
             began = max(cancel.request.packet.time, now - slowest)
             recording.append(events.Wait("slow answer", began, now, True))
-        sent = recording.history.cancels[known:]
-        for crossing in (each for each in sent if other_member and each.user == other_member.id):
+        other_ids = {each.id for each in other_senders}
+        for crossing in (each for each in recording.history.cancels[known:] if each.user in other_ids):
             recording.await_required(crossing, 0)
             if crossing.request.succeeded and not cancel.request.succeeded:
                 recording.quiet_window(unless=lambda: cancel.is_superseded)
-        recording.await_required(cancel, patience if cancel.request.final else 0)
+        recording.await_required(cancel, timeout if cancel.request.final else 0)
         self.quiet_since = max(packet.time for packet in cancel.packets())
         is_recent = recording.recorder.now() < self.quiet_since + recording.timeouts.quiet
         if cancel.request.succeeded and is_recent:
@@ -84,15 +85,8 @@ class Cancelling:
             self._calls.await_reached(group, cancel.request.packet, others - cancel.requests.keys())
         return cancel
 
-    async def _exchange(
-        self,
-        senders: list[Member],
-        group: str,
-        info: Info,
-        by_message: bool,
-        patience: float,
-        at_first_sign: AtFirstSign | None,
-    ) -> None:
+    async def _exchange(self, request: _Request, timeout: float, at_first_sign: AtFirstSign | None) -> None:
+        senders, group, info, by_message = request
         fired: list[asyncio.Task[None]] = []
 
         def on_first_sign() -> None:
@@ -108,9 +102,9 @@ class Cancelling:
         async def send(member: Member, info: Info) -> None:
             with contextlib.suppress(NoAnswer):
                 if by_message:
-                    await member.message(info, patience)
+                    await member.message(info, timeout)
                 elif member.call_on(group):
-                    await member.invite(group, info, State.NORMAL, patience)
+                    await member.invite(group, info, State.NORMAL, timeout)
 
         other_info = replace(info, alert=None, originated_by="")
         await asyncio.gather(send(senders[0], info), *(send(each, other_info) for each in senders[1:]))

@@ -21,7 +21,7 @@ class Observations:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._recording = parts, parts.recording
         self._exchange: Exchange | str | None = None
-        self._pending: list[_QueuedProbe] = []
+        self._queue: list[_QueuedProbe] = []
         self._negative_probes: list[tuple[Probe, _QueuedProbe]] = []
         self._is_quiet = False
 
@@ -65,19 +65,19 @@ class Observations:
             recording.quiet_window(1.3 * t1 * min(2**copies, T2_OVER_T1), unless=lambda: repeats() > seen)  # noqa: B023
 
     def queue_probe(self, group: str, state: State) -> None:
-        self._pending.append(_QueuedProbe(group, state, self._parts.calls.is_up(group)))
+        self._queue.append(_QueuedProbe(group, state, self._parts.calls.is_up(group)))
 
     def prepare_race(self, state: State) -> Prober:
         """Prepares a probe that is sent as soon as the cancel has any visible effect."""
         group, probing = self._parts.group, self._parts.probing
         in_call = self._parts.calls.is_up(group)
         prober = probing.prepare(group, state, probing.best(group, state))
-        self._pending.append(_QueuedProbe(group, state, in_call, prober))
+        self._queue.append(_QueuedProbe(group, state, in_call, prober))
         return prober
 
     def send_queued_probes(self) -> None:
-        while self._pending:
-            queued = self._pending.pop(0)
+        while self._queue:
+            queued = self._queue.pop(0)
             probe = queued.race.finish() if queued.race else self._ask(queued)
             if probe and probe.says(queued.state) and self._members_were_notified(queued):
                 # The server may reset the state late. That is a different defect from never resetting it.
