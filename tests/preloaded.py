@@ -1,15 +1,12 @@
 """What `forked` loads once, and the work of starting that it spares each fork."""
 
-import copy
 import gc
 import importlib
 import importlib.metadata
 
 from _pytest.config import default_plugins
-from pytest_bdd.feature import get_features
-from pytest_bdd.utils import CONFIG_STACK
 
-from mcptt_conformance import catalogue, plugin, sentences
+from mcptt_conformance import catalogue, plugin, sentences  # noqa: F401
 from mcptt_conformance.cli import check, compare, doctor, init, main, run  # noqa: F401
 from mcptt_conformance.home import FEATURES
 from mcptt_conformance.profile.load import validate
@@ -26,20 +23,6 @@ _distributions = importlib.metadata.distributions
 _WITH_PLUGINS = [each for each in _distributions() if each.entry_points.select(group="pytest11")]
 
 
-def _chosen_features(*arguments, **options):
-    """pytest would make a test of every scenario and then drop all but the chosen, which is half of a short run.
-
-    Workers and the installed command still do so.
-    """
-    plans = CONFIG_STACK[-1].stash[plugin.PLANS]
-    chosen = {id(each.template) for plan in plans for each in plan.scenarios()}
-    features = list(map(copy.copy, get_features(*arguments, **options)))
-    for each in features:
-        each.scenarios = {name: it for name, it in each.scenarios.items() if id(it) in chosen}
-    return features
-
-
-importlib.import_module("pytest_bdd.scenario").get_features = _chosen_features
 # pytest would read every package's metadata for each plugin that it is given by name.
 importlib.metadata.distributions = lambda **which: _distributions(**which) if which else _WITH_PLUGINS
 catalogue.scenarios(FEATURES)

@@ -10,6 +10,7 @@ from typing import Any
 
 import pytest
 from pytest_bdd.scenario import scenario_wrapper_template_registry
+from pytest_bdd.utils import registry_get_safe
 
 from mcptt_conformance import sentences
 from mcptt_conformance.catalogue import Scenario
@@ -87,6 +88,16 @@ def _chosen(config: pytest.Config) -> dict[str, list[Scenario]]:
             # These run first, so that they stay on one worker, because they need their own simulators.
             scenarios.sort(key=plan.is_in_protected_share, reverse=True)
     return config.stash[_CHOSEN]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pycollect_makeitem(collector: pytest.Collector, obj: object) -> list[pytest.Item] | None:
+    """Makes no tests for a scenario that no plan has chosen. Making them all would slow down a short run."""
+    template = registry_get_safe(scenario_wrapper_template_registry, obj)
+    if template is None:
+        return None
+    chosen = (each for scenarios in _chosen(collector.config).values() for each in scenarios)
+    return None if any(each.template is template for each in chosen) else []
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
