@@ -38,3 +38,12 @@ def test_every_command_option_and_user_action_is_documented():
             if each.startswith("--") and each not in row
         ] == []
     assert [action for action in (*ACTIONS, *QUESTIONS) if f"`{action}" not in clients] == []
+
+
+@pytest.mark.parametrize("page", ["architecture.md", "checks.md"])
+def test_the_files_that_a_page_names_exist(page):
+    files = [
+        each.as_posix() for folder in ("src", "steps", "tests") for each in (HOME / folder).rglob("*.py")
+    ]
+    named = re.findall(r"`([\w/]+\.py)`", (HOME / "docs" / page).read_text())
+    assert named and [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
