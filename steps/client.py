@@ -84,7 +84,7 @@ def call_mode(preamble: Preamble, mode: str) -> None:
 
 @given(sentence(rf"the server will {one_of('treatment', TREATMENTS)} the next request"))
 def next_request(preamble: Preamble, treatment: str) -> None:
-    preamble.calls.treat_next_request(TREATMENTS[treatment])
+    preamble.treat_next_request(TREATMENTS[treatment])
 
 
 @given(
@@ -102,7 +102,7 @@ def user_acts(body: Body, does: str) -> None:
 
 @when(sentence(r"the server (?P<answer>grants|refuses) the request"))
 def server_answers(body: Body, answer: str) -> None:
-    body.calls.answer_held(accept=answer == "grants")
+    body.answer_held(accept=answer == "grants")
 
 
 @then(sentence(r"the client sends (?P<count>one|no) {state} cancel request(?: with:)?"), converters=AS_STATE)

@@ -20,16 +20,16 @@ class Body:
     ) -> None:
         self.cancels: list[Transaction] = []
         """The cancel requests that the server sent in the latest step."""
-        self._recording, self.calls, self._user, self._preamble = recording, calls, user, preamble
+        self._recording, self._calls, self._user, self._preamble = recording, calls, user, preamble
         self._campaign = campaign
 
     def act(self, name: str, others_alert: bool = False) -> None:
         if name == actions.PERIL_CALL:
             self._preamble.prepare_peril_call()
         elif name == actions.CALL:
-            self.calls.end()
+            self._calls.end()
         state = actions.CANCELS.get(name)
-        if state and not self.calls.is_up():
+        if state and not self._calls.is_up():
             self._campaign.require(f"{state.slug}-cancel-no-call")
         action = self._user.act(name, self._campaign.profile.users.client2.mcptt_id if others_alert else "")
         if state and not action.sent and not action.client_state[GROUP_MACHINE[state]].sure:
@@ -40,12 +40,15 @@ class Body:
         for request in action.requests:
             self._recording.add_to_purpose(request)
 
+    def answer_held(self, accept: bool) -> None:
+        self._calls.answer_held(accept)
+
     def let_time_pass(self) -> None:
         self._user.idle()
         self._user.await_silence()
 
     def send_cancel(self, state: State, by_message: bool, rows: dict[str, str], form: Form) -> None:
-        calls = self.calls
+        calls = self._calls
         if calls.is_up() == by_message:
             raise Unreached(
                 "call", f"the client is in {'a' if by_message else 'no'} call, which changes the route"
@@ -59,7 +62,7 @@ class Body:
 
     def flush_queue(self) -> None:
         """The client may have queued its request. Answer the pending one so that imminent peril stays forbidden."""
-        action, held = self._user.action, self.calls.unanswered
+        action, held = self._user.action, self._calls.unanswered
         if held and action.name == actions.PERIL_CALL and action.is_busy:
-            self.calls.answer_held(accept=not held[0].cancels)
+            self._calls.answer_held(accept=not held[0].cancels)
             self._user.await_silence()

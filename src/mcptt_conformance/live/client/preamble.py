@@ -11,6 +11,7 @@ from mcptt_conformance.live.recording import Recording
 from mcptt_conformance.mcptt import actions, flows
 from mcptt_conformance.mcptt.flows import RAISED, State
 from mcptt_conformance.mcptt.info import Info
+from mcptt_conformance.peers.host import Treatment
 from mcptt_conformance.peers.unreached import NotApplicable, Unreached
 from mcptt_conformance.profile.model import Role
 
@@ -30,17 +31,20 @@ class Preamble:
     role: Role = "client"
 
     def __init__(self, campaign: Campaign, recording: Recording, calls: Calls, user: User) -> None:
-        self._campaign, self._recording, self.calls, self._user = campaign, recording, calls, user
+        self._campaign, self._recording, self._calls, self._user = campaign, recording, calls, user
         self.call_modes = CallModes(campaign, recording, calls, user)
 
+    def treat_next_request(self, treatment: Treatment) -> None:
+        self._calls.treat_next_request(treatment)
+
     def choose_group(self, key: str) -> None:
-        self.calls.group = getattr(self._campaign.profile.groups, key)
+        self._calls.group = getattr(self._campaign.profile.groups, key)
 
     def require_action(self, name: str) -> None:
         """The user performs an action, and the client must send the matching request."""
         if name == actions.PERIL_CALL:
             self.prepare_peril_call()
-        with self._campaign.breaker.guard("send", name, str(self.calls.is_up())):
+        with self._campaign.breaker.guard("send", name, str(self._calls.is_up())):
             action = self._user.act(name)
             request = next(iter(action.requests), None)
             if name == actions.HANG_UP or (request and _matches_action(name, request.info)):
@@ -59,7 +63,7 @@ class Preamble:
 
     def prepare_peril_call(self) -> None:
         """Ends the call of a client that cannot upgrade one, unless that would change MIGC."""
-        calls = self.calls
+        calls = self._calls
         can_upgrade = self._user.has_shown(ClientControl.ASKS_IN_CALL)
         if calls.unanswered:
             return
@@ -71,7 +75,7 @@ class Preamble:
     def notify_of_state(
         self, state: State, means: Means = "the first INVITE", alert: bool = False, second: bool = False
     ) -> None:
-        calls, group = self.calls, self._campaign.profile.groups.second if second else ""
+        calls, group = self._calls, self._campaign.profile.groups.second if second else ""
         if means == "re-INVITE" and not calls.is_up(group):
             calls.invite(group=group)
         elif means != "re-INVITE" and calls.is_up(group):
@@ -85,12 +89,12 @@ class Preamble:
 
     def keep_or_end_call(self, keep: bool) -> None:
         if not keep:
-            self.calls.end()
-        elif not self.calls.is_up():
+            self._calls.end()
+        elif not self._calls.is_up():
             raise Unreached("call", "the client has left the call")
 
     def add_second_call(self) -> None:
-        calls, second = self.calls, self._campaign.profile.groups.second
+        calls, second = self._calls, self._campaign.profile.groups.second
         try:
             calls.invite(group=second)
         except Unreached as refusal:
@@ -102,7 +106,7 @@ class Preamble:
 
     def arrange(self, state: State, rows: dict[str, str]) -> None:
         """Sets up a variation. The rows are those of `settings.ROWS`."""
-        calls, means, alert = self.calls, rows["Learned by"], rows["Alert"] == "the user's"
+        calls, means, alert = self._calls, rows["Learned by"], rows["Alert"] == "the user's"
         self._set_up_history(rows["Before"], state)
         if means != "re-INVITE":
             calls.end()
@@ -129,7 +133,7 @@ class Preamble:
             calls.invite(group=self._campaign.profile.groups.second)
 
     def _set_up_history(self, before: str, state: State) -> None:
-        calls = self.calls
+        calls = self._calls
         earlier = {"a cycle": state, "the other state": RAISED[RAISED.index(state) - 1]}.get(before)
         if earlier:
             self.notify_of_state(earlier)
@@ -142,7 +146,7 @@ class Preamble:
             self.require_action(actions.CANCEL_WITH_ALERT if in_emergency else "cancel-imminent-peril")
 
     def bring_to(self, migc: int, mig: int, meg: int) -> None:
-        calls = self.calls
+        calls = self._calls
         if mig == 2 and migc != 3:
             self.notify_of_state(State.IMMINENT_PERIL)
         if meg in (2, 3):
