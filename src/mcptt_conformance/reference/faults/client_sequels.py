@@ -85,10 +85,17 @@ class KeepsEmergencyPriority(Client):
 class SendsNoAck(Client):
     """Does not acknowledge the response to its cancel."""
 
-    last_cancel: tuple[str, int] | None = None
+    is_cancelling = False
+    unacknowledged: tuple[str, int] | None = None
 
     def encode(self, message: Message) -> bytes:
         request = (message.call_id, message.cseq[0])
-        if message.method == "INVITE" and message.to_tag and b">false<" in message.body:
-            self.last_cancel = request
-        return b"\r\n" if message.method == "ACK" and request == self.last_cancel else super().encode(message)
+        if message.method == "INVITE" and self.is_cancelling:
+            self.unacknowledged, self.is_cancelling = request, False
+        return (
+            b"\r\n" if message.method == "ACK" and request == self.unacknowledged else super().encode(message)
+        )
+
+    async def send_cancel(self, group: str, info: Info) -> Message:
+        self.is_cancelling = True
+        return await super().send_cancel(group, info)
