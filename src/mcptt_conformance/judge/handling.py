@@ -99,7 +99,7 @@ def _refused_with_no_reason(trace: Trace, cancel: Cancel) -> Handling:
     if cancel.authorised and cancel.was_raised and not cancel.talk_allows_both:
         if live and cancel.has_notified:
             return Handling.CARRIED_OUT
-        may_be_for_talk = status == 403 and cancel.unseen_talk and not live
+        may_be_for_talk = status == 403 and cancel.unseen_talk
         return Handling.REFUSAL_UNEXPLAINED if may_be_for_talk else Handling.WRONGLY_REFUSED
     if status != 403 and cancel.was_raised:
         return Handling.REFUSAL_UNEXPLAINED

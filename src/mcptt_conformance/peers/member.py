@@ -135,6 +135,8 @@ class Member:
         priority, request = call.media.floor_priority, [(Field.FLOOR_INDICATOR, bit.to_bytes(2))]
         request[:0] = [] if priority is None else [(Field.PRIORITY, bytes([priority, 0]))]
         await self._repeat(lambda: call.media.send_floor(Kind.REQUEST, *request), answered)
+        if not answers or answers[0].kind == Kind.GRANTED:
+            self._floor = call  # With no answer we may hold the floor too, so the clean-up must release it.
         if not answers or answers[0].kind != Kind.GRANTED:
             got = answers[0].summary if answers else "no answer"
             guard = self._agent.endpoint.site.guard
@@ -144,7 +146,6 @@ class Member:
             raise Unreached(
                 "floor", f"{self.name}'s Floor Request got {got}, not Floor Granted", waited=not answers
             )
-        self._floor = call
         return call
 
     async def release_floor(self) -> None:

@@ -98,7 +98,7 @@ class Cancel:
         is_outside_note_6 = blocks and self.by_message and self.cancels_alert
         self.talk_allows_both = talk is not None and (talk.user == user or is_outside_note_6)
         """Because of a talk, the server may either accept or refuse. An example is the canceller's own talk."""
-        self.unseen_talk = state is State.EMERGENCY and group.may_hide_talk(user)
+        self.unseen_talk = state is State.EMERGENCY and group.may_hide_talk(user, config.live)
         """The trace cannot exclude that another member in emergency is transmitting."""
         has_note_6 = (config.release or TALKER_RULE_FROM_RELEASE) >= TALKER_RULE_FROM_RELEASE
         self.breach: Outcome = "warning" if blocks and not has_note_6 else "fail"

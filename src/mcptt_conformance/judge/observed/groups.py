@@ -61,11 +61,14 @@ class Group:
         cancel = self.accepted_cancel
         return cancel if cancel and cancel is self.latest_cancel and self.state is State.NORMAL else None
 
-    def may_hide_talk(self, canceller: str) -> bool:
+    def may_hide_talk(self, canceller: str, live: bool) -> bool:
         """Whether another member in emergency may be talking, although the trace does not show it."""
         legs, raisers = self.legs, self.model.raisers
-        if not legs:
-            return False
+        if live or not legs:
+            # The server's answer, or the member's release, may have been lost on the way.
+            return any(
+                leg.floor in (Kind.REQUEST, Kind.RELEASE) for leg in legs if leg.user in raisers - {canceller}
+            )
         silent = {leg.user for leg in legs if leg.floor is not None and not leg.granted}
         talker_unseen = any(leg.floor == Kind.TAKEN for leg in legs) and not any(leg.granted for leg in legs)
         others_unseen = not raisers or all(leg.user == canceller for leg in legs)

@@ -108,7 +108,7 @@ def own_alert_cancel_accepted(check: Check, trace: Trace, cancel: Cancel) -> Fin
 def refusal_unexplained(check: Check, trace: Trace, cancel: Cancel) -> Findings:
     reason = "that is no refusal for lack of rights, which a profile can give"
     if cancel.request.status == 403:
-        reason = "the capture does not show that no member in emergency talks"
+        reason = "the trace does not show that no member in emergency talks"
     check.expect("200", [cancel.procedure.takes_request])
     return check.inconclusive(f"{cancel.request.final}; {reason}", *cancel.request.packets[:2])
 
