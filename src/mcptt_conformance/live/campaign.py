@@ -15,6 +15,7 @@ from mcptt_conformance.live.learned import Learned
 from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.net.loop import BackgroundLoop, within
 from mcptt_conformance.net.site import ListenError, Site
+from mcptt_conformance.net.users_lock import users_locked
 from mcptt_conformance.peers.host import Host
 from mcptt_conformance.peers.operator import upper_tester
 from mcptt_conformance.peers.pcf import Pcf
@@ -125,6 +126,8 @@ class Campaign:
         return f"{key} {outcome.complaint}" if outcome and outcome.code else ""
 
     def _open(self, plan: Plan, role: Role, runs_setup: bool) -> None:
+        if role == "server" and not plan.against_reference:
+            self._resources.enter_context(users_locked(self.site, self.announce))
         # The simulator starts first, so that it loads while the suite opens its ports.
         simulator = SimulatorProcess() if plan.against_reference else None
         if simulator:

@@ -15,6 +15,8 @@ from mcptt_conformance.sip.multipart import Part, write_parts
 from mcptt_conformance.sip.transaction import ClientTransaction
 
 _MAX_ATTEMPTS = 8
+MAX_RETRY_SECONDS = 120
+"""How long a request may be put off by Retry-After. A server that restarts needs about this long."""
 
 
 @dataclass
@@ -82,8 +84,9 @@ class Agent:
         request = guard.protect(request, guard.ring.key_of(self.party) if self.party else None)
         challenges = self.credentials and digest.Challenges(self.credentials)
         patience = timeout or self.endpoint.site.timeout
-        deadline = clock() + patience
+        deadline = clock() + max(patience, MAX_RETRY_SECONDS)
         for _ in range(_MAX_ATTEMPTS):
+            await self.endpoint.site.pace.take_turn()
             response = await self.endpoint.exchange(request, hop, patience, on_response)
             if response.succeeded:
                 break

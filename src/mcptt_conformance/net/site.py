@@ -11,6 +11,7 @@ from functools import cached_property
 
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.net.names import locate, resolve
+from mcptt_conformance.net.pace import Pace
 from mcptt_conformance.profile.model import Gateway, Profile
 from mcptt_conformance.profile.values import Location, parse_location
 from mcptt_conformance.protection.guard import Guard
@@ -63,6 +64,7 @@ class Site:
         """How long the server has been seen to take to learn of a registration."""
         self.spreads_users = False
         """Whether each has a spare address."""
+        self.pace = Pace(0 if listen_on else profile.network.requests_per_second)
         self.main = self
         self.guard = Guard(profile.protection, is_demanding=bool(listen_on))
         self.aim(profile)

@@ -4,6 +4,7 @@ from collections.abc import Awaitable
 from typing import Literal
 
 from mcptt_conformance.mcptt import flows
+from mcptt_conformance.net.agent import MAX_RETRY_SECONDS
 from mcptt_conformance.net.endpoint import NoAnswer
 from mcptt_conformance.sip.message import ABOUT_THE_PATH, Message
 
@@ -64,7 +65,11 @@ async def expect_success(stage: Stage, what: str, exchange: Awaitable[Message]) 
             warning += f"; the core {NEEDS_IPSEC}"
         if response.status in ABOUT_THE_PATH and response.status not in (401, 407):
             warning += ", which comes from the next hop or a proxy behind it, and is no MCPTT decision"
-        raise Unreached(stage, f"{what} got {response.summary}{warning}", response)
+        if retry_after := response.get("retry-after")[:20]:
+            warning += (
+                f"; it has Retry-After: {retry_after}, and the suite waits at most {MAX_RETRY_SECONDS} s"
+            )
+        raise Unreached(stage, f"{what} got {response.summary}{warning}", response, waited=bool(retry_after))
     return response
 
 

@@ -184,6 +184,7 @@ class Network(Section):
     port_forward: bool = False
     large_over_tcp: bool = True
     keep_alive: Annotated[float, Field(ge=0, le=3600)] = 25
+    requests_per_second: Annotated[int, Field(ge=0, le=10_000)] = 0
     dns: Annotated[str, AfterValidator(resolver_text)] = ""
 
     @model_validator(mode="after")

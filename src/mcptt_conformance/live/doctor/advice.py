@@ -124,6 +124,12 @@ def advice(tester: Tester, problem: Unreached) -> str:
         return "users.*.username and users.*.password"
     if "TLS" in problem.cause:
         return "tls.ca_file and tls.server_name; tls.certificate if the system asks for one"
+    if status == 429 or (problem.waited and _has_gone_silent(recording)):
+        return (
+            "network.requests_per_second = 5. The system answered at first and then stopped, as a proxy does when it "
+            "bans an address for a flood of requests. Wait until that ban has ended. "
+            f"Otherwise: {_ADVICE[recording.profile.sut.role].get(problem.stage, 'see docs/profile.md')}"
+        )
     if refused := tester.campaign.site.refused:
         return f"network.allow_hosts, if {', '.join(sorted(refused))} belongs to the system"
     if MCPTT_ID in problem.cause:
@@ -140,6 +146,11 @@ def advice(tester: Tester, problem: Unreached) -> str:
         f"{key} = true, unless that is really done out of band; " for key, off in skipped.items() if off
     ]
     return "".join(suspects if problem.stage != "reach" else ()) + usual
+
+
+def _has_gone_silent(recording: Recording) -> bool:
+    ours = [each for each in recording.history.requests if each.packet.source in recording.recorder.names]
+    return any(each.final for each in ours) and not all(each.final for each in ours)
 
 
 def failed_exchange(recording: Recording, problem: Unreached) -> list[Packet]:

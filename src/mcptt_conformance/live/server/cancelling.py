@@ -107,6 +107,8 @@ class Cancelling:
                     await member.invite(group, info, State.NORMAL, timeout)
 
         other_info = replace(info, alert=None, originated_by="")
+        # The rate limit must not delay a simultaneous cancel, or the probe that follows the response.
+        await senders[0].presence.agent.endpoint.site.pace.await_room(len(senders) + 2)
         await asyncio.gather(send(senders[0], info), *(send(each, other_info) for each in senders[1:]))
         on_first_sign()
         await asyncio.gather(*fired)
