@@ -16,6 +16,8 @@ from mcptt_conformance.profile.model import Role
 from mcptt_conformance.trace.record import RecordedScenario, ScenarioStep
 
 Step = ScenarioStep
+ENCODING = "utf-8-sig"
+"""UTF-8, with or without the byte-order mark that some editors write."""
 
 
 class Scenario(NamedTuple):
@@ -56,9 +58,9 @@ def features(folder: Path = FEATURES) -> list[Feature]:
 
 def _read(path: Path) -> Feature:
     try:
-        feature = get_feature(str(path.parent), path.name)
+        feature = get_feature(str(path.parent), path.name, ENCODING)
         names = re.findall(
-            r"^\s*(?:Scenario(?: Outline| Template)?|Example): *(.*?)\s*$", path.read_text("utf-8"), re.M
+            r"^\s*(?:Scenario(?: Outline| Template)?|Example): *(.*?)\s*$", path.read_text(ENCODING), re.M
         )
     except Exception as error:  # The parser raises whatever it runs into.
         raise InputError(

@@ -12,7 +12,7 @@ import pytest
 from pytest_bdd.scenario import scenario_wrapper_template_registry
 from pytest_bdd.utils import registry_get_safe
 
-from mcptt_conformance import sentences
+from mcptt_conformance import process, sentences
 from mcptt_conformance.catalogue import Scenario
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.live.campaign import Campaigns
@@ -50,6 +50,8 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "xdist_group: the scenarios of one plan stay on one worker")
     try:
         if worker:
+            process.tolerate_output_errors()
+            process.stop_on_signals()
             config.stash[PLANS] = [Plan(**each) for each in json.loads(worker["mcptt-plans"])]
         elif PLANS not in config.stash:
             config.stash[PLANS] = [plan_for(config.getoption("--profile"))]

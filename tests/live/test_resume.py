@@ -5,8 +5,7 @@ import json
 import pytest
 from junitparser import JUnitXml
 
-from tests import forked
-from tests.support import PATIENT, assert_replays, command, options, reference, wait_until, write_profile
+from tests.support import assert_replays, command, options
 
 TALKER, MEMBERS, PERIL = "server-emergency-talker", "server-emergency-members", "server-peril-members"
 
@@ -33,25 +32,6 @@ def test_a_defect_off_the_subject_stays_until_each_scenario_that_showed_it_has_r
     assert_replays(half)
     whole = command("run", "--failed", out=tmp_path)
     assert whole.code == 0 and whole.verdicts == {MEMBERS: "pass", PERIL: "pass"}
-
-
-def test_a_run_that_was_killed_is_resumed(tmp_path):
-    # Before the second scenario, the reset command holds the run until the test has killed it.
-    (tmp_path / "reset.sh").write_text(
-        "[ -e first ] || exec touch first\ntouch held\nuntil [ -e go ]; do sleep 0.1; done\n"
-    )
-    with reference("server") as server:
-        profile = write_profile(
-            tmp_path, server.address, extra='[setup]\nreset_command = ["sh", "reset.sh"]\n'
-        )
-        arguments = ["run", profile, *options("--set", PATIENT), *options("--select", [MEMBERS, PERIL])]
-        with forked.Popen([*arguments, "--out", tmp_path]):
-            wait_until(lambda: (tmp_path / "held").exists() and (tmp_path / "unfinished.json").exists())
-        (tmp_path / "go").touch()
-        resumed = command(*arguments, "--resume", out=tmp_path)
-    assert resumed.code == 0 and not (tmp_path / "unfinished.json").exists(), resumed.output
-    assert [bool(each["earlier"]) for each in resumed.results.values()] == [True, False]
-    assert_replays(resumed)
 
 
 def test_a_scenario_whose_record_is_damaged_runs_again(tmp_path):

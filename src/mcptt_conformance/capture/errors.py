@@ -1,7 +1,9 @@
 """What can be wrong with a capture file."""
 
+from mcptt_conformance.errors import InputError
 
-class CaptureError(Exception):
+
+class CaptureError(InputError):
     """A file cannot be read as a capture. The message names the file and the cause."""
 
 

@@ -12,14 +12,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from mcptt_conformance import __version__
-from mcptt_conformance.capture.errors import CaptureError
 from mcptt_conformance.capture.inputs import Inputs
 from mcptt_conformance.capture.limits import Limits
 from mcptt_conformance.capture.tshark import Keys
 from mcptt_conformance.cli.conclusion import conclude
 from mcptt_conformance.cli.readings import Reading, decryptor_for
 from mcptt_conformance.cli.run_keys import read_keys
-from mcptt_conformance.errors import InputError
 from mcptt_conformance.judge.config import Config
 from mcptt_conformance.judge.findings import Judgement
 from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
@@ -30,7 +28,7 @@ from mcptt_conformance.profile.model import Profile, Role
 from mcptt_conformance.profile.pool import for_worker
 from mcptt_conformance.protection.decryptor import Decryptor
 from mcptt_conformance.report import records, terminal
-from mcptt_conformance.report.files import prepare_folder
+from mcptt_conformance.report.files import earlier_reports_set_aside, prepare_folder
 from mcptt_conformance.report.gate import decide
 from mcptt_conformance.report.model import CaptureSummary, Result, Results, verdict_of
 from mcptt_conformance.report.text import Redactor, counted, one_line
@@ -207,21 +205,19 @@ def check(
     config = Config.declared_in(profile, live=False) if profile else Config()
     # Millions of short-lived objects and few cycles: frequent collection would take a third of the time.
     gc.set_threshold(500_000, 10, 10)
-    try:
-        with (
-            contextlib.closing(Inputs(Limits.raised_by(limits), keys)) as inputs,
-            terminal.progress_bar(console, "MB read", None) as bar,
-        ):
-            inputs.open(captures)
+    with (
+        earlier_reports_set_aside(out),
+        contextlib.closing(Inputs(Limits.raised_by(limits), keys)) as inputs,
+        terminal.progress_bar(console, "MB read", None) as bar,
+    ):
+        inputs.open(captures)
 
-            def progress() -> Callable[[int], None]:
-                bar.reset(bar.task_ids[0], total=(inputs.stored_bytes >> 20) + 1)
-                return lambda size: bar.advance(bar.task_ids[0], size / 2**20)
+        def progress() -> Callable[[int], None]:
+            bar.reset(bar.task_ids[0], total=(inputs.stored_bytes >> 20) + 1)
+            return lambda size: bar.advance(bar.task_ids[0], size / 2**20)
 
-            ledger, offsets = _judge(inputs, config, decryptor, one_line(_link(captures[0], out)), progress)
-            summary = _summary(ledger, inputs, offsets, captures)
-    except CaptureError as error:
-        raise InputError(str(error)) from None
+        ledger, offsets = _judge(inputs, config, decryptor, one_line(_link(captures[0], out)), progress)
+        summary = _summary(ledger, inputs, offsets, captures)
     results = Results(
         format=1,
         gate="incomplete",

@@ -4,7 +4,6 @@ import contextlib
 import shlex
 import sys
 import time
-from datetime import UTC, datetime
 from pathlib import Path
 
 from mcptt_conformance.cli.conclusion import conclude
@@ -17,10 +16,11 @@ from mcptt_conformance.live.plan import Plan
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.reference import switches
 from mcptt_conformance.report import terminal
-from mcptt_conformance.report.files import prepare_folder, write_atomically
+from mcptt_conformance.report.files import earlier_reports_set_aside, prepare_folder, write_atomically
 from mcptt_conformance.report.model import Result, Verdict
 from mcptt_conformance.report.released import defect_id
 from mcptt_conformance.report.text import Redactor, counted, one_line
+from mcptt_conformance.trace.recorder import steady_time
 
 _SHARES: dict[Role, int] = {"iwf": 1, "client": 4, "server": 10}
 _REPORTING_SECONDS = 1.2
@@ -73,7 +73,7 @@ def _written(defect: str, example: Counterexample, seed: int, out: Path) -> list
 
 
 def explore(plan: Plan, seed: int, deadline: float, out: Path) -> int:
-    roles, console, started = _roles(plan), terminal.console(), datetime.now(UTC)
+    roles, console, started = _roles(plan), terminal.console(), steady_time()
     if "client" in roles and plan.profile("client").client.control == "operator":
         raise InputError(
             "`explore` asks for hundreds of actions, so it needs client.command and not an operator"
@@ -81,24 +81,25 @@ def explore(plan: Plan, seed: int, deadline: float, out: Path) -> int:
     began = time.monotonic()
     prepare_folder(out)
     found, secrets, interrupted = list[list[Result]](), list[str](), False
-    for place, role in enumerate(roles):
-        with contextlib.closing(Campaign(plan, role)) as campaign:
-            secrets += campaign.secrets.values
-            now, share = time.monotonic(), _SHARES[role] / sum(_SHARES[each] for each in roles[place:])
-            search = Search(
-                campaign,
-                now + (deadline - _REPORTING_SECONDS - now) * share,
-                lambda defect: terminal.say(console, "FOUND", defect),
-            )
-            try:
-                search.run(seed)
-            except KeyboardInterrupt:
-                search.interrupted = True
-        found.append([_summary(role, search, seed)])
-        terminal.say(console, f"{role}:", found[-1][0].name)
-        found += [_written(defect, example, seed, out) for defect, example in search.found.items()]
-        if interrupted := search.interrupted:
-            break
+    with earlier_reports_set_aside(out):
+        for place, role in enumerate(roles):
+            with contextlib.closing(Campaign(plan, role)) as campaign:
+                secrets += campaign.secrets.values
+                now, share = time.monotonic(), _SHARES[role] / sum(_SHARES[each] for each in roles[place:])
+                search = Search(
+                    campaign,
+                    now + (deadline - _REPORTING_SECONDS - now) * share,
+                    lambda defect: terminal.say(console, "FOUND", defect),
+                )
+                try:
+                    search.run(seed)
+                except KeyboardInterrupt:
+                    search.interrupted = True
+            found.append([_summary(role, search, seed)])
+            terminal.say(console, f"{role}:", found[-1][0].name)
+            found += [_written(defect, example, seed, out) for defect, example in search.found.items()]
+            if interrupted := search.interrupted:
+                break
     results = results_of(plan, found, started)
     results.seconds = round(time.monotonic() - began, 2)  # By the clock of the deadline, which is never set.
     results.systems = [each for each in results.systems if each.role in roles]

@@ -2,8 +2,6 @@
 
 import inspect
 import json
-import os
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any, get_args
 from mcptt_conformance import catalogue, sentences
 from mcptt_conformance.errors import InputError
 from mcptt_conformance.judge.judge import DEFINITIONS
+from mcptt_conformance.process import print_document
 from mcptt_conformance.profile.model import Role
 from mcptt_conformance.reference.switches import Kind, Switch, all_switches
 from mcptt_conformance.report.index import Coverage, coverage
@@ -108,7 +107,7 @@ def _check_records(select: Sequence[str], roles: list[Role]) -> list[dict[str, A
             "faults": faults,
         }
         if (record := records.setdefault(each.name.id, first | {"cases": []}))["line"] != place["line"]:
-            record["cases"].append({"title": each.name.title, **place})
+            record["cases"].append({"title": each.name.title, "function": each.function.__name__, **place})
     for pattern in select:
         if not any(_matches([pattern], each["id"], *each["requirements"]) for each in records.values()):
             raise InputError(f"--select {pattern}: matches no check or requirement ID")
@@ -119,7 +118,10 @@ def _check_lines(records: list[dict[str, Any]]) -> Iterator[str]:
     for each in records:
         yield f"{each['id']}  ({', '.join(each['roles'])})  {each['file']}:{each['line']}"
         yield f"  {each['title']}"
-        yield from (f"    case         {it['file']}:{it['line']}  {it['title']}" for it in each["cases"])
+        yield from (
+            f"    case         {it['file']}:{it['line']}  {it['function']}: {it['title']}"
+            for it in each["cases"]
+        )
         yield from (f"    requirement  {requirement}" for requirement in each["requirements"])
         yield from (f"    fault        {fault}" for fault in each["faults"])
         yield ""
@@ -137,11 +139,7 @@ def _sentence_lines(found: list[Sentence]) -> Iterator[str]:
 
 
 def _print(lines: Iterable[str]) -> None:
-    try:
-        print("\n".join(lines), flush=True)
-    except BrokenPipeError:
-        # The reader has seen enough. Python flushes once more on its way out, which must not fail too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    print_document("\n".join(lines))
 
 
 def show(

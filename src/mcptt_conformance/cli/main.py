@@ -1,6 +1,5 @@
 """The command line. Each command imports its own work, so that none waits for another's libraries."""
 
-import signal
 import sys
 import time
 from enum import StrEnum
@@ -9,7 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from mcptt_conformance import __version__
+from mcptt_conformance import __version__, process
 from mcptt_conformance.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -205,7 +204,7 @@ def init(
     from mcptt_conformance.cli import init as command
     from mcptt_conformance.profile.load import read_table
 
-    print(
+    process.print_document(
         command.sheets(read_table(sheet), str(sheet))
         if sheet
         else command.profile_with_sheet(role.value).rstrip()
@@ -327,9 +326,8 @@ def compare(
 
 
 def main() -> None:
-    # Also where a shell's background job would ignore SIGINT: a stopped run must still hang up its calls.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    process.tolerate_output_errors()
+    process.stop_on_signals()
     try:
         app(prog_name="mcptt-conformance")
         return

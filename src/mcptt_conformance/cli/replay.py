@@ -11,7 +11,13 @@ from mcptt_conformance.errors import InputError
 from mcptt_conformance.profile.judged import changed, profile_of
 from mcptt_conformance.report import terminal
 from mcptt_conformance.report.defects import with_defect_results
-from mcptt_conformance.report.files import UNFINISHED, prepare_folder, read_results, write_atomically
+from mcptt_conformance.report.files import (
+    UNFINISHED,
+    earlier_reports_set_aside,
+    prepare_folder,
+    read_results,
+    write_atomically,
+)
 from mcptt_conformance.report.gate import compare_with_baseline, decide
 from mcptt_conformance.report.model import Attempt, Result, Results
 from mcptt_conformance.report.stored import read_stored, replayed
@@ -103,7 +109,8 @@ def replay(folder: Path, changes: Sequence[str], out: Path | None) -> int:
     if changes:
         _note_changes(folder, run, changes)
     prepare_folder(out)
-    found = replayed(folder, [each for each in run.results if not each.seen_in], changes)
+    with earlier_reports_set_aside(out):
+        found = replayed(folder, [each for each in run.results if not each.seen_in], changes)
     problems += [problem for each in found for problem in each.problems]
     run.results, baseline = with_defect_results(each.results for each in found), None
     if run.baseline:

@@ -3,7 +3,6 @@
 import contextlib
 import time
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 
 from mcptt_conformance.catalogue import Scenario
@@ -16,6 +15,7 @@ from mcptt_conformance.report.model import Result, Results
 from mcptt_conformance.report.publish import as_json
 from mcptt_conformance.report.result import INTERRUPTED, blank_result
 from mcptt_conformance.report.stored import replayed
+from mcptt_conformance.trace.recorder import steady_time
 
 _SAVING_SHARE = 0.02
 """The largest part of a run's time that goes into saving its progress."""
@@ -57,8 +57,7 @@ class EarlierRun:
         """A defect outside a test purpose is gone only when every scenario that showed it has run again."""
 
         def did_not_pass(result: Result) -> bool:
-            warned = strict and any(each.outcome == "warning" for each in result.findings)
-            return warned or result.verdict not in ("pass", "not-applicable")
+            return (strict and result.has_warning) or result.verdict not in ("pass", "not-applicable")
 
         results = [*(it for each in self._found.values() for it in each), *self._unrecorded_defects(set())]
         again = [each for each in results if (did_not_pass(each) if failed else each.reason == INTERRUPTED)]
@@ -110,16 +109,19 @@ class Progress:
         self._found = {
             it.id: [blank_result(it.recorded, it.role, "inconclusive", INTERRUPTED)] for it in scenarios
         }
-        self._started, self._next_save = datetime.now(UTC), 0.0
+        self._started, self._next_save = steady_time(), 0.0
+        self.has_results = False
 
     def add(self, results: list[Result]) -> None:
-        self._found[results[0].id] = results
-        if (start := time.monotonic()) < self._next_save:
-            return
+        self._found[results[0].id], self.has_results = results, True
+        if (start := time.monotonic()) >= self._next_save:
+            self.save()
+            self._next_save = start + (time.monotonic() - start) / _SAVING_SHARE
+
+    def save(self) -> None:
         so_far = results_of(self._plan, list(self._found.values()), self._started)
         with contextlib.suppress(InputError):
             write_atomically(self._file, as_json(self.with_earlier(so_far)))
-        self._next_save = start + (time.monotonic() - start) / _SAVING_SHARE
 
     def with_earlier(self, results: Results) -> Results:
         return self._earlier.joined(results, self._found) if self._earlier else results

@@ -20,7 +20,12 @@ from mcptt_conformance.profile.pool import check_pool, for_worker
 from mcptt_conformance.profile.secrets import Secrets
 from mcptt_conformance.reference import switches
 from mcptt_conformance.report import terminal
-from mcptt_conformance.report.files import prepare_folder, read_results, write_atomically
+from mcptt_conformance.report.files import (
+    earlier_reports_set_aside,
+    prepare_folder,
+    read_results,
+    write_atomically,
+)
 from mcptt_conformance.report.gate import compare_with_baseline, decide
 from mcptt_conformance.report.model import Result, Results
 from mcptt_conformance.report.text import Redactor, one_line
@@ -92,15 +97,19 @@ def run(
     keeper = KeyKeeper(key_file) if key_file else None
 
     console, progress = terminal.console(), resume.Progress(out, plan, scenarios, earlier)
-    with terminal.progress_bar(
-        console, "Scenarios", len(scenarios), profile.client.control != "operator"
-    ) as bar:
+    with (
+        earlier_reports_set_aside(out, baseline_file, lambda: progress.has_results),
+        terminal.progress_bar(
+            console, "Scenarios", len(scenarios), profile.client.control != "operator"
+        ) as bar,
+    ):
+        progress.save()
 
         def show(_: str, found: list[Result]) -> None:
             result = found[0]
             progress.add(found)
             bar.advance(bar.task_ids[0])
-            if bar.disable or result.verdict not in ("pass", "not-applicable"):
+            if bar.disable or result.has_warning or result.verdict not in ("pass", "not-applicable"):
                 terminal.show_result(console, result)
 
         (results,) = run_plans([plan], out, show, jobs or default_jobs(plan), workers, keeper)

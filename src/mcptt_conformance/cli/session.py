@@ -6,7 +6,7 @@ import os
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from mcptt_conformance.report.model import Result, Results, Verdict
 from mcptt_conformance.report.records import system_record
 from mcptt_conformance.report.result import INTERRUPTED, blank_result
 from mcptt_conformance.report.text import one_line
+from mcptt_conformance.trace.recorder import steady_time
 
 _SCENARIOS_WORTH_WORKERS, _REFERENCE_JOBS = 120, 5
 OnResult = Callable[[str, list[Result]], None]
@@ -65,10 +66,14 @@ class _Collector:
         try:
             if self._keeper and KEYS in properties:
                 self._keeper.add(properties[KEYS])
+            if self._out and properties[FILES]:
+                # An earlier run in this folder may have needed more attempts.
+                for stale in (self._out / plan / "captures").glob(f"{results[0].id}.attempt-*"):
+                    stale.unlink()
             for name, data in properties[FILES].items():
                 if self._out:
                     write_atomically(self._out / plan / name, data)
-        except InputError as error:
+        except (InputError, OSError) as error:
             self._session.shouldstop = self.input_error = str(error)
         report.user_properties.clear()  # pytest keeps every report to the end.
         self._on_result(plan, results)
@@ -123,7 +128,7 @@ def run_plans(
 ) -> list[Results]:
     """Runs once in a process, as pytest does. Writes only records and pcaps; `workers` are xdist's specifications."""
     chosen = [plan.scenarios() for plan in plans]
-    started = datetime.now(UTC)
+    started = steady_time()
     collector, log, code = _Collector(plans, out, on_result, keeper), io.StringIO(), None
     for name in ("PYTEST_ADDOPTS", "PYTEST_PLUGINS"):
         os.environ.pop(name, None)
@@ -154,7 +159,7 @@ def results_of(plan: Plan, found: Sequence[list[Result]], started: datetime) -> 
         gate="incomplete",
         suite_version=__version__,
         started=started.isoformat(timespec="seconds"),
-        seconds=round((datetime.now(UTC) - started).total_seconds(), 2),
+        seconds=round((steady_time() - started).total_seconds(), 2),
         systems=[system_record(for_worker(table, 1, plan.source)) for table in plan.tables.values()],
         profile_digest=plan.digest,
         partial=len(found) < len(catalogue.chosen(plan.tables)) or plan.features != str(FEATURES),

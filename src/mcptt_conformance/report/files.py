@@ -3,6 +3,8 @@
 import json
 import os
 import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -12,6 +14,8 @@ from mcptt_conformance.report.model import FORMAT, Results
 
 UNFINISHED = "unfinished.json"
 """The results so far of a run that is under way, or that was killed."""
+_REPORTS = ("results.json", "junit.xml", "report.html")
+_SET_ASIDE = ".previous"
 
 
 def write_atomically(path: Path, data: bytes | str, is_private: bool = False) -> None:
@@ -36,6 +40,34 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     if not os.access(folder, os.W_OK):
         raise InputError(f"cannot write to {folder}: permission denied")
+
+
+@contextmanager
+def earlier_reports_set_aside(
+    folder: Path, baseline: Path | None = None, has_results: Callable[[], bool] = lambda: False
+) -> Iterator[None]:
+    """A run that is killed must not leave an earlier pass in its place. Bad input brings the reports back."""
+    needed = (baseline.resolve(), (baseline / "results.json").resolve()) if baseline else ()
+    files = [folder / name for name in (*_REPORTS, UNFINISHED)]
+    moved = [each for each in files if each.is_file() and each.resolve() not in needed]
+    try:
+        for file in moved:
+            file.replace(f"{file}{_SET_ASIDE}")
+    except OSError as error:
+        raise InputError(f"cannot replace {error.filename}: {error.strerror}") from None
+    try:
+        yield
+    except InputError:
+        if not has_results():
+            (folder / UNFINISHED).unlink(missing_ok=True)
+            for file in moved:
+                Path(f"{file}{_SET_ASIDE}").replace(file)
+        raise
+
+
+def discard_earlier_reports(folder: Path) -> None:
+    for name in (*_REPORTS, UNFINISHED):
+        (folder / f"{name}{_SET_ASIDE}").unlink(missing_ok=True)
 
 
 def read_results(path: Path) -> Results:

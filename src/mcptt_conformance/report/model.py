@@ -128,6 +128,10 @@ class Result(Record):
     messages: list[MessageRecord] = []
     """The exchange that was judged. Set-up and clean-up are only in the pcap, unless the set-up went wrong."""
 
+    @property
+    def has_warning(self) -> bool:
+        return any(each.outcome == "warning" for each in self.findings)
+
 
 class Defect(Record):
     """One thing that the system does wrong, however many members, scenarios and requirements it touches."""

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from mcptt_conformance.report.files import write_atomically
+from mcptt_conformance.report.files import discard_earlier_reports, write_atomically
 from mcptt_conformance.report.junit import render_junit
 from mcptt_conformance.report.model import Results
 from mcptt_conformance.report.page import render_report
@@ -21,3 +21,4 @@ def publish(results: Results, folder: Path) -> None:
     write_atomically(folder / "results.json", as_json(results) + "\n")
     write_atomically(folder / "junit.xml", render_junit(results))
     write_atomically(folder / "report.html", render_report(results))
+    discard_earlier_reports(folder)

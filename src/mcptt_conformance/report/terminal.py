@@ -18,6 +18,7 @@ STYLES = {
     "pass": "green",
     "fail": "bold red",
     "warning": "yellow",
+    "pass, warning": "yellow",
     "inconclusive": "yellow",
     "incomplete": "bold yellow",
     "not-applicable": "dim",
@@ -61,7 +62,8 @@ def say(out: Console, label: str, text: str) -> None:
 
 
 def show_result(out: Console, result: Result) -> None:
-    say(out, f"{result.verdict.upper():<14}", f"{result.id}  {result.name}")
+    label = "pass, warning" if result.verdict == "pass" and result.has_warning else result.verdict
+    say(out, f"{label.upper():<14}", f"{result.id}  {result.name}")
 
 
 @contextmanager
@@ -145,6 +147,8 @@ def show_summary(out: Console, results: Results) -> None:
         ", ".join(f"{counts[verdict]} {verdict}" for verdict in STYLES if counts[verdict])
         or "nothing to judge"
     )
+    if warnings := sum(defect.outcome == "warning" for defect in results.defects):
+        tally = f"{counted(warnings, 'warning')}; {tally}"
     if failing := sum(defect.outcome == "fail" for defect in results.defects):
         tally = f"{counted(failing, 'defect')}; {tally}"
     labels = {" (partial selection)": results.partial, " (interrupted)": results.interrupted}

@@ -2,12 +2,19 @@
 
 import threading
 import time
+from datetime import UTC, datetime
 
 from mcptt_conformance.trace.packet import Address, Packet, Transport
 
 MAX_PACKETS = 20_000
 MAX_BYTES_PER_PACKET = 2_000
 """An average over MAX_PACKETS, which bounds the memory of a trace."""
+_EPOCH = time.time() - time.monotonic()
+
+
+def steady_time() -> datetime:
+    """The time of day by a clock that does not step when the machine's clock is set."""
+    return datetime.fromtimestamp(_EPOCH + time.monotonic(), UTC)
 
 
 class Recorder:
@@ -20,12 +27,10 @@ class Recorder:
         """The suite's own addresses, and the party that each stands for."""
         self._bytes = 0
         self._changed = threading.Condition()
-        # Wall-clock times that never step backwards, so that they can be compared.
-        self._epoch = time.time() - time.monotonic()
 
     def now(self) -> float:
         """In whole microseconds, as a pcap file stores it."""
-        return round(self._epoch + time.monotonic(), 6)
+        return round(_EPOCH + time.monotonic(), 6)
 
     def record(
         self, source: Address, destination: Address, transport: Transport, payload: bytes, gap: str = ""
