@@ -3,6 +3,7 @@
 import pytest
 
 from mcptt_conformance.judge.config import Config
+from mcptt_conformance.judge.findings import ONE_IDENTITY
 from mcptt_conformance.judge.judge import DEFINITIONS, Judge
 from mcptt_conformance.judge.offline.capture_judge import CaptureJudge
 from mcptt_conformance.profile.judged import profile_of
@@ -73,7 +74,19 @@ def test_a_server_with_a_real_one_s_habits_gets_each_of_its_defects_once():
     assert sorted(each.message for each in defects_of(found) if each.outcome == "fail") == sorted(
         LEGACY_DEFECTS
     )
-    assert {each.blocked_by for each in found if each.verdict in ("inconclusive", "error")} <= LEGACY_DEFECTS
+    undecided = [each for each in found if each.verdict in ("inconclusive", "error")]
+    assert {each.blocked_by for each in undecided if ONE_IDENTITY not in each.reason} <= LEGACY_DEFECTS
+
+
+def test_with_one_identity_a_request_cannot_show_that_it_names_the_mcptt_id():
+    def outcomes(*changes):
+        found = results("legacy", "server-emergency-request-mcptt-id", *changes)
+        return {
+            it.outcome for it in findings(found, "pass", "inconclusive") if it.check_id == "names-canceller"
+        }
+
+    assert outcomes() == {"inconclusive"}
+    assert outcomes(*(f"users.client{n}.sip=sip:other{n}@ims.example" for n in (1, 2))) == {"pass"}
 
 
 @pytest.mark.parametrize("name", ["request-invited-member", "priority-no-call", "request-two-groups-no-call"])

@@ -27,6 +27,13 @@ def test_the_profile_from_init_is_healthy_against_its_reference(tmp_path, role):
     assert checked.code == 0 and "PASS raise" in checked.output, checked.output
 
 
+def test_doctor_says_how_to_give_a_user_two_identities(tmp_path):
+    same = "users.client1.sip=sip:user1@mcx.example", "users.client1.mcptt_id=sip:user1@mcx.example"
+    with reference("server", *options("--set", same)) as server:
+        checked = doctor(write_profile(tmp_path, server.address), *same)
+    assert checked.code == 0 and "Give each user two different URIs" in checked.output
+
+
 @pytest.mark.parametrize(
     ("server", "settings", "passed", "failed", "advice"),
     [

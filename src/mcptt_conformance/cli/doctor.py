@@ -20,9 +20,14 @@ from mcptt_conformance.profile.load import with_settings
 from mcptt_conformance.report import records, terminal
 from mcptt_conformance.report.model import MessageRecord
 from mcptt_conformance.report.text import Redactor, one_line
+from mcptt_conformance.sip.fields import identity
 from mcptt_conformance.trace.record import RecordedScenario
 
 _MAX_TRIES = 10
+_ONE_IDENTITY = (
+    "Client 1's SIP identity equals its MCPTT ID, so the checks that a request names the MCPTT ID are inconclusive. "
+    "Give each user two different URIs in the server, and write them into users.*.sip and users.*.mcptt_id."
+)
 
 
 @dataclass
@@ -71,6 +76,10 @@ def _visit(plan: Plan) -> _Visit:
             f"Protection: {', '.join(seen) or 'none'}",
             *map(redact, protection_notes(campaign, tester.recording)),
         ]
+        if role == "server" and tester.recording.trace.config.has_one_identity(
+            identity(campaign.profile.users.client1.mcptt_id)
+        ):
+            visit.remarks.append(_ONE_IDENTITY)
         visit.remarks += ["How far the client has got:", *progress.lines] if progress else []
     return visit
 

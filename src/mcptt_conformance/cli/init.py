@@ -38,6 +38,9 @@ def _server_lines(profile: Profile) -> list[str]:
     for key, user in users.items():
         lines += [f"  {party_name(key)}: {user.sip}, {user.mcptt_id}, {client_id(user)}"]
         lines += [f"    may {', '.join(user.rights) if user.rights else 'cancel nothing'}"]
+    lines += [
+        "  Give each client a SIP identity that differs from its MCPTT ID. Otherwise some checks are inconclusive."
+    ]
     iwf, crowd, rx = profile.iwf, profile.large_group, profile.rx
     radios = ", ".join(user.mcptt_id for user in iwf.users)
     optional = {

@@ -119,6 +119,11 @@ class Config:
         self.mcptt_ids[identity(sip)] = self.mcptt_ids[user] = user
         self.names[user] = name
 
+    def has_one_identity(self, user: str) -> bool:
+        """For a client's user: the SIP identity equals the MCPTT ID, so a message cannot show which one it names."""
+        is_client = user in self.rights and user not in self.partner_users
+        return is_client and not any(sip != user == mcptt_id for sip, mcptt_id in self.mcptt_ids.items())
+
     def name(self, user: str) -> str:
         return self.names.get(user, user or "nobody")
 

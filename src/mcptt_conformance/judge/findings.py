@@ -12,6 +12,10 @@ Outcome = Literal["pass", "fail", "warning", "inconclusive", "not due", "not obs
 Source = Literal["wire", "command", "operator"]
 BREACHES = ("fail", "warning")
 JUDGED = ("pass", *BREACHES)
+ONE_IDENTITY = (
+    "the user's SIP identity is the same; give the user a different users.*.sip and users.*.mcptt_id"
+)
+"""A baseline excuses a finding that ends with this, because version 0.1.0 passed it."""
 
 
 class CheckName(NamedTuple):

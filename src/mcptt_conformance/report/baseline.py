@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from mcptt_conformance.judge.findings import ONE_IDENTITY
 from mcptt_conformance.judge.procedures import STRUCTURE
 from mcptt_conformance.report.defects import defect_of, kind_of
 from mcptt_conformance.report.model import BaselineSummary, FindingRecord, Result, Results
@@ -37,6 +38,16 @@ def _with_outcome(results: Results, *outcomes: str) -> Iterator[tuple[Result, Fi
 def _judged(result: Result) -> set[str]:
     undecided = {finding.requirement for finding in result.findings if finding.outcome == "inconclusive"}
     return {finding.requirement for finding in result.findings} - undecided
+
+
+def _lacks_second_identity(finding: FindingRecord) -> bool:
+    return finding.outcome == "inconclusive" and finding.seen.endswith(ONE_IDENTITY)
+
+
+def _lacks_only_second_identity(result: Result) -> bool:
+    undecided = [each for each in result.findings if each.outcome == "inconclusive"]
+    is_the_reason = result.verdict == "inconclusive" and ONE_IDENTITY in result.reason
+    return is_the_reason and all(map(_lacks_second_identity, undecided))
 
 
 class Comparison:
@@ -98,8 +109,10 @@ class Comparison:
         return any(each.id == scenario and each.reason for each in self._baseline.results)
 
     def _was_masked(self, before: Result) -> bool:
-        """Whether a baseline that names no defects gave a verdict where none could be had."""
+        """Whether an earlier release gave a verdict where none could be had."""
         now = self._results.get(before.id)
+        if now and before.verdict == "pass" and _lacks_only_second_identity(now):
+            return True
         if not self._names_no_defects or now is None or before.verdict not in ("pass", "fail"):
             return False
         stopped_short = before.reason or any(each.outcome == "inconclusive" for each in before.findings)
@@ -133,6 +146,7 @@ class Comparison:
             )
         passed = _judged(before) - {each.requirement for each in before.findings if each.outcome != "pass"}
         lost = passed - {each.requirement for each in now.findings if each.outcome != "inconclusive"}
+        lost -= {each.requirement for each in now.findings if _lacks_second_identity(each)}
         if self._names_no_defects:
             # The others were passed on the way, or with no control.
             lost &= set(before.requirements) - {each.requirement for each in now.findings}

@@ -8,7 +8,7 @@ from mcptt_conformance.judge.checks.server.members import (
     without_allowed_repeats,
 )
 from mcptt_conformance.judge.defects import Defect
-from mcptt_conformance.judge.findings import Findings, Outcome, with_control
+from mcptt_conformance.judge.findings import ONE_IDENTITY, Findings, Outcome, with_control
 from mcptt_conformance.judge.handling import CARRIED_OUT, is_for_iwf
 from mcptt_conformance.judge.observed.exchanges import Cancel
 from mcptt_conformance.judge.observed.trace import Trace
@@ -76,6 +76,8 @@ def names_canceller(check: Check, trace: Trace, cancel: Cancel, request: Transac
         return check.inconclusive(f"the {request} has {request.info.hidden_by}", request.packet)
     if any(named == each.user for each in cancel.authorised_concurrent):
         return check.judge(True, f"{seen}, whose cancel crossed it", request.packet)
+    if named == user and trace.config.has_one_identity(user):
+        return check.inconclusive(f"{seen}, but {ONE_IDENTITY}", request.packet)
     if named == user or (user not in parties.bound and parties.user(named) == user):
         return check.judge(True, seen, request.packet)
     if named in cancel.raisers:

@@ -2,7 +2,7 @@
 
 from mcptt_conformance.judge.check import Check, CheckGroup, NotDue, due_if, present
 from mcptt_conformance.judge.defects import Defect
-from mcptt_conformance.judge.findings import Findings
+from mcptt_conformance.judge.findings import ONE_IDENTITY, Findings
 from mcptt_conformance.judge.observed.trace import Trace
 from mcptt_conformance.judge.observed.transactions import Transaction
 from mcptt_conformance.mcptt import flows
@@ -68,6 +68,8 @@ def element_passed_on(
     if sent.info.encrypted:
         return check.inconclusive(f"the {sent} has {sent.info.hidden_by}", sent.packet)
     carried = _elements_of(sent)[element]
+    if element == "MCPTT ID" and carried == value and trace.config.has_one_identity(value):
+        return check.inconclusive(f"{carried} in the {sent}, but {ONE_IDENTITY}", sent.packet)
     return check.judge(carried == value, f"{carried or 'none'} in the {sent}", sent.packet, received.packet)
 
 
