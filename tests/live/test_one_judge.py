@@ -219,6 +219,28 @@ def test_a_server_that_is_slow_to_end_a_call_is_not_overtaken_by_the_next(run_ag
     assert run.verdicts[scenario] == "pass" and defects(run) <= {"The state ends with the call"}, run.output
 
 
+class LosesStateLate(Server):
+    """As a real server does, it loses the state with a call: the first time at once, and then a moment late."""
+
+    has_lost = False
+
+    def on_call_end(self, group):
+        if group.state is not State.NORMAL and not self.has_lost:
+            self.has_lost = True
+            self.leave_state(group)
+
+    def refuse(self, cancel):
+        super().refuse(cancel)
+        self.leave_state(cancel.group)
+
+
+def test_a_state_that_may_have_ended_with_the_call_is_not_blamed_on_a_refused_cancel(run_against):
+    scenario = "server-emergency-unauthorised-no-call"
+    run = run_against(LosesStateLate, ["server-emergency-outlives-call", scenario], WAITS_OUT)
+    assert defects(run) == {run.results[scenario]["blocked_by"]} == {"The state ends with the call"}
+    assert any("may have ended with an earlier call" in each["seen"] for each in run.findings("inconclusive"))
+
+
 def test_note_6_is_not_judged_on_talk_that_reached_nobody(run_against):
     class DropsSpeech(server_steps.IgnoresTalker):
         def on_speech(self, account, group, packet):

@@ -7,6 +7,7 @@ from functools import lru_cache
 from mcptt_conformance.trace.events import Control, as_text
 
 _name_of = lru_cache(maxsize=4096)(as_text)
+ENDS_WITH_CALL = "a state ends with the call"
 
 
 class ClientControl(Enum):

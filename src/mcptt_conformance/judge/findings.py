@@ -53,6 +53,8 @@ class Finding(NamedTuple):
     """The breach is a message that has not come. A live run must wait for the message before this counts."""
     needs: tuple[ClientControl, ...] = ()
     """The controls that are lacking, and that a live run can still get."""
+    blocked_by: str = ""
+    """The defect, seen elsewhere, that makes this finding inconclusive."""
 
     @property
     def title(self) -> str:

@@ -89,7 +89,8 @@ class TestPurpose:
                 findings = [self._not_judged(step, expectation, related)]
                 unjudged.append(StepFinding(step, findings[0]))
             if not blocked_by and any(each.outcome == "inconclusive" for each in findings):
-                blocked_by = _blocker(expectation, judgements) or missing_control
+                named = next((each.blocked_by for each in findings if each.blocked_by), "")
+                blocked_by = named or _blocker(expectation, judgements) or missing_control
         explained = {step for step, finding in own if finding.outcome in ("fail", "inconclusive")}
         own += {each.step: each for each in unjudged[::-1] if each.step not in explained}.values()
         others = []

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mcptt_conformance.judge.config import Config
-from mcptt_conformance.judge.controls import Controls
+from mcptt_conformance.judge.controls import ENDS_WITH_CALL, Controls
 from mcptt_conformance.judge.observed.exchanges import CallEnd, Cancel, Cause, Probe, ProbeMethod
 from mcptt_conformance.judge.observed.groups import Group
 from mcptt_conformance.judge.observed.transactions import CONNECT, Seen, Transaction
@@ -148,6 +148,8 @@ class Probes:
                 group.observe(state)
             elif answer is False:
                 group.certainty.may_be.discard(state)
+                if self._config.live and isinstance(probe.cause, CallEnd) and probe.cause.state is state:
+                    self._controls.note(ENDS_WITH_CALL)
                 if group.state is state:
                     group.observe(State.NORMAL)
             elif group.state is state and group.certainty.may_have_lost(state) and probe.says(state) is False:

@@ -3,8 +3,9 @@
 from mcptt_conformance.judge import procedures
 from mcptt_conformance.judge.check import Check, CheckGroup, due_if, present
 from mcptt_conformance.judge.checks.server.response import unless_refused
+from mcptt_conformance.judge.controls import ENDS_WITH_CALL
 from mcptt_conformance.judge.defects import Defect
-from mcptt_conformance.judge.findings import Findings, Outcome, is_breached, with_control
+from mcptt_conformance.judge.findings import BREACHES, Finding, Findings, Outcome, is_breached, with_control
 from mcptt_conformance.judge.handling import (
     CARRIED_OUT,
     HAD_TO_BE_REFUSED,
@@ -30,12 +31,26 @@ _expiry_checks = CheckGroup[Expiry](_PROBE, "server")
 
 def judge_state(trace: Trace, cause: Cause) -> Findings:
     if isinstance(cause, Cancel):
-        return _cancel_checks.run(
-            trace, cause, procedure=cause.procedure, handling=handling_of_state(trace, cause)
-        )
+        handling = handling_of_state(trace, cause)
+        findings = _cancel_checks.run(trace, cause, procedure=cause.procedure, handling=handling)
+        return [_unless_ended_with_call(trace, cause, each) for each in findings]
     if isinstance(cause, CallEnd):
         return _call_end_checks.run(trace, cause, procedure=cause.procedure)
     return _raise_checks.run(trace, cause) if isinstance(cause, Raise) else _expiry_checks.run(trace, cause)
+
+
+def _unless_ended_with_call(trace: Trace, cancel: Cancel, finding: Finding) -> Finding:
+    """If this server loses a state when a call ends, that may be why the state is gone after the cancel."""
+    state = cancel.shown_state
+    had_to_stay = (
+        finding.outcome in BREACHES and finding.value is True and finding.party == (cancel.group.id, state)
+    )
+    if not (state and had_to_stay and cancel.follows_call and trace.run_controls.has_given(ENDS_WITH_CALL)):
+        return finding
+    if trace.probes.reset_after(cancel, state).done is None:
+        return finding
+    seen = f"{finding.seen}, but the state may have ended with an earlier call"
+    return finding._replace(outcome="inconclusive", seen=seen, blocked_by=Defect.STATE_ENDS_WITH_CALL.id)
 
 
 def _expect(
