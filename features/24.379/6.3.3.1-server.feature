@@ -167,7 +167,6 @@ Feature: TS 24.379 6.3.3.1 - the SIP that a server sends and refuses around a ca
       And client 1 is authorised to cancel the emergency state
       And client 1 is authorised to cancel alerts
       And client 1 has put the group in the emergency state, with an alert
-      And the call has ended
       When client 1 sends an emergency cancel request by MESSAGE with:
         | Alert indicator | client 1's alert |
       Then the request is accepted

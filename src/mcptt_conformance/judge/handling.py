@@ -28,6 +28,7 @@ class Handling(Enum):
     ALERT_UNCERTAIN = (
         "the request cancels only an alert that the server had not shown, or that the user may not end"
     )
+    ALERT_WITHOUT_CALL = "the server refused a cancel of an alert alone with no call, which it may do"
     MAYBE_ALERT_ONLY = "the user may cancel only the alert, so the 200 may be for the alert alone"
     OTHER_STATE = "the group was in the other state, and not in the state that the request cancels"
     NO_STATE = "the group was not in the state that the request cancels"
@@ -63,6 +64,8 @@ def handling_of(trace: Trace, cancel: Cancel) -> Handling:
         return Handling.HOSTED_ELSEWHERE
     if not (request.final or trace.config.live or cancel.has_notified):
         return Handling.NOT_CAPTURED
+    if cancel.state is None and not cancel.in_call and request.status >= 300:
+        return Handling.ALERT_WITHOUT_CALL
     if cancel.state is None:
         is_shown = alert_owner(trace, cancel) in cancel.alerts & cancel.shown_alerts
         return Handling.ALERT_ONLY if cancel.alert_authorised and is_shown else Handling.ALERT_UNCERTAIN

@@ -54,17 +54,24 @@ class Alerts:
 
     def end_all(self, group: str) -> None:
         """This includes an alert whose cancel was accepted, if no member was notified of its end."""
-        seen, config = self._recording.group(group), self._recording.trace.config
+        seen = self._recording.group(group)
         for owner in [each for each in self._members.all if each.id in seen.alerts | seen.shown_alerts]:
-            candidates = (owner, *self._members.affiliated(group))
-            authorised = [each for each in candidates if config.may_cancel_alerts(each.id)]
-            for canceller in dict.fromkeys([*authorised[:1], owner]):
-                alert_of = "" if canceller is owner else owner.presence.user.mcptt_id
-                info = flows.cancelling(Info(request_uri=group), None, True, alert_of)
-                request = self._cancelling.send(canceller, group, info, by_message=True)[-1].request
-                if request.succeeded:
-                    self._await_receipt(canceller, request.packet)
-                    break
+            if not self._end(owner, group) and not self._calls.is_up(group):
+                # A server may accept a cancel of an alert alone only during a call.
+                self._calls.start(owner, group)
+                self._end(owner, group)
+
+    def _end(self, owner: Member, group: str) -> bool:
+        candidates = (owner, *self._members.affiliated(group))
+        authorised = [each for each in candidates if self._recording.trace.config.may_cancel_alerts(each.id)]
+        for canceller in dict.fromkeys([*authorised[:1], owner]):
+            alert_of = "" if canceller is owner else owner.presence.user.mcptt_id
+            info = flows.cancelling(Info(request_uri=group), None, True, alert_of)
+            request = self._cancelling.send(canceller, group, info, by_message=True)[-1].request
+            if request.succeeded:
+                self._await_receipt(canceller, request.packet)
+                return True
+        return False
 
     def _await_receipt(self, member: Member, mark: Packet) -> None:
         def has_receipt() -> bool:

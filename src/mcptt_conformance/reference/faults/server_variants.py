@@ -37,6 +37,22 @@ class RespondsFirst(Server):
         await self.tell_members(cancel, members)
 
 
+@variant(shows_in="server-alert-receipt")
+class RoutesByCall(Server):
+    """With no call, it refuses a cancel of an alert alone, and its receipt is only for the state."""
+
+    async def cancel(self, cancel: Cancel) -> None:
+        if cancel.state or cancel.group.legs:
+            await super().cancel(cancel)
+        else:
+            cancel.incoming.respond(403)
+
+    def send_receipt(self, cancel: Cancel) -> None:
+        super().send_receipt(
+            cancel if cancel.group.legs else replace(cancel, info=replace(cancel.info, alert=None))
+        )
+
+
 @variant(shows_in="*-order*")
 class RespondsInTheMiddle(Server):
     """Tells the IWF first, or else one member; then responds; then tells the other members."""

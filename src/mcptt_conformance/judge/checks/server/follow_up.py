@@ -85,7 +85,10 @@ def receipt(check: Check, trace: Trace, cancel: Cancel) -> Findings:
         return trace.evidence.missing(check, cancel.request.packet, cancel.user)
     first = cancel.receipts[0]
     received = first.info.alert_received if cancel.cancels_alert else first.info.emergency_received
-    return check.judge(received, str(first), first.packet)
+    # With no call, a server may treat any cancel by MESSAGE as one of the state alone.
+    return check.judge(
+        received or (not cancel.in_call and first.info.emergency_received), str(first), first.packet
+    )
 
 
 @checks.check(
