@@ -142,10 +142,10 @@ def test_an_alert_that_no_refusal_shows_is_not_observable(run_against):
     assert result["verdict"] == "not-applicable" and result["reason"].startswith("not observable")
 
 
-def test_a_user_with_one_uri_for_both_identities_is_noted(run_against):
+def test_a_user_with_one_uri_for_both_identities_gets_no_pass_for_the_mcptt_id(run_against):
     same = "users.client1.mcptt_id=sip:client1@ims.example"
     (result,) = run_against(Server, ["server-emergency-request-mcptt-id"], same).results.values()
-    assert result["verdict"] == "pass" and "goes unseen" in result["notes"][0]
+    assert result["verdict"] == "inconclusive" and "users.*.sip and users.*.mcptt_id" in result["reason"]
 
 
 def test_a_second_request_after_the_quiet_window_is_still_caught(run_against):

@@ -32,6 +32,7 @@ LEGACY_SCENARIOS = [
     "server-emergency-request-no-call-chat",
     "server-emergency-alert-cancel-with-state",
     "server-emergency-others-alert-ends",
+    "server-emergency-others-alert-only",
     "server-emergency-talker-rejoined",
     "server-mix-true-absent-absent",
     "server-bodies-understood",

@@ -14,10 +14,8 @@ from mcptt_conformance.live.server.states import RaisedState
 from mcptt_conformance.live.tester import BaseExpectations
 from mcptt_conformance.mcptt.flows import State
 from mcptt_conformance.peers.unreached import Unreached
-from mcptt_conformance.profile.model import User
 from mcptt_conformance.sip.fields import identity
 
-_SHARED_IDENTITY = "The canceller's SIP identity is its MCPTT ID, so a server that confuses them goes unseen."
 _NO_BEARER_TIME = (
     "With no Rx or N5 the time of the bearer change is not observable; its bounds were not judged."
 )
@@ -63,11 +61,6 @@ class Expectations(BaseExpectations):
 
     def that(self, topic: str, party: Hashable = "", value: Hashable = None, optional: bool = False) -> None:
         self._recording.expect(self._observations.exchange, topic, party, value, optional)
-        if topic == "names-canceller" and any(identity(user.sip) == value for user in self._local_users()):
-            self._recording.note(_SHARED_IDENTITY)
-
-    def _local_users(self) -> list[User]:
-        return [user for key, user in self._profile.named_users().items() if key.startswith("client")]
 
     def silence(self) -> None:
         self._observations.await_silence()
