@@ -203,5 +203,9 @@ def test_secrets_are_removed(text):
     assert "SECRET" not in cleaned and "hunter2" not in cleaned and "[removed]" in cleaned
 
 
+def test_the_response_timeout_in_a_command_is_no_secret():
+    assert Redactor()("run --set timeouts.response=8") == "run --set timeouts.response=8"
+
+
 def test_control_characters_become_visible_text():
     assert printable("a\0\x1b[2J\x9b\u202e\r\nb\r") == "a\\x00\\x1b[2J\\x9b\\u202e\nb\\r"

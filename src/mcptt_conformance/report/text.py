@@ -9,7 +9,7 @@ _SHORTEST_SECRET = 4
 # Escape codes, NUL, bidirectional overrides, lone surrogates, and what XML 1.0 cannot hold.
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _SECRETS = [
-    re.compile(r'(\b(?:response|rspauth)\s*=\s*"?)[^",\s]+', re.IGNORECASE),
+    re.compile(r'(\b(?<!timeouts\.)(?:response|rspauth)\s*=\s*"?)[^",\s]+', re.IGNORECASE),
     re.compile(r"(authorization\s*:\s*(?:bearer|basic)\s+)\S+", re.IGNORECASE),
     re.compile(
         r"(<(?:[\w.-]{1,40}:)?mcptt-access-token\b[^>]{0,200}>).*?(?=</(?:[\w.-]{1,40}:)?mcptt-access-token|\Z)",
