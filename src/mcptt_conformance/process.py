@@ -6,7 +6,7 @@ import os
 import select
 import signal
 import sys
-from typing import Any
+from typing import Any, NoReturn
 
 from mcptt_conformance.errors import InputError
 
@@ -42,6 +42,13 @@ def print_document(text: str) -> None:
     output = getattr(sys.stdout.buffer, "raw", None)
     if isinstance(output, _Output) and output.error and not isinstance(output.error, BrokenPipeError):
         raise InputError(f"cannot write the output: {output.error.strerror}")
+
+
+def exit_at_once(code: int) -> NoReturn:
+    """Python's own exit frees each object, which takes long after a large capture."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(code)
 
 
 def _stop(*_: object) -> None:

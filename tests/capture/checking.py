@@ -96,7 +96,7 @@ def rewritten(packets, change):
 
 def check_files(paths, out, keys=Keys(), limits=()):  # noqa: B008
     # `check` tunes the collector for a process that is about to end.
-    with mock.patch.object(gc, "freeze"), mock.patch.object(gc, "set_threshold"):
+    with mock.patch.object(gc, "set_threshold"):
         return Outcome(check([str(each) for each in paths], None, [], out, False, keys, limits), "", out)
 
 

@@ -204,7 +204,7 @@ def check(
     started, clock, console = datetime.now(UTC), time.monotonic(), terminal.console()
     config = Config.declared_in(profile, live=False) if profile else Config()
     # Millions of short-lived objects and few cycles: frequent collection would take a third of the time.
-    gc.set_threshold(500_000, 10, 10)
+    gc.set_threshold(1_500_000, 10, 10)
     with (
         earlier_reports_set_aside(out),
         contextlib.closing(Inputs(Limits.raised_by(limits), keys)) as inputs,
@@ -235,5 +235,4 @@ def check(
     results.gate = decide(results)
     if results.gate == "pass" and not ledger.reading.judge.is_enough_for_a_pass:
         results.gate = "incomplete"
-    gc.freeze()  # Or the exit would search all of the judge's memory for cycles.
     return conclude(results, out, console)

@@ -187,7 +187,7 @@ def check(
     from mcptt_conformance.cli import check as command
 
     for_tshark = Keys(tls_keylog, esp_keys)
-    raise typer.Exit(
+    process.exit_at_once(
         command.check(captures, profile, settings or [], out, fail_on_warning, for_tshark, limit or [], keys)
     )
 

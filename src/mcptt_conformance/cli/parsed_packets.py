@@ -21,7 +21,7 @@ Columns = list[Any]
 
 
 @dataclasses.dataclass(slots=True)
-class _ParsedMessage(Message):
+class _Request(Message):
     """With its properties worked out beforehand."""
 
     call_id: str = ""
@@ -31,7 +31,29 @@ class _ParsedMessage(Message):
     to_tag: str = ""
 
 
-_message_fields = attrgetter(*(each.name for each in dataclasses.fields(_ParsedMessage)))
+class _Response(Message):
+    """The judge seldom reads a response's headers, so it parses them again when it does."""
+
+    __slots__ = ("_headers", "_payload", "branch", "call_id", "cseq")
+    branch: str
+    call_id: str
+    cseq: tuple[int, str]
+
+    def __init__(self, payload: bytes, fields: tuple[Any, ...]) -> None:
+        self.method, self.uri, self.status, self.reason, self.body, self.call_id, self.cseq, self.branch = (
+            fields
+        )
+        self._payload = payload
+        self._headers: dict[str, list[str]] = {}
+
+    @property
+    def headers(self) -> dict[str, list[str]]:  # type: ignore[override]
+        self._headers = self._headers or parse(self._payload).headers
+        return self._headers
+
+
+_request_fields = attrgetter(*(each.name for each in dataclasses.fields(_Request)))
+_response_fields = attrgetter("method", "uri", "status", "reason", "body", "call_id", "cseq", "branch")
 _info_fields = attrgetter(*(each.name for each in dataclasses.fields(Info)))
 # These take half the time of the constructors.
 _new_part: Callable[[tuple[Any, ...]], Part] = partial(tuple.__new__, Part)
@@ -53,7 +75,9 @@ def restored(columns: Columns) -> Iterator[tuple[Packet, Seen | None]]:
         if message:
             fields, parts, info, groups = message
             body = _new_body((list(map(_new_part, parts)), _info(info))) if parts or info else NO_BODY
-            messages[place] = _new_seen((packets[place], _ParsedMessage(*fields), body, groups))
+            packet = packets[place]
+            message = _Request(*fields) if fields[0] else _Response(packet.payload, fields)
+            messages[place] = _new_seen((packet, message, body, groups))
     return zip(packets, messages, strict=True)
 
 
@@ -67,7 +91,8 @@ def _flat_message(payload: bytes, gap: str) -> object:
         return None
     body = read_body(message)
     info = None if body.info is EMPTY else _flat_info(body.info)
-    return [_message_fields(message), list(map(tuple, body.parts)), info, listed_groups(message, body)]
+    fields = _request_fields(message) if message.method else _response_fields(message)
+    return [fields, list(map(tuple, body.parts)), info, listed_groups(message, body)]
 
 
 @lru_cache(maxsize=8192)
