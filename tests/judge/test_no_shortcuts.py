@@ -3,6 +3,8 @@
 import gzip
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from mcptt_conformance.capture.reader import packets_of
 from mcptt_conformance.mcptt import floor, flows, sdp
@@ -87,6 +89,20 @@ def test_the_speech_that_the_reader_leaves_out_decides_nothing(tmp_path, talks):
     (tmp_path / "talk.pcap").write_bytes(capture_of(packets))
     read = packets_of(tmp_path / "talk.pcap")
     assert outcomes(judge(read), "note-6") == outcomes(judge(packets), "note-6") == {"fail"}
+
+
+@settings(max_examples=60)
+@given(st.lists(st.sampled_from([0.02, 0.1, 0.3, 0.39, 0.41, 0.6, 0.7, 0.9, 1.1]), min_size=1, max_size=8))
+def test_no_rhythm_of_speech_changes_a_finding(tmp_path_factory, pauses):
+    traffic, file = Traffic().sign_on().emergency(), tmp_path_factory.mktemp("talk") / "talk.pcap"
+    second_emergency(traffic)
+    grant(traffic)
+    for pause in pauses:
+        talk(traffic, 1)
+        traffic.time += pause
+    packets = traffic.cancel().hang_up().packets
+    file.write_bytes(capture_of(packets))
+    assert outcomes(judge(packets_of(file)), "note-6") == outcomes(judge(packets), "note-6")
 
 
 def test_a_floor_that_a_compressed_answer_grants_is_granted():

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from mcptt_conformance.trace.packet import Address, Packet, new_packet
 
-_INTERVAL_SECONDS = 0.1
-"""While the talk goes on, one packet is kept in each such interval."""
+_INTERVAL_SECONDS = 0.4
+"""While the talk goes on, one packet is kept in each such interval. Two intervals must be less than the judge's
+`SPEECH_PAUSE_SECONDS`, or a talk would seem to pause."""
 _MAX_FLOWS = 65_536
 
 
