@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-JUDGE_TESTS := tests/judge tests/capture/test_clocks.py
+JUDGE_TESTS := tests/judge tests/capture/test_clocks.py tests/capture/test_identities_and_bodies.py
 # Without bytecode on disk, each of the many processes below would compile what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 

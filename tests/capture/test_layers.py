@@ -154,7 +154,7 @@ def test_the_snap_length_makes_a_gap_of_floor_control_and_not_of_rtp_or_dns(read
 
 def test_rtp_is_thinned_for_each_flow(read):
     packets = [udp(RTP, *ends) for _ in range(9) for ends in ((CLIENT, SERVER), (SERVER, CLIENT))]
-    reading = read(on_ethernet(packets, times=[index // 2 * 0.03 for index in range(18)]))
+    reading = read(on_ethernet(packets, times=[index // 2 * 0.12 for index in range(18)]))
     assert reading.frames == [1, 2, 9, 10, 17, 18]
 
 

@@ -100,7 +100,8 @@ def test_no_rhythm_of_speech_changes_a_finding(tmp_path_factory, pauses):
     for pause in pauses:
         talk(traffic, 1)
         traffic.time += pause
-    packets = traffic.cancel().hang_up().packets
+    talk(traffic.cancel(), 1)
+    packets = traffic.hang_up().packets
     file.write_bytes(capture_of(packets))
     assert outcomes(judge(packets_of(file)), "note-6") == outcomes(judge(packets), "note-6")
 

@@ -10,7 +10,11 @@ from mcptt_conformance.profile.judged import profile_of
 from mcptt_conformance.reference.switches import all_switches
 from mcptt_conformance.report.defects import defects_of, with_defect_results
 from mcptt_conformance.report.index import is_caught
+from mcptt_conformance.report.model import Attempt
+from mcptt_conformance.report.result import results_of_scenario
+from mcptt_conformance.report.stored import judged
 from mcptt_conformance.trace import record
+from mcptt_conformance.trace.events import Trouble
 from tests.judge.stored import findings, names, results, stored
 from tests.support import EMERGENCY
 
@@ -121,3 +125,45 @@ def test_another_release_changes_what_is_expected():
         return {each.outcome for each in breaches if each.requirement == f"{EMERGENCY}/note-6"}
 
     assert (outcomes(), outcomes("sut.release=16")) == ({"fail"}, {"warning"})
+
+
+def ended_by(trouble, folder, name):
+    """The results of a stored attempt, had it ended with this trouble."""
+    header, entries = record.read(stored(folder, name))
+    data = record.write(record.Record(header, [*entries[:-1], trouble, entries[-1]]))
+    return results_of_scenario([judged(data, Attempt(record="x.record.gz"))])
+
+
+@pytest.mark.parametrize(
+    ("kind", "verdict"),
+    [("pre-condition", "inconclusive"), ("not applicable", "not-applicable"), ("error", "error")],
+)
+def test_an_attempt_that_was_stopped_keeps_no_pass_and_keeps_a_failure(kind, verdict):
+    (stopped,) = ended_by(Trouble(kind, "the cause"), "udp-only", "server-emergency-members")
+    assert (stopped.verdict, stopped.reason, stopped.findings) == (verdict, "the cause", [])
+    assert ended_by(Trouble(kind, "the cause"), "faults", "ignores-talker")[0].verdict == "fail"
+
+
+def test_a_wrong_key_excuses_only_what_came_after_it():
+    def verdict(frame):
+        return ended_by(Trouble("pre-condition", "a key", "", frame, "a key"), "faults", "ignores-talker")[
+            0
+        ].verdict
+
+    last = len(record.read(stored("faults", "ignores-talker")).packets)
+    assert (verdict(1), verdict(last)) == ("inconclusive", "fail")
+
+
+@pytest.mark.parametrize(
+    ("fault", "counts"), [("client-sends-no-ack", True), ("client-omits-peril-indicator", False)]
+)
+def test_a_withdrawn_attempt_keeps_only_the_breaches_that_no_button_can_cause(fault, counts):
+    found = ended_by(Trouble("withdrawn", "the operator asked"), "faults", fault)
+    assert is_caught(all_switches()[fault], found) == counts
+
+
+def test_a_tag_that_no_step_judges_is_an_error():
+    read = record.read(stored("udp-only", "server-emergency-members"))
+    read.header.scenario.requirements.append(f"{EMERGENCY}/note-6")
+    verdict = judged(record.write(read), Attempt(record="x.record.gz")).verdict
+    assert verdict.outcome == "error" and "note-6, and no step judged that" in verdict.reason

@@ -76,7 +76,13 @@ def _replayed(folder: Path, changes: Sequence[str], stored: Result) -> Replayed:
             problems.append(f"{folder / attempt.record}: {error}")
     if stored.capture and not stored.attempts:
         problems.append(f"{folder / stored.capture}: it is from an earlier release, which wrote no record")
-    results = results_of_scenario(sound) if sound else [stored.model_copy(deep=True)]
+    try:
+        results = results_of_scenario(sound) if sound else [stored.model_copy(deep=True)]
+    except LookupError:
+        problems.append(
+            f"{folder / stored.attempts[-1].record}: it is damaged: it names a frame or a step that it lacks"
+        )
+        sound = []
     if problems and not sound:
         steps = [step.model_copy(update={"verdict": "not-run", "at_worst": ""}) for step in stored.steps]
         results = [
