@@ -64,7 +64,11 @@ class StaysInPeril(OnPeril, StaysInEmergency):
     """Answers 200 to another member's cancel, and stays in imminent peril."""
 
 
-@fault(f"{EMERGENCY_REQUEST}/server-to-client", "client-accepts")
+@fault(
+    f"{EMERGENCY_REQUEST}/server-to-client",
+    "client-accepts",
+    shows_in="client-emergency-takes-request-ended-multipart",
+)
 class RejectsMultipartMessage(Client):
     """Answers 415 to a MESSAGE with a multipart body."""
 
@@ -136,7 +140,7 @@ class IgnoresLateResponse(Client):
         return response if loop.time() < deadline else replace(response, status=408)
 
 
-@fault(f"{EMERGENCY_RESPONSE}/result", "indicator-withheld")
+@fault(f"{EMERGENCY_RESPONSE}/result", "indicator-withheld", shows_in="client-emergency-result-refuse")
 class TakesRefusalAsSuccess(OnEmergency):
     """Leaves the emergency although its cancel was refused."""
 

@@ -13,7 +13,7 @@ from mcptt_conformance.reference.switches import fault
 from mcptt_conformance.sip.message import Message
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id", "indicator-withheld")
+@fault(f"{EMERGENCY_REQUEST}/group-id", "indicator-withheld", shows_in="client-emergency-two-groups-a-member")
 class ClearsEveryGroup(Client):
     """Ends the state of every group on a cancel for one."""
 
@@ -22,7 +22,7 @@ class ClearsEveryGroup(Client):
             super().on_cancel_told(each, state)
 
 
-@fault(f"{EMERGENCY}/note-3", "indicator-withheld")
+@fault(f"{EMERGENCY}/note-3", "indicator-withheld", shows_in="client-emergency-session-disconnect")
 class ForgetsEmergencyOnBye(Client):
     """Takes the server's BYE as the end of the emergency."""
 
@@ -39,7 +39,7 @@ class ForgetsEmergencyOnBye(Client):
             self.groups[call.group].meg = IDLE
 
 
-@fault("24.379/G.8/migc-1", "state-reported")
+@fault("24.379/G.8/migc-1", "state-reported", shows_in="client-migc-1-reports-after-refusal")
 class StaysInMig4(Client):
     """Is left in MIGC 1 with MIG 4 after a refusal."""
 
@@ -47,7 +47,7 @@ class StaysInMig4(Client):
         states.migc = CAPABLE
 
 
-@fault("23.379/10.6.2.2.2a/result", "indicator-withheld")
+@fault("23.379/10.6.2.2.2a/result", "indicator-withheld", shows_in="client-emergency-setting-13")
 class TakesBareFailureForSuccess(Client):
     """Leaves the state when its cancel fails with no mcptt-info body."""
 
@@ -56,7 +56,7 @@ class TakesBareFailureForSuccess(Client):
         return response if response.body else replace(response, status=200)
 
 
-@fault("24.379/G.8/migc-1", "indicator-sent")
+@fault("24.379/G.8/migc-1", "indicator-sent", shows_in="client-migc-1-from-mig-2-after-403")
 class StaysRequestedAfterRefusalInPeril(Client):
     """Stays in MIGC 2 when a request that it made in MIG 2 is refused."""
 

@@ -23,7 +23,7 @@ from mcptt_conformance.sip.multipart import Part
 ORIGINATION = "24.379/6.2.8.1.9"
 
 
-@fault(f"{ORIGINATION}/step-1", "indicator-sent")
+@fault(f"{ORIGINATION}/step-1", "indicator-sent", shows_in="client-guard-migc-1-mig-2-meg-1")
 class GuardsOnMig(Client):
     """Reads MIG where the guard says MIGC."""
 
@@ -61,7 +61,7 @@ class KeepsNoStateAndDeclinesInCalls(KeepsNoState):
         return super().declines(action, group) or bool(self.calls)
 
 
-@fault(f"{ORIGINATION}/step-1", "indicator-withheld")
+@fault(f"{ORIGINATION}/step-1", "indicator-withheld", shows_in="client-guard-migc-1-mig-1-meg-3")
 class QueuesPastTheGuard(QueuesItsRequests):
     """While an answer is outstanding, skips the guard and sends the indicator once the answer has come."""
 
@@ -93,7 +93,7 @@ class OrdinaryCallAtNormalPriority(Client):
         return State.NORMAL
 
 
-@fault(f"{ORIGINATION}/note", "peril-priority")
+@fault(f"{ORIGINATION}/note", "peril-priority", shows_in="client-ordinary-call-in-peril")
 class OrdinaryCallEndsPeril(Client):
     """Returns to MIG 1 after an ordinary call."""
 
@@ -102,7 +102,7 @@ class OrdinaryCallEndsPeril(Client):
         self.groups[group].mig = IDLE
 
 
-@fault("24.379/G.8/migc-1", "indicator-sent")
+@fault("24.379/G.8/migc-1", "indicator-sent", shows_in="client-migc-1-after-refusal")
 class StaysInMigc2(Client):
     """Stays in MIGC 2 after a refusal."""
 

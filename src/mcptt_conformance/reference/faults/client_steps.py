@@ -131,7 +131,7 @@ class LetsOthersEndOwnEmergency(Client):
         self.reset_own_emergency()
 
 
-@fault(f"{EMERGENCY}/note-4", "cancel-alert-owner")
+@fault(f"{EMERGENCY}/note-4", "cancel-alert-owner", shows_in="client-emergency-dispatcher")
 class OmitsOriginatedBy(Client):
     """Cancels another user's alert without naming that user."""
 

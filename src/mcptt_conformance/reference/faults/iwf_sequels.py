@@ -7,7 +7,7 @@ from mcptt_conformance.reference.iwf import Iwf
 from mcptt_conformance.reference.switches import fault
 
 
-@fault(f"{INTERWORKING}/step-7", "iwf-answers")
+@fault(f"{INTERWORKING}/step-7", "iwf-answers", shows_in="iwf-setting-7")
 class AnswersForOneUserWithNoCall(Iwf):
     """With no call, answers for its first user only."""
 
@@ -18,7 +18,7 @@ class AnswersForOneUserWithNoCall(Iwf):
             super().on_cancel(incoming, group, call)
 
 
-@fault(f"{INTERWORKING}/step-7", "iwf-answers")
+@fault(f"{INTERWORKING}/step-7", "iwf-answers", shows_in="iwf-setting-7")
 class IgnoresMessageBesideCall(Iwf):
     """Ignores the MESSAGE for one user while another is in the call."""
 

@@ -95,7 +95,11 @@ class OneMemberAtATime(Server):
         await super().invite(member, caller, group, answers)
 
 
-@fault(f"{EMERGENCY_REQUEST}/client-to-server", "cancel-accepted")
+@fault(
+    f"{EMERGENCY_REQUEST}/client-to-server",
+    "cancel-accepted",
+    shows_in="server-emergency-request-invited-member",
+)
 class RefusesInvitedMembers(Server):
     """Answers 481 to a re-INVITE from a member whom it invited."""
 
@@ -106,7 +110,9 @@ class RefusesInvitedMembers(Server):
             super().on_dialog_request(account, group, leg, incoming)
 
 
-@fault(f"{EMERGENCY}/step-4", "unauthorised-refused")
+@fault(
+    f"{EMERGENCY}/step-4", "unauthorised-refused", shows_in="server-emergency-unauthorised-the-first-invite"
+)
 class ChecksRightsOnlyAfterUpgrade(Server):
     """Lets anyone cancel a state that a call's first INVITE raised."""
 

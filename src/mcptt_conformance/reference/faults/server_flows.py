@@ -30,7 +30,11 @@ class OnPeril(OnEmergency):
     faulty_state = State.IMMINENT_PERIL
 
 
-@fault(f"{EMERGENCY_REQUEST}/client-to-server", "cancel-accepted")
+@fault(
+    f"{EMERGENCY_REQUEST}/client-to-server",
+    "cancel-accepted",
+    shows_in="server-emergency-request-in-call-chat-the-first-invite",
+)
 class RejectsCancelInChat(OnEmergency):
     """Answers 488 to an emergency cancel on a chat group."""
 
@@ -41,7 +45,11 @@ class RejectsCancelInChat(OnEmergency):
             await super().cancel(cancel)
 
 
-@fault(f"{PERIL_REQUEST}/client-to-server", "cancel-accepted")
+@fault(
+    f"{PERIL_REQUEST}/client-to-server",
+    "cancel-accepted",
+    shows_in="server-peril-request-in-call-chat-the-first-invite",
+)
 class RejectsPerilCancelInChat(OnPeril, RejectsCancelInChat):
     """Answers 488 to an imminent peril cancel on a chat group."""
 
@@ -99,7 +107,11 @@ class CancelsEveryGroup(Server):
             super().reset_state(replace(cancel, group=group))
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id", "other-group-stays")
+@fault(
+    f"{EMERGENCY_REQUEST}/group-id",
+    "other-group-stays",
+    shows_in="server-emergency-request-two-groups-no-call",
+)
 class MessageCancelsEveryGroup(Server):
     """Goes by the dialog in a call, and resets every group for a MESSAGE."""
 
@@ -108,7 +120,9 @@ class MessageCancelsEveryGroup(Server):
             super().reset_state(replace(cancel, group=group))
 
 
-@fault(f"{EMERGENCY_REQUEST}/group-id", "unknown-group-refused")
+@fault(
+    f"{EMERGENCY_REQUEST}/group-id", "unknown-group-refused", shows_in="server-emergency-request-group-absent"
+)
 class GuessesGroup(Server):
     """Takes a request that names no known group as meant for the prearranged one."""
 
@@ -124,7 +138,7 @@ class EndsAlertUnasked(Server):
         return cancel.is_emergency
 
 
-@fault(f"{EMERGENCY_REQUEST}/alert-indicator", "alert-stays")
+@fault(f"{EMERGENCY_REQUEST}/alert-indicator", "alert-stays", shows_in="server-emergency-request-alert-stays")
 class ForgetsAlerts(Server):
     """Drops the group's alerts with every emergency cancel, and tells nobody."""
 

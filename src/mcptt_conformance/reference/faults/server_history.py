@@ -13,7 +13,7 @@ from mcptt_conformance.reference.server.server import Server
 from mcptt_conformance.reference.switches import fault, variant
 
 
-@fault(f"{EMERGENCY}/note-6", "talker-blocks-cancel")
+@fault(f"{EMERGENCY}/note-6", "talker-blocks-cancel", shows_in="server-emergency-talker-and-client-1-denied")
 class TakesLastAskerForTalker(Server):
     """Takes whoever last asked for the floor to be the talker, also if that was denied."""
 
@@ -27,7 +27,7 @@ class TakesLastAskerForTalker(Server):
         return self.asker is cancel.group.talker and super().is_blocked_by_talker(cancel)
 
 
-@fault(f"{EMERGENCY}/note-6", "talker-blocks-cancel")
+@fault(f"{EMERGENCY}/note-6", "talker-blocks-cancel", shows_in="server-emergency-talker-at-length")
 class GuardsOnlyStartOfTalk(Server):
     """Counts a member as transmitting only for 1.5 s after the Floor Request."""
 
@@ -60,7 +60,7 @@ class SkipsRingingMember(Server):
         return [each for each in super().members_to_tell(cancel) if each not in legs or legs[each].is_up]
 
 
-@fault(f"{PERIL}/step-5", "member-notified")
+@fault(f"{PERIL}/step-5", "member-notified", shows_in="server-peril-from-outside-prearranged")
 class SkipsCallForCancelFromOutside(Server):
     """For a cancel by MESSAGE from outside the call, tells only those who are outside too."""
 

@@ -24,7 +24,11 @@ class OnInterworking(OnPeril):
         return super().strikes(cancel) and cancel.has_iwf
 
 
-@fault("23.379/10.6.2.2.2/server-to-server", "element-passed-on")
+@fault(
+    "23.379/10.6.2.2.2/server-to-server",
+    "element-passed-on",
+    shows_in="server-home-forwards-in-call-alert-absent",
+)
 class ForwardsWithoutCanceller(Server):
     """As home server, passes a cancel on without the canceller's MCPTT ID."""
 
@@ -32,7 +36,11 @@ class ForwardsWithoutCanceller(Server):
         return info if info.emergency is False else super().towards_host(info, account)
 
 
-@fault("23.379/10.6.2.2.2/server-to-server", "element-passed-on")
+@fault(
+    "23.379/10.6.2.2.2/server-to-server",
+    "element-passed-on",
+    shows_in="server-home-delivers-in-call-with-alert",
+)
 class DeliversWithoutAlert(Server):
     """As home server, drops the Alert indicator from the host's request."""
 
@@ -48,7 +56,11 @@ class SkipsPartnerMembers(Server):
         return [member for member in super().members_to_tell(cancel) if member.is_lmr or not member.gateway]
 
 
-@fault("23.379/10.6.2.2.2a/server-to-server", "result-passed-back")
+@fault(
+    "23.379/10.6.2.2.2a/server-to-server",
+    "result-passed-back",
+    shows_in="server-home-returns-failure-in-call",
+)
 class TurnsRefusalIntoSuccess(Server):
     """As home server, answers 200 when the host refused."""
 
@@ -65,7 +77,7 @@ class KeepsBearers(OnEmergency):
             await super().lower_bearers(cancel)
 
 
-@fault(f"{EMERGENCY}/bearer", "bearers-kept")
+@fault(f"{EMERGENCY}/bearer", "bearers-kept", shows_in="server-emergency-bearer-refusal")
 class LowersOnRefusal(Server):
     """Lowers the bearers although it refuses the cancel."""
 
@@ -225,7 +237,7 @@ class KeepsIwfPriority(Server):
         return await super().tell(member, group, info, State.IMMINENT_PERIL if member.is_lmr else priority)
 
 
-@fault(f"{INTERWORKING}/step-6", "iwf-count")
+@fault(f"{INTERWORKING}/step-6", "iwf-count", shows_in="server-interworking-count-3")
 class OneRequestForAllLmrUsers(Server):
     """Sends the IWF one request although its users affiliated singly."""
 

@@ -41,7 +41,7 @@ class _RemembersCancels(Server):
         self.cancelled -= {group}
 
 
-@fault(f"{EMERGENCY}/step-5", "floor-indicator")
+@fault(f"{EMERGENCY}/step-5", "floor-indicator", shows_in="server-emergency-call-goes-on")
 class FloorIndicatorStays(_RemembersCancels):
     """Leaves the Floor Indicator at emergency for the rest of the call."""
 
@@ -49,7 +49,7 @@ class FloorIndicatorStays(_RemembersCancels):
         return State.EMERGENCY if group in self.cancelled and group.state is State.NORMAL else group.state
 
 
-@fault(f"{EMERGENCY}/step-5", "speech-heard")
+@fault(f"{EMERGENCY}/step-5", "speech-heard", shows_in="server-emergency-call-goes-on")
 class StopsRelayingSpeech(_RemembersCancels):
     """Passes no speech on once a call has had a cancel."""
 
@@ -58,7 +58,7 @@ class StopsRelayingSpeech(_RemembersCancels):
             super().on_speech(account, group, packet)
 
 
-@fault(f"{EMERGENCY}/step-6", "member-notified")
+@fault(f"{EMERGENCY}/step-6", "member-notified", shows_in="server-emergency-setting-4")
 class TellsOnlyOfFirstCancel(_RemembersCancels):
     """Tells nobody of a second cancel in one call."""
 
@@ -66,7 +66,7 @@ class TellsOnlyOfFirstCancel(_RemembersCancels):
         return [] if cancel.group in self.cancelled else super().members_to_tell(cancel)
 
 
-@fault(f"{EMERGENCY}/step-5", "call-stays-up")
+@fault(f"{EMERGENCY}/step-5", "call-stays-up", shows_in="server-emergency-call-goes-on")
 class DropsCallLater(Server):
     """Hangs up the call 1.5 s after a cancel."""
 
@@ -77,7 +77,7 @@ class DropsCallLater(Server):
         await asyncio.gather(*(leg.hang_up() for leg in legs))
 
 
-@fault("24.379/6.3.3.1.16", "expiry-notified")
+@fault("24.379/6.3.3.1.16", "expiry-notified", shows_in="server-emergency-tng2-stops")
 class LeavesTng2Running(Server):
     """Does not stop TNG2 at a cancel."""
 
@@ -86,7 +86,7 @@ class LeavesTng2Running(Server):
         super().reset_state(cancel)
 
 
-@fault(f"{EMERGENCY}/note-4", "alert-ended")
+@fault(f"{EMERGENCY}/note-4", "alert-ended", shows_in="server-emergency-others-alert-ends")
 class KeepsCancelledAlert(Server):
     """Tells members that another user's alert has ended, and keeps it."""
 
@@ -94,7 +94,7 @@ class KeepsCancelledAlert(Server):
         super().reset_state(replace(cancel, ends_alert=cancel.ends_alert and not cancel.info.originated_by))
 
 
-@fault(f"{EMERGENCY}/step-4", "new-state-stays")
+@fault(f"{EMERGENCY}/step-4", "new-state-stays", shows_in="server-emergency-raised-again")
 class ResetsAgainLater(Server):
     """Resets the state a second time in that call, a moment after a cancel, whatever has been raised since."""
 
@@ -105,7 +105,7 @@ class ResetsAgainLater(Server):
             self.leave_state(cancel.group)
 
 
-@fault(f"{EMERGENCY}/step-6", "member-notified")
+@fault(f"{EMERGENCY}/step-6", "member-notified", shows_in="server-emergency-setting-3")
 class ForgetsLatecomers(Server):
     """Tells only those who were affiliated when the state was raised."""
 
@@ -121,7 +121,7 @@ class ForgetsLatecomers(Server):
         return [each for each in super().members_to_tell(cancel) if (cancel.group, each) in self.told]
 
 
-@fault(f"{EMERGENCY}/step-6", "member-notified")
+@fault(f"{EMERGENCY}/step-6", "member-notified", shows_in="server-emergency-members-despite-client-3")
 class StopsAtFirstRefusal(Server):
     """Tells the members one by one, the latest to affiliate first, and gives up when one refuses."""
 
@@ -135,7 +135,7 @@ class StopsAtFirstRefusal(Server):
         return [self.spawn(one_by_one())]
 
 
-@fault(f"{EMERGENCY}/step-4", "unauthorised-refused")
+@fault(f"{EMERGENCY}/step-4", "unauthorised-refused", shows_in="server-emergency-setting-20")
 class AnyoneMayCancelInChat(Server):
     """Checks no right on a chat group."""
 
@@ -167,7 +167,7 @@ class IgnoresInitiatorsTalk(Server):
         return cancel.group.talker is not self.starter and super().is_blocked_by_talker(cancel)
 
 
-@fault(f"{EMERGENCY}/note-3", "state-stays")
+@fault(f"{EMERGENCY}/note-3", "state-stays", shows_in="server-emergency-setting-69")
 class EitherCancelEndsEmergency(Server):
     """Ends an emergency on an imminent peril cancel."""
 
@@ -183,14 +183,14 @@ class EitherCancelEndsEmergency(Server):
         await super().cancel(cancel)
 
 
-@fault(f"{PERIL}/note-1", "state-stays")
+@fault(f"{PERIL}/note-1", "state-stays", shows_in="server-peril-setting-24")
 class EitherCancelEndsPeril(EitherCancelEndsEmergency):
     """Ends an imminent peril on an emergency cancel."""
 
     faulty = State.IMMINENT_PERIL
 
 
-@fault(f"{EMERGENCY}/step-4", "state-reset")
+@fault(f"{EMERGENCY}/step-4", "state-reset", shows_in="server-emergency-setting-2")
 class TogglesOnRepeat(Server):
     """Raises the emergency again when the same user repeats a cancel in the call."""
 

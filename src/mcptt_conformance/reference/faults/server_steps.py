@@ -50,7 +50,9 @@ class KeepsPerilState(OnPeril, KeepsState):
     """Confirms the cancel and tells members, and leaves the group in imminent peril."""
 
 
-@fault(f"{EMERGENCY}/step-4", "unauthorised-refused")
+@fault(
+    f"{EMERGENCY}/step-4", "unauthorised-refused", shows_in="server-emergency-unauthorised-the-first-invite"
+)
 class AnyoneMayCancel(OnEmergency):
     """Lets an unauthorised user cancel an emergency."""
 
@@ -160,7 +162,7 @@ class PerilEndsWithCall(OnPeril, StateEndsWithCall):
     """Ends the imminent peril when the call ends."""
 
 
-@fault(f"{EMERGENCY}/note-3", "state-stays")
+@fault(f"{EMERGENCY}/note-3", "state-stays", shows_in="server-emergency-alert-cancel-alone")
 class AlertCancelEndsState(Server):
     """Ends the emergency on an alert cancel that does not ask for it."""
 
@@ -168,7 +170,7 @@ class AlertCancelEndsState(Server):
         super().reset_state(replace(cancel, state=cancel.state or State.EMERGENCY))
 
 
-@fault(f"{EMERGENCY}/note-4", "names-alert-owner")
+@fault(f"{EMERGENCY}/note-4", "names-alert-owner", shows_in="server-emergency-others-both")
 class DropsOriginatedBy(Server):
     """Does not tell members whose alert was cancelled."""
 
@@ -193,7 +195,7 @@ class IgnoresTalker(Server):
         return False
 
 
-@fault(f"{EMERGENCY}/note-6", "cancel-accepted")
+@fault(f"{EMERGENCY}/note-6", "cancel-accepted", shows_in="server-emergency-ordinary-talker")
 class AnyTalkerBlocks(Server):
     """Lets anybody's talk block a cancel, in emergency or not."""
 
@@ -221,7 +223,7 @@ class ConfirmsBeforePerilReset(OnPeril, ConfirmsBeforeReset):
     """Confirms first, and resets the imminent peril a moment later."""
 
 
-@fault(f"{EMERGENCY}/step-6", "order")
+@fault(f"{EMERGENCY}/step-6", "order", shows_in="server-emergency-order-in-call")
 class TellsBeforeReset(OnEmergency):
     """Tells members first, and resets the emergency a moment later."""
 
@@ -236,7 +238,7 @@ class TellsBeforeReset(OnEmergency):
         self.confirm(cancel)
 
 
-@fault(f"{PERIL}/step-5", "order")
+@fault(f"{PERIL}/step-5", "order", shows_in="server-peril-order")
 class TellsBeforePerilReset(OnPeril, TellsBeforeReset):
     """Tells members first, and resets the imminent peril a moment later."""
 
